@@ -1,0 +1,158 @@
+// Package cache keeps decoded, immutable things in a bounded amount of memory.
+//
+// A key names one value for ever (a file name, an index UUID), so nothing is
+// ever invalidated. Keys are comparable values; each user declares its own key
+// type, which keeps users apart and ties a key to one type of value. Values are
+// shared between goroutines and must not be changed.
+//
+// A hit takes no lock. Eviction is second-chance FIFO, so what one scan touches
+// once leaves before what is used again. A nil *Cache holds nothing.
+package cache
+
+import (
+	"container/list"
+	"context"
+	"sync"
+	"sync/atomic"
+)
+
+// overhead is charged for each entry, so that tiny values are bounded too.
+const overhead = 192
+
+// Cache is safe for concurrent use.
+type Cache struct {
+	limit   int64
+	entries sync.Map // key to *entry; changed only under mu
+	loading sync.Map // key to *flight
+
+	mu    sync.Mutex
+	queue list.List // of *entry, oldest first
+	size  int64
+}
+
+type entry struct {
+	key, value any
+	size       int64
+	used       atomic.Bool
+	place      *list.Element
+}
+
+// New returns a cache that holds at most limit bytes.
+func New(limit int64) *Cache { return &Cache{limit: limit} }
+
+// Size returns the bytes now charged to the cache.
+func (c *Cache) Size() int64 {
+	if c == nil {
+		return 0
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.size
+}
+
+// Peek returns the value under key if the cache holds it.
+func Peek[V any](c *Cache, key any) (value V, ok bool) {
+	if c == nil {
+		return value, false
+	}
+	found, ok := c.entries.Load(key)
+	if !ok {
+		return value, false
+	}
+	e := found.(*entry)
+	if !e.used.Load() {
+		e.used.Store(true)
+	}
+	if e.value != nil {
+		value = e.value.(V)
+	}
+	return value, true
+}
+
+// flight is one load, which those who want the same key wait for.
+type flight[V any] struct {
+	done   chan struct{}
+	value  V
+	loaded bool
+}
+
+// Get returns the value under key, calling load for it and its size in bytes if
+// the cache lacks it. Callers that want one key at once share one load. An
+// error goes only to the caller whose load gave it, as it may come of that
+// caller's context; the others try again. load must not Get its own key.
+func Get[V any](ctx context.Context, c *Cache, key any, load func() (V, int64, error)) (V, error) {
+	if c == nil {
+		value, _, err := load()
+		return value, err
+	}
+	for {
+		if value, ok := Peek[V](c, key); ok {
+			return value, nil
+		}
+		found, underWay := c.loading.LoadOrStore(key, &flight[V]{done: make(chan struct{})})
+		f := found.(*flight[V])
+		if !underWay {
+			return f.run(c, key, load)
+		}
+		select {
+		case <-f.done:
+			if f.loaded {
+				return f.value, nil
+			}
+		case <-ctx.Done():
+			var none V
+			return none, ctx.Err()
+		}
+	}
+}
+
+func (f *flight[V]) run(c *Cache, key any, load func() (V, int64, error)) (V, error) {
+	defer close(f.done)
+	defer c.loading.Delete(key)
+	// Another flight may have landed since the caller looked.
+	if f.value, f.loaded = Peek[V](c, key); f.loaded {
+		return f.value, nil
+	}
+	value, size, err := load()
+	if err == nil {
+		f.value, f.loaded = value, true
+		Put(c, key, value, size)
+	}
+	return value, err
+}
+
+// Put stores a value of size bytes under key, in place of any other. A value
+// too large for the cache is not kept and evicts nothing else.
+func Put[V any](c *Cache, key any, value V, size int64) {
+	if c == nil {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if old, ok := c.entries.Load(key); ok {
+		c.remove(old.(*entry))
+	}
+	size = max(size, 0)
+	if size > c.limit-overhead {
+		return
+	}
+	e := &entry{key: key, value: value, size: size + overhead}
+	// Readers can mark entries as fast as we clear them, so chances are counted.
+	for chances := c.queue.Len(); e.size > c.limit-c.size; chances-- {
+		oldest := c.queue.Front().Value.(*entry)
+		if oldest.used.Swap(false) && chances > 0 {
+			c.queue.MoveToBack(oldest.place)
+		} else {
+			c.remove(oldest)
+		}
+	}
+	e.place = c.queue.PushBack(e)
+	c.size += e.size
+	c.entries.Store(key, e)
+}
+
+func (c *Cache) remove(e *entry) {
+	c.entries.Delete(e.key)
+	c.queue.Remove(e.place)
+	c.size -= e.size
+}

@@ -1,0 +1,48 @@
+// Package objkey holds the rules for object keys and byte ranges, so that every
+// backend accepts the same ones and a graph can be copied between them.
+package objkey
+
+import (
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+)
+
+// Check refuses a key that could escape its store's root, name one object in
+// two ways or be taken for an unfinished write. The error is [fs.ErrInvalid].
+func Check(key string) error {
+	switch {
+	case key == "." || !fs.ValidPath(key) || strings.ContainsAny(key, "\\\x00"):
+		return fmt.Errorf(`object key %q: %w: use a relative, slash-separated UTF-8 path with no backslash and no empty, "." or ".." part`, key, fs.ErrInvalid)
+	case IsTemporary(key):
+		return fmt.Errorf(`object key %q: %w: an ending of "#" and digits is kept for unfinished writes`, key, fs.ErrInvalid)
+	}
+	return nil
+}
+
+// Prefix returns what every key below the folder dir starts with. The root is
+// "", and one trailing slash is allowed.
+func Prefix(dir string) (string, error) {
+	if dir == "" {
+		return "", nil
+	}
+	dir = strings.TrimSuffix(dir, "/")
+	return dir + "/", Check(dir)
+}
+
+// IsTemporary reports whether name ends in "#" and digits. Lance stages its
+// local writes under such names and leaves them out of its listings.
+func IsTemporary(name string) bool {
+	stem := strings.TrimRight(name, "0123456789")
+	return len(stem) < len(name) && strings.HasSuffix(stem, "#")
+}
+
+// CheckRange refuses, with [io.ErrUnexpectedEOF], to read n bytes at off unless
+// the named object of that size holds them all.
+func CheckRange(name string, size, off, n int64) error {
+	if off < 0 || n < 0 || off > size || n > size-off {
+		return fmt.Errorf("read %d bytes at offset %d of %s, which has %d: %w", n, off, name, size, io.ErrUnexpectedEOF)
+	}
+	return nil
+}
