@@ -1,0 +1,158 @@
+package value
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"time"
+)
+
+// Date counts days since 1970-01-01.
+type Date int32
+
+// DateTime counts milliseconds since 1970-01-01T00:00:00Z.
+type DateTime int64
+
+const secondsPerDay = 24 * 60 * 60
+
+// Time returns the start of the day in UTC.
+func (d Date) Time() time.Time { return time.Unix(int64(d)*secondsPerDay, 0).UTC() }
+
+// Time returns the instant in UTC.
+func (t DateTime) Time() time.Time { return time.UnixMilli(int64(t)).UTC() }
+
+// String prints "2006-01-02". A year outside 0 to 9999 carries a sign.
+func (d Date) String() string { return string(appendTime(nil, d.Time(), time.DateOnly)) }
+
+// String prints "2006-01-02T15:04:05.000Z".
+func (t DateTime) String() string { return string(appendTime(nil, t.Time(), dateTimeLayout)) }
+
+const dateTimeLayout = "2006-01-02T15:04:05.000Z"
+
+func appendTime(dst []byte, t time.Time, layout string) []byte {
+	if t.Year() > 9999 {
+		dst = append(dst, '+')
+	}
+	return t.AppendFormat(dst, layout)
+}
+
+// DateOf returns the day that t falls on in its own location.
+func DateOf(t time.Time) (Date, error) {
+	year, month, day := t.Date()
+	days := time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Unix() / secondsPerDay
+	if days < math.MinInt32 || days > math.MaxInt32 {
+		return 0, fmt.Errorf("the year %d is out of range for a Date", year)
+	}
+	return Date(days), nil
+}
+
+// ParseDate reads what ParseDateTime reads, and returns the day in UTC.
+func ParseDate(s string) (Date, error) {
+	t, ok := parseTime(s)
+	if !ok {
+		return 0, fmt.Errorf("%s is not a valid Date; write it as 2030-01-31", Describe(s))
+	}
+	return DateOf(t)
+}
+
+// ParseDateTime reads an RFC 3339 time. The zone may be left out, meaning UTC,
+// and so may the time, meaning midnight. A space may stand for the T. Digits
+// below the millisecond are dropped.
+func ParseDateTime(s string) (DateTime, error) {
+	t, ok := parseTime(s)
+	if !ok {
+		return 0, fmt.Errorf("%s is not a valid DateTime; write it as 2030-01-31T23:59:59Z", Describe(s))
+	}
+	return DateTime(t.UnixMilli()), nil
+}
+
+// timeScanner reads a time from left to right; bad is set at the first fault.
+type timeScanner struct {
+	rest string
+	bad  bool
+}
+
+func (s *timeScanner) skip(anyOf string) bool {
+	if s.rest == "" || strings.IndexByte(anyOf, s.rest[0]) < 0 {
+		return false
+	}
+	s.rest = s.rest[1:]
+	return true
+}
+
+func (s *timeScanner) number(minDigits, maxDigits, limit int) int {
+	n, i := 0, 0
+	for ; i < maxDigits && i < len(s.rest) && s.rest[i]-'0' <= 9; i++ {
+		n = n*10 + int(s.rest[i]-'0')
+	}
+	s.rest = s.rest[i:]
+	s.bad = s.bad || i < minDigits || n > limit
+	return n
+}
+
+func (s *timeScanner) day() time.Time {
+	var year, month, day int
+	switch {
+	case s.skip("+"):
+		year = s.number(4, 8, 99_999_999)
+	case s.skip("-"):
+		year = -s.number(4, 8, 99_999_999)
+	default:
+		year = s.number(4, 4, 9999)
+	}
+	if s.skip("-") {
+		month = s.number(1, 2, 12)
+		s.bad = !s.skip("-") || s.bad
+		day = s.number(1, 2, 31)
+	} else {
+		month, day = s.number(2, 2, 12), s.number(2, 2, 31)
+	}
+	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	s.bad = s.bad || month == 0 || t.Day() != day
+	return t
+}
+
+func (s *timeScanner) clock() time.Duration {
+	d := time.Duration(s.number(2, 2, 23)) * time.Hour
+	colons := s.skip(":")
+	d += time.Duration(s.number(2, 2, 59)) * time.Minute
+	s.bad = s.skip(":") != colons || s.bad
+	d += time.Duration(s.number(2, 2, 60)) * time.Second
+	if s.skip(".") {
+		before := len(s.rest)
+		millis := s.number(1, 3, 999)
+		for range 3 - (before - len(s.rest)) {
+			millis *= 10
+		}
+		d += time.Duration(millis) * time.Millisecond
+		s.rest = strings.TrimLeft(s.rest, "0123456789")
+	}
+	return d
+}
+
+func (s *timeScanner) zone() time.Duration {
+	s.rest = strings.TrimLeft(s.rest, " ")
+	if s.rest == "" || s.skip("Zz") {
+		return 0
+	}
+	west := s.skip("-")
+	s.bad = !west && !s.skip("+") || s.bad
+	d := time.Duration(s.number(2, 2, 23)) * time.Hour
+	if s.skip(":") || s.rest != "" {
+		d += time.Duration(s.number(2, 2, 59)) * time.Minute
+	}
+	if west {
+		return -d
+	}
+	return d
+}
+
+func parseTime(text string) (time.Time, bool) {
+	s := timeScanner{rest: text}
+	t := s.day()
+	if s.skip("Tt ") {
+		t = t.Add(s.clock())
+		t = t.Add(-s.zone())
+	}
+	return t, !s.bad && s.rest == ""
+}
