@@ -1,0 +1,126 @@
+package topology
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"math/bits"
+	"runtime"
+
+	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/le"
+)
+
+// Segment is an open segment file.
+type Segment struct {
+	file       *blockfile.File
+	mapped     []uint32 // the whole file, where it can be addressed as words
+	base       uint64
+	sumSquares [2]uint64
+	layers     [2][2]layer
+	skippedAt  int64
+	skipped    uint32
+}
+
+// layer locates one layer's arrays, in words from the start of the file.
+type layer struct {
+	layerHeader
+	directory, neighbors, edges int64
+}
+
+// Open reads a segment's header and checks it against the file's size.
+func Open(ctx context.Context, f *blockfile.File) (*Segment, error) {
+	if f.Size() < headerSize {
+		return nil, fmt.Errorf("%s: %w: too short", f.Name(), ErrCorrupt)
+	}
+	b, err := f.Bytes(ctx, 0, headerSize)
+	if err != nil {
+		return nil, err
+	}
+	var h header
+	if err := h.decode(b); err != nil {
+		return nil, fmt.Errorf("%s: %w", f.Name(), err)
+	}
+	s := &Segment{file: f, base: h.EdgeBase, sumSquares: h.SumSquares, skipped: h.Skipped}
+	at := int64(headerSize / 4)
+	for d := range h.Layers {
+		for i, lh := range h.Layers[d] {
+			if lh.Last < lh.Lo || bits.OnesCount32(lh.Slots) > 1 {
+				return nil, s.corrupt("impossible directory")
+			}
+			l := layer{layerHeader: lh, directory: at}
+			l.neighbors = l.directory + lh.directoryWords()
+			l.edges = l.neighbors + int64(lh.Entries)
+			s.layers[d][i], at = l, l.edges+int64(lh.Entries)
+		}
+	}
+	s.skippedAt = at
+	if 4*(at+int64(h.Skipped)) != f.Size() {
+		return nil, s.corrupt("its size disagrees with its header")
+	}
+	// A big-endian machine would copy the whole file to view it.
+	if binary.NativeEndian.Uint16([]byte{1, 0}) == 1 {
+		s.mapped = le.View[uint32](f.Mapped())
+	}
+	return s, nil
+}
+
+// Skipped returns the row IDs of the edges that [Edges.Skipped] named.
+func (s *Segment) Skipped(ctx context.Context) ([]uint64, error) {
+	if s.skipped == 0 {
+		return nil, nil
+	}
+	defer runtime.KeepAlive(s)
+	words, err := s.words(ctx, s.skippedAt, int64(s.skipped))
+	rows := make([]uint64, len(words))
+	for i, w := range words {
+		rows[i] = s.base + uint64(w)
+	}
+	return rows, err
+}
+
+func (s *Segment) corrupt(what string) error {
+	return fmt.Errorf("%s: %w: %s", s.file.Name(), ErrCorrupt, what)
+}
+
+// words reads a range that Open or find has shown to lie inside the file.
+func (s *Segment) words(ctx context.Context, at, n int64) ([]uint32, error) {
+	if len(s.mapped) > 0 {
+		return s.mapped[at : at+n : at+n], nil
+	}
+	b, err := s.file.Bytes(ctx, 4*at, 4*n)
+	return le.View[uint32](b), err
+}
+
+// find returns the range of l's entries that belongs to a node.
+func (s *Segment) find(ctx context.Context, l *layer, node uint32) (begin, end uint32, err error) {
+	if node < l.Lo || node > l.Last || l.Entries == 0 {
+		return 0, 0, nil
+	}
+	if l.Slots == 0 {
+		w, err := s.words(ctx, l.directory+int64(node-l.Lo), 2)
+		if err != nil {
+			return 0, 0, err
+		}
+		return s.checked(l, w[0], w[1])
+	}
+	slot := l.home(node)
+	for range l.Slots {
+		w, err := s.words(ctx, l.directory+3*int64(slot), 3)
+		if err != nil || w[1] == w[2] {
+			return 0, 0, err
+		}
+		if w[0] == node {
+			return s.checked(l, w[1], w[2])
+		}
+		slot = (slot + 1) & (l.Slots - 1)
+	}
+	return 0, 0, s.corrupt("a directory has no free slot")
+}
+
+func (s *Segment) checked(l *layer, begin, end uint32) (uint32, uint32, error) {
+	if begin > end || end > l.Entries {
+		return 0, 0, s.corrupt("a neighbour list lies outside its layer")
+	}
+	return begin, end, nil
+}
