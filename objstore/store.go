@@ -44,7 +44,8 @@ type Store interface {
 	Put(ctx context.Context, key string, data []byte, opts ...PutOption) error
 
 	// Create writes an object if the key is free and fails with [ErrExist]
-	// otherwise. Of any number of racing calls exactly one succeeds.
+	// otherwise. Of any number of racing calls exactly one succeeds, and the
+	// winner's object is durable by the time any of them returns.
 	Create(ctx context.Context, key string, data []byte) error
 
 	// NewWriter streams an object of any size, in bounded memory.
@@ -85,6 +86,6 @@ type Writer interface {
 // PutOption changes how [Store.Put] or [Store.Delete] behaves.
 type PutOption int
 
-// NoSync lets a power cut undo the call, or leave an empty object. It is for
-// hints and other objects whose loss costs only time.
+// NoSync lets a power cut undo the call, or leave the object cut short or
+// zeroed. It is for hints and other objects whose loss costs only time.
 const NoSync PutOption = 1
