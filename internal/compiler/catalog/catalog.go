@@ -124,6 +124,9 @@ func (e *Entity) Kind() string {
 // Key returns the table key: "node:Name" or "edge:Name".
 func (e *Entity) Key() string { return e.Kind() + ":" + e.Name }
 
+// TraversalName returns an edge type's name as a traversal usually spells it.
+func (e *Entity) TraversalName() string { return strings.ToLower(e.Name[:1]) + e.Name[1:] }
+
 // Property returns the declared property of that name, or nil.
 func (e *Entity) Property(name string) *Property {
 	i, ok := slices.BinarySearchFunc(e.Properties, name, func(p *Property, name string) int { return strings.Compare(p.Name, name) })
@@ -160,6 +163,11 @@ type Property struct {
 	Metric      Metric // on a Vector; Cosine unless @metric says otherwise
 	Analyzer    string // on a String with @analyzer; "" means the default
 	Annotations Annotations
+}
+
+// Analyzers returns the names that @analyzer takes, the default first.
+func Analyzers() []string {
+	return strings.Fields("en standard cjk ar ckb da de es fa fi fr hi hu it nl no pt ro ru sv tr")
 }
 
 // Embed says that a vector is the embedding of another property's text.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 )
 
@@ -95,7 +94,7 @@ func (v *Var) String() string {
 
 // String spells t in the query language.
 func (t *Traversal) String() string {
-	edge := traversalName(t.Edge)
+	edge := t.Edge.TraversalName()
 	if t.Undirected {
 		edge = "<" + edge + ">"
 	}
@@ -106,10 +105,6 @@ func (t *Traversal) String() string {
 		edge += fmt.Sprintf("{%d,%d}", t.Min, t.Max)
 	}
 	return t.Src.String() + " " + edge + " " + t.Dst.String()
-}
-
-func traversalName(edge *catalog.Entity) string {
-	return strings.ToLower(edge.Name[:1]) + edge.Name[1:]
 }
 
 // String spells p in the query language, on one line.

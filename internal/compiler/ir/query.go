@@ -42,15 +42,16 @@ type Pattern struct {
 }
 
 // Traversal relates two node variables, which may be one and the same. However
-// the query wrote it, Src is of type Edge.From and Dst of type Edge.To.
+// the query wrote it, Src is of type Edge.From and Dst of type Edge.To; when
+// those are one type, Src is the variable written on the left.
 //
 // Without Var it is a test on a pair of nodes, so parallel edges and several
-// paths add no matches. It holds when the distance from Src to Dst lies in
-// [Min, Max]. The distance between two different nodes is the length of the
-// shortest path, whatever conditions apply to either end. The distance from a
-// node to itself is 1 if it has a self-loop; otherwise there is none, even on
-// a cycle. An edge between two node types never chains: Max is then 1, and if
-// the query asked for more hops than that, Min exceeds Max and nothing matches.
+// paths add no matches. Let d be the length of the shortest path from
+// Src to Dst, whatever conditions apply to either end; it is 0 from a node to
+// itself, even on a cycle. The test holds when d lies in [Min, Max], or when Dst
+// has a self-loop, which counts as one more hop, and d+1 does. An edge between
+// two node types never chains: Max is then 1, and if the query asked for more
+// hops than that, Min exceeds Max and nothing matches.
 //
 // With Var, Min and Max are 1, and it holds when Var is a stored edge from Src
 // to Dst: one match per edge.

@@ -1,0 +1,143 @@
+package compiler
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/syntax"
+)
+
+func (c *checker) condition(x syntax.Expr) ir.Expr {
+	e := c.expr(x)
+	if t := e.Type(); t.Kind != catalog.Bool || t.List {
+		c.Fail(x.At(), "T7", "a condition is true or false, and this is %s; compare it with something", t)
+	}
+	return e
+}
+
+func (c *checker) logical(x *syntax.Logical) ir.Expr {
+	var terms []ir.Expr
+	if x.Op == "or" {
+		for _, term := range x.Terms {
+			terms = append(terms, c.condition(term))
+		}
+		return &ir.Or{Terms: terms}
+	}
+	for _, term := range x.Terms {
+		terms = appendConjuncts(terms, c.condition(term))
+	}
+	return &ir.And{Terms: terms}
+}
+
+// node returns the variable that x names, if x is a bare node variable.
+func (c *checker) node(x syntax.Expr) *ir.Var {
+	if v, ok := x.(*syntax.Variable); ok && c.params[v.Text] == nil {
+		return c.variable(v.Word).(*ir.Prop).Var
+	}
+	return nil
+}
+
+// operand checks one side of an operator, where a node does not stand for its ID.
+func (c *checker) operand(x syntax.Expr) ir.Expr {
+	if v := c.node(x); v != nil {
+		c.Fail(x.At(), "T7", "%s is a node; use one of its properties, or %[1]s.@id", v)
+	}
+	return c.expr(x)
+}
+
+func (c *checker) binary(x *syntax.Binary) ir.Expr {
+	op := ir.Eq
+	for op <= ir.Ge && op.String() != x.Op.Text {
+		op++
+	}
+	if a, b := c.node(x.Left), c.node(x.Right); a != nil && b != nil && a.Entity == b.Entity && (op == ir.Eq || op == ir.Ne) {
+		return &ir.Compare{Op: op, Left: c.expr(x.Left), Right: c.expr(x.Right)}
+	}
+	left, right := c.operand(x.Left), c.operand(x.Right)
+	lt, rt := left.Type(), right.Type()
+	switch word := x.Op.Text; {
+	case word == "in":
+		return c.membership(x, left, right)
+	case word == "contains" && lt.List:
+		return c.membership(x, right, left)
+	case word == "contains" && lt.Text() && rt.Text():
+		return &ir.Contains{Text: left, Part: right}
+	case word == "starts_with" && lt.Text() && rt.Text():
+		return &ir.StartsWith{Text: left, Prefix: right}
+	case word == "contains":
+		c.Fail(x.Span, "T7", "contains takes a list and an item, or two Strings, not %s and %s", lt, rt)
+	case word == "starts_with":
+		c.Fail(x.Span, "T7", "starts_with takes two Strings, not %s and %s", lt, rt)
+	case lt.List || rt.List:
+		c.Fail(x.Span, "T7", "lists are not compared whole; test for an item with 'in' or 'contains'")
+	case lt.Kind == catalog.Vector || rt.Kind == catalog.Vector:
+		c.Fail(x.Span, "T7", "vectors are not compared whole; measure their distance with nearest")
+	case !canCompare(lt, rt):
+		code := "T7"
+		if c.row != nil {
+			code = mismatchCode(right)
+		}
+		c.Fail(x.Span, code, "cannot compare %s with %s%s", lt, rt, timeHint(lt, rt)+timeHint(rt, lt))
+	}
+	if prop, ok := left.(*ir.Prop); ok && c.row != nil && (op == ir.Eq || op == ir.Ne) {
+		c.checkEnum(prop, right, x.Right)
+	}
+	left, right = beside(left, rt), beside(right, lt)
+	if ir.Constant(left) && !ir.Constant(right) {
+		return &ir.Compare{Op: op.Flip(), Left: right, Right: left}
+	}
+	return &ir.Compare{Op: op, Left: left, Right: right}
+}
+
+func (c *checker) membership(x *syntax.Binary, item, list ir.Expr) ir.Expr {
+	if !list.Type().List {
+		c.Fail(x.Right.At(), "T7", "'in' takes a list on its right, not %s", list.Type())
+	}
+	if literal, ok := list.(*ir.Literal); ok {
+		written := x.Right
+		if x.Op.Text == "contains" {
+			written = x.Left
+		}
+		if items, ok := written.(*syntax.List); ok { // each number as written, not widened
+			literal = c.list(items)
+		}
+		list = beside(literal, item.Type())
+	}
+	if !canCompare(item.Type(), list.Type().Item()) {
+		c.Fail(x.Span, "T7", "cannot look for %s in %s", item.Type(), list.Type())
+	}
+	return &ir.In{Item: beside(item, list.Type()), List: list}
+}
+
+func canCompare(a, b catalog.Type) bool {
+	return a.Scalar() && b.Scalar() && (a.Kind == b.Kind || a.Kind.Numeric() && b.Kind.Numeric())
+}
+
+// timeHint helps with the commonest mismatch: a string meant as a date.
+func timeHint(want, got catalog.Type) string {
+	if (want.Kind == catalog.Date || want.Kind == catalog.DateTime) && got.Kind == catalog.String {
+		return `; a literal is written ` + strings.ToLower(want.Kind.String()) + `("...")`
+	}
+	return ""
+}
+
+func mismatchCode(e ir.Expr) string {
+	if is[*ir.Literal](e) {
+		return "T3"
+	}
+	return "T7"
+}
+
+// checkEnum refuses a literal that an enum property can never hold.
+func (c *checker) checkEnum(prop *ir.Prop, e ir.Expr, x syntax.Expr) {
+	literal, ok := e.(*ir.Literal)
+	allowed := prop.Type().Enum
+	if !ok || allowed == nil || slices.Contains(allowed, literal.Value.(string)) {
+		return
+	}
+	at := diag.Span{Start: x.At().Start + 1, End: x.At().End - 1}
+	c.FailNear(at, allowed, "T3", "%s.%s is one of %s", prop.Var.Entity.Name, prop.Property.Name, strings.Join(allowed, ", "))
+}
