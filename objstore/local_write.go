@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/omnigraph-go/omnigraph/internal/vfs"
 )
@@ -153,8 +154,8 @@ func (l *local) settle(dir string) error {
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && parent != dir:
 		return l.settle(parent) // pruned meanwhile: its absence is what must last
-	case errors.Is(err, fs.ErrPermission) && len(dir) < len(l.root):
-		return nil // above the root and unreadable, so not of our making
+	case len(dir) < len(l.root) && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)):
+		return nil // above the root and closed to us, so not of our making
 	case err != nil || parent == dir:
 		return err
 	}
@@ -181,7 +182,7 @@ func (l *local) Delete(ctx context.Context, key string, opts ...PutOption) error
 	if err != nil {
 		return err
 	}
-	if err := l.fs.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) && !l.isFolder(name) {
+	if err := l.unlink(key); err != nil {
 		return err
 	}
 	// Even a name that was already gone is synced: its remover may not have.
@@ -191,6 +192,15 @@ func (l *local) Delete(ctx context.Context, key string, opts ...PutOption) error
 		}
 	}
 	l.prune(key)
+	return nil
+}
+
+// unlink sees to it that key names no file.
+func (l *local) unlink(key string) error {
+	name := filepath.Join(l.root, key)
+	if err := l.fs.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) && !l.isFolder(name) {
+		return err
+	}
 	return nil
 }
 

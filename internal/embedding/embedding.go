@@ -1,0 +1,157 @@
+// Package embedding turns text into vectors through a provider's HTTP API.
+//
+// Vectors come back in the order of their texts, with the dimension asked for
+// and unit length, or the whole call fails. Nothing is ever made up: the
+// offline mock provider runs only when it is asked for by name. The API key
+// goes to the configured URL alone and appears in no error.
+package embedding
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// Role says what a text is for. Some models embed the two differently.
+type Role int
+
+// A stored text is a Document; what it is searched with is a Query.
+const (
+	Document Role = iota
+	Query
+)
+
+// Embedder is safe for concurrent use.
+type Embedder interface {
+	// Embed returns one vector of dim elements for each text. No text may be empty.
+	Embed(ctx context.Context, texts []string, dim int, role Role) ([][]float32, error)
+	// Model names the vector space, as @embed(model=...) records it.
+	Model() string
+}
+
+const (
+	// maxBatchBytes keeps a request under OpenAI's 300,000 tokens, as a token
+	// is at least one byte.
+	maxBatchBytes = 300_000
+	// batchesInFlight is modest, as providers limit the rate of each key.
+	batchesInFlight = 4
+)
+
+// New returns the embedder that cfg describes. It sends nothing yet.
+func New(cfg Config) (Embedder, error) {
+	if cfg.Provider == mockProvider {
+		return mock{model: cfg.Model}, nil
+	}
+	cfg, wire, err := cfg.complete()
+	if err != nil {
+		return nil, err
+	}
+	// A redirect would carry the key and the texts to a host nobody configured.
+	noRedirects := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &client{cfg: cfg, wire: wire, http: &http.Client{CheckRedirect: noRedirects}}, nil
+}
+
+// FromEnv is [New] of [ConfigFromEnv].
+func FromEnv() (Embedder, error) {
+	cfg, err := ConfigFromEnv()
+	if err != nil {
+		return nil, err
+	}
+	return New(cfg)
+}
+
+// wire is one provider's protocol for one batch.
+type wire func(ctx context.Context, c *client, texts []string, dim int, role Role) ([][]float32, error)
+
+func (c *client) Model() string { return c.cfg.Model }
+
+func (c *client) Embed(ctx context.Context, texts []string, dim int, role Role) ([][]float32, error) {
+	if err := checkInput(ctx, texts, dim); err != nil {
+		return nil, err
+	}
+	vectors := make([][]float32, len(texts))
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(batchesInFlight)
+	for start := 0; start < len(texts) && groupCtx.Err() == nil; {
+		n := batchLen(texts[start:], c.cfg.BatchSize)
+		batch, out := texts[start:start+n], vectors[start:start+n]
+		start += n
+		group.Go(func() error { return c.embedBatch(groupCtx, batch, dim, role, out) })
+	}
+	err := group.Wait()
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("embed with %s at %s: %w", c.cfg.Model, c.cfg.BaseURL, err)
+	}
+	return vectors, nil
+}
+
+func checkInput(ctx context.Context, texts []string, dim int) error {
+	if dim <= 0 {
+		return fmt.Errorf("cannot embed into %d dimensions: ask for one or more", dim)
+	}
+	if i := slices.Index(texts, ""); i >= 0 {
+		return fmt.Errorf("cannot embed an empty text (number %d of %d): providers refuse those", i+1, len(texts))
+	}
+	return ctx.Err()
+}
+
+// batchLen is how many of texts go in the next request: at least one.
+func batchLen(texts []string, limit int) int {
+	n, bytes := 1, len(texts[0])
+	for n < min(limit, len(texts)) && bytes+len(texts[n]) <= maxBatchBytes {
+		bytes += len(texts[n])
+		n++
+	}
+	return n
+}
+
+func (c *client) embedBatch(ctx context.Context, texts []string, dim int, role Role, out [][]float32) error {
+	if c.cfg.Deadline > 0 {
+		late := fmt.Errorf("%w: no vectors within %v (OMNIGRAPH_EMBED_DEADLINE_MS)", context.DeadlineExceeded, c.cfg.Deadline)
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, c.cfg.Deadline, late)
+		defer cancel()
+	}
+	vectors, err := c.wire(ctx, c, texts, dim, role)
+	if err != nil {
+		return err
+	}
+	if len(vectors) != len(texts) {
+		return fmt.Errorf("the provider sent %d vectors for %d texts", len(vectors), len(texts))
+	}
+	for i, vector := range vectors {
+		if len(vector) != dim {
+			return fmt.Errorf("the provider sent a vector of %d dimensions where %d are needed: choose a model that fits the property's Vector(%d)", len(vector), dim, dim)
+		}
+		if !normalize(vector) {
+			return errors.New("the provider sent a vector of zero or unbounded length, which no search could rank")
+		}
+		out[i] = vector
+	}
+	return nil
+}
+
+// normalize scales v to unit length, if it has one. The roundings are those of
+// the Rust Omnigraph, so that both store the same bits.
+func normalize(v []float32) bool {
+	var sum float64
+	for _, x := range v {
+		sum += float64(x) * float64(x) // exact, so a fused multiply-add changes nothing
+	}
+	length := float32(math.Sqrt(sum))
+	if length == 0 || length > math.MaxFloat32 {
+		return false
+	}
+	for i := range v {
+		v[i] /= length
+	}
+	return true
+}

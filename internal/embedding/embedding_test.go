@@ -1,0 +1,244 @@
+package embedding
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+const secret = "sk-test-0123456789"
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func wantError(t *testing.T, err error, text string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), text) || strings.Contains(err.Error(), secret) {
+		t.Errorf("got %v, want an error with %q and no key", err, text)
+	}
+}
+
+// serve returns an embedder whose provider gives the answers in turn, the last
+// one for ever, and the count of its requests.
+func serve(t *testing.T, cfg Config, answers ...http.HandlerFunc) (Embedder, *atomic.Int64) {
+	requests := new(atomic.Int64)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		answers[min(int(requests.Add(1)), len(answers))-1](w, r)
+	}))
+	t.Cleanup(server.Close)
+	cfg.BaseURL, cfg.APIKey, cfg.Backoff = server.URL+"/v1/", secret, time.Millisecond
+	e, err := New(cfg)
+	must(t, err)
+	return e, requests
+}
+
+func reply(status int, body string, header ...string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		for pair := range slices.Chunk(header, 2) {
+			w.Header().Set(pair[0], pair[1])
+		}
+		w.WriteHeader(status)
+		fmt.Fprint(w, body)
+	}
+}
+
+const oneVector = `{"data":[{"index":0,"embedding":[3,4]}]}`
+
+func hangUp(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
+
+func stall(_ http.ResponseWriter, r *http.Request) {
+	_, _ = io.Copy(io.Discard, r.Body)
+	<-r.Context().Done()
+}
+
+func TestWireFormats(t *testing.T) {
+	geminiText := func(text, task string) string {
+		return `{"model":"models/gemini-embedding-2","content":{"parts":[{"text":"` + text + `"}]},"taskType":"` + task + `","outputDimensionality":2}`
+	}
+	for _, c := range []struct {
+		provider                   string
+		role                       Role
+		texts                      []string
+		path, header, body, answer string
+	}{
+		{
+			"openai", Query, []string{"a", "b"}, "/v1/embeddings", "Authorization: Bearer " + secret,
+			`{"model":"text-embedding-3-large","input":["a","b"],"dimensions":2}`,
+			`{"object":"list","data":[{"object":"embedding","index":1,"embedding":[0,-2]},{"object":"embedding","index":0,"embedding":[3,4]}],"usage":{"total_tokens":2},"error":null}`,
+		},
+		{
+			"gemini", Query, []string{"a"}, "/v1/models/gemini-embedding-2:embedContent", "x-goog-api-key: " + secret,
+			geminiText("a", "RETRIEVAL_QUERY"),
+			`{"embedding":{"values":[3,4]}}`,
+		},
+		{
+			"gemini", Document, []string{"a", "b"}, "/v1/models/gemini-embedding-2:batchEmbedContents", "x-goog-api-key: " + secret,
+			`{"requests":[` + geminiText("a", "RETRIEVAL_DOCUMENT") + "," + geminiText("b", "RETRIEVAL_DOCUMENT") + `]}`,
+			`{"embeddings":[{"values":[3,4]},{"values":[0,-2]}]}`,
+		},
+	} {
+		e, _ := serve(t, Config{Provider: c.provider}, func(w http.ResponseWriter, r *http.Request) {
+			body, _ := io.ReadAll(r.Body)
+			name, value, _ := strings.Cut(c.header, ": ")
+			if r.Method != http.MethodPost || r.RequestURI != c.path || r.Header.Get(name) != value || string(body) != c.body {
+				t.Errorf("%s sent %s %s %v\n%s", c.provider, r.Method, r.RequestURI, r.Header, body)
+			}
+			fmt.Fprint(w, c.answer)
+		})
+		got, err := e.Embed(t.Context(), c.texts, 2, c.role)
+		if want := [][]float32{{0.6, 0.8}, {0, -1}}[:len(c.texts)]; err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s gave %v, %v, want %v", c.provider, got, err, want)
+		}
+	}
+}
+
+func TestBatchesAreBoundedAndKeepTheirOrder(t *testing.T) {
+	var mu sync.Mutex
+	var sizes []int
+	e, _ := serve(t, Config{}, func(w http.ResponseWriter, r *http.Request) {
+		var request struct{ Input []string }
+		_ = json.NewDecoder(r.Body).Decode(&request)
+		mu.Lock()
+		sizes = append(sizes, len(request.Input))
+		mu.Unlock()
+		var items []string
+		for i, text := range request.Input {
+			items = append(items, fmt.Sprintf(`{"index":%d,"embedding":[1,%s]}`, i, strings.TrimSpace(text)))
+		}
+		fmt.Fprintf(w, `{"data":[%s]}`, strings.Join(items, ","))
+	})
+	texts := make([]string, 233)
+	for i := range texts {
+		texts[i] = strconv.Itoa(i)
+	}
+	texts[230] += strings.Repeat(" ", maxBatchBytes)
+	vectors, err := e.Embed(t.Context(), texts, 2, Document)
+	must(t, err)
+	for i := range texts {
+		if got := int(vectors[i][1]/vectors[i][0] + 0.5); got != i {
+			t.Fatalf("text %d got the vector of text %d", i, got)
+		}
+	}
+	if slices.Sort(sizes); !slices.Equal(sizes, []int{1, 2, 30, 100, 100}) {
+		t.Errorf("batches of %v", sizes)
+	}
+}
+
+func TestTransientFailuresAreRetried(t *testing.T) {
+	e, requests := serve(t, Config{Limits: Limits{Attempts: 6}},
+		reply(429, "slow down", "Retry-After", "0"),
+		reply(503, ""),
+		hangUp,
+		reply(200, `{"data":`, "Content-Length", "100"),
+		reply(200, `{"error":{"code":502,"message":"the model is down"}}`),
+		reply(200, oneVector))
+	if _, err := e.Embed(t.Context(), []string{"a"}, 2, Query); err != nil || requests.Load() != 6 {
+		t.Errorf("%v after %d requests", err, requests.Load())
+	}
+}
+
+func TestFailuresSayWhy(t *testing.T) {
+	for _, c := range []struct {
+		answer   http.HandlerFunc
+		want     string
+		requests int64
+	}{
+		{reply(401, `{"error":{"message":"bad key `+secret+`","code":"invalid_api_key"}}`), "status 401 (check the API key): bad key [API key]", 1},
+		{reply(400, strings.Repeat("x", maxMessage-5)+secret), "x[API ...", 1},
+		{reply(500, "oops\n"+secret), "gave up after 4 attempts: status 500: oops [API key]", 4},
+		{reply(429, "quota", "Retry-After", "3600"), "status 429: quota (no retry, as the wait of 1h0m0s", 1},
+		{reply(429, "quota", "Retry-After", time.Now().Add(time.Hour).UTC().Format(http.TimeFormat)), "would pass the deadline", 1},
+		{reply(307, "", "Location", "/elsewhere"), "status 307", 1},
+		{reply(200, `{"error":{"message":"no such model"}}`), "no such model", 1},
+		{reply(200, "<html>"), "check the base URL", 1},
+		{reply(200, `{}`), "0 vectors for 1 texts", 1},
+		{reply(200, `{"data":[{"index":0,"embedding":[1,2,3]}]}`), "3 dimensions where 2 are needed", 1},
+		{reply(200, `{"data":[{"index":1,"embedding":[1,2]}]}`), "numbered its 1 vectors wrongly", 1},
+		{reply(200, `{"data":[{"embedding":[1,2]},{"embedding":[1,2]}]}`), "numbered its 2 vectors wrongly", 1},
+		{reply(200, `{"data":[{"index":0,"embedding":[null,null]}]}`), "zero or unbounded length", 1},
+		{reply(200, `{"data":[{"index":0,"embedding":[3e38,3e38]}]}`), "zero or unbounded length", 1},
+		{reply(200, `{"data":[{"index":0,"embedding":[1e99,1]}]}`), "not the provider's JSON", 1},
+		{reply(200, strings.Repeat(" ", answerSlack+1000)), "far larger", 1},
+	} {
+		e, requests := serve(t, Config{}, c.answer)
+		vectors, err := e.Embed(t.Context(), []string{"a"}, 2, Query)
+		wantError(t, err, c.want)
+		if vectors != nil || requests.Load() != c.requests {
+			t.Errorf("%s: %v after %d requests", c.want, vectors, requests.Load())
+		}
+	}
+}
+
+func TestFixedSizeModelIsNotToldItsSize(t *testing.T) {
+	e, requests := serve(t, Config{}, func(w http.ResponseWriter, r *http.Request) {
+		if body, _ := io.ReadAll(r.Body); strings.Contains(string(body), "dimensions") {
+			reply(400, `{"error":{"message":"This model does not support specifying dimensions."}}`)(w, r)
+		} else {
+			fmt.Fprint(w, oneVector)
+		}
+	})
+	for range 2 {
+		_, err := e.Embed(t.Context(), []string{"a"}, 2, Query)
+		must(t, err)
+	}
+	if requests.Load() != 3 {
+		t.Errorf("%d requests", requests.Load())
+	}
+	_, err := e.Embed(t.Context(), []string{"a"}, 3, Query)
+	wantError(t, err, "2 dimensions where 3 are needed")
+}
+
+func TestASilentProviderCannotHangTheCaller(t *testing.T) {
+	e, _ := serve(t, Config{Limits: Limits{Timeout: 10 * time.Millisecond, Attempts: 2}}, stall)
+	_, err := e.Embed(t.Context(), []string{"a"}, 2, Query)
+	wantError(t, err, "gave up after 2 attempts")
+	wantError(t, err, "OMNIGRAPH_EMBED_TIMEOUT_MS")
+
+	e, _ = serve(t, Config{Limits: Limits{Deadline: 10 * time.Millisecond}}, stall)
+	_, err = e.Embed(t.Context(), []string{"a"}, 2, Query)
+	wantError(t, err, "OMNIGRAPH_EMBED_DEADLINE_MS")
+
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	e, _ = serve(t, Config{}, func(w http.ResponseWriter, r *http.Request) { cancel(); stall(w, r) })
+	if _, err := e.Embed(ctx, []string{"a"}, 2, Query); !errors.Is(err, context.Canceled) {
+		t.Errorf("cancelled: %v", err)
+	}
+}
+
+func TestBadInputSendsNothing(t *testing.T) {
+	e, requests := serve(t, Config{}, hangUp)
+	_, err := e.Embed(t.Context(), []string{"a", ""}, 2, Document)
+	wantError(t, err, "empty text (number 2 of 2)")
+	_, err = e.Embed(t.Context(), []string{"a"}, 0, Document)
+	wantError(t, err, "0 dimensions")
+	if vectors, err := e.Embed(t.Context(), nil, 2, Document); err != nil || len(vectors) > 0 || requests.Load() > 0 {
+		t.Errorf("no texts gave %v, %v after %d requests", vectors, err, requests.Load())
+	}
+}
+
+// The values are the Rust Omnigraph's formula, worked out with NumPy.
+func TestMockVectors(t *testing.T) {
+	e, err := New(Config{Provider: "mock", Model: "m"})
+	must(t, err)
+	got, err := e.Embed(t.Context(), []string{"gear"}, 4, Query)
+	if want := []float32{-0.088929854, -0.6779993, 0.72432154, -0.08812926}; err != nil || !slices.Equal(got[0], want) || e.Model() != "m" {
+		t.Errorf("model %q gave %v, %v, want %v", e.Model(), got, err, want)
+	}
+}

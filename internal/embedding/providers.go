@@ -1,0 +1,106 @@
+package embedding
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// openAI speaks POST {base}/embeddings, which knows no roles.
+func openAI(ctx context.Context, c *client, texts []string, dim int, _ Role) ([][]float32, error) {
+	request := struct {
+		Model      string   `json:"model"`
+		Input      []string `json:"input"`
+		Dimensions int      `json:"dimensions,omitempty"`
+	}{Model: c.cfg.Model, Input: texts}
+	var answer struct {
+		Data []struct {
+			Index     int       `json:"index"`
+			Embedding []float32 `json:"embedding"`
+		} `json:"data"`
+	}
+	call := call{path: "/embeddings", keyHeader: "Authorization", keyPrefix: "Bearer ", numbers: len(texts) * dim}
+
+	// A model of one fixed size may refuse to be told it, even the right one.
+	if _, fixed := c.fixedSizes.Load(dim); !fixed {
+		request.Dimensions = dim
+	}
+	err := c.post(ctx, call, request, &answer)
+	if request.Dimensions != 0 && refusesDimensions(err) {
+		request.Dimensions = 0
+		if err = c.post(ctx, call, request, &answer); err == nil {
+			c.fixedSizes.Store(dim, true)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	vectors := make([][]float32, len(answer.Data))
+	for _, item := range answer.Data {
+		if item.Index < 0 || item.Index >= len(vectors) || vectors[item.Index] != nil {
+			return nil, fmt.Errorf("the provider numbered its %d vectors wrongly, so they cannot be matched to their texts", len(vectors))
+		}
+		vectors[item.Index] = item.Embedding
+	}
+	return vectors, nil
+}
+
+func refusesDimensions(err error) bool {
+	f, ok := errors.AsType[*failure](err)
+	return ok && (f.status == http.StatusBadRequest || f.status == http.StatusUnprocessableEntity) &&
+		strings.Contains(strings.ToLower(f.message), "dimensions")
+}
+
+type geminiPart struct {
+	Text string `json:"text"`
+}
+
+type geminiRequest struct {
+	Model   string `json:"model"`
+	Content struct {
+		Parts []geminiPart `json:"parts"`
+	} `json:"content"`
+	TaskType   string `json:"taskType"`
+	Dimensions int    `json:"outputDimensionality"`
+}
+
+type geminiVector struct {
+	Values []float32 `json:"values"`
+}
+
+// gemini speaks models.embedContent, and models.batchEmbedContents for several
+// texts. Each text is a request of its own: the parts of one are embedded together.
+func gemini(ctx context.Context, c *client, texts []string, dim int, role Role) ([][]float32, error) {
+	model := strings.TrimPrefix(c.cfg.Model, "models/")
+	task := "RETRIEVAL_DOCUMENT"
+	if role == Query {
+		task = "RETRIEVAL_QUERY"
+	}
+	requests := make([]geminiRequest, len(texts))
+	for i, text := range texts {
+		requests[i] = geminiRequest{Model: "models/" + model, TaskType: task, Dimensions: dim}
+		requests[i].Content.Parts = []geminiPart{{text}}
+	}
+	var answer struct {
+		Embedding  geminiVector   `json:"embedding"`
+		Embeddings []geminiVector `json:"embeddings"`
+	}
+	call := call{path: "/models/" + url.PathEscape(model), keyHeader: "X-Goog-Api-Key", numbers: len(texts) * dim}
+
+	if len(texts) == 1 {
+		call.path += ":embedContent"
+		err := c.post(ctx, call, requests[0], &answer)
+		return [][]float32{answer.Embedding.Values}, err
+	}
+	call.path += ":batchEmbedContents"
+	err := c.post(ctx, call, map[string]any{"requests": requests}, &answer)
+	vectors := make([][]float32, len(answer.Embeddings))
+	for i, vector := range answer.Embeddings {
+		vectors[i] = vector.Values
+	}
+	return vectors, err
+}
