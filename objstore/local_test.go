@@ -17,12 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = storetest.Must
 
 func TestOpenFindsTheFolder(t *testing.T) {
 	parent := t.TempDir()

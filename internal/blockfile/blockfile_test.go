@@ -19,12 +19,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = storetest.Must
 
 func open(t *testing.T, store objstore.Store, data []byte, c *cache.Cache) *File {
 	must(t, store.Put(t.Context(), "index", data, objstore.NoSync))

@@ -53,9 +53,7 @@ type contract struct {
 
 func (c contract) must(err error) {
 	c.Helper()
-	if err != nil {
-		c.Fatal(err)
-	}
+	Must(c.T, err)
 }
 
 func (c contract) fails(what string, err, want error) {

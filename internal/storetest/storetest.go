@@ -7,10 +7,22 @@
 // backend passes. Package s3test starts a real S3 server.
 package storetest
 
-import "github.com/omnigraph-go/omnigraph/objstore"
+import (
+	"testing"
+
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
 
 // Clone returns an independent copy of a store made by [objstore.NewMemory].
 // It copies no object's bytes.
 func Clone(memory objstore.Store) objstore.Store {
 	return memory.(interface{ Clone() objstore.Store }).Clone()
+}
+
+// Must ends the test if err is not nil.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }

@@ -13,13 +13,6 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestDiskContract(t *testing.T) {
 	Contract(t, func(*testing.T) func() objstore.Store { return NewDisk().Store })
 }
@@ -33,11 +26,11 @@ func TestWrapperContract(t *testing.T) {
 
 func TestCloneIsIndependent(t *testing.T) {
 	ctx, original := t.Context(), objstore.NewMemory()
-	must(t, original.Put(ctx, "d/k", []byte("old")))
+	Must(t, original.Put(ctx, "d/k", []byte("old")))
 	clone := Clone(original)
-	must(t, original.Put(ctx, "d/k", []byte("new")))
-	must(t, clone.Create(ctx, "d/more", nil))
-	must(t, original.Create(ctx, "d/more", nil))
+	Must(t, original.Put(ctx, "d/k", []byte("new")))
+	Must(t, clone.Create(ctx, "d/more", nil))
+	Must(t, original.Create(ctx, "d/more", nil))
 	if got, _ := clone.Get(ctx, "d/k"); string(got) != "old" {
 		t.Errorf("the clone holds %q", got)
 	}
@@ -47,11 +40,11 @@ func TestCloneIsIndependent(t *testing.T) {
 func useEveryKind(t *testing.T, store objstore.Store) []error {
 	ctx := t.Context()
 	object, err := store.Open(ctx, "old", 3)
-	must(t, err)
+	Must(t, err)
 	w, err := store.NewWriter(ctx, "streamed")
-	must(t, err)
+	Must(t, err)
 	_, err = w.Write([]byte("four"))
-	must(t, err)
+	Must(t, err)
 
 	_, getErr := store.Get(ctx, "old")
 	readErr := object.ReadAt(ctx, make([]byte, 2), 0)
@@ -69,7 +62,7 @@ func useEveryKind(t *testing.T, store objstore.Store) []error {
 func TestHooksFailOperationsOrLoseTheirAnswers(t *testing.T) {
 	for _, lose := range []bool{false, true} {
 		inner := objstore.NewMemory()
-		must(t, inner.Put(t.Context(), "old", []byte("old")))
+		Must(t, inner.Put(t.Context(), "old", []byte("old")))
 		var seen []Op
 		fail := func(_ context.Context, op Op) error {
 			seen = append(seen, op)
@@ -100,17 +93,17 @@ func TestHooksFailOperationsOrLoseTheirAnswers(t *testing.T) {
 
 func TestCounterCountsRequestsAndBytes(t *testing.T) {
 	inner := objstore.NewMemory()
-	must(t, inner.Put(t.Context(), "old", []byte("old")))
+	Must(t, inner.Put(t.Context(), "old", []byte("old")))
 	counter := Count(inner, 0)
-	must(t, errors.Join(useEveryKind(t, counter)...))
+	Must(t, errors.Join(useEveryKind(t, counter)...))
 	if c := counter.Take(); c.Requests != 8 || c.RoundTrips != 8 || c.BytesRead != 5 || c.BytesWritten != 5 || c.Of(Read) != 1 {
 		t.Error(c)
 	}
 	for i := range 2 * listPage {
-		must(t, inner.Put(t.Context(), fmt.Sprint(i), nil))
+		Must(t, inner.Put(t.Context(), fmt.Sprint(i), nil))
 	}
 	for _, err := range counter.List(t.Context(), "") {
-		must(t, err)
+		Must(t, err)
 	}
 	if c := counter.Take(); c.Requests != 3 || c.RoundTrips != 3 {
 		t.Errorf("a listing of three pages: %v", c)
@@ -140,11 +133,11 @@ func TestCounterFindsTheLongestChain(t *testing.T) {
 
 func TestPartialPowerCutMeetsEveryFateAndRepeats(t *testing.T) {
 	ctx, disk := t.Context(), NewDisk()
-	must(t, disk.Store().Put(ctx, "k", []byte("old")))
-	must(t, disk.Store().Put(ctx, "k", []byte("ab"), objstore.NoSync))
+	Must(t, disk.Store().Put(ctx, "k", []byte("old")))
+	Must(t, disk.Store().Put(ctx, "k", []byte("ab"), objstore.NoSync))
 	after := func(d *Disk) string {
 		data, err := d.Store().Get(ctx, "k")
-		must(t, err)
+		Must(t, err)
 		return string(data)
 	}
 	var fates []string

@@ -17,12 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore/s3"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = storetest.Must
 
 func wantError(t *testing.T, err error, text string) {
 	t.Helper()
