@@ -1,0 +1,101 @@
+package datafile
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+)
+
+// A job hands over what it has at either of these. Rows can be far larger than
+// their text, as a null vector takes the room of a whole one.
+const (
+	batchBytes  = 8 << 20
+	batchFaults = 64
+)
+
+// A sink collects the rows and faults of one job.
+type sink struct {
+	ctx    context.Context
+	source string
+	out    chan<- []Batch
+	ids    ulids
+
+	tables  map[*catalog.Entity]*table // kept from job to job, for their sizes
+	open    []*table                   // those that the next flush hands over
+	faults  []Fault
+	bytes   int
+	stopped bool // nobody wants more
+}
+
+// table returns the table that takes e's rows.
+func (s *sink) table(e *catalog.Entity) *table {
+	t := s.tables[e]
+	if t == nil {
+		t = newTable(e)
+		s.tables[e] = t
+	}
+	return t
+}
+
+// include makes the next flush hand t over, even if it is empty.
+func (s *sink) include(t *table) {
+	if !t.open {
+		t.open, s.open = true, append(s.open, t)
+	}
+}
+
+// keep completes t's pending row.
+func (s *sink) keep(t *table, line int64) {
+	if col, err := t.complete(line, &s.ids); err != nil {
+		s.reject(t, line, t.label(col), err)
+		return
+	}
+	s.include(t)
+	if s.bytes += t.rowBytes; s.bytes >= batchBytes {
+		s.flush()
+	}
+}
+
+// reject drops t's pending row.
+func (s *sink) reject(t *table, line int64, property string, err error) {
+	t.abandon()
+	s.fault(Fault{Line: line, Type: t.entity.Name, Property: property, Message: err.Error()})
+}
+
+func (s *sink) fault(f Fault) {
+	f.Source = s.source
+	if s.faults = append(s.faults, f); len(s.faults) >= batchFaults {
+		s.flush()
+	}
+}
+
+func (s *sink) flush() {
+	var batches []Batch
+	for _, t := range s.open {
+		b := t.finish()
+		b.Source, t.open = s.source, false
+		batches = append(batches, b)
+	}
+	if s.faults != nil {
+		batches = append(batches, Batch{Source: s.source, Faults: s.faults})
+	}
+	s.open, s.faults, s.bytes = s.open[:0], nil, 0
+	select {
+	case s.out <- batches:
+	case <-s.ctx.Done():
+		s.stopped = true
+	}
+}
+
+// faultf returns a Fault for an error that ends a file. Its Source is filled
+// in on the way out.
+func faultf(line int64, format string, args ...any) error {
+	return Fault{Line: line, Message: fmt.Sprintf(format, args...)}
+}
+
+var (
+	errRequired = errors.New("a value is required")
+	errTwice    = errors.New("is given twice")
+)

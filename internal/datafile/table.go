@@ -1,0 +1,186 @@
+package datafile
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+)
+
+// A table builds batches of one entity. A parser adds the values that a row
+// has, in any order and leaving out nulls, and then completes or abandons it.
+type table struct {
+	entity   *catalog.Entity
+	schema   *arrow.Schema
+	columns  []*builder
+	rowBytes int // about what a row takes besides its strings and lists
+	lines    []int64
+	given    bool // some row's ID was not generated
+	open     bool // see sink.open
+
+	// idIsKey says that the key is one String, whose column serves as the IDs.
+	idIsKey bool
+	// keys has an entry for each of id, src and dst. It is a spare builder where
+	// that column names nodes whose key is one value other than a String.
+	keys    []*builder
+	scratch []byte
+}
+
+func newTable(e *catalog.Entity) *table {
+	t := &table{entity: e, schema: column.Schema(e)}
+	for _, p := range e.Columns {
+		t.columns = append(t.columns, newBuilder(p.Type))
+		t.rowBytes += 8 + 4*p.Type.Dim
+	}
+	t.idIsKey = len(e.KeyProps) == 1 && e.KeyProps[0].Type.Kind == catalog.String
+	named := []*catalog.Entity{e}
+	if e.IsEdge() {
+		named = append(named, e.From, e.To)
+	}
+	t.keys = make([]*builder, len(named))
+	for i, node := range named {
+		if len(node.KeyProps) == 1 && node.KeyProps[0].Type.Kind != catalog.String {
+			t.keys[i] = newBuilder(node.KeyProps[0].Type)
+		}
+	}
+	return t
+}
+
+// has reports whether the pending row has a value in a column.
+func (t *table) has(col int) bool { return t.columns[col].n > len(t.lines) }
+
+// holdsID reports whether a column is id, src or dst.
+func (t *table) holdsID(col int) bool { return col < len(t.keys) }
+
+func (t *table) label(col int) string { return header(t.entity, col) }
+
+// respell rewrites the ID just added to a column as its node's key would
+// render it, so that "007" names the node whose integer key is 7. What is no
+// such key stays, to be reported as a mismatch or an unknown endpoint.
+func (t *table) respell(col int, style spelling.Style) {
+	key, b := t.keys[col], t.columns[col]
+	if key == nil {
+		return
+	}
+	key.truncate(0)
+	text, kind := b.last(), key.typ.Kind
+	isCount := (kind == catalog.Date || kind == catalog.DateTime) && key.parseInteger(text, spelling.Exact) == nil
+	if isCount || key.addText(text, style) == nil {
+		b.truncate(b.n - 1)
+		b.bytes = key.appendKey(b.bytes)
+		b.endString()
+	}
+}
+
+// complete adds the pending row's nulls and its ID, or says which column is at
+// fault.
+func (t *table) complete(line int64, ids *ulids) (int, error) {
+	for col := catalog.IDColumn + 1; col < len(t.columns); col++ {
+		if t.has(col) {
+			continue
+		}
+		if required(t.entity.Columns[col]) {
+			return col, errRequired
+		}
+		t.columns[col].addNull()
+	}
+	switch id := t.columns[catalog.IDColumn]; {
+	case len(t.entity.KeyProps) > 0:
+		if err := t.deriveID(); err != nil {
+			return catalog.IDColumn, err
+		}
+		t.given = true
+	case t.has(catalog.IDColumn):
+		t.given = true
+	default:
+		id.bytes = ids.appendNext(id.bytes)
+		id.endString()
+	}
+	t.lines = append(t.lines, line)
+	return 0, nil
+}
+
+// required reports whether a file must give a value for a column other than id.
+func required(p *catalog.Property) bool { return !p.Type.Nullable && p.Embed == nil }
+
+func (t *table) deriveID() error {
+	id, given := t.columns[catalog.IDColumn], t.has(catalog.IDColumn)
+	if t.idIsKey && !given {
+		id.endString() // a placeholder
+		return nil
+	}
+	derived := t.renderID()
+	switch {
+	case !given:
+		id.addString(derived)
+	case !bytes.Equal(id.last(), derived):
+		return fmt.Errorf("%s differs from the ID that the key gives, %s; leave the id out", quote(id.last()), quote(derived))
+	}
+	return nil
+}
+
+// renderID is column.NodeID of the pending row, without its allocations.
+func (t *table) renderID() []byte {
+	key := t.entity.KeyProps
+	if len(key) == 1 {
+		t.scratch = t.columns[key[0].Column].appendKey(t.scratch[:0])
+		return t.scratch
+	}
+	t.scratch = append(t.scratch[:0], '[')
+	for _, p := range key {
+		var part [64]byte
+		t.scratch = append(value.AppendString(t.scratch, string(t.columns[p.Column].appendKey(part[:0]))), ',')
+	}
+	t.scratch[len(t.scratch)-1] = ']'
+	return t.scratch
+}
+
+// appendKey appends column.KeyText of the last value.
+func (b *builder) appendKey(dst []byte) []byte {
+	switch i, kind := b.n-1, b.typ.Kind; kind {
+	case catalog.String:
+		return append(dst, b.last()...)
+	case catalog.Bool:
+		return strconv.AppendBool(dst, b.bytes[i] != 0)
+	case catalog.I32, catalog.Date:
+		return strconv.AppendInt(dst, int64(int32(b.narrow[i])), 10)
+	case catalog.U32:
+		return strconv.AppendUint(dst, uint64(b.narrow[i]), 10)
+	case catalog.U64:
+		return strconv.AppendUint(dst, b.wide[i], 10)
+	case catalog.F32:
+		return append(dst, column.KeyText(float64(math.Float32frombits(b.narrow[i])), kind)...)
+	case catalog.F64:
+		return append(dst, column.KeyText(math.Float64frombits(b.wide[i]), kind)...)
+	default:
+		return strconv.AppendInt(dst, int64(b.wide[i]), 10)
+	}
+}
+
+func (t *table) abandon() {
+	for _, b := range t.columns {
+		b.truncate(len(t.lines))
+	}
+}
+
+func (t *table) finish() Batch {
+	arrays := make([]arrow.Array, len(t.columns))
+	for i, b := range t.columns {
+		arrays[i] = array.MakeFromData(b.finish(t.schema.Field(i).Type))
+	}
+	if t.idIsKey {
+		arrays[catalog.IDColumn] = arrays[t.entity.KeyProps[0].Column]
+	}
+	rows := array.NewRecordBatch(t.schema, arrays, int64(len(t.lines)))
+	b := Batch{Entity: t.entity, Rows: rows, Lines: handOver(&t.lines), GeneratedIDs: !t.given}
+	t.given = false
+	return b
+}
