@@ -1,0 +1,237 @@
+package manifest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+)
+
+// SchemaLockBranch is the system branch by which the reference marks a schema
+// change in progress.
+const SchemaLockBranch = "__schema_apply_lock__"
+
+// baseMetadata is the key under which a branch's ref holds lineage.base.
+const baseMetadata = "omnigraph.base"
+
+// maxBranchName keeps an escaped name within what file systems allow in a file name.
+const maxBranchName = 200
+
+var branchSegment = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[\p{L}\p{N}._-]+$`) })
+
+// CheckBranchName refuses a name that a new branch cannot have.
+func CheckBranchName(name string) error {
+	refuse := func(why string) error { return fault.New(fault.Invalid, "%q cannot name a branch: %s", name, why) }
+	switch {
+	case name == "" || name == Main:
+		return fault.New(fault.Invalid, "a new branch cannot be called %s", Main)
+	case name == SchemaLockBranch:
+		return refuse("it is reserved")
+	case len(fenceDir(name)) > maxBranchName:
+		return refuse("it is too long")
+	case strings.Contains(name, "..") || strings.HasSuffix(name, ".lock"):
+		return refuse(`it may not hold ".." or end in ".lock"`)
+	}
+	for i, segment := range strings.Split(name, "/") {
+		if !branchSegment().MatchString(segment) || segment == "." {
+			return refuse(`use letters, digits, ".", "-" and "_", in parts separated by single slashes`)
+		}
+		if i > 0 && slices.Contains([]string{"data", "_versions", "_deletions", "_indices", "_transactions", "_refs"}, segment) {
+			return refuse(fmt.Sprintf("Lance keeps the files of a branch in a folder called %q", segment))
+		}
+	}
+	return nil
+}
+
+func lineageOf(ref fragments.Branch) lineage {
+	base, _ := strconv.ParseUint(ref.Metadata[baseMetadata], 10, 64)
+	return lineage{branch: ref.Name, incarnation: ref.ID, base: base}
+}
+
+// firstVersion is the number of a branch's first version; 0 for main.
+func firstVersion(ref fragments.Branch) uint64 { return max(ref.ParentVersion, lineageOf(ref).base) }
+
+func (m *Manifest) lookup(ctx context.Context, branch string) (fragments.Branch, error) {
+	if branch == SchemaLockBranch {
+		return fragments.Branch{}, noBranch(branch)
+	}
+	ref, err := m.root.LookupBranch(ctx, branch)
+	if errors.Is(err, fragments.ErrNotExist) || err != nil && CheckBranchName(branch) != nil {
+		return ref, noBranch(branch)
+	}
+	return ref, err
+}
+
+// Branches lists the branches other than main, by name, without the system's own.
+func (m *Manifest) Branches(ctx context.Context) ([]fragments.Branch, error) {
+	refs, err := m.root.Branches(ctx)
+	return slices.DeleteFunc(refs, func(ref fragments.Branch) bool { return ref.Name == SchemaLockBranch }), err
+}
+
+// Heads returns the head of main and of every other branch.
+func (m *Manifest) Heads(ctx context.Context) ([]*Snapshot, error) {
+	refs, err := m.Branches(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var heads []*Snapshot
+	for _, ref := range append([]fragments.Branch{{}}, refs...) {
+		head, err := m.Head(ctx, ref.Name)
+		if errors.Is(err, fault.NotFound) {
+			continue // deleted since the listing
+		}
+		if err != nil {
+			return nil, err
+		}
+		heads = append(heads, head)
+	}
+	return heads, nil
+}
+
+// CreateBranch starts a branch at a snapshot. It copies no table: each is
+// forked when the branch first writes to it.
+//
+// The create-if-absent of the ref decides. The first version follows from the
+// ref alone, so whoever finds it missing makes it.
+func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot) (*Snapshot, error) {
+	if err := CheckBranchName(name); err != nil {
+		return nil, err
+	}
+	if err := m.checkForkPoint(ctx, from); err != nil {
+		return nil, err
+	}
+	base, err := m.nextBase(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	opts := &fragments.BranchOptions{}
+	if base > 0 {
+		opts.Metadata = map[string]string{baseMetadata: fmt.Sprint(base)}
+	}
+	ref, err := from.data.LinkBranch(ctx, name, opts)
+	if errors.Is(err, fragments.ErrExist) {
+		return nil, fault.New(fault.Exists, "branch %q already exists", name)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("create branch %q, which may or may not exist now: %w", name, err)
+	}
+	// Cleanup and deletion move their fence and then list the refs, so either
+	// they have seen this ref and spare its files, or this check sees them.
+	if err := m.checkForkPoint(ctx, from); errors.Is(err, fault.Gone) {
+		return nil, errors.Join(err, m.root.UnlinkBranch(ctx, name))
+	} else if err != nil {
+		return nil, fmt.Errorf("branch %q was created, but: %w", name, err)
+	}
+	return m.finishBranch(ctx, ref)
+}
+
+func (m *Manifest) checkForkPoint(ctx context.Context, from *Snapshot) error {
+	ref, floor, err := m.readFence(ctx, from.Branch())
+	remade := from.Incarnation() != "" && from.Incarnation() != ref.ID
+	if errors.Is(err, fault.NotFound) || err == nil && (remade || from.Version() < floor) {
+		return gone(from.String())
+	}
+	return err
+}
+
+// nextBase returns a number above all that earlier lives of a name have used, or 0.
+func (m *Manifest) nextBase(ctx context.Context, name string) (uint64, error) {
+	found, err := m.fences(ctx, name)
+	if err != nil {
+		return 0, err
+	}
+	base := highest(found[deletedFence])
+	leftovers, err := m.root.Versions(ctx, name)
+	if top := highest(leftovers); top > 0 && top >= base {
+		base = top + fenceGap
+	}
+	return base, err
+}
+
+// finishBranch makes sure of the first version of a branch and returns its head.
+func (m *Manifest) finishBranch(ctx context.Context, ref fragments.Branch) (*Snapshot, error) {
+	parent, err := m.Checkout(ctx, ref.Parent, ref.ParentVersion)
+	if err != nil {
+		return nil, err
+	}
+	if m.readOnly {
+		return m.newSnapshot(parent.data, lineageOf(ref), parent.state, parent.stamp), nil
+	}
+	st := parent.state
+	st.HeadRows = nil
+	if err := parent.KeepSchema(ctx); err != nil {
+		return nil, err
+	}
+	if st.Schema, err = parent.SchemaHash(ctx); err != nil {
+		return nil, err
+	}
+	opts := &fragments.BranchOptions{Version: firstVersion(ref), Properties: map[string]string{stateProperty: st.encode()}}
+	d, err := parent.data.Fork(ctx, ref.Name, opts)
+	if errors.Is(err, fragments.ErrExist) {
+		if d, err = m.root.Checkout(ctx, ref.Name, opts.Version); err == nil {
+			d, err = d.Probe(ctx)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("branch %q exists, and the next use of it will finish making it: %w", ref.Name, err)
+	}
+	s, err := m.snapshot(ctx, d, lineageOf(ref))
+	if err == nil {
+		m.remember(s)
+	}
+	return s, err
+}
+
+// DeleteBranch removes the branch whose head is given, and returns the number
+// below which its versions, in any table, belong to no later life of the name.
+// It leaves the files to the caller.
+func (m *Manifest) DeleteBranch(ctx context.Context, head *Snapshot) (fence uint64, err error) {
+	name := head.Branch()
+	if name == "" {
+		return 0, fault.New(fault.Invalid, "branch %s cannot be deleted", Main)
+	}
+	refs, err := m.Branches(ctx)
+	if err != nil {
+		return 0, err
+	}
+	for _, ref := range refs {
+		if ref.Parent == name {
+			return 0, fault.New(fault.Conflict, "branch %q cannot be deleted while branch %q, which was made from it, exists: delete that one first", name, ref.Name)
+		}
+	}
+	fence = head.Version()
+	for _, pin := range head.Pins() {
+		fence = max(fence, pin.Version)
+	}
+	fence += fenceGap
+	if err := m.raiseFence(ctx, name, deletedFence, fence); err != nil {
+		return 0, err
+	}
+	switch err := m.root.UnlinkBranch(ctx, name); {
+	case errors.Is(err, fragments.ErrNotExist):
+		return 0, noBranch(name)
+	case errors.Is(err, fragments.ErrInUse):
+		return 0, fault.Mark(fault.Conflict, err)
+	default:
+		return fence, err
+	}
+}
+
+// ClearSchemaLock removes the lock that a reference process leaves for ever if
+// it dies during a schema change. We never take it: our own schema changes are
+// ordered by the publish, like any write.
+func (m *Manifest) ClearSchemaLock(ctx context.Context) error {
+	if _, err := m.root.LookupBranch(ctx, SchemaLockBranch); errors.Is(err, fragments.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return m.root.DeleteBranch(ctx, SchemaLockBranch)
+}

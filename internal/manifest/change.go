@@ -1,0 +1,131 @@
+package manifest
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+)
+
+// Change is one publish and the conditions under which it is right. A sidecar
+// stores it, so that whoever finishes a write does so under the writer's checks.
+type Change struct {
+	// Commit is the ID of the commit to record. Without one the change is
+	// bookkeeping: it must leave every table's content as it is.
+	Commit string `json:"commit,omitempty"`
+	Actor  string `json:"actor,omitempty"`
+	// Merged is the second parent of a merge, and Ancestors are it and those of
+	// its ancestors that the branch does not know yet.
+	Merged    string               `json:"merged,omitempty"`
+	Ancestors []commitgraph.Commit `json:"ancestors,omitempty"`
+
+	Pins []Pin    `json:"pins,omitempty"`
+	Drop []string `json:"drop,omitempty"` // keys of tables
+	// Schema is the hash of the stored schema that holds from now on.
+	Schema string `json:"schema"`
+	// Key is the hash of the write's idempotency key.
+	Key string `json:"key,omitempty"`
+	// Swept raises the time before which unpublished files may have been removed.
+	Swept int64 `json:"swept,omitempty"`
+
+	Expect Expect `json:"expect"`
+}
+
+// Expect is what must still be true when a change is published.
+type Expect struct {
+	Incarnation string `json:"incarnation,omitempty"`
+	// Version is that of the snapshot that the write was worked out on.
+	Version uint64 `json:"version"`
+	// Schema is the hash of that snapshot's schema.
+	Schema string `json:"schema"`
+	// Head, if set, must still be the head commit.
+	Head string `json:"head,omitempty"`
+	// Tables must be at these pins: the write changed or read them.
+	Tables []Pin `json:"tables,omitempty"`
+	// IDs must have lost no row since these pins: the write only found IDs in them.
+	IDs []Pin `json:"ids,omitempty"`
+	// Started is when the write made its first file, in Unix microseconds.
+	Started int64 `json:"started"`
+	// Absent commits must not be in the history. Checking reads all of it.
+	Absent []string `json:"absent,omitempty"`
+}
+
+// check returns a [*ConflictError] if the change's conditions do not hold of a
+// snapshot whose schema has the given hash. It leaves out Expect.Absent.
+func (c *Change) check(s *Snapshot, schema string) error {
+	want := &c.Expect
+	switch {
+	case want.Incarnation != s.Incarnation():
+		return notFound("branch %q was deleted during the write, and its name has been used again", s.Branch())
+	case want.Started < s.state.Swept:
+		return fault.New(fault.Conflict, "the write has run so long that cleanup may have removed its files: run it again")
+	case want.Schema != schema || s.state.SchemaSince > want.Version:
+		return &ConflictError{Reason: "the schema changed"}
+	case c.Merged != "" && s.state.SweptIn > want.Version:
+		return &ConflictError{Reason: "a cleanup may have removed the source commit, which would be the next merge's base"}
+	}
+	for _, pin := range want.Tables {
+		if now, _ := s.Pin(pin.Key); !now.Same(pin) {
+			return &ConflictError{Table: pin.Key, Expected: pin.Version, Actual: now.Version}
+		}
+	}
+	for _, pin := range want.IDs {
+		if now, found := s.Pin(pin.Key); !found || !now.Same(pin) && (now.Shrunk > pin.Version || now.Version <= pin.Version) {
+			return &ConflictError{Table: pin.Key, Expected: pin.Version, Actual: now.Version}
+		}
+	}
+	if want.Head != "" && want.Head != s.Head().ID {
+		return &ConflictError{Reason: fmt.Sprintf("the head of branch %s moved from %s to %s", BranchName(s.Branch()), want.Head, s.Head().ID)}
+	}
+	usedSince := func(use keyUse) bool { return use.Key == c.Key && use.Version > want.Version }
+	if c.Key != "" && (s.state.KeysAfter > want.Version || slices.ContainsFunc(s.state.Keys, usedSince)) {
+		return &ConflictError{Reason: "a write with the same idempotency key may have been published"}
+	}
+	return nil
+}
+
+// surelyAbsent reports whether the snapshot shows, without its history being
+// read, that the change is not in it: pins never move back.
+func (c *Change) surelyAbsent(s *Snapshot) bool {
+	if s.Version() == c.Expect.Version || c.Expect.Head == s.Head().ID {
+		return true
+	}
+	return slices.ContainsFunc(c.Pins, func(pin Pin) bool {
+		now, found := s.Pin(pin.Key)
+		return found && (now.Version < pin.Version || now.Version == pin.Version && now.Op != pin.Op)
+	})
+}
+
+// apply returns the state that follows from publishing the change as a version of a branch.
+func (c *Change) apply(before state, branch string, version uint64, now int64) state {
+	next := before
+	next.Pins = slices.DeleteFunc(slices.Clone(before.Pins), func(pin Pin) bool { return slices.Contains(c.Drop, pin.Key) })
+	for _, pin := range c.Pins {
+		next.setPin(pin)
+	}
+	next.Schema = c.Schema
+	if c.Swept != 0 {
+		next.Swept, next.SweptIn = max(before.Swept, c.Swept), version
+	}
+	if c.Schema != c.Expect.Schema {
+		next.SchemaSince = version
+	}
+	if c.Key != "" {
+		next.Keys = append(slices.Clone(before.Keys), keyUse{c.Key, version})
+		if len(next.Keys) > recentKeys {
+			next.KeysAfter, next.Keys = next.Keys[0].Version, next.Keys[1:]
+		}
+	}
+	if c.Commit != "" {
+		// A commit is later than its parents, whatever the clocks say.
+		now = max(now, before.Head.CreatedAt+1)
+		for _, ancestor := range c.Ancestors {
+			now = max(now, ancestor.CreatedAt+1)
+		}
+		next.Head = commitgraph.Commit{
+			ID: c.Commit, Branch: branch, Version: version, Parent: before.Head.ID, Merged: c.Merged, Actor: c.Actor, CreatedAt: now,
+		}
+	}
+	return next
+}

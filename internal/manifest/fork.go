@@ -1,0 +1,79 @@
+package manifest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+)
+
+// forkProperty marks the first version of a table's branch with the pin that it
+// copies and the life of the graph branch that it was made for.
+const forkProperty = "omnigraph.fork"
+
+// Inherited returns the properties that a version with the same content as d
+// keeps: those of the layers above, which describe the rows.
+func Inherited(d *fragments.Dataset) map[string]string {
+	kept := maps.Clone(d.Properties())
+	if kept == nil {
+		kept = map[string]string{}
+	}
+	delete(kept, OpProperty)
+	delete(kept, forkProperty)
+	return kept
+}
+
+// Writable returns the pinned content of a table as a version in the snapshot's
+// own branch, on which a write can build. The first call for a table on a
+// branch forks it, which publishes nothing.
+func (s *Snapshot) Writable(ctx context.Context, key string) (*fragments.Dataset, error) {
+	pinned, err := s.Table(ctx, key)
+	if err != nil || pinned.Branch() == s.Branch() {
+		return pinned, err
+	}
+	opts := &fragments.BranchOptions{Properties: Inherited(pinned), Replace: true}
+	opts.Properties[forkProperty] = fmt.Sprintf("%s %s", shortHash(s.Incarnation()), versionName(pinned.Branch(), pinned.Version()))
+	for {
+		fork, free, err := s.findFork(ctx, pinned, opts.Properties[forkProperty])
+		if err == nil && fork == nil {
+			// The ref goes first, so that a fork which exists has one.
+			opts.Version = free
+			if _, err = pinned.LinkBranch(ctx, s.Branch(), opts); err == nil {
+				fork, err = pinned.Fork(ctx, s.Branch(), opts)
+			}
+		}
+		if errors.Is(err, fragments.ErrExist) {
+			continue
+		}
+		if err != nil {
+			return nil, fmt.Errorf("fork %s for branch %s: %w", key, s.Branch(), err)
+		}
+		return fork, nil
+	}
+}
+
+// findFork returns the fork with a mark, or else a number for it that is above
+// whatever earlier lives of the branch have left.
+func (s *Snapshot) findFork(ctx context.Context, pinned *fragments.Dataset, mark string) (*fragments.Dataset, uint64, error) {
+	lowest := max(pinned.Version(), s.lineage.base)
+	versions, err := pinned.Versions(ctx, s.Branch())
+	if err != nil {
+		return nil, 0, err
+	}
+	for _, version := range slices.Backward(versions) {
+		if version < lowest {
+			break
+		}
+		d, err := pinned.Checkout(ctx, s.Branch(), version)
+		if errors.Is(err, fragments.ErrNotExist) {
+			continue
+		}
+		if err != nil || d.Properties()[forkProperty] == mark {
+			return d, 0, err
+		}
+	}
+	return nil, max(lowest, highest(versions)+1), nil
+}

@@ -1,0 +1,123 @@
+package manifest
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+)
+
+// History is the commits that a snapshot knows. It is shared and must not be changed.
+type History struct {
+	// Commits are those published on the branch, or on its parents before the
+	// fork, oldest first.
+	Commits []commitgraph.Commit
+	// Graph has those, and the commits that merges brought in from other
+	// branches. They stay after their branch is deleted.
+	Graph commitgraph.Graph
+}
+
+// History reads the snapshot's commits. Its cost follows their number.
+func (s *Snapshot) History(ctx context.Context) (*History, error) {
+	if h := s.history.Load(); h != nil {
+		return h, nil
+	}
+	h := &History{Graph: commitgraph.Graph{}}
+	for r, err := range scanRows(ctx, s.data) {
+		if err != nil {
+			return nil, err
+		}
+		if r.kind != commitRow && r.kind != ancestorRow {
+			continue
+		}
+		c, _, err := r.commit()
+		if err != nil {
+			return nil, err
+		}
+		h.Graph.Add(c)
+		if r.kind == commitRow {
+			h.Commits = append(h.Commits, c)
+		}
+	}
+	slices.SortFunc(h.Commits, byVersion)
+	s.history.Store(h)
+	return h, nil
+}
+
+// Find returns a commit of the snapshot's history, if it has one with that ID.
+func (s *Snapshot) Find(ctx context.Context, id string) (commitgraph.Commit, bool, error) {
+	if s.Head().ID == id {
+		return s.Head(), true, nil
+	}
+	h, err := s.History(ctx)
+	if err != nil {
+		return commitgraph.Commit{}, false, err
+	}
+	c, found := h.Graph[id]
+	return c, found, nil
+}
+
+// FindCommit looks for a commit on every branch, main first.
+func (m *Manifest) FindCommit(ctx context.Context, id string) (commitgraph.Commit, error) {
+	main, err := m.Head(ctx, "")
+	if err != nil {
+		return commitgraph.Commit{}, err
+	}
+	if c, found, err := main.Find(ctx, id); found || err != nil {
+		return c, err
+	}
+	heads, err := m.Heads(ctx)
+	if err != nil {
+		return commitgraph.Commit{}, err
+	}
+	for _, head := range heads {
+		if c, found, err := head.Find(ctx, id); found || err != nil {
+			return c, err
+		}
+	}
+	return commitgraph.Commit{}, notFound("commit %q is on no branch: see `omnigraph commit list`", id)
+}
+
+// AtCommit returns the snapshot that a commit published.
+func (m *Manifest) AtCommit(ctx context.Context, c commitgraph.Commit) (*Snapshot, error) {
+	s, err := m.Checkout(ctx, c.Branch, c.Version)
+	// Another life of the branch may have a version with the same number.
+	if errors.Is(err, fault.Gone) || err == nil && s.Head().ID != "" && s.Head().ID != c.ID {
+		return nil, gone("commit " + c.ID)
+	}
+	return s, err
+}
+
+// Ancestry returns a graph that holds all known ancestors of the snapshots'
+// heads. A merge by the reference names only its second parent, so where that
+// is missing the other branches are searched too.
+func (m *Manifest) Ancestry(ctx context.Context, snapshots ...*Snapshot) (commitgraph.Graph, error) {
+	graph := commitgraph.Graph{}
+	add := func(snapshots []*Snapshot) error {
+		for _, s := range snapshots {
+			h, err := s.History(ctx)
+			if err != nil {
+				return err
+			}
+			for _, c := range h.Graph {
+				graph.Add(c)
+			}
+		}
+		return nil
+	}
+	if err := add(snapshots); err != nil {
+		return nil, err
+	}
+	for _, c := range graph {
+		if _, held := graph[c.Merged]; c.Merged != "" && !held {
+			heads, err := m.Heads(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return graph, add(heads)
+		}
+	}
+	return graph, nil
+}

@@ -1,0 +1,88 @@
+package manifest
+
+import (
+	"context"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+)
+
+// guessSchema finds the schema of a past version that the reference wrote, which
+// records none: one that we know and that fits its tables, or else the bare
+// types and columns of those tables.
+func (s *Snapshot) guessSchema(ctx context.Context) (*catalog.Catalog, error) {
+	tables := map[string]*arrow.Schema{}
+	for _, pin := range s.Pins() {
+		d, err := s.Table(ctx, pin.Key)
+		if err != nil {
+			return nil, err
+		}
+		tables[pin.Key] = d.Schema()
+	}
+	current, err := s.m.rootSchema(ctx)
+	if err != nil || fits(current, tables) {
+		return current, err
+	}
+	for info, err := range s.m.store.List(ctx, schemasDir) {
+		if err != nil {
+			return nil, err
+		}
+		cat, err := s.m.storedSchema(ctx, strings.TrimSuffix(path.Base(info.Key), ".pg"))
+		if err != nil || fits(cat, tables) {
+			return cat, err
+		}
+	}
+	return s.m.compileSchema(ctx, "the schema of "+s.String(), describeTables(s.Pins(), tables, current))
+}
+
+func fits(cat *catalog.Catalog, tables map[string]*arrow.Schema) bool {
+	return len(cat.Entities()) == len(tables) && !slices.ContainsFunc(cat.Entities(), func(e *catalog.Entity) bool {
+		stored := tables[e.Key()]
+		return stored == nil || !slices.EqualFunc(stored.Fields(), e.Columns, func(f arrow.Field, p *catalog.Property) bool { return f.Name == p.Name })
+	})
+}
+
+// describeTables writes a schema for tables. An edge table does not record its
+// endpoint types, so one that the current schema cannot place is left out.
+func describeTables(pins []Pin, tables map[string]*arrow.Schema, current *catalog.Catalog) string {
+	var source strings.Builder
+	for _, pin := range pins {
+		kind, name, _ := strings.Cut(pin.Key, ":")
+		fields := tables[pin.Key].Fields()[1:]
+		if kind == "edge" {
+			e := current.Table(pin.Key)
+			if e == nil || tables[e.From.Key()] == nil || tables[e.To.Key()] == nil || len(fields) < 2 {
+				continue
+			}
+			name, fields = fmt.Sprintf("%s: %s -> %s", name, e.From.Name, e.To.Name), fields[2:]
+		}
+		fmt.Fprintf(&source, "%s %s {\n", kind, name)
+		for _, field := range fields {
+			fmt.Fprintf(&source, "  %s: %s\n", field.Name, typeOf(field))
+		}
+		source.WriteString("}\n")
+	}
+	return source.String()
+}
+
+func typeOf(field arrow.Field) catalog.Type {
+	t, item := catalog.Type{Kind: catalog.Blob, Nullable: field.Nullable}, field.Type
+	switch stored := item.(type) {
+	case *arrow.FixedSizeListType:
+		t.Kind, t.Dim = catalog.Vector, int(stored.Len())
+	case *arrow.ListType:
+		t.List, item = true, stored.Elem()
+	}
+	for kind := catalog.String; kind <= catalog.DateTime; kind++ {
+		if arrow.TypeEqual(item, column.Type(catalog.Type{Kind: kind})) {
+			t.Kind = kind
+		}
+	}
+	return t
+}

@@ -1,0 +1,129 @@
+package manifest
+
+import (
+	"encoding/json"
+	"fmt"
+	"hash/fnv"
+	"slices"
+	"strings"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+)
+
+// stateProperty is the transaction property that holds a version's [state].
+// Versions do not inherit properties, so a version written by another
+// implementation has none and is read from its rows.
+const stateProperty = "omnigraph.state"
+
+// stateFormat numbers the JSON of [state]. A reader that meets another number
+// reads the rows instead.
+const stateFormat = 1
+
+// state is what the manifest's rows add up to, kept beside them so that
+// opening a version is one read however long the history.
+type state struct {
+	Format int                `json:"format"`
+	Head   commitgraph.Commit `json:"head"`
+	// HeadRows gives the row ID of the graph_head row of the branch that wrote it.
+	HeadRows map[string]uint64 `json:"head_rows,omitempty"`
+	// Schema is the hash of the schema, or empty if another implementation wrote the version.
+	Schema string `json:"schema,omitempty"`
+	// SchemaSince is the version that last changed the schema, if we know of one.
+	SchemaSince uint64 `json:"schema_since,omitempty"`
+	Pins        []Pin  `json:"pins"` // by key
+	// Keys lists every use of an idempotency key in the versions after KeysAfter.
+	Keys      []keyUse `json:"keys,omitempty"`
+	KeysAfter uint64   `json:"keys_after,omitempty"`
+	// Swept is the time, in Unix microseconds, before which cleanup may have
+	// removed files that no version referred to.
+	Swept int64 `json:"swept,omitempty"`
+	// SweptIn is the version that the last cleanup published.
+	SweptIn uint64 `json:"swept_in,omitempty"`
+}
+
+type keyUse struct {
+	Key     string `json:"key"`
+	Version uint64 `json:"version"`
+}
+
+// recentKeys bounds state.Keys. A keyed write that more than this many others
+// overtake runs again, and finds any use of its key then.
+const recentKeys = 16
+
+// Pin names the version of a table that a snapshot shows.
+type Pin struct {
+	Key  string `json:"key"`  // "node:Name" or "edge:Name"
+	Path string `json:"path"` // the dataset's folder below the graph's root
+	// Branch is the Lance branch that holds the version; empty for main.
+	Branch  string `json:"branch,omitempty"`
+	Version uint64 `json:"version"`
+	Rows    int64  `json:"rows"`
+	// Op is the operation that wrote the version, if it was one of ours.
+	Op string `json:"op,omitempty"`
+	// Tag tells apart versions with one number that others wrote.
+	Tag string `json:"tag,omitempty"`
+	// Shrunk is at least the last version that removed an ID from the table.
+	Shrunk uint64 `json:"shrunk,omitempty"`
+}
+
+// OpProperty is the transaction property in which each of our table versions
+// carries its operation's ID.
+const OpProperty = "omnigraph.op"
+
+// PinOf returns the pin of a table version, committed or previewed.
+func PinOf(key, path string, d *fragments.Dataset) Pin {
+	return Pin{
+		Key: key, Path: path, Branch: d.Branch(), Version: d.Version(), Rows: d.NumRows(),
+		Op: d.Properties()[OpProperty], Shrunk: d.Version(),
+	}
+}
+
+// Same reports whether two pins name one version.
+func (p Pin) Same(q Pin) bool {
+	return p.Path == q.Path && p.Branch == q.Branch && p.Version == q.Version
+}
+
+// TablePath returns the folder of the table with a key.
+func TablePath(key string) string {
+	kind, name, _ := strings.Cut(key, ":")
+	return kind + "s/" + shortHash(name)
+}
+
+func shortHash(s string) string {
+	h := fnv.New64a()
+	h.Write([]byte(s))
+	return fmt.Sprintf("%016x", h.Sum64())
+}
+
+func (s *state) find(key string) (int, bool) {
+	return slices.BinarySearchFunc(s.Pins, key, func(p Pin, key string) int { return strings.Compare(p.Key, key) })
+}
+
+func (s *state) setPin(pin Pin) {
+	if i, found := s.find(pin.Key); found {
+		s.Pins[i] = pin
+	} else {
+		s.Pins = slices.Insert(s.Pins, i, pin)
+	}
+}
+
+func (s *state) encode() string {
+	s.Format = stateFormat
+	return mustJSON(s)
+}
+
+// storedState returns the state that a version carries, if it has one that we know.
+func storedState(d *fragments.Dataset) (s state, ok bool) {
+	text := d.Properties()[stateProperty]
+	return s, text != "" && json.Unmarshal([]byte(text), &s) == nil && s.Format == stateFormat
+}
+
+// mustJSON encodes one of this package's plain structs, which cannot fail.
+func mustJSON(v any) string {
+	text, err := json.Marshal(v)
+	if err != nil {
+		panic(err)
+	}
+	return string(text)
+}

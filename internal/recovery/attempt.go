@@ -1,0 +1,248 @@
+package recovery
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+// Attempt is one run of a write on one snapshot. It collects the table
+// transactions to commit and what they rely on. It is for one goroutine.
+type Attempt struct {
+	// Base is the snapshot to work on.
+	Base *manifest.Snapshot
+
+	w       *writer
+	id      string
+	change  manifest.Change
+	tables  []*tableWrite
+	adopted []manifest.Pin
+	schema  *catalog.Catalog // the new one, if it changes
+	// trustPins skips asking whether a table's HEAD is past its pin.
+	trustPins bool
+	// always publishes even with no table changed.
+	always bool
+}
+
+type tableWrite struct {
+	key, path string
+	tx        *fragments.Tx
+	pin       manifest.Pin // zero for a new table
+	shrinks   bool
+}
+
+func (w *writer) newAttempt(base *manifest.Snapshot) *Attempt {
+	a := &Attempt{Base: base, w: w, id: manifest.NewID(), always: w.req.Key != ""}
+	started := w.req.Started
+	if started.IsZero() {
+		started = time.Now()
+	}
+	a.change = manifest.Change{Commit: a.id, Actor: w.req.Actor, Key: w.req.keyHash(base), Expect: manifest.Expect{
+		Incarnation: base.Incarnation(), Version: base.Version(), Head: w.req.IfCommit, Started: started.UnixMicro(),
+	}}
+	return a
+}
+
+func (a *Attempt) publishes() bool { return a.always || len(a.tables) > 0 }
+
+func (a *Attempt) table(key string) *tableWrite {
+	if i := slices.IndexFunc(a.tables, func(t *tableWrite) bool { return t.key == key }); i >= 0 {
+		return a.tables[i]
+	}
+	return nil
+}
+
+// Begin returns the transaction on a table, which the attempt will commit. It
+// builds on the pin, and takes the next free version number.
+func (a *Attempt) Begin(ctx context.Context, key string) (*fragments.Tx, error) {
+	if t := a.table(key); t != nil {
+		return t.tx, nil
+	}
+	content, err := a.Base.Writable(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	pin, _ := a.Base.Pin(key)
+	head := content
+	if !a.trustPins {
+		if head, err = a.findHead(ctx, pin, content); err != nil {
+			return nil, err
+		}
+	}
+	return a.begin(pin, content, head), nil
+}
+
+// BeginOn is [Attempt.Begin] for a caller that has chosen the content and has
+// looked at HEAD itself. The new version keeps the content's properties.
+func (a *Attempt) BeginOn(key string, content, head *fragments.Dataset) *fragments.Tx {
+	pin, _ := a.Base.Pin(key)
+	tx := a.begin(pin, content, head)
+	for name, value := range manifest.Inherited(content) {
+		tx.SetProperty(name, value)
+	}
+	return tx
+}
+
+// Create returns the transaction on the table of an entity that Base lacks. The
+// folder may hold a table that was dropped, so the caller must overwrite it.
+func (a *Attempt) Create(ctx context.Context, e *catalog.Entity) (*fragments.Tx, error) {
+	head, err := a.w.c.m.EnsureTable(ctx, e, a.id)
+	if err != nil {
+		return nil, err
+	}
+	tx := a.begin(manifest.Pin{Key: e.Key(), Path: manifest.TablePath(e.Key())}, head, head)
+	a.Shrinks(e.Key())
+	return tx, nil
+}
+
+// Adopt pins a version that an outside writer made.
+func (a *Attempt) Adopt(key string, d *fragments.Dataset) {
+	pin, _ := a.Base.Pin(key)
+	a.adopted, a.always = append(a.adopted, manifest.PinOf(key, pin.Path, d)), true
+	a.Reads(key)
+}
+
+func (a *Attempt) begin(pin manifest.Pin, content, head *fragments.Dataset) *fragments.Tx {
+	tx := content.BeginAfter(head)
+	tx.SetProperty(manifest.OpProperty, a.id)
+	tx.SkipHint()
+	a.tables = append(a.tables, &tableWrite{key: pin.Key, path: pin.Path, tx: tx, pin: pin})
+	a.Reads(pin.Key)
+	return tx
+}
+
+// Cancel drops the transaction on a table, for a caller that found nothing to do.
+func (a *Attempt) Cancel(ctx context.Context, key string) {
+	if t := a.table(key); t != nil {
+		_ = t.tx.Abort(ctx) // cleanup gets what this misses
+		a.tables = slices.DeleteFunc(a.tables, func(other *tableWrite) bool { return other == t })
+	}
+}
+
+// findHead returns the version to write after. A version above the pin may be
+// about to be published, so its writer gets a moment before it is passed over.
+func (a *Attempt) findHead(ctx context.Context, pin manifest.Pin, head *fragments.Dataset) (*fragments.Dataset, error) {
+	c, pinned := a.w.c, head.Version()
+	patience := time.Now().Add(c.opts.Lease / 20)
+	for wait := time.Millisecond; ; wait *= 2 {
+		var err error
+		if head, err = head.Probe(ctx); err != nil || head.Version() == pinned {
+			return head, err
+		}
+		op := head.Properties()[manifest.OpProperty]
+		inFlight := op != "" && !slices.ContainsFunc(a.w.losers, func(s *sidecar) bool { return s.ID == op })
+		if inFlight {
+			_, err := c.store.Stat(ctx, sidecarKey(op))
+			if inFlight = err == nil; !inFlight && !errors.Is(err, objstore.ErrNotExist) {
+				return nil, err
+			}
+		}
+		latest, err := c.m.Head(ctx, a.Base.Branch())
+		if err != nil {
+			return nil, err
+		}
+		switch now, _ := latest.Pin(pin.Key); {
+		case !now.Same(pin):
+			return nil, &manifest.ConflictError{Table: pin.Key, Expected: pin.Version, Actual: now.Version}
+		case op == "":
+			return nil, drift(pin, head.Version())
+		case !inFlight || time.Now().After(patience):
+			return head, nil
+		}
+		if err := pause(ctx, wait); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// Reads records that the write relies on a table being as it is in Base.
+func (a *Attempt) Reads(key string) { a.change.Expect.Tables = a.withPin(a.change.Expect.Tables, key) }
+
+// FindsIDs records that the write relies only on IDs that it found in a table
+// staying there. Other writers may then add and update rows meanwhile.
+func (a *Attempt) FindsIDs(key string) { a.change.Expect.IDs = a.withPin(a.change.Expect.IDs, key) }
+
+func (a *Attempt) withPin(pins []manifest.Pin, key string) []manifest.Pin {
+	if pin, found := a.Base.Pin(key); found && !slices.Contains(pins, pin) {
+		return append(pins, pin)
+	}
+	return pins
+}
+
+// ReadsAll records that the write relies on the head commit being that of Base.
+func (a *Attempt) ReadsAll() { a.change.Expect.Head = a.Base.Head().ID }
+
+// Shrinks records that the transaction on a table removes IDs from it.
+func (a *Attempt) Shrinks(key string) { a.table(key).shrinks = true }
+
+// Merges makes the commit a merge, with a second parent and those ancestors of
+// it, itself included, that the branch does not know.
+func (a *Attempt) Merges(parent string, ancestors []commitgraph.Commit) {
+	a.change.Merged, a.change.Ancestors, a.always = parent, ancestors, true
+	a.ReadsAll()
+}
+
+// SetSchema switches the schema in the same publish, and drops the tables with the given keys.
+func (a *Attempt) SetSchema(cat *catalog.Catalog, drop []string) {
+	a.schema, a.change.Drop, a.always = cat, drop, true
+	a.ReadsAll()
+}
+
+// Bookkeeping leaves the commit out. The write must not change any table's rows.
+func (a *Attempt) Bookkeeping() { a.change.Commit = "" }
+
+// Sweeps announces that files made before a time, and not published by now, may
+// be removed. Writes that began before it can no longer publish.
+func (a *Attempt) Sweeps(before time.Time) {
+	a.change.Swept, a.always = before.UnixMicro(), true
+	a.Bookkeeping()
+}
+
+// abort removes the files of transactions that made no version.
+func (a *Attempt) abort(ctx context.Context) {
+	if len(a.tables) == 0 {
+		return
+	}
+	ctx, cancel := detach(ctx)
+	defer cancel()
+	for _, t := range a.tables {
+		_ = t.tx.Abort(ctx) // cleanup gets what this misses
+	}
+}
+
+// seal completes the change and returns the sidecar that describes it.
+func (a *Attempt) seal(ctx context.Context) (*sidecar, error) {
+	change, req := &a.change, a.w.req
+	var err error
+	if change.Expect.Schema, err = a.Base.SchemaHash(ctx); err != nil {
+		return nil, err
+	}
+	if change.Schema = change.Expect.Schema; a.schema != nil {
+		change.Schema = manifest.HashSchema(a.schema)
+	}
+	s := &sidecar{
+		SchemaVersion: sidecarVersion, ID: a.id, StartedAt: fmt.Sprint(time.Now().UnixMicro()), Kind: req.Kind,
+		Branch: a.Base.Branch(), Actor: req.Actor, MergeSource: change.Merged, Tables: []sidecarTable{},
+	}
+	for _, t := range a.tables {
+		pin := manifest.PinOf(t.key, t.path, t.tx.Preview())
+		if pin.Op = a.id; !t.shrinks {
+			pin.Shrunk = t.pin.Shrunk
+		}
+		change.Pins = append(change.Pins, pin)
+		s.Tables = append(s.Tables, sidecarTable{
+			Key: t.key, URI: a.w.c.store.URI() + "/" + t.path, Branch: pin.Branch, Expected: t.pin.Version, Version: pin.Version,
+		})
+	}
+	change.Pins = append(change.Pins, a.adopted...)
+	s.Plan = &plan{Format: planFormat, Owner: self(), Change: *change}
+	return s, nil
+}

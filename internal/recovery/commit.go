@@ -1,0 +1,141 @@
+package recovery
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+)
+
+// commit takes an attempt through phases A to D.
+func (a *Attempt) commit(ctx context.Context) (Outcome, error) {
+	c := a.w.c
+	s, err := a.seal(ctx)
+	if err != nil {
+		a.abort(ctx)
+		return Outcome{}, err
+	}
+	running.Store(s.ID, nil)
+	defer func() {
+		if !slices.Contains(a.w.losers, s) {
+			running.Delete(s.ID)
+		}
+	}()
+	err = a.announce(ctx, s)
+	ctx, cancel := detach(ctx)
+	defer cancel()
+	if err != nil {
+		// With no table version made, nobody can roll this attempt forward.
+		a.abort(ctx)
+		_ = c.deleteSidecar(ctx, s) // if it stays, it is rolled back
+		return Outcome{}, err
+	}
+
+	versions := make([]*fragments.Dataset, len(a.tables))
+	published, err := c.m.Publish(ctx, a.Base, &a.change, func() error { return a.makeVersions(ctx, versions) })
+	if err != nil {
+		return a.fail(ctx, s, versions, err)
+	}
+	a.finish(ctx, s, published.Snapshot, versions)
+	return Outcome{Snapshot: published.Snapshot, Commit: published.Commit}, nil
+}
+
+// announce is phase A. Everything that the versions will refer to is written
+// beside the sidecar, as none of it shows until they exist.
+func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
+	c := a.w.c
+	var group errgroup.Group
+	for _, t := range a.tables {
+		group.Go(func() error { return t.tx.Flush(ctx) })
+	}
+	group.Go(func() error { return a.Base.KeepSchema(ctx) })
+	if a.schema != nil {
+		group.Go(func() error { return c.m.StoreSchema(ctx, a.schema) })
+	}
+	if a.change.Key != "" {
+		group.Go(func() error { return c.writeReceipt(ctx, a.w.req, &a.change) })
+	}
+	err := errors.Join(c.writeSidecar(ctx, s), group.Wait())
+	if err == nil {
+		err = context.Cause(ctx)
+	}
+	return err
+}
+
+// makeVersions is phase B. It returns a conflict only if it knows what became of every version.
+func (a *Attempt) makeVersions(ctx context.Context, versions []*fragments.Dataset) error {
+	var group errgroup.Group
+	conflicts := make([]error, len(a.tables))
+	for i, t := range a.tables {
+		group.Go(func() (err error) {
+			versions[i], err = t.tx.Commit(ctx)
+			if taken, lost := errors.AsType[*fragments.ConflictError](err); lost {
+				conflicts[i] = &manifest.ConflictError{Table: t.key, Expected: t.pin.Version, Actual: taken.Version}
+				return nil
+			}
+			if err != nil {
+				return fmt.Errorf("commit %s: %w", t.key, err)
+			}
+			return nil
+		})
+	}
+	return cmp.Or(group.Wait(), cmp.Or(conflicts...))
+}
+
+// finish is phase D. The write is durable by now, so nothing here can fail it.
+func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Snapshot, versions []*fragments.Dataset) {
+	c := a.w.c
+	var hints errgroup.Group
+	hints.Go(func() error { return published.Dataset().WriteHint(ctx) })
+	for i, d := range versions {
+		if d != nil {
+			c.m.RememberTable(a.change.Pins[i], d)
+			hints.Go(func() error { return d.WriteHint(ctx) })
+		}
+	}
+	var err error
+	if a.schema != nil {
+		err = c.m.CopySchemaToRoot(ctx)
+	}
+	if err == nil {
+		err = c.deleteSidecar(ctx, s)
+	}
+	if err != nil {
+		c.opts.Logger.WarnContext(ctx, "the write is published, but its sidecar stays until the next write", "commit", s.ID, "error", err)
+	}
+	_ = hints.Wait() // a hint only saves probes
+}
+
+// fail finds out what became of an attempt whose phase B or C returned an error.
+func (a *Attempt) fail(ctx context.Context, s *sidecar, versions []*fragments.Dataset, cause error) (Outcome, error) {
+	c := a.w.c
+	a.abort(ctx)
+	// A refusal by the publish's own checks is final: pins never move back.
+	refused := (errors.Is(cause, fault.Conflict) || errors.Is(cause, fault.NotFound)) && !errors.Is(cause, manifest.ErrUnsettled)
+	switch {
+	case refused && slices.ContainsFunc(versions, func(d *fragments.Dataset) bool { return d != nil }):
+		a.w.losers = append(a.w.losers, s)
+		return Outcome{}, cause
+	case refused:
+		_ = c.deleteSidecar(ctx, s) // if it stays, it is rolled back
+		return Outcome{}, cause
+	case s.bookkeeping():
+		return Outcome{}, cause
+	}
+	published, err := c.settle(ctx, s, true)
+	switch {
+	case published.Commit.ID != "":
+		return Outcome{Snapshot: published.Snapshot, Commit: published.Commit}, nil
+	case err != nil:
+		return Outcome{}, &UnsettledError{Commit: s.ID, Err: cause}
+	default:
+		return Outcome{}, fmt.Errorf("the write failed and was rolled back: %s", cause.Error())
+	}
+}

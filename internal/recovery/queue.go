@@ -1,0 +1,61 @@
+package recovery
+
+import (
+	"context"
+	"slices"
+	"sync"
+)
+
+// queues lines up the writers of one handle that want the same table of the
+// same branch, first come first served. Writers of other tables go side by side.
+type queues struct {
+	mu   sync.Mutex
+	held map[queueKey]*queue
+}
+
+type queueKey struct{ branch, table string }
+
+type queue struct {
+	token chan struct{}
+	users int
+}
+
+// acquire waits for the tables, in a fixed order so that no two writers deadlock.
+func (q *queues) acquire(ctx context.Context, branch string, tables []string) (release func(), err error) {
+	var held []queueKey
+	release = func() {
+		for _, key := range held {
+			<-q.use(key, -1).token
+		}
+	}
+	for _, table := range slices.Compact(slices.Sorted(slices.Values(tables))) {
+		key := queueKey{branch, table}
+		select {
+		case q.use(key, +1).token <- struct{}{}:
+			held = append(held, key)
+		case <-ctx.Done():
+			q.use(key, -1)
+			release()
+			return nil, context.Cause(ctx)
+		}
+	}
+	return release, nil
+}
+
+// use counts a user of a queue in or out. A queue lasts while it has users.
+func (q *queues) use(key queueKey, delta int) *queue {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.held == nil {
+		q.held = map[queueKey]*queue{}
+	}
+	line := q.held[key]
+	if line == nil {
+		line = &queue{token: make(chan struct{}, 1)}
+		q.held[key] = line
+	}
+	if line.users += delta; line.users == 0 {
+		delete(q.held, key)
+	}
+	return line
+}

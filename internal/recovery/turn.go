@@ -1,0 +1,90 @@
+package recovery
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+// A turn is a place in the line of a branch's writers, across processes. A
+// writer takes one when it has lost a race or finds others in line, and nobody
+// starts an attempt while an older turn is live. Without turns a long write
+// would lose to every short one. It is an empty object whose owner keeps
+// rewriting it:
+//
+//	__recovery/ID.BRANCH.OWNER.turn   BRANCH is a hash; IDs sort by time
+type turn struct {
+	id, key string
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+const turnSuffix = ".turn"
+
+// maxPause bounds the wait between two looks at the line, or two attempts.
+const maxPause = 200 * time.Millisecond
+
+func (c *Coordinator) takeTurn(ctx context.Context, branch string) *turn {
+	t := &turn{id: manifest.NewID(), stopped: make(chan struct{})}
+	t.key = fmt.Sprintf("%s/%s.%s.%s%s", Dir, t.id, digest(branch), self(), turnSuffix)
+	running.Store(t.id, nil)
+	renew := func() {
+		_ = c.store.Put(ctx, t.key, nil, objstore.NoSync) // a lost turn only loses its place
+	}
+	renew()
+	var renewing context.Context
+	renewing, t.stop = context.WithCancel(ctx)
+	go func() {
+		defer close(t.stopped)
+		for sleep(renewing, max(c.opts.Lease/3, time.Second)) == nil {
+			renew()
+		}
+	}()
+	return t
+}
+
+func (c *Coordinator) endTurn(ctx context.Context, t *turn) {
+	t.stop()
+	<-t.stopped
+	_ = c.store.Delete(ctx, t.key, objstore.NoSync) // if it stays, it expires
+	running.Delete(t.id)
+}
+
+// ahead counts the live turns of a branch that come before mine, which may be
+// nil, and clears away the dead ones.
+func (c *Coordinator) ahead(ctx context.Context, turns []objstore.Info, branch string, mine *turn) (n int) {
+	for _, info := range turns {
+		parts := strings.Split(path.Base(info.Key), ".")
+		switch {
+		case len(parts) != 4 || mine != nil && info.Key >= mine.key:
+		case c.abandoned(parts[0], parts[2], info.ModTime):
+			_ = c.store.Delete(ctx, info.Key, objstore.NoSync) // the next writer tries again
+		case parts[1] == digest(branch):
+			n++
+		}
+	}
+	return n
+}
+
+// pause sleeps for about d, jittered so that rivals fall out of step.
+func pause(ctx context.Context, d time.Duration) error {
+	d = min(d, maxPause)
+	return sleep(ctx, d/2+rand.N(d+1))
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
