@@ -9,7 +9,8 @@ import (
 const (
 	// MaxDepth is how deeply blocks, parentheses, calls and `not` may nest.
 	MaxDepth = 64
-	// MaxClauses is how many clauses one block may hold.
+	// MaxClauses is how many clauses a block may hold, and how many columns a
+	// query may return or sort by.
 	MaxClauses = 1024
 )
 
@@ -155,6 +156,7 @@ func (p *queryParser) read(q *Query) {
 	p.expect("{")
 	q.Distinct = q.Distinct || p.accept("distinct")
 	for more := true; more; more = !p.accept("}") {
+		p.room(len(q.Return), "result columns")
 		projection := Projection{Expr: p.operand()}
 		if p.accept("as") {
 			projection.Alias = p.name("an alias")
@@ -168,6 +170,7 @@ func (p *queryParser) read(q *Query) {
 			p.unexpected("a sort key")
 		}
 		p.list("}", func() {
+			p.room(len(q.Order), "sort keys")
 			key := Ordering{Expr: p.operand()}
 			if p.is("asc", "desc") {
 				key.Direction = p.next().Text
@@ -193,9 +196,8 @@ func (p *queryParser) block() *Block {
 	var b Block
 	p.expect("{")
 	for n := 0; n == 0 || !p.accept("}"); n++ {
+		p.room(n, "clauses in one block")
 		switch {
-		case n == MaxClauses:
-			p.src.Fail(p.tok.Span, "", "a block may hold at most %d clauses", MaxClauses)
 		case p.is("}"):
 			p.unexpected("a binding, a traversal or a condition")
 		case p.is(",", ";"):
@@ -213,6 +215,13 @@ func (p *queryParser) block() *Block {
 		}
 	}
 	return &b
+}
+
+// room fails if a list that has n items may have no more.
+func (p *queryParser) room(n int, what string) {
+	if n == MaxClauses {
+		p.src.Fail(p.tok.Span, "", "a query may have at most %d %s", MaxClauses, what)
+	}
 }
 
 // nest counts one level of nesting until the function it returns is called.

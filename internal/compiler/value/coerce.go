@@ -104,7 +104,7 @@ func plain(v any, t catalog.Type) any {
 		return r.String()
 	case r.Kind() == reflect.Pointer && r.IsNil(), r.Kind() == reflect.Slice && r.IsNil() && !t.List:
 		return nil
-	case r.Kind() == reflect.Pointer:
+	case r.Kind() == reflect.Pointer && r.Elem().Kind() != reflect.Pointer && r.Elem().Kind() != reflect.Interface:
 		return plain(r.Elem().Interface(), t)
 	case r.Kind() == reflect.Slice, r.Kind() == reflect.Array:
 		items := make([]any, r.Len())
@@ -160,11 +160,12 @@ func whole(v any, t catalog.Type) (any, error) {
 		if u, err := strconv.ParseUint(string(n), 10, 64); err == nil {
 			return u, nil
 		}
+		digits, fraction, pointed := strings.Cut(string(n), ".")
+		if pointed && strings.Trim(fraction, "0") == "" {
+			return whole(json.Number(digits), t)
+		}
 		if !strings.ContainsAny(string(n), ".eE") {
 			return nil, outOfRange(v, t)
-		}
-		if f, err := n.Float64(); err == nil {
-			return whole(f, t)
 		}
 	case float64:
 		if n == math.Trunc(n) {
@@ -247,7 +248,7 @@ func coerceDateTime(v any, t catalog.Type) (any, error) {
 	case string:
 		return orNil(ParseDateTime(d))
 	case time.Time:
-		return DateTime(d.UnixMilli()), nil
+		return orNil(DateTimeOf(d))
 	}
 	n, err := whole(v, t)
 	if err != nil {
@@ -260,7 +261,7 @@ func coerceDateTime(v any, t catalog.Type) (any, error) {
 }
 
 func coerceVector(v any, t catalog.Type) (any, error) {
-	wrongLength := func(n int) error { return fmt.Errorf("expected Vector(%d), got %d numbers", t.Dim, n) }
+	wrongLength := func(n int) error { return fmt.Errorf("expected Vector(%d), got a list of length %d", t.Dim, n) }
 	switch items := v.(type) {
 	case []float32:
 		if len(items) != t.Dim {

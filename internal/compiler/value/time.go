@@ -13,7 +13,10 @@ type Date int32
 // DateTime counts milliseconds since 1970-01-01T00:00:00Z.
 type DateTime int64
 
-const secondsPerDay = 24 * 60 * 60
+const (
+	secondsPerDay = 24 * 60 * 60
+	maxYear       = 292_278_994 // a DateTime ends in this year
+)
 
 // Time returns the start of the day in UTC.
 func (d Date) Time() time.Time { return time.Unix(int64(d)*secondsPerDay, 0).UTC() }
@@ -63,7 +66,16 @@ func ParseDateTime(s string) (DateTime, error) {
 	if !ok {
 		return 0, fmt.Errorf("%s is not a valid DateTime; write it as 2030-01-31T23:59:59Z", Describe(s))
 	}
-	return DateTime(t.UnixMilli()), nil
+	return DateTimeOf(t)
+}
+
+// DateTimeOf returns t, rounded down to the millisecond.
+func DateTimeOf(t time.Time) (DateTime, error) {
+	millis := DateTime(t.UnixMilli())
+	if millis.Time().Unix() != t.Unix() {
+		return 0, fmt.Errorf("the year %d is out of range for a DateTime", t.Year())
+	}
+	return millis, nil
 }
 
 // timeScanner reads a time from left to right; bad is set at the first fault.
@@ -94,9 +106,9 @@ func (s *timeScanner) day() time.Time {
 	var year, month, day int
 	switch {
 	case s.skip("+"):
-		year = s.number(4, 8, 99_999_999)
+		year = s.number(4, 9, maxYear)
 	case s.skip("-"):
-		year = -s.number(4, 8, 99_999_999)
+		year = -s.number(4, 9, maxYear)
 	default:
 		year = s.number(4, 4, 9999)
 	}

@@ -1,0 +1,134 @@
+package fuzz
+
+import (
+	"encoding/json"
+	"errors"
+	"strings"
+	"testing"
+
+	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/migrate"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/schemair"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+)
+
+const workshopSchema = `interface Coded { code: String @key }
+node Tool @description("a tool") implements Coded {
+  name: String @index @analyzer("de")  grams: I32?  gain: F32?  sharp: Bool?  state: enum(idle, in-use)?
+  tags: [String]?  made: Date?  seen: DateTime?  photo: Blob?  look: Vector(2)? @embed("name", model="m") @metric("l2")
+  @range(grams, -1..9.5)  @check(name, "^\\w+$")  @unique(name, grams)
+}
+node Shelf { row: U32  slot: I64 @rename_from("place")  @key(row, slot) } // by the door
+edge Fits: Tool -> Tool { slack: F64?  @unique(src, dst) }
+edge LiesOn: Tool -> Shelf @card(0..1)`
+
+func compileWorkshop(f *testing.F) *catalog.Catalog {
+	cat, err := compiler.Schema("", workshopSchema)
+	if err != nil {
+		f.Fatal(err)
+	}
+	return cat
+}
+
+// requireLocated holds every refusal to be a diagnostic at a line of the text.
+func requireLocated(t *testing.T, err error, text string) {
+	var located *diag.Error
+	if !errors.As(err, &located) || located.Line < 1 || located.Line > strings.Count(text, "\n")+1 || located.Column < 1 {
+		t.Fatalf("not located: %v", err)
+	}
+}
+
+func FuzzSchemaLanguage(f *testing.F) {
+	workshop := compileWorkshop(f)
+	f.Add(workshopSchema)
+	f.Add("\ufeffnode Bin @rename_from(\"Shelf\") { row: U32 slot: I64 @key(slot, row) @range(row, ..9) }\r\n/* end */")
+	f.Fuzz(func(t *testing.T, text string) {
+		stored, storedErr := compiler.StoredSchema("", text)
+		cat, err := compiler.Schema("", text)
+		if err != nil {
+			requireLocated(t, err, text)
+			return
+		}
+		if storedErr != nil || schemair.Hash(stored) != schemair.Hash(cat) {
+			t.Fatalf("an accepted schema does not read back as stored: %v", storedErr)
+		}
+		if !json.Valid(schemair.JSON(cat)) {
+			t.Fatal("the IR is not JSON")
+		}
+		if plan := migrate.New(stored, cat, migrate.Options{}); len(plan.Steps) > 0 {
+			t.Fatalf("a schema differs from itself: %v", plan.Steps)
+		}
+		for _, table := range migrate.New(workshop, cat, migrate.Options{}).Tables {
+			for i, source := range table.Sources {
+				next := table.New.Columns[i]
+				if source == nil && !next.Type.Nullable || source != nil && column.Field("", source.Type).String() != column.Field("", next.Type).String() {
+					t.Fatalf("a supported plan cannot fill %s.%s", table.New.Name, next.Name)
+				}
+			}
+		}
+	})
+}
+
+func FuzzQueryLanguage(f *testing.F) {
+	cat := compileWorkshop(f)
+	f.Add(`query a($n: String, $k: U32) @description("d") {
+  match { $t: Tool { name: $n, tags: "x" }  $t $e:<fits> $u  $u fits{1,3} $_  not { $u liesOn $s  $s.row > 1 }  count { $t fits $_ } >= 2 }
+  return { $t.state, count(distinct $u) as n, max($e.slack) } order { n desc } limit $k }`, `{"n": "awl", "k": "3"}`)
+	f.Add(`query b($v: Vector(2), $l: [I64]?) {
+  match { $t: Tool  (fuzzy($t.name, "a", 1) or $t.grams not in $l) and not $t.made is null  $t.gain in [-1, 2.5e3]  $t.@id starts_with "a" }
+  return distinct { $t, [date("2030-01-01")] as d, rrf(nearest($t.look, $v), bm25($t.name, "a"), 9) as r } order { r } limit 5 }`, `{"v": [1, 0.5]}`)
+	f.Add(`query c($p: Blob?, $g: F64?) { insert Tool { code: "a", name: "b", photo: $p, look: [1, 2], seen: now(), grams: $g, tags: [] }
+  insert Fits { from: "a" to: "a" } update Fits set { slack: null } where from = "a" or slack < $g }
+query d() { delete Tool where sharp and seen < datetime("2030-01-01T00:00:00Z") }`, `{"p": "base64:AQI=", "g": 2.0}`)
+	f.Fuzz(func(t *testing.T, text, params string) {
+		all, err := compiler.Queries(cat, "", text)
+		if err != nil {
+			requireLocated(t, err, text)
+		}
+		for _, c := range all {
+			if c.Err != nil {
+				requireLocated(t, c.Err, text)
+				continue
+			}
+			lint.Describe(cat, c.Query)
+			if args, err := c.Query.BindJSON([]byte(params)); err == nil {
+				requireWellTyped(t, c.Query, args)
+			}
+		}
+	})
+}
+
+// requireWellTyped holds a query to what package ir promises its executors.
+func requireWellTyped(t *testing.T, q *ir.Query, args ir.Args) {
+	storable := func(v any, typ catalog.Type) {
+		if back := column.Value(column.Array(typ, v), 0); value.Compare(back, v) != 0 || v == nil && !typ.Nullable {
+			t.Fatalf("%v is no %s", v, typ)
+		}
+	}
+	for _, s := range q.Mutation {
+		for _, set := range s.Set {
+			storable(args.Assigned(set), set.Property.Type)
+		}
+	}
+	if q.Read == nil {
+		return
+	}
+	for _, c := range q.Read.Columns {
+		if ir.Constant(c.Expr) {
+			storable(args.Value(c.Expr), c.Expr.Type())
+		}
+	}
+	for _, condition := range q.Read.Match.Conditions {
+		ir.Walk(condition, func(e ir.Expr) {
+			switch e.(type) {
+			case *ir.Aggregate, *ir.RRF:
+				t.Fatalf("%s is in a condition", ir.Format(e))
+			}
+		})
+	}
+}
