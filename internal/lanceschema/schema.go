@@ -36,8 +36,8 @@ const (
 	jsonExtension         = "lance.json"
 )
 
-// maxDepth bounds nesting, and with it every recursion over a schema read from a file.
-const maxDepth = 64
+// MaxDepth bounds nesting, and with it every recursion over a schema read from a file.
+const MaxDepth = 60
 
 // Node is a field with its children. It shares the message it was built from.
 type Node struct {
@@ -64,8 +64,8 @@ func Tree(fields []*lancepb.Field) ([]*Node, error) {
 			if !ok {
 				return nil, fmt.Errorf("field %q has parent %d, which is not an earlier field", f.Name, f.ParentId)
 			}
-			if depth = parent.depth + 1; depth > maxDepth {
-				return nil, fmt.Errorf("field %q is nested more than %d deep", f.Name, maxDepth)
+			if depth = parent.depth + 1; depth > MaxDepth {
+				return nil, fmt.Errorf("field %q is nested more than %d deep", f.Name, MaxDepth)
 			}
 			parent.node.Children = append(parent.node.Children, n)
 		}
@@ -180,8 +180,8 @@ func FromArrow(fields []arrow.Field, firstID int32) ([]*lancepb.Field, error) {
 	var add func(fields []arrow.Field, parent int32, depth int) error
 	add = func(fields []arrow.Field, parent int32, depth int) error {
 		for i, f := range fields {
-			if depth > maxDepth {
-				return fmt.Errorf("field %q is nested more than %d deep", f.Name, maxDepth)
+			if depth > MaxDepth {
+				return fmt.Errorf("field %q is nested more than %d deep", f.Name, MaxDepth)
 			}
 			if slices.ContainsFunc(fields[:i], func(g arrow.Field) bool { return g.Name == f.Name }) {
 				return fmt.Errorf("two fields are named %q", f.Name)

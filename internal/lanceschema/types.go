@@ -207,7 +207,7 @@ func leafType(logical string, depth int) arrow.DataType {
 			return &arrow.FixedSizeBinaryType{ByteWidth: int(n)}
 		}
 	case "fixed_size_list":
-		if i := strings.LastIndexByte(rest, ':'); i > 0 && depth < maxDepth {
+		if i := strings.LastIndexByte(rest, ':'); i > 0 && depth < MaxDepth {
 			return fixedListOf(rest[:i], positive(rest[i+1:]), depth)
 		}
 	case "timestamp":

@@ -1,0 +1,427 @@
+package lanceformat
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"runtime"
+	"sync"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
+	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page"
+	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"
+)
+
+const (
+	// Columns share bufferedBytes, and so the pages of a wide schema are smaller.
+	bufferedBytes    = 128 << 20
+	defaultPageBytes = 4 << 20
+	minPageBytes     = 64 << 10
+	maxPageBytes     = 1 << 30
+
+	compressionKey = "lance-encoding:compression"
+)
+
+var errClosed = errors.New("the Lance file is already closed")
+
+// WriterOptions tunes a [Writer]. The zero value suits most files.
+type WriterOptions struct {
+	// FieldIDs has the ID of each field of the schema, depth first with parents
+	// before children, as a dataset numbers them. The default counts from 0.
+	FieldIDs []int32
+	// PageBytes is about how many bytes of values, before compression, make a
+	// page. The default is 4 MiB, or less if there are over 32 columns.
+	PageBytes int
+}
+
+// Writer writes one file in format 2.2. It holds up to a page of each column,
+// and encodes full pages on other cores while the caller goes on.
+//
+// A field's metadata can steer it, as in Lance: lance-encoding:compression may
+// be zstd, lz4 or none, and lance-encoding:packed stores a struct in one column.
+//
+// After an error the file is of no use, and every call returns that error. A
+// Writer that is dropped without Close leaks nothing, and uses its [io.Writer]
+// only during its own calls.
+type Writer struct {
+	out       output
+	schema    *arrow.Schema
+	stored    *lancepb.Schema
+	columns   []columnWriter
+	pageBytes int
+	rows      uint64
+	globals   []source.Span
+	queue     []*pageJob // in the order in which they will be written
+}
+
+type columnWriter struct {
+	leaf.Shredder
+	field   int // the top-level field
+	shape   *leaf.Shape
+	options page.Options
+	open    *leaf.Column // the rows of the next page, or nil
+	pages   []*lancepb.Page
+	rows    uint64 // in pages
+}
+
+// pageJob is the encoding of a column's rows.
+type pageJob struct {
+	column  *columnWriter
+	rows    *leaf.Column
+	size    int
+	encoder *page.Encoder
+	pages   []page.Encoded
+	err     error
+	done    sync.WaitGroup
+}
+
+var (
+	openColumns = sync.Pool{New: func() any { return new(leaf.Column) }}
+	encoders    = sync.Pool{New: func() any { return new(page.Encoder) }}
+)
+
+// NewWriter starts a file of the given schema. options may be nil.
+func NewWriter(w io.Writer, schema *arrow.Schema, options *WriterOptions) (*Writer, error) {
+	if options == nil {
+		options = new(WriterOptions)
+	}
+	fields := schema.Fields()
+	stored, err := storedFields(fields, options.FieldIDs)
+	if err != nil {
+		return nil, err
+	}
+	writer := &Writer{
+		out:     output{w: w},
+		schema:  schema,
+		stored:  &lancepb.Schema{Fields: stored, Metadata: lanceschema.FromMetadata(schema.Metadata())},
+		columns: make([]columnWriter, 0, len(fields)),
+		globals: make([]source.Span, 1),
+	}
+	var places []leaf.Place
+	for i := range fields {
+		if places, err = leaf.AppendPlaces(places[:0], fields[i:i+1]); err != nil {
+			return nil, err
+		}
+		for _, place := range places {
+			if err := writer.addColumn(i, place); err != nil {
+				return nil, fmt.Errorf("field %q: %w", place.Name(), err)
+			}
+		}
+	}
+	writer.pageBytes = min(options.PageBytes, maxPageBytes)
+	if options.PageBytes <= 0 {
+		writer.pageBytes = min(defaultPageBytes, max(minPageBytes, bufferedBytes/max(1, len(writer.columns))))
+	}
+	return writer, nil
+}
+
+func storedFields(fields []arrow.Field, ids []int32) ([]*lancepb.Field, error) {
+	stored, err := lanceschema.FromArrow(fields, 0)
+	if err != nil {
+		return nil, err
+	}
+	if ids != nil {
+		if len(ids) != len(stored) {
+			return nil, fmt.Errorf("FieldIDs has %d IDs for a schema of %d fields, children included", len(ids), len(stored))
+		}
+		for _, f := range stored {
+			if f.Id = ids[f.Id]; f.ParentId >= 0 {
+				f.ParentId = ids[f.ParentId]
+			}
+		}
+	}
+	return describeBlobs(stored)
+}
+
+func (w *Writer) addColumn(field int, place leaf.Place) (err error) {
+	c := columnWriter{Shredder: leaf.Shredder{Place: place}, field: field}
+	if c.shape, err = storedShape(place.Field()); err != nil {
+		return err
+	}
+	switch {
+	case isBlobV1(place.Field()) && place.Path.HasLists():
+		return page.ErrBlobInList
+	case isBlobV1(place.Field()):
+		c.Store, c.options.Blob = w.storeBlobsV1, true
+	case isBlobV2(place.Field()):
+		c.Store = w.storeBlobsV2
+	}
+	var wish string
+	for _, f := range place.Fields {
+		if value, ok := f.Metadata.GetValue(compressionKey); ok {
+			wish = value
+		}
+	}
+	switch wish {
+	case "", "fsst":
+	case "none":
+		c.options.Plain = true
+	case "lz4":
+		c.options.General = layoutpb.Compression_LZ4
+	case "zstd":
+		c.options.General = layoutpb.Compression_ZSTD
+	default:
+		return fmt.Errorf("%s is %q; use zstd, lz4, fsst or none", compressionKey, wish)
+	}
+	w.columns = append(w.columns, c)
+	return nil
+}
+
+// Write adds the rows of a batch, whose fields have the schema's names and types.
+func (w *Writer) Write(batch arrow.RecordBatch) error {
+	if w.out.err != nil {
+		return w.out.err
+	}
+	if err := checkBatch(w.schema, batch); err != nil {
+		return w.fail(err)
+	}
+	if batch.NumRows() == 0 {
+		return nil
+	}
+	for i := range w.columns {
+		c := &w.columns[i]
+		err := c.Bind(batch.Column(c.field).Data())
+		if err == nil {
+			err = w.append(c, int(batch.NumRows()))
+		}
+		c.Unbind()
+		if err != nil {
+			return w.fail(c.wrap(err))
+		}
+	}
+	w.rows += uint64(batch.NumRows())
+	return w.out.err
+}
+
+func (w *Writer) fail(err error) error {
+	w.out.err = cmp.Or(w.out.err, err)
+	return w.out.err
+}
+
+func (c *columnWriter) wrap(err error) error {
+	if errors.Is(err, leaf.ErrTooLarge) {
+		err = errors.New("a row holds over 2 GiB; store such values as blobs")
+	}
+	return fmt.Errorf("write column %q: %w", c.Name(), err)
+}
+
+// append adds the n rows that c is bound to, closing pages as they fill.
+func (w *Writer) append(c *columnWriter, n int) error {
+	for lo := 0; lo < n && w.out.err == nil; {
+		if c.open == nil {
+			c.open = openColumns.Get().(*leaf.Column)
+			c.open.Reset(c.Path, c.shape, 0, leaf.MaxBytes)
+		}
+		room, rows := int64(w.pageBytes-c.open.Bytes()), n-lo
+		for size := c.Weigh(c.shape, lo, n); size > room && rows > 1; size = c.Weigh(c.shape, lo, lo+rows) {
+			rows = max(1, min(int(float64(rows)*float64(room)/float64(size)), rows-1-rows/64))
+		}
+		if err := c.Append(c.open, lo, lo+rows); err != nil {
+			return err
+		}
+		if lo += rows; c.open.Bytes() >= w.pageBytes-w.pageBytes/32 {
+			w.closePage(c)
+		}
+	}
+	return nil
+}
+
+// closePage starts to encode a column's open rows, and writes earlier pages so
+// that only one for each core is in memory.
+func (w *Writer) closePage(c *columnWriter) {
+	job := &pageJob{column: c, rows: c.open, size: c.open.Bytes(), encoder: encoders.Get().(*page.Encoder)}
+	c.open, w.queue = nil, append(w.queue, job)
+	if job.size >= minPageBytes/2 {
+		job.done.Go(job.encode)
+	} else if job.encode(); len(w.queue) == 1 {
+		w.drain(0)
+	}
+	w.drain(runtime.GOMAXPROCS(0) + 1)
+}
+
+func (j *pageJob) encode() { j.pages, j.err = j.encoder.Encode(j.rows, j.column.options) }
+
+// drain writes pages until at most keep jobs are left.
+func (w *Writer) drain(keep int) {
+	for len(w.queue) > keep {
+		job := w.queue[0]
+		w.queue = w.queue[:copy(w.queue, w.queue[1:])]
+		job.done.Wait()
+		for i := 0; job.err == nil && i < len(job.pages); i++ {
+			job.err = w.writePage(job.column, job.pages[i])
+		}
+		if job.err != nil {
+			w.out.err = cmp.Or(w.out.err, job.column.wrap(job.err))
+		}
+		openColumns.Put(job.rows)
+		encoders.Put(job.encoder)
+	}
+}
+
+func (w *Writer) writePage(c *columnWriter, p page.Encoded) error {
+	description, err := proto.Marshal(p.Layout)
+	if err != nil {
+		return err
+	}
+	n := len(p.Buffers)
+	words := make([]uint64, 2*n)
+	m := &lancepb.Page{BufferOffsets: words[:n], BufferSizes: words[n:], Length: uint64(p.Rows), Priority: c.rows, Encoding: encoding(page.TypeURL, description)}
+	put := func(i int) {
+		span := w.out.buffer(p.Buffers[i])
+		m.BufferOffsets[i], m.BufferSizes[i] = uint64(span.Off), uint64(span.Len)
+	}
+	if p.Bulk > 0 {
+		put(p.Bulk)
+	}
+	for i := range n {
+		if i == 0 || i != p.Bulk {
+			put(i)
+		}
+	}
+	c.pages, c.rows = append(c.pages, m), c.rows+m.Length
+	return nil
+}
+
+func encoding(typeURL string, description []byte) *lancepb.Encoding {
+	return &lancepb.Encoding{Direct: &lancepb.Encoding_Direct{Encoding: &lancepb.Encoding_Description{TypeUrl: typeURL, Value: description}}}
+}
+
+// AddBuffer stores a global buffer and returns its number, counting from 1,
+// for [Reader.Buffer].
+func (w *Writer) AddBuffer(b []byte) (int, error) {
+	w.globals = append(w.globals, w.out.buffer(b))
+	return len(w.globals) - 1, w.out.err
+}
+
+// SetMetadata sets an entry of the schema's metadata, at any time before Close.
+func (w *Writer) SetMetadata(key, value string) {
+	if w.stored.Metadata == nil {
+		w.stored.Metadata = map[string][]byte{}
+	}
+	w.stored.Metadata[key] = []byte(value)
+}
+
+// NumRows returns the number of rows written.
+func (w *Writer) NumRows() uint64 { return w.rows }
+
+// Size returns the file's length after Close. Before, it is an estimate that
+// counts the rows not yet encoded at their plain size.
+func (w *Writer) Size() int64 {
+	n := w.out.size
+	for i := range w.columns {
+		if open := w.columns[i].open; open != nil {
+			n += int64(open.Bytes())
+		}
+	}
+	for _, job := range w.queue {
+		n += int64(job.size)
+	}
+	return n
+}
+
+// Close writes the last pages and the metadata. It does not close the [io.Writer].
+func (w *Writer) Close() error {
+	for i := range w.columns {
+		if c := &w.columns[i]; c.open != nil && w.out.err == nil {
+			w.closePage(c)
+		}
+	}
+	w.drain(0)
+	if w.out.err == nil {
+		w.out.err = w.writeMetadata()
+	}
+	err := w.out.err
+	w.out.err = cmp.Or(err, errClosed)
+	return err
+}
+
+func (w *Writer) writeMetadata() error {
+	marshal := proto.MarshalOptions{Deterministic: true}
+	b, err := marshal.MarshalAppend(make([]byte, 0, 512), &lancepb.FileDescriptor{Schema: w.stored, Length: w.rows})
+	if err != nil {
+		return fmt.Errorf("write the schema: %w", err)
+	}
+	w.globals[0] = w.out.buffer(b)
+
+	// A ColumnEncoding whose field 1, "plain values", is set and empty.
+	m := &lancepb.ColumnMetadata{Encoding: encoding("/lance.encodings.ColumnEncoding", []byte{1<<3 | 2, 0})}
+	first := w.out.size
+	tables := make([]byte, 0, entrySize*(len(w.columns)+len(w.globals))+trailerSize)
+	word := func(x int64) { tables = binary.LittleEndian.AppendUint64(tables, uint64(x)) }
+	entry := func(s source.Span) {
+		word(s.Off)
+		word(s.Len)
+	}
+	for i := range w.columns {
+		m.Pages = w.columns[i].pages
+		if b, err = marshal.MarshalAppend(b[:0], m); err != nil {
+			return w.columns[i].wrap(err)
+		}
+		entry(w.out.write(b))
+	}
+	for _, s := range w.globals {
+		entry(s)
+	}
+	word(first)
+	word(w.out.size)
+	word(w.out.size + entrySize*int64(len(w.columns)))
+	word(int64(len(w.globals)) | int64(len(w.columns))<<32)
+	w.out.write(append(append(tables, 2, 0, 2, 0), magic...))
+	w.out.flush()
+	return w.out.err
+}
+
+func checkBatch(schema *arrow.Schema, batch arrow.RecordBatch) error {
+	if batch.NumRows() > math.MaxInt32 {
+		return fmt.Errorf("write a batch of %d rows: cut it into smaller ones", batch.NumRows())
+	}
+	if batch.Schema() == schema {
+		return nil
+	}
+	if int(batch.NumCols()) != schema.NumFields() {
+		return fmt.Errorf("write a batch of %d columns to a file of %d", batch.NumCols(), schema.NumFields())
+	}
+	for i := range schema.NumFields() {
+		if want, got := schema.Field(i), batch.Schema().Field(i); want.Name != got.Name || !fits(want, got) {
+			return fmt.Errorf("write column %d: the file has %q of type %s and the batch has %q of type %s", i, want.Name, want.Type, got.Name, got.Type)
+		}
+	}
+	return nil
+}
+
+// fits reports whether values of one field can be written to another. What may
+// be null is checked value by value, and only structs have names that matter.
+func fits(want, got arrow.Field) bool {
+	want, got = lanceschema.Storage(want), lanceschema.Storage(got)
+	a, nested := want.Type.(arrow.NestedType)
+	b, _ := got.Type.(arrow.NestedType)
+	switch {
+	case want.Type.ID() != got.Type.ID():
+		return false
+	case isBlobV2(want):
+		return true
+	case !nested:
+		return arrow.TypeEqual(want.Type, got.Type)
+	case a.NumFields() != b.NumFields():
+		return false
+	}
+	if list, ok := a.(*arrow.FixedSizeListType); ok && list.Len() != b.(*arrow.FixedSizeListType).Len() {
+		return false
+	}
+	others := b.Fields()
+	for i, f := range a.Fields() {
+		if a.ID() == arrow.STRUCT && f.Name != others[i].Name || !fits(f, others[i]) {
+			return false
+		}
+	}
+	return true
+}
