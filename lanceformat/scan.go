@@ -3,6 +3,7 @@ package lanceformat
 import (
 	"cmp"
 	"context"
+	"errors"
 	"iter"
 	"runtime"
 
@@ -124,7 +125,7 @@ func (s *scan) read(ctx context.Context, a *attempt, serial bool) *attempt {
 
 // deliver yields an attempt's rows, and reports whether to go on.
 func (s *scan) deliver(ctx context.Context, a *attempt) bool {
-	if middle := a.rows.lo + (a.rows.hi-a.rows.lo)/2; isOverfull(a.err) && middle > a.rows.lo {
+	if middle := a.rows.lo + (a.rows.hi-a.rows.lo)/2; errors.Is(a.err, ErrTooLarge) && middle > a.rows.lo {
 		return s.deliver(ctx, s.read(ctx, &attempt{rows: rowRange{a.rows.lo, middle}}, false)) &&
 			s.deliver(ctx, s.read(ctx, &attempt{rows: rowRange{middle, a.rows.hi}}, false))
 	}

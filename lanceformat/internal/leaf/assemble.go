@@ -20,9 +20,6 @@ type Part struct {
 	Values *Values
 }
 
-// ErrTooManyKeys reports a batch whose values outnumber its dictionary's indices.
-var ErrTooManyKeys = errors.New("the batch has more distinct values than its dictionary's index type allows; take fewer rows at a time")
-
 // Gather returns the part with the given rows, in that order.
 func (p Part) Gather(path Path, rows []uint32) (Part, error) {
 	out := Part{Layers: make([]Layer, len(p.Layers)), Values: new(Values)}
@@ -189,7 +186,7 @@ func (v *Values) dictionary(t *arrow.DictionaryType, layer *Layer) (arrow.ArrayD
 	}
 	var d Dictionary
 	if !d.Build(v, layer.nullFlags(), shape.MaxKeys, false) {
-		return nil, fmt.Errorf("%s: %w", t, ErrTooManyKeys)
+		return nil, fmt.Errorf("over %d distinct values for %s: %w", shape.MaxKeys, t, ErrTooLarge)
 	}
 	var indices Values
 	d.PutIndices(&indices, shape.IndexWidth)

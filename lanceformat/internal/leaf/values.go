@@ -11,7 +11,7 @@ import (
 const MaxBytes = math.MaxInt32 - 64
 
 // ErrTooLarge reports that values would outgrow their limit.
-var ErrTooLarge = errors.New("one column of the batch exceeds 2 GiB; take fewer rows at a time")
+var ErrTooLarge = errors.New("the rows do not fit one Arrow array; take fewer at a time")
 
 // Range is the rows, entries or values from Lo up to Hi.
 type Range struct{ Lo, Hi int }
