@@ -11,7 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 
-// Edges is the input of [Write]. Edge i leads from node Src[i] to node Dst[i]
+// Edges is the input of [Build]. Edge i leads from node Src[i] to node Dst[i]
 // and has the row ID Base+Rows[i].
 type Edges struct {
 	Src, Dst []uint32
@@ -22,11 +22,18 @@ type Edges struct {
 	Skipped []uint32
 }
 
-// Write writes a segment. It takes linear time and, beyond its input, which it
-// leaves alone, 16 bytes of memory for each edge.
-func Write(ctx context.Context, w io.Writer, e Edges) error {
+// Adjacency is a segment that is ready to be written. It is safe for concurrent use.
+type Adjacency struct {
+	header  header
+	layers  [2][2]*lists
+	skipped []uint32
+}
+
+// Build sorts edges in linear time. Beyond its input, which it leaves alone, it
+// takes 16 bytes of memory for each.
+func Build(ctx context.Context, e Edges) (*Adjacency, error) {
 	if uint64(len(e.Rows)) > math.MaxUint32 {
-		return fmt.Errorf("a topology segment holds at most %d edges", uint32(math.MaxUint32))
+		return nil, fmt.Errorf("a topology segment holds at most %d edges", uint32(math.MaxUint32))
 	}
 	out, in := newLists(e.Src), newLists(e.Dst)
 
@@ -40,31 +47,62 @@ func Write(ctx context.Context, w io.Writer, e Edges) error {
 	}
 	for _, pass := range [][2]*lists{{in, out}, {out, in}} {
 		if err := ctx.Err(); err != nil {
-			return err
+			return nil, err
 		}
 		pass[0].transposeInto(pass[1])
 	}
 
-	h := header{Magic: magic, Version: formatVersion, EdgeBase: e.Base, Skipped: uint32(len(e.Skipped))}
-	layers := [2][2]*lists{{out, out.splitRepeats()}, {in, in.splitRepeats()}}
-	for d := range layers {
-		h.SumSquares[d] = layers[d][firsts].sumSquares()
-		for i, l := range layers[d] {
-			h.Layers[d][i] = l.header()
+	a := &Adjacency{
+		header:  header{Magic: magic, Version: Version, EdgeBase: e.Base, Skipped: uint32(len(e.Skipped))},
+		layers:  [2][2]*lists{{out, out.splitRepeats()}, {in, in.splitRepeats()}},
+		skipped: e.Skipped,
+	}
+	for d, layers := range a.layers {
+		a.header.SumSquares[d] = layers[firsts].sumSquares()
+		for i, l := range layers {
+			a.header.Layers[d][i] = l.header()
 		}
 	}
-	if _, err := w.Write(h.encode()); err != nil {
+	return a, nil
+}
+
+// Size is the length of the file that Write writes.
+func (a *Adjacency) Size() int64 {
+	words := int64(len(a.skipped))
+	for _, layers := range a.header.Layers {
+		for _, l := range layers {
+			words += l.directoryWords() + 2*int64(l.Entries)
+		}
+	}
+	return headerSize + 4*words
+}
+
+// Write writes the segment file.
+func (a *Adjacency) Write(ctx context.Context, w io.Writer) error {
+	if _, err := w.Write(a.header.encode()); err != nil {
 		return err
 	}
-	for d := range layers {
-		for i, l := range layers[d] {
-			if err := l.write(ctx, w, h.Layers[d][i]); err != nil {
+	for d, layers := range a.layers {
+		for i, l := range layers {
+			if err := l.write(ctx, w, a.header.Layers[d][i]); err != nil {
 				return err
 			}
 		}
 	}
-	_, err := w.Write(le.Bytes(e.Skipped))
+	_, err := w.Write(le.Bytes(a.skipped))
 	return err
+}
+
+// AppendEdges appends the row IDs of a node's edges.
+func (a *Adjacency) AppendEdges(dst []uint64, d Direction, node uint32) []uint64 {
+	for _, l := range a.layers[d] {
+		if i := l.index(node); i >= 0 && i < l.len() && l.node(i) == node {
+			for _, e := range l.list(i) {
+				dst = append(dst, a.header.EdgeBase+uint64(e.edge))
+			}
+		}
+	}
+	return dst
 }
 
 type entry struct{ neighbor, edge uint32 }

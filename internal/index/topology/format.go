@@ -18,10 +18,12 @@ import (
 //	  edges      Entries edge row IDs, less EdgeBase
 //	skipped    Skipped edge row IDs, less EdgeBase
 const (
-	magic         = 'O' | 'G'<<8 | 'T'<<16 | 'P'<<24
-	formatVersion = 1
-	headerSize    = 104
+	magic      = 'O' | 'G'<<8 | 'T'<<16 | 'P'<<24
+	headerSize = 104
 )
+
+// Version is the number of the file format.
+const Version = 1
 
 // ErrCorrupt reports a segment file that is damaged or of an unknown version.
 var ErrCorrupt = errors.New("damaged topology segment")
@@ -96,8 +98,8 @@ func (h *header) decode(b []byte) error {
 	switch {
 	case h.Magic != magic:
 		return fmt.Errorf("%w: wrong magic number", ErrCorrupt)
-	case h.Version != formatVersion:
-		return fmt.Errorf("%w: format version %d, want %d", ErrCorrupt, h.Version, formatVersion)
+	case h.Version != Version:
+		return fmt.Errorf("%w: format version %d, want %d", ErrCorrupt, h.Version, Version)
 	case binary.LittleEndian.Uint32(rest) != crc32.ChecksumIEEE(b[:headerSize-4]):
 		return fmt.Errorf("%w: wrong header checksum", ErrCorrupt)
 	}

@@ -23,8 +23,12 @@ import (
 func encode(t *testing.T, e topology.Edges) []byte {
 	t.Helper()
 	var buf bytes.Buffer
-	if err := topology.Write(t.Context(), &buf, e); err != nil {
+	a, err := topology.Build(t.Context(), e)
+	if err != nil {
 		t.Fatal(err)
+	}
+	if err := a.Write(t.Context(), &buf); err != nil || int64(buf.Len()) != a.Size() {
+		t.Fatalf("wrote %d bytes of %d: %v", buf.Len(), a.Size(), err)
 	}
 	return buf.Bytes()
 }

@@ -1,0 +1,219 @@
+package table
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/index/fts"
+	"github.com/omnigraph-go/omnigraph/internal/index/vector"
+)
+
+// Column is one column of a table. Its arrays have the type that column.Type gives.
+//
+// Values are decoded and cached in two sizes: chunks, so that fetching one row
+// decodes little, and blocks, so that a scan makes few requests.
+type Column struct {
+	table    *Table
+	property *catalog.Property
+	options  fragments.ReadOptions
+	keys     []string // identifies the values in each fragment
+
+	chunkShift int // a chunk has 1<<chunkShift rows
+	blockRows  int // a multiple of that and of MorselRows
+
+	indexed   memo[bool]
+	sorted    memo[sorted]
+	whole     memo[hashed]
+	keysAsked atomic.Int64 // of Find, in calls with many
+	text      memo[fts.Searcher]
+	vectors   memo[vector.Searcher]
+}
+
+// wideRow is the average stored bytes above which a table's long values are
+// read in smaller chunks.
+const wideRow = 256
+
+func (t *Table) column(p *catalog.Property) (*Column, error) {
+	return t.columns[p.Column].get(func() (*Column, error) {
+		if t.ds.FieldID(p.Name) < 0 {
+			return nil, fmt.Errorf("table %s at %s lacks the column %q that its schema declares", t.entity.Key(), t.ds.URI(), p.Name)
+		}
+		c := &Column{table: t, property: p, keys: make([]string, len(t.frags)), chunkShift: 10, blockRows: 16 * MorselRows}
+		c.options = fragments.ReadOptions{Columns: []string{p.Name}, BlobValues: true}
+		var bytes, rows int64
+		for at, f := range t.frags {
+			c.keys[at] = t.ds.ColumnKey(f, p.Name)
+			bytes, rows = bytes+f.Size(), rows+int64(f.Len())
+		}
+		declared := t.entity.Property(p.Name) == p
+		switch {
+		case p.Type.Kind == catalog.Blob:
+			c.chunkShift, c.blockRows = 0, MorselRows
+		case bytes > wideRow*rows && declared && (!p.Type.Scalar() || p.Type.Text()):
+			c.chunkShift, c.blockRows = 5, MorselRows
+		}
+		return c, nil
+	})
+}
+
+// Property returns the column's declaration.
+func (c *Column) Property() *catalog.Property { return c.property }
+
+// decode reads stored rows without caching them.
+func (c *Column) decode(ctx context.Context, at, lo, hi int) (arrow.Array, error) {
+	batch, err := c.table.ds.ReadRange(ctx, c.table.frags[at], lo, hi, &c.options)
+	if err != nil {
+		return nil, err
+	}
+	return batch.Column(0), nil
+}
+
+// stream decodes all stored rows of a fragment, a block at a time, without caching them.
+func (c *Column) stream(ctx context.Context, at int, visit func(lo int, values arrow.Array) error) error {
+	for lo, n := 0, c.table.frags[at].Len(); lo < n; lo += 4 * c.blockRows {
+		values, err := c.decode(ctx, at, lo, min(lo+4*c.blockRows, n))
+		if err != nil {
+			return err
+		}
+		if err := visit(lo, values); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// piece is a decoded chunk or block.
+type piece struct {
+	values  arrow.Array
+	morsels []arrow.Array // values, sliced
+	lo      int
+	bytes   int64
+}
+
+type pieceKey struct {
+	column string
+	lo, hi int
+}
+
+// keyOf names the piece of the given size that holds an offset.
+func (c *Column) keyOf(at, offset, rows int) pieceKey {
+	lo := offset &^ (rows - 1)
+	return pieceKey{c.keys[at], lo, min(lo+rows, c.table.frags[at].Len())}
+}
+
+func (c *Column) load(ctx context.Context, at int, key pieceKey) (*piece, error) {
+	return cache.Get(ctx, c.table.cache, key, func() (*piece, int64, error) {
+		values, err := c.decode(ctx, at, key.lo, key.hi)
+		if err != nil {
+			return nil, 0, err
+		}
+		p := &piece{values: values, lo: key.lo, bytes: memorySize(values.Data())}
+		for lo := 0; lo < values.Len(); lo += MorselRows {
+			p.morsels = append(p.morsels, array.NewSlice(values, int64(lo), int64(min(lo+MorselRows, values.Len()))))
+		}
+		const arrayOverhead = 256
+		return p, p.bytes + arrayOverhead*int64(1+len(p.morsels)), nil
+	})
+}
+
+func memorySize(data arrow.ArrayData) (n int64) {
+	for _, b := range data.Buffers() {
+		if b != nil {
+			n += int64(b.Len())
+		}
+	}
+	for _, child := range data.Children() {
+		n += memorySize(child)
+	}
+	return n
+}
+
+// fetch returns a piece that holds an offset: whichever size is cached, or else
+// the one asked for.
+func (c *Column) fetch(ctx context.Context, at, offset int, wantBlock bool) (*piece, error) {
+	want, other := c.keyOf(at, offset, 1<<c.chunkShift), c.keyOf(at, offset, c.blockRows)
+	if wantBlock {
+		want, other = other, want
+	}
+	if p, ok := cache.Peek[*piece](c.table.cache, want); ok {
+		return p, nil
+	}
+	if p, ok := cache.Peek[*piece](c.table.cache, other); ok {
+		return p, nil
+	}
+	return c.load(ctx, at, want)
+}
+
+// Read returns a morsel's values, those of deleted rows included.
+func (c *Column) Read(ctx context.Context, m Morsel) (arrow.Array, error) {
+	if c.table.cache == nil {
+		return c.decode(ctx, m.at, m.lo, m.hi)
+	}
+	p, err := c.load(ctx, m.at, c.keyOf(m.at, m.lo, c.blockRows))
+	if err != nil {
+		return nil, err
+	}
+	return p.morsels[(m.lo-p.lo)/MorselRows], nil
+}
+
+// Prefetch loads, in parallel, the chunks of the given rows that are not cached.
+// Rows that are not live are passed over.
+func (c *Column) Prefetch(ctx context.Context, rows []uint64) error {
+	if c.table.cache == nil || len(rows) < 2 {
+		return nil
+	}
+	type place struct{ at, chunk int }
+	seen := map[place]bool{}
+	var missing []place
+	for _, row := range rows {
+		at, offset, err := c.table.ds.Locate(ctx, row)
+		if err != nil {
+			return err
+		}
+		if p := (place{at, offset >> c.chunkShift}); at >= 0 && !seen[p] {
+			seen[p] = true
+			if !c.cached(at, offset, 1<<c.chunkShift) && !c.cached(at, offset, c.blockRows) {
+				missing = append(missing, p)
+			}
+		}
+	}
+	return each(ctx, len(missing), parallelReads, func(ctx context.Context, i int) error {
+		_, err := c.fetch(ctx, missing[i].at, missing[i].chunk<<c.chunkShift, false)
+		return err
+	})
+}
+
+func (c *Column) cached(at, offset, rows int) bool {
+	_, ok := cache.Peek[*piece](c.table.cache, c.keyOf(at, offset, rows))
+	return ok
+}
+
+// Take returns the values of live rows, in the order given.
+func (c *Column) Take(ctx context.Context, rows []uint64) (arrow.Array, error) {
+	if err := c.Prefetch(ctx, rows); err != nil {
+		return nil, err
+	}
+	b := column.NewBuilder(c.property.Type)
+	b.Reserve(len(rows))
+	texts, _ := b.(*array.StringBuilder)
+	r := c.Reader(ctx)
+	for _, row := range rows {
+		switch values, i := r.At(row); {
+		case values == nil:
+			return nil, r.Err()
+		case texts != nil && values.IsValid(i):
+			texts.Append(values.(*array.String).Value(i))
+		default:
+			column.Append(b, column.Value(values, i))
+		}
+	}
+	return b.NewArray(), nil
+}

@@ -1,0 +1,78 @@
+package table
+
+import (
+	"context"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+)
+
+// memo holds a value from its first success on. Racing callers may each compute
+// one, so that none waits on another's context; the cache merges the costly parts.
+type memo[T any] struct{ atomic.Pointer[T] }
+
+func (m *memo[T]) get(compute func() (*T, error)) (*T, error) {
+	if v := m.Load(); v != nil {
+		return v, nil
+	}
+	v, err := compute()
+	if err != nil {
+		return nil, err
+	}
+	m.CompareAndSwap(nil, v)
+	return m.Load(), nil
+}
+
+// must is get for a computation that cannot fail.
+func (m *memo[T]) must(compute func() *T) *T {
+	if m.Load() == nil {
+		m.CompareAndSwap(nil, compute())
+	}
+	return m.Load()
+}
+
+// parallelReads bounds the loads that one call has under way.
+const parallelReads = 8
+
+// each calls do(0) to do(n-1), at most limit at a time, and returns the first error.
+func each(ctx context.Context, n, limit int, do func(ctx context.Context, i int) error) error {
+	if n == 1 {
+		return do(ctx, 0)
+	}
+	g, ctx := errgroup.WithContext(ctx)
+	g.SetLimit(limit)
+	for i := range n {
+		g.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			return do(ctx, i)
+		})
+	}
+	return g.Wait()
+}
+
+// loadAll returns the cached value of each item, and loads those that are
+// missing in parallel.
+func loadAll[I, V any](ctx context.Context, c *cache.Cache, items []I, key func(I) any,
+	load func(context.Context, I) (V, int64, error),
+) ([]V, error) {
+	values := make([]V, len(items))
+	var missing []int
+	for i, item := range items {
+		var ok bool
+		if values[i], ok = cache.Peek[V](c, key(item)); !ok {
+			missing = append(missing, i)
+		}
+	}
+	if missing == nil {
+		return values, nil
+	}
+	return values, each(ctx, len(missing), parallelReads, func(ctx context.Context, i int) (err error) {
+		item := items[missing[i]]
+		values[missing[i]], err = cache.Get(ctx, c, key(item), func() (V, int64, error) { return load(ctx, item) })
+		return err
+	})
+}

@@ -1,0 +1,150 @@
+package table
+
+import (
+	"context"
+	"math/bits"
+	"slices"
+
+	"github.com/RoaringBitmap/roaring/v2/roaring64"
+
+	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
+)
+
+// Select returns the rows for which p holds. The bitmap is the caller's.
+func (c *Column) Select(ctx context.Context, p Predicate) (*roaring64.Bitmap, error) {
+	s, err := c.openSorted(ctx)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := c.search(ctx, s, p.set(c.property.Type.Kind), nil)
+	if err != nil {
+		return nil, err
+	}
+	set := roaring64.New()
+	set.AddMany(ascending(rows))
+	return set, nil
+}
+
+// ascending sorts distinct row IDs in place, through a bitset where they are dense.
+func ascending(rows []uint64) []uint64 {
+	if len(rows) < 256 {
+		slices.Sort(rows)
+		return rows
+	}
+	lo := slices.Min(rows)
+	words := (slices.Max(rows)-lo)/64 + 1
+	if words > 4*uint64(len(rows)) {
+		slices.Sort(rows)
+		return rows
+	}
+	set := make([]uint64, words)
+	for _, row := range rows {
+		set[(row-lo)/64] |= 1 << ((row - lo) % 64)
+	}
+	rows = rows[:0]
+	for i, word := range set {
+		for ; word != 0; word &= word - 1 {
+			rows = append(rows, lo+64*uint64(i)+uint64(bits.TrailingZeros64(word)))
+		}
+	}
+	return rows
+}
+
+func (c *Column) search(ctx context.Context, s *sorted, set *scalar.Set, dst []uint64) (_ []uint64, err error) {
+	for i, tree := range s.trees {
+		found := len(dst)
+		if dst, err = tree.Search(ctx, set, dst); err != nil {
+			return nil, err
+		}
+		if dst, err = c.keepLive(ctx, s, i, dst, found); err != nil {
+			return nil, err
+		}
+		if !tree.Ours() {
+			if dst, err = c.recheck(ctx, set, dst, found); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return c.searchTail(ctx, s, set, dst)
+}
+
+func (c *Column) searchTail(ctx context.Context, s *sorted, set *scalar.Set, dst []uint64) ([]uint64, error) {
+	if !set.Null && set.Ranges == nil && c.Indexed() {
+		hashes, err := c.tailHashes(ctx, s)
+		for _, h := range hashes {
+			for _, key := range set.Points {
+				dst = h.appendRows(dst, h.hash.Last(key))
+			}
+		}
+		return dst, err
+	}
+	deleted, err := deletions(ctx, c.table.fragmentsAt(s.tail))
+	if err != nil {
+		return nil, err
+	}
+	var morsels []Morsel
+	for i, at := range s.tail {
+		morsels = c.table.appendMorsels(morsels, at, deleted[i])
+	}
+	for _, m := range morsels {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		values, err := c.Read(ctx, m)
+		if err != nil {
+			return nil, err
+		}
+		keys, err := scalar.KeysOf(values)
+		if err != nil {
+			return nil, err
+		}
+		for i := range keys.Len() {
+			if set.Contains(&keys, i) && (m.deleted == nil || !m.deleted.Contains(uint32(m.lo+i))) {
+				dst = append(dst, m.fragment.RowID(m.lo+i))
+			}
+		}
+	}
+	return dst, nil
+}
+
+// Estimate guesses how many rows p holds for. On an indexed column it counts
+// entries, reading at most the pages at the ends of each range. On any other it
+// does no I/O and goes by the form of p.
+func (c *Column) Estimate(ctx context.Context, p Predicate) (int64, error) {
+	total := c.table.Len()
+	if !c.Indexed() {
+		return int64(float64(total)*p.share() + 0.5), nil
+	}
+	s, err := c.openSorted(ctx)
+	if err != nil {
+		return 0, err
+	}
+	set := p.set(c.property.Type.Kind)
+	var count, covered int64
+	for i, tree := range s.trees {
+		n, err := tree.Count(ctx, set)
+		if err != nil {
+			return 0, err
+		}
+		count, covered = count+n, covered+s.segments[i].rows
+	}
+	switch tail := total - covered; {
+	case tail < tailRows && (covered < tail || set.Ranges == nil && !set.Null):
+		rows, err := c.searchTail(ctx, s, set, nil)
+		return min(count+int64(len(rows)), total), err
+	case covered == 0:
+		return int64(float64(total)*p.share() + 0.5), nil
+	}
+	return min(int64(float64(count)*float64(total)/float64(covered)), total), nil
+}
+
+// share is the part of a column that p is taken to select when nothing is known.
+func (p Predicate) share() float64 {
+	switch {
+	case p.op == opIn:
+		return min(0.05*float64(len(p.values)), 0.5)
+	case p.op == opBetween && (p.lo.Value == nil || p.hi.Value == nil):
+		return 0.33
+	}
+	return 0.1
+}

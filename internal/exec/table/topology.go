@@ -1,0 +1,339 @@
+package table
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+)
+
+// Topology returns the adjacency of an edge type. An edge with an end that
+// names no node is not in it.
+func (v *View) Topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
+	if g, ok := v.topologies.Load(edge); ok {
+		return g.(*topology.Graph), nil
+	}
+	t, err := v.Table(ctx, edge)
+	if err != nil {
+		return nil, err
+	}
+	l, err := v.links(ctx, t)
+	if err != nil {
+		return nil, err
+	}
+	g, err := l.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	first, _ := v.topologies.LoadOrStore(edge, g)
+	return first.(*topology.Graph), nil
+}
+
+// links joins an edge table to its two node tables.
+type links struct {
+	edges *Table
+	index index      // its columns are src and dst
+	ids   [2]*Column // the ID columns that they refer to
+}
+
+func (v *View) links(ctx context.Context, edges *Table) (*links, error) {
+	e := edges.entity
+	if !e.IsEdge() {
+		return nil, fmt.Errorf("%s is not an edge type", e.Key())
+	}
+	l := &links{edges: edges, index: index{kind: Topology, columns: make([]*Column, 2)}}
+	for end, node := range [2]*catalog.Entity{e.From, e.To} {
+		nodes, err := v.Table(ctx, node)
+		if err != nil {
+			return nil, err
+		}
+		if l.ids[end], err = nodes.column(node.Columns[catalog.IDColumn]); err != nil {
+			return nil, err
+		}
+		if l.index.columns[end], err = edges.column(e.Columns[catalog.SrcColumn+end]); err != nil {
+			return nil, err
+		}
+	}
+	l.index.params = strconv.Itoa(topology.Version) + " " + l.ids[0].table.rowEpoch() + " " + l.ids[1].table.rowEpoch()
+	return l, nil
+}
+
+func (l *links) open(ctx context.Context) (*topology.Graph, error) {
+	t := l.edges
+	cov := t.cover(l.index, nil)
+	stored, err := openSegments(ctx, t, cov.segments, topology.Open)
+	if err != nil {
+		return nil, err
+	}
+	overlays, err := l.overlays(ctx, cov.tail)
+	if err != nil {
+		return nil, err
+	}
+	parts := make([]topology.Part, 0, len(stored)+len(overlays)+1)
+	var skipped []uint64
+	for i, s := range cov.segments {
+		part := topology.Part{Segment: stored[i]}
+		if part.Dead, err = l.storedMask(ctx, s, stored[i]); err != nil {
+			return nil, err
+		}
+		if skipped, err = l.appendSkipped(ctx, skipped, stored[i], s.covers); err != nil {
+			return nil, err
+		}
+		parts = append(parts, part)
+	}
+	for i, at := range cov.tail {
+		part := topology.Part{Segment: overlays[i].segment}
+		if part.Dead, err = l.overlayMask(ctx, at, part.Segment); err != nil {
+			return nil, err
+		}
+		if skipped, err = l.appendSkipped(ctx, skipped, part.Segment, cov.tail[i:i+1]); err != nil {
+			return nil, err
+		}
+		parts = append(parts, part)
+	}
+	if skipped == nil {
+		return topology.NewGraph(parts, t.Len()), nil
+	}
+	late, err := l.resolveRows(ctx, skipped)
+	if err != nil {
+		return nil, err
+	}
+	o, _, err := newOverlay(ctx, late)
+	if err != nil {
+		return nil, err
+	}
+	return topology.NewGraph(append(parts, topology.Part{Segment: o.segment}), t.Len()-int64(len(late.Skipped))), nil
+}
+
+// appendSkipped appends the edges that a segment left out and that are live in
+// its fragments. Their nodes may have come since.
+func (l *links) appendSkipped(ctx context.Context, dst []uint64, s *topology.Segment, covers []int) ([]uint64, error) {
+	rows, err := s.Skipped(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, row := range rows {
+		at, _, err := l.edges.ds.Locate(ctx, row)
+		if err != nil {
+			return nil, err
+		}
+		if slices.Contains(covers, at) {
+			dst = append(dst, row)
+		}
+	}
+	return dst, nil
+}
+
+type storedMaskKey struct{ deadKey }
+
+func (l *links) storedMask(ctx context.Context, s *segment, opened *topology.Segment) (*topology.Mask, error) {
+	key, some := l.edges.deadKey(s)
+	if !some {
+		return nil, nil
+	}
+	return cache.Get(ctx, l.edges.cache, storedMaskKey{key}, func() (*topology.Mask, int64, error) {
+		dead, err := l.edges.dead(ctx, s)
+		mask := opened.Mask(dead)
+		return mask, mask.MemorySize(), err
+	})
+}
+
+type overlayMaskKey struct{ rowSetKey }
+
+func (l *links) overlayMask(ctx context.Context, at int, opened *topology.Segment) (*topology.Mask, error) {
+	f := l.edges.frags[at]
+	if f.NumDeleted() == 0 {
+		return nil, nil
+	}
+	key := overlayMaskKey{rowSetKey{f.Key(), f.DeletedKey()}}
+	return cache.Get(ctx, l.edges.cache, key, func() (*topology.Mask, int64, error) {
+		sets, err := l.edges.rowSets(ctx, []*fragments.Fragment{f})
+		if err != nil {
+			return nil, 0, err
+		}
+		mask := opened.Mask(sets[0].deleted)
+		return mask, mask.MemorySize(), nil
+	})
+}
+
+// overlay is the segment of one tail fragment, in memory. Edges that were
+// deleted when it was built are among its skipped ones, since a version that
+// still has them may give their nodes other row IDs.
+type overlay struct {
+	segment *topology.Segment
+	needs   [2]uint64 // above every node row ID at each end
+}
+
+// overlayKey names the node tables' branches because two branches may give one
+// row ID to different nodes.
+type overlayKey struct {
+	fragment         string
+	id               uint32
+	epochs, from, to string
+}
+
+func (l *links) overlays(ctx context.Context, tail []int) ([]overlay, error) {
+	if len(tail) == 0 {
+		return nil, nil
+	}
+	t, from, to := l.edges, l.ids[0].table.ds, l.ids[1].table.ds
+	c := t.cache
+	// A transaction that loses gives its row IDs up.
+	if isPreview(t.ds) || isPreview(from) || isPreview(to) {
+		c = nil
+	}
+	fromURI, toURI := from.URI(), to.URI()
+	key := func(at int) any {
+		return overlayKey{t.frags[at].Key(), t.frags[at].ID(), l.index.params, fromURI, toURI}
+	}
+	overlays, err := loadAll(ctx, c, tail, key, l.buildOverlay)
+	for i := 0; i < len(tail) && err == nil; i++ {
+		// An overlay from a later version may have found nodes that this one lacks.
+		if o := &overlays[i]; o.needs[0] > from.NextRowID() || o.needs[1] > to.NextRowID() {
+			*o, _, err = l.buildOverlay(ctx, tail[i])
+		}
+	}
+	return overlays, err
+}
+
+func isPreview(ds *fragments.Dataset) bool { return ds.Manifest().Size == 0 }
+
+func (l *links) buildOverlay(ctx context.Context, at int) (overlay, int64, error) {
+	edges, err := l.resolveFragments(ctx, []int{at}, true)
+	if err != nil {
+		return overlay{}, 0, err
+	}
+	return newOverlay(ctx, edges)
+}
+
+func newOverlay(ctx context.Context, edges topology.Edges) (o overlay, size int64, err error) {
+	if len(edges.Rows) > 0 {
+		o.needs = [2]uint64{uint64(slices.Max(edges.Src)) + 1, uint64(slices.Max(edges.Dst)) + 1}
+	}
+	adjacency, err := topology.Build(ctx, edges)
+	if err != nil {
+		return o, 0, err
+	}
+	var buf bytes.Buffer
+	buf.Grow(int(adjacency.Size()))
+	if err := adjacency.Write(ctx, &buf); err != nil {
+		return o, 0, err
+	}
+	o.segment, err = topology.Open(ctx, blockfile.FromBytes(buf.Bytes()))
+	return o, int64(buf.Cap()), err
+}
+
+// noNode stands for an end that names no node.
+const noNode = math.MaxUint32
+
+func (l *links) newEdges(s span, n int64) (topology.Edges, error) {
+	if s.hi-s.lo > math.MaxUint32 {
+		return topology.Edges{}, errRowIDsSpent(l.edges)
+	}
+	return topology.Edges{Base: s.lo, Src: make([]uint32, 0, n), Dst: make([]uint32, 0, n), Rows: make([]uint32, 0, n)}, nil
+}
+
+func errRowIDsSpent(t *Table) error {
+	return fmt.Errorf("table %s has used more row IDs than traversals can address (2^32); export the graph and load it into a new one", t.entity.Key())
+}
+
+// resolveFragments finds the nodes of the live edges in some fragments.
+func (l *links) resolveFragments(ctx context.Context, positions []int, skipDeleted bool) (topology.Edges, error) {
+	t, frags := l.edges, l.edges.fragmentsAt(positions)
+	edges, err := l.newEdges(t.spanOf(frags), liveRows(frags...))
+	if err != nil {
+		return edges, err
+	}
+	err = t.scan(ctx, frags, []string{"src", "dst"}, func(ends []arrow.Array, rows []uint64) error {
+		return l.resolve(ctx, &edges, ends, rows)
+	})
+	if err != nil || !skipDeleted {
+		return edges, err
+	}
+	deleted, err := deletions(ctx, frags)
+	for i, offsets := range deleted {
+		if offsets != nil {
+			for it := offsets.Iterator(); it.HasNext(); {
+				edges.Skipped = append(edges.Skipped, uint32(frags[i].RowID(int(it.Next()))-edges.Base))
+			}
+		}
+	}
+	return edges, err
+}
+
+// resolveRows finds the nodes of some live edges.
+func (l *links) resolveRows(ctx context.Context, rows []uint64) (topology.Edges, error) {
+	edges, err := l.newEdges(span{slices.Min(rows), slices.Max(rows) + 1}, int64(len(rows)))
+	if err != nil {
+		return edges, err
+	}
+	for part := range slices.Chunk(rows, 64*MorselRows) {
+		ends := make([]arrow.Array, 2)
+		for end, c := range l.index.columns {
+			if ends[end], err = c.Take(ctx, part); err != nil {
+				return edges, err
+			}
+		}
+		if err := l.resolve(ctx, &edges, ends, part); err != nil {
+			return edges, err
+		}
+	}
+	return edges, nil
+}
+
+// resolve appends a batch of edges, for which e has room.
+func (l *links) resolve(ctx context.Context, e *topology.Edges, ends []arrow.Array, rows []uint64) error {
+	had := len(e.Rows)
+	src, dst := e.Src[had:had+len(rows)], e.Dst[had:had+len(rows)]
+	for end, nodes := range [2][]uint32{src, dst} {
+		for i := range nodes {
+			nodes[i] = noNode
+		}
+		spent := false
+		err := l.ids[end].Find(ctx, ends[end], func(i int, node uint64) {
+			// The lowest row wins, should another writer have left an ID twice.
+			nodes[i], spent = min(nodes[i], uint32(node)), spent || node >= noNode
+		})
+		if err != nil {
+			return err
+		} else if spent {
+			return errRowIDsSpent(l.ids[end].table)
+		}
+	}
+	for i, row := range rows {
+		if src[i] == noNode || dst[i] == noNode {
+			e.Skipped = append(e.Skipped, uint32(row-e.Base))
+			continue
+		}
+		e.Src, e.Dst, e.Rows = append(e.Src, src[i]), append(e.Dst, dst[i]), append(e.Rows, uint32(row-e.Base))
+	}
+	return nil
+}
+
+// scan streams columns of the live rows of some fragments, bypassing the cache.
+func (t *Table) scan(ctx context.Context, frags []*fragments.Fragment, columns []string, visit func([]arrow.Array, []uint64) error) error {
+	if len(frags) == 0 {
+		return nil
+	}
+	for batch, err := range t.ds.Scan(ctx, &fragments.ReadOptions{Columns: columns, WithRowID: true, Fragments: frags}) {
+		if err != nil {
+			return err
+		}
+		rows := batch.Column(len(columns)).(*array.Uint64).Uint64Values()
+		if err := visit(batch.Columns()[:len(columns)], rows); err != nil {
+			return err
+		}
+	}
+	return nil
+}

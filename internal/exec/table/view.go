@@ -1,0 +1,71 @@
+package table
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+)
+
+// Opener returns the version of an entity's table that a snapshot holds, which
+// may be a transaction's preview. It may be called concurrently.
+type Opener = func(context.Context, *catalog.Entity) (*fragments.Dataset, error)
+
+// View is one snapshot. It opens each table when first asked for it.
+type View struct {
+	cache   *cache.Cache
+	catalog *catalog.Catalog
+	open    Opener
+
+	tables     sync.Map // *catalog.Entity to *Table
+	topologies sync.Map // *catalog.Entity to *topology.Graph
+	earlier    map[*catalog.Entity]*Table
+}
+
+// NewView returns a view of the tables that open gives. The cache may be nil.
+func NewView(c *cache.Cache, cat *catalog.Catalog, open Opener) *View {
+	return &View{cache: c, catalog: cat, open: open}
+}
+
+// Next returns the view of another snapshot. Where open gives the very dataset
+// that v has, the table is shared with all that it has opened.
+func (v *View) Next(cat *catalog.Catalog, open Opener) *View {
+	next := NewView(v.cache, cat, open)
+	if cat != v.catalog {
+		return next
+	}
+	next.earlier = make(map[*catalog.Entity]*Table, len(v.earlier))
+	for e, t := range v.earlier {
+		next.earlier[e] = t
+	}
+	for e, t := range v.tables.Range {
+		next.earlier[e.(*catalog.Entity)] = t.(*Table)
+	}
+	return next
+}
+
+// Catalog returns the snapshot's schema.
+func (v *View) Catalog() *catalog.Catalog { return v.catalog }
+
+// Table returns the table of an entity of the view's catalog.
+func (v *View) Table(ctx context.Context, e *catalog.Entity) (*Table, error) {
+	if t, ok := v.tables.Load(e); ok {
+		return t.(*Table), nil
+	}
+	ds, err := v.open(ctx, e)
+	if err != nil {
+		return nil, err
+	}
+	if !ds.StableRowIDs() {
+		return nil, fmt.Errorf("table %s has no stable row IDs; export the graph and load it into a new one", e.Key())
+	}
+	t := v.earlier[e]
+	if t == nil || t.ds != ds {
+		t = newTable(v.cache, e, ds)
+	}
+	first, _ := v.tables.LoadOrStore(e, t)
+	return first.(*Table), nil
+}
