@@ -1,0 +1,176 @@
+package op
+
+import (
+	"fmt"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+)
+
+// values evaluates an expression.
+type values interface {
+	// eval returns a value for each of some distinct rows of b, in their order.
+	// The result lasts until the next call.
+	eval(b *batch, rows []int32) (*vec.Vec, error)
+}
+
+// compiler makes the evaluators of one worker.
+type compiler struct {
+	*worker
+	subs []*plan.Sub // for the blocks in the expression
+}
+
+func (w *worker) compiler(subs []*plan.Sub) compiler { return compiler{w, subs} }
+
+func (c compiler) values(e ir.Expr) (values, error) {
+	switch e := e.(type) {
+	case *ir.Literal, *ir.Param, *ir.Now:
+		return &constant{c.Args.Value(e), vec.New(e.Type())}, nil
+	case *ir.Prop:
+		return c.property(e)
+	case *ir.Count:
+		counter, err := c.block(e.Pattern)
+		return &counted{counter, vec.New(e.Type())}, err
+	case *ir.Aggregate:
+		return &folded{c.folded[e], vec.New(e.Type())}, nil
+	case *ir.BM25, *ir.Nearest, *ir.RRF:
+		return &score{run: c.run, expr: e, v: plan.Reads(e).First(), out: vec.New(e.Type())}, nil
+	}
+	t := &truth{out: vec.New(e.Type())}
+	var err error
+	if t.holds, err = c.test(e, true); err == nil && e.Type().Nullable {
+		t.fails, err = c.test(e, false)
+	}
+	return t, err
+}
+
+func (c compiler) block(pattern *ir.Pattern) (*counter, error) {
+	for _, sub := range c.subs {
+		if sub.Pattern == pattern {
+			return c.counter(sub)
+		}
+	}
+	return nil, fmt.Errorf("the block %s has no plan", pattern)
+}
+
+type constant struct {
+	value any
+	out   *vec.Vec
+}
+
+func (c *constant) eval(_ *batch, rows []int32) (*vec.Vec, error) {
+	if c.out.Len() > len(rows) {
+		c.out.Reset()
+	}
+	for c.out.Len() < len(rows) {
+		c.out.Append(c.value)
+	}
+	return c.out, nil
+}
+
+// property reads the cells of a column.
+type property struct {
+	v      int
+	reader *table.Reader
+	ids    []uint64
+	out    *vec.Vec
+}
+
+func (r *run) property(p *ir.Prop) (*property, error) {
+	col, err := r.column(p)
+	if err != nil {
+		return nil, err
+	}
+	return &property{v: p.Var.Index, reader: col.Reader(r.ctx), out: vec.New(p.Type())}, nil
+}
+
+func (p *property) eval(b *batch, rows []int32) (*vec.Vec, error) {
+	p.ids = appendAt(p.ids[:0], b.cols[p.v], rows)
+	return p.fetch(p.ids)
+}
+
+// fetch takes as many rows at a time as lie in one run of a chunk.
+func (p *property) fetch(ids []uint64) (*vec.Vec, error) {
+	p.out.Reset()
+	for len(ids) > 0 {
+		first, run := ids[0], 1
+		var chunk arrow.Array
+		var at int
+		if len(ids) > 2 && ids[2]-first < maxBatch {
+			chunk, at, run = p.reader.Run(first)
+		} else {
+			chunk, at = p.reader.At(first)
+		}
+		if chunk == nil {
+			return nil, p.reader.Err()
+		}
+		n := 1
+		for n < len(ids) && ids[n]-first < uint64(run) {
+			n++
+		}
+		p.out.AppendCells(chunk, ids[:n], uint64(at)-first)
+		ids = ids[n:]
+	}
+	return p.out, nil
+}
+
+// counted is the value of a count block.
+type counted struct {
+	counter *counter
+	out     *vec.Vec
+}
+
+func (c *counted) eval(b *batch, rows []int32) (*vec.Vec, error) {
+	counts, err := c.counter.count(b, rows)
+	c.out.Reset()
+	for _, n := range counts {
+		c.out.Words = append(c.out.Words, vec.IntWord(int64(n)))
+	}
+	return c.out, err
+}
+
+// folded is the value of an aggregate for rows that stand for groups.
+type folded struct{ byGroup, out *vec.Vec }
+
+func (f *folded) eval(b *batch, rows []int32) (*vec.Vec, error) {
+	f.out.Reset()
+	for _, i := range rows {
+		f.out.AppendFrom(f.byGroup, int(b.origin[i]))
+	}
+	return f.out, nil
+}
+
+// truth is the value of a condition.
+type truth struct {
+	holds, fails test // fails is nil if the condition is never null
+	yes, no      []int32
+	out          *vec.Vec
+}
+
+func (t *truth) eval(b *batch, rows []int32) (*vec.Vec, error) {
+	t.yes = append(t.yes[:0], rows...)
+	yes, err := t.holds.keep(b, t.yes)
+	var no []int32
+	if err == nil && t.fails != nil {
+		t.no = append(t.no[:0], rows...)
+		no, err = t.fails.keep(b, t.no)
+	}
+	t.out.Reset()
+	for _, i := range rows {
+		switch {
+		case len(yes) > 0 && yes[0] == i:
+			t.out.Words, yes = append(t.out.Words, 1), yes[1:]
+		case len(no) > 0 && no[0] == i:
+			t.out.Words, no = append(t.out.Words, 0), no[1:]
+		case t.fails == nil:
+			t.out.Words = append(t.out.Words, 0)
+		default:
+			t.out.AppendNull()
+		}
+	}
+	return t.out, err
+}

@@ -1,0 +1,137 @@
+package plan
+
+import (
+	"math"
+	"slices"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+)
+
+// Costs are in nanoseconds on warm data. Only their ratios matter.
+const (
+	costScanRow   = 1    // to list a row of a table
+	costScanCell  = 4    // to test a cell next to the last one
+	costFetch     = 25   // to test a cell anywhere
+	costVisit     = 20   // to find a node's neighbours
+	costNeighbor  = 2    // to look at one of them
+	costEmit      = 4    // to pass a row on
+	costHash      = 50   // to add or find a key
+	costLookup    = 1000 // to find a value in an index
+	costIndexRow  = 15   // for each row that an index gives
+	costText      = 8000 // to start a text search
+	costRankedRow = 3000 // for each further node asked of a ranking
+	costSetup     = 2000 // to start a chain of its own
+	costPlanStep  = 600  // to consider one step
+
+	maxPlanSteps = 5000
+)
+
+// size is the number of rows that v may take, and at least 1.
+func (p *planner) size(v *ir.Var) float64 { return max(float64(p.Tables[v.Index].Len()), 1) }
+
+// distinct estimates how many different values there are in so many draws from size.
+func distinct(draws, size float64) float64 { return -size * math.Expm1(-draws/size) }
+
+// degree estimates how many edges of an arm a row of at has.
+func (p *planner) degree(at *Step, a Arm) float64 {
+	edges := float64(a.Graph.Len())
+	if edges == 0 {
+		return 0
+	}
+	degree := edges / p.size(a.From())
+	if a.Undirected {
+		return 2 * degree
+	}
+	// Who comes to a node by an edge and turns back is likelier to be at a hub.
+	for s := at; s != nil; s = s.Input {
+		if s.Kind == Expand && s.Var == a.From() && s.Arms[0].Edge == a.Edge && s.Arms[0].Direction != a.Direction {
+			return max(degree, a.Graph.SumSquares(a.Direction)/edges)
+		}
+	}
+	return degree
+}
+
+// reach estimates how many nodes lie within an arm's hop bounds of one row, and
+// the cost of finding them.
+func (p *planner) reach(at *Step, a Arm) (nodes, cost float64) {
+	degree := p.degree(at, a)
+	size := p.size(a.Dst)
+	if a.Direction == topology.In {
+		size = p.size(a.Src)
+	}
+	const horizon = 16 // by which a frontier has died out or covers the graph
+	frontier, unseen := 1.0, size
+	for hop := 1; hop <= min(a.Max, horizon); hop++ {
+		cost += frontier * (costVisit + degree*costNeighbor)
+		frontier = distinct(frontier*degree, size) * unseen / size
+		unseen -= frontier
+		if hop >= a.Min {
+			nodes += frontier
+		}
+	}
+	return nodes, cost
+}
+
+// guess estimates the share of rows for which e is true, from its shape alone.
+func (p *planner) guess(e ir.Expr) float64 {
+	switch e := e.(type) {
+	case *ir.Compare:
+		switch e.Op {
+		case ir.Eq:
+			return min(p.guessEqual(e.Left), p.guessEqual(e.Right))
+		case ir.Ne:
+			return 1 - min(p.guessEqual(e.Left), p.guessEqual(e.Right))
+		}
+		return 0.33
+	case *ir.In:
+		if items, ok := p.args.Value(e.List).([]any); ok {
+			return min(1, float64(len(items))*p.guessEqual(e.Item))
+		}
+		return 0.1
+	case *ir.Contains, *ir.StartsWith, *ir.IsNull, *ir.Search:
+		return 0.1
+	case *ir.Not:
+		return max(1-p.guess(e.X), 0.01)
+	case *ir.And:
+		share := 1.0
+		for _, term := range e.Terms {
+			share *= p.guess(term)
+		}
+		return share
+	case *ir.Or:
+		none := 1.0
+		for _, term := range e.Terms {
+			none *= 1 - p.guess(term)
+		}
+		return 1 - none
+	}
+	return 0.5
+}
+
+func (p *planner) guessEqual(e ir.Expr) float64 {
+	prop, ok := e.(*ir.Prop)
+	if !ok {
+		if ir.Constant(e) {
+			return 1
+		}
+		return 0.1
+	}
+	switch t := prop.Type(); {
+	case isUnique(prop):
+		return 1 / p.size(prop.Var)
+	case t.Enum != nil:
+		return 1 / float64(len(t.Enum))
+	case t.Kind == catalog.Bool:
+		return 0.5
+	}
+	return min(0.5, 1/math.Sqrt(p.size(prop.Var)))
+}
+
+// isUnique reports whether no two rows have the same value of prop, nulls aside.
+func isUnique(prop *ir.Prop) bool {
+	alone := func(group []*catalog.Property) bool { return len(group) == 1 && group[0] == prop.Property }
+	e := prop.Var.Entity
+	return prop.Property.Column == catalog.IDColumn || alone(e.KeyProps) || slices.ContainsFunc(e.Unique, alone)
+}

@@ -1,0 +1,137 @@
+// Package query answers reads on one snapshot of a graph.
+//
+// Package plan chooses how, package op does it, and package vec holds the
+// values that expressions work on. The meaning of a query is that of package
+// ir: no plan, index or number of cores changes an answer, approximate nearest
+// neighbours aside.
+package query
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"math"
+	"math/rand/v2"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query/op"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
+	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+)
+
+// DefaultMemoryLimit is the budget of a query that is given none.
+const DefaultMemoryLimit = 1 << 30
+
+// Options are the settings of one run.
+type Options struct {
+	// MemoryLimit bounds, in bytes, what the query holds in order to sort, group,
+	// join and filter. Zero means DefaultMemoryLimit, and a negative number no bound.
+	MemoryLimit int64
+
+	// Embed makes the vector of a text that nearest compares with a property.
+	// It is called once for each property and text. Without it, text is an error.
+	Embed func(ctx context.Context, p *catalog.Property, text string) ([]float32, error)
+
+	// Profile makes Result.Plan tell the rows and time of each step.
+	Profile bool
+
+	// Scramble, if not zero, seeds a random choice of plan, batch size and
+	// parallelism. It is for tests.
+	Scramble uint64
+}
+
+type (
+	// MemoryError reports a query that needs more than its MemoryLimit.
+	MemoryError = op.MemoryError
+	// Plan describes how a query runs. It prints as text and marshals as JSON.
+	Plan = plan.Tree
+)
+
+// Result is a read that is planned and ready to run.
+type Result struct {
+	ctx    context.Context
+	plan   *plan.Plan
+	config op.Config
+	schema *arrow.Schema
+}
+
+// Run plans a read. The work is done, under ctx, while Batches is read.
+func Run(ctx context.Context, view *table.View, q *ir.Query, args ir.Args, opts Options) (*Result, error) {
+	if q.Read == nil {
+		return nil, fmt.Errorf("query %s is a mutation, and only a read gives rows", q.Name)
+	}
+	config, dice := opts.config(args)
+	p, err := plan.New(ctx, view, q.Read, args, dice)
+	if err != nil {
+		return nil, err
+	}
+	return &Result{ctx, p, config, column.ResultSchema(q.Read)}, nil
+}
+
+func (o Options) config(args ir.Args) (c op.Config, dice *rand.Rand) {
+	c = op.Config{Args: args, Memory: o.MemoryLimit, Embed: o.Embed}
+	if c.Memory == 0 {
+		c.Memory = DefaultMemoryLimit
+	} else if c.Memory < 0 {
+		c.Memory = math.MaxInt64
+	}
+	if o.Profile {
+		c.Profile = &op.Profile{}
+	}
+	if o.Scramble != 0 {
+		dice = rand.New(rand.NewPCG(o.Scramble, 0))
+		c.Tiny = []int{0, 1, 2, 5, 32}[dice.IntN(5)]
+	}
+	return c, dice
+}
+
+// Schema is that of every batch.
+func (r *Result) Schema() *arrow.Schema { return r.schema }
+
+// Batches runs the query and yields its rows, in batches that are never empty
+// and that the caller may keep. An error is the last thing yielded. Leaving the
+// loop stops the query, and nothing of it runs on afterwards.
+func (r *Result) Batches() iter.Seq2[arrow.RecordBatch, error] {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		wanted := true
+		err := op.Run(r.ctx, r.plan, r.config, r.schema, func(batch arrow.RecordBatch) bool {
+			wanted = yield(batch, nil)
+			return wanted
+		})
+		if err != nil && wanted {
+			yield(nil, err)
+		}
+	}
+}
+
+// Plan describes the plan and, with Options.Profile, what Batches has done so far.
+func (r *Result) Plan() *Plan {
+	if r.config.Profile == nil {
+		return r.plan.Tree(nil)
+	}
+	return r.plan.Tree(r.config.Profile.Of)
+}
+
+// Explain returns the plan of a read without running it.
+func Explain(ctx context.Context, view *table.View, q *ir.Query, args ir.Args) (*Plan, error) {
+	r, err := Run(ctx, view, q, args, Options{})
+	if err != nil {
+		return nil, err
+	}
+	return r.Plan(), nil
+}
+
+// Match returns, in ascending order, the IDs of the rows that an update or a
+// delete applies to.
+func Match(ctx context.Context, view *table.View, s *ir.Statement, args ir.Args, opts Options) ([]uint64, error) {
+	config, dice := opts.config(args)
+	p, err := plan.Where(ctx, view, s.Var, s.Where, args, dice)
+	if err != nil {
+		return nil, err
+	}
+	return op.Rows(ctx, p, config)
+}

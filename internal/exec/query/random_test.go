@@ -1,0 +1,113 @@
+package query_test
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query/querytest"
+	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
+)
+
+func compile(tb testing.TB, cat *catalog.Catalog, source string, params map[string]any) (*ir.Query, ir.Args) {
+	tb.Helper()
+	q, err := compiler.Query(cat, "test.gq", source, "")
+	if err != nil {
+		tb.Fatalf("%v\n%s", err, source)
+	}
+	args, err := q.Bind(params)
+	if err != nil {
+		tb.Fatalf("%v\n%s", err, source)
+	}
+	return q, args
+}
+
+func apply(g *tabletest.Graph, change querytest.Change) {
+	if change.Deletes != nil {
+		g.Delete(change.Entity.Key(), change.Deletes...)
+		return
+	}
+	rows := make([]tabletest.Row, len(change.Upserts))
+	for i, cells := range change.Upserts {
+		rows[i] = tabletest.Row{}
+		for _, p := range change.Entity.Columns {
+			rows[i][p.Name] = cells[p.Column]
+		}
+	}
+	g.Upsert(change.Entity.Key(), rows...)
+}
+
+// TestRandomQueries holds the engine to the naive evaluator, under the plan
+// that it prefers and under random ones, with no, some and all rows indexed,
+// before and after updates and deletes, and on a branch.
+func TestRandomQueries(t *testing.T) {
+	worlds := uint64(16)
+	if os.Getenv("OMNIGRAPH_SOAK") != "" {
+		worlds = 1000
+	}
+	for seed := range worlds {
+		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
+			w, err := querytest.New(seed, querytest.Everything)
+			if err != nil {
+				t.Fatal(err)
+			}
+			var graphs []*tabletest.Graph
+			for _, indexing := range []tabletest.Indexing{tabletest.None, tabletest.Partial, tabletest.Full} {
+				graphs = append(graphs, tabletest.New(t, w.Catalog.Source, indexing))
+			}
+			changes := w.Fill()
+			for round := range 3 {
+				for i := range graphs {
+					if round == 2 {
+						graphs[i] = graphs[i].Fork("side")
+					}
+					for _, change := range changes {
+						apply(graphs[i], change)
+					}
+				}
+				for i := range uint64(40) {
+					checkRandomQuery(t, w, graphs, seed<<16|uint64(round)<<8|i)
+				}
+				changes = changes[:0]
+				for range 8 {
+					changes = append(changes, w.Change())
+				}
+			}
+		})
+	}
+}
+
+func checkRandomQuery(t *testing.T, w *querytest.World, graphs []*tabletest.Graph, seed uint64) {
+	t.Helper()
+	source, params := w.Query()
+	want := w.Answer(compile(t, w.Catalog, source, params))
+	for i, g := range graphs {
+		q, args := compile(t, g.Catalog(), source, params)
+		for _, scramble := range []uint64{0, seed*6 + uint64(2*i) + 1, seed*6 + uint64(2*i) + 2} {
+			opts := query.Options{Scramble: scramble, Profile: seed%4 == 0}
+			result, err := query.Run(t.Context(), g.View(), q, args, opts)
+			if err != nil {
+				t.Fatalf("%v\n%s", err, source)
+			}
+			got, err := rowsOf(result)
+			if err == nil {
+				err = want.Check(got)
+			}
+			if err == nil && !want.Ordered && scramble%2 == 1 {
+				again, _ := rowsOf(result)
+				if !slices.EqualFunc(got, again, func(a, b []any) bool { return value.Compare(a, b) == 0 }) {
+					err = fmt.Errorf("a second run of the plan gave\n%v\nand the first\n%v", again, got)
+				}
+			}
+			if err != nil {
+				t.Fatalf("indexes %v, scramble %d: %v\n%s%v\n%s", tabletest.Indexing(i), scramble, err, source, params, result.Plan())
+			}
+		}
+	}
+}
