@@ -97,7 +97,7 @@ func SplitChunker(v *leaf.Values) Chunker {
 // list is how a Fixed or Bool shape is stored, with no depths for a scalar.
 type list struct {
 	nullable []bool // for each of Dims: whether its items have a bitmap
-	allNull  bool   // the innermost items are all null and not stored
+	allNull  bool   // the items at the last of those depths are all null, and not stored
 	bits     bool   // the items take a bit each
 }
 
@@ -106,7 +106,10 @@ func parseList(e *layoutpb.Encoding, s *leaf.Shape) (list, error) {
 	if s.Width == 0 {
 		return l, mismatch(e)
 	}
-	for _, dim := range s.Dims {
+	for depth, dim := range s.Dims {
+		if depth > 0 && e.GetConstant() != nil {
+			break
+		}
 		if e.GetFixedSizeList().GetItemsPerValue() != uint64(dim) {
 			return l, mismatch(e)
 		}

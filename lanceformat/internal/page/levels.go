@@ -34,6 +34,9 @@ func repLevels(path leaf.Path) numbering { return identity[:path.MaxRep()+1] }
 
 // defLevels maps a page's definition levels to those of the path.
 func defLevels(layers []layoutpb.Layer, path leaf.Path) (numbering, error) {
+	if len(layers) == len(path)+1 && layers[0] == layoutpb.Layer_VALID_ITEM {
+		layers = layers[1:] // Lance 7 gives a blob's descriptor a layer of its own
+	}
 	if len(layers) != len(path) {
 		return nil, errLayers
 	}
@@ -110,10 +113,15 @@ type declared struct {
 //
 // Lance 7 misreads a batch whose pages declare different levels for a layer
 // above a list or a fixed-size list, or in full-zip pages of lists. Declaring
-// all of them avoids that at the cost of levels that compress to nothing.
+// all of them avoids that at the cost of levels that compress to nothing. And
+// Lance makes the children of a null struct null only if they declare a level.
 func declare(c *leaf.Column, all bool) declared {
 	path := c.Path
-	all = all || len(path) > 2 && (path.HasLists() || path[0].Stride > 1)
+	if path.HasLists() {
+		all = all || len(path) > 2
+	} else {
+		all = path[0].Stride > 1 || len(path) > 1 && !leaf.AllZero(c.Def)
+	}
 	d := declared{layers: make([]layoutpb.Layer, 0, len(path)), toPage: make(numbering, path[0].Reach+1)}
 	use := func(level byte) bool {
 		if !all && bytes.IndexByte(c.Def, level) < 0 {
