@@ -6,6 +6,8 @@ package commitgraph
 
 import (
 	"cmp"
+	"math/big"
+	"math/bits"
 	"slices"
 )
 
@@ -72,10 +74,10 @@ func (g Graph) MergeBases(a, b string) []Commit {
 	return bases
 }
 
-// Log returns the ancestors of head, each before its parents and otherwise
+// Log returns the ancestors of the heads, each before its parents and otherwise
 // newest first, so that skewed clocks cannot put a parent above its child.
-func (g Graph) Log(head string) []Commit {
-	all := g.Ancestors(head)
+func (g Graph) Log(heads ...string) []Commit {
+	all := g.Ancestors(heads...)
 	children := map[string]int{}
 	for _, c := range all {
 		for _, parent := range c.Parents() {
@@ -83,8 +85,10 @@ func (g Graph) Log(head string) []Commit {
 		}
 	}
 	var log, ready []Commit
-	if c, held := all[head]; held {
-		ready = append(ready, c)
+	for id, c := range all {
+		if children[id] == 0 {
+			ready = append(ready, c)
+		}
 	}
 	for len(ready) > 0 {
 		slices.SortFunc(ready, newestFirst)
@@ -103,4 +107,41 @@ func (g Graph) Log(head string) []Commit {
 
 func newestFirst(a, b Commit) int {
 	return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(b.ID, a.ID))
+}
+
+// Junctions returns the commits where the histories of two or more of the heads
+// come together. Every merge base of two heads is among them, and so is every
+// base of a later merge between their descendants.
+func (g Graph) Junctions(heads ...string) []Commit {
+	reachedBy := map[string]*big.Int{}
+	// passedOn has the size of the largest set that one child, or head, gave a commit.
+	passedOn := map[string]int{}
+	reach := func(id string, set *big.Int) {
+		if reachedBy[id] == nil {
+			reachedBy[id] = new(big.Int)
+		}
+		reachedBy[id].Or(reachedBy[id], set)
+		passedOn[id] = max(passedOn[id], size(set))
+	}
+	for i, head := range heads {
+		reach(head, new(big.Int).SetBit(new(big.Int), i, 1))
+	}
+	var junctions []Commit
+	for _, c := range g.Log(heads...) {
+		set := reachedBy[c.ID]
+		if size(set) > passedOn[c.ID] {
+			junctions = append(junctions, c)
+		}
+		for _, parent := range c.Parents() {
+			reach(parent, set)
+		}
+	}
+	return junctions
+}
+
+func size(set *big.Int) (n int) {
+	for _, word := range set.Bits() {
+		n += bits.OnesCount(uint(word))
+	}
+	return n
 }

@@ -1,6 +1,9 @@
 package commitgraph
 
 import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -46,5 +49,34 @@ func TestLogPutsChildrenFirstWhateverTheClocks(t *testing.T) {
 	g := parse("b<r m<a+b r a<r other<r")
 	if got, want := ids(g.Log("m")), "m a b r"; got != want {
 		t.Errorf("log is %q, want %q", got, want)
+	}
+}
+
+func TestJunctionsHoldEveryMergeBase(t *testing.T) {
+	if got := ids(parse("r a<r b<a c<b d<a e<d").Junctions("c", "e", "c")); got != "c a" {
+		t.Errorf("junctions are %q, want the shared head and the fork", got)
+	}
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		g, heads := parse("r"), []string{"r", "r", "r", "r"}
+		for step := range 30 {
+			on := random.IntN(len(heads))
+			c := Commit{ID: fmt.Sprint(step), Parent: heads[on], CreatedAt: int64(step + 1)}
+			if random.IntN(3) == 0 {
+				c.Merged = heads[random.IntN(len(heads))]
+			}
+			g.Add(c)
+			heads[on] = c.ID
+		}
+		junctions := g.Junctions(heads...)
+		for i, a := range heads {
+			for _, b := range heads[:i] {
+				for _, base := range g.MergeBases(a, b) {
+					if !slices.Contains(junctions, base) {
+						t.Fatalf("seed %d: %s, a base of %s and %s, is not among %s", seed, base.ID, a, b, ids(junctions))
+					}
+				}
+			}
+		}
 	}
 }

@@ -18,12 +18,13 @@ import (
 )
 
 // Role says what a text is for. Some models embed the two differently.
-type Role int
+// It is a plain bool so that the root package can spell [Embedder] without this one.
+type Role = bool
 
 // A stored text is a Document; what it is searched with is a Query.
 const (
-	Document Role = iota
-	Query
+	Document Role = false
+	Query    Role = true
 )
 
 // Embedder is safe for concurrent use.

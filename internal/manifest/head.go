@@ -57,6 +57,15 @@ func (m *Manifest) Guess(ctx context.Context, branch string) (*Snapshot, error) 
 	return s, err
 }
 
+// Known returns the newest snapshot of a branch that this handle has seen, and
+// asks the store only if it has seen none.
+func (m *Manifest) Known(ctx context.Context, branch string) (*Snapshot, error) {
+	if last, _ := cache.Peek[*Snapshot](m.cache, lastHead{branch}); last != nil {
+		return last, nil
+	}
+	return m.findHead(ctx, branch)
+}
+
 // findHead finds the newest version with nothing to go on but the store.
 func (m *Manifest) findHead(ctx context.Context, branch string) (*Snapshot, error) {
 	for {

@@ -121,3 +121,17 @@ func (m *Manifest) Ancestry(ctx context.Context, snapshots ...*Snapshot) (commit
 	}
 	return graph, nil
 }
+
+// EverPinned returns every pin that the snapshot or one before it on its branch had.
+func (s *Snapshot) EverPinned(ctx context.Context) ([]Pin, error) {
+	var pins []Pin
+	for r, err := range scanRows(ctx, s.data) {
+		if err != nil {
+			return nil, err
+		}
+		if r.kind == versionRow {
+			pins = append(pins, Pin{Key: r.key, Path: TablePath(r.key), Branch: r.branch, Version: r.version})
+		}
+	}
+	return pins, nil
+}

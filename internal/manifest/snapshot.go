@@ -68,6 +68,10 @@ func (s *Snapshot) Branch() string { return s.lineage.branch }
 // main, and for a snapshot that was found by its commit.
 func (s *Snapshot) Incarnation() string { return s.lineage.incarnation }
 
+// Base returns a number above every version, in any table, of the earlier lives
+// of the branch's name, and at most that of any version of this life.
+func (s *Snapshot) Base() uint64 { return s.lineage.base }
+
 // Version returns the manifest version.
 func (s *Snapshot) Version() uint64 { return s.data.Version() }
 

@@ -30,6 +30,7 @@ type Attempt struct {
 	trustPins bool
 	// always publishes even with no table changed.
 	always bool
+	atEnd  []func()
 }
 
 type tableWrite struct {
@@ -204,6 +205,15 @@ func (a *Attempt) Bookkeeping() { a.change.Commit = "" }
 func (a *Attempt) Sweeps(before time.Time) {
 	a.change.Swept, a.always = before.UnixMicro(), true
 	a.Bookkeeping()
+}
+
+// AtEnd has f called when the attempt is over, however it ended.
+func (a *Attempt) AtEnd(f func()) { a.atEnd = append(a.atEnd, f) }
+
+func (a *Attempt) end() {
+	for _, f := range a.atEnd {
+		f()
+	}
 }
 
 // abort removes the files of transactions that made no version.

@@ -22,6 +22,8 @@ type Request struct {
 	// Cheap says that an attempt costs less to repeat than a round trip does to
 	// ask, so the first one assumes that no table has moved past its pin.
 	Cheap bool
+	// DryRun runs the body and publishes nothing.
+	DryRun bool
 	// Started is when the write made its first file, if that was before this call.
 	Started time.Time
 
@@ -99,13 +101,14 @@ func (w *writer) attempt(ctx context.Context, body func(context.Context, *Attemp
 		}
 	}
 	a := w.newAttempt(base)
+	defer a.end()
 	a.trustPins = first && quiet && w.req.Cheap
 	if want := w.req.IfCommit; want != "" && want != base.Head().ID {
 		err = fault.New(fault.Precondition, "the head of branch %s is %s, not %s: nothing was written", manifest.BranchName(base.Branch()), base.Head().ID, want)
 	} else {
 		err = body(ctx, a)
 	}
-	if err == nil && a.publishes() {
+	if err == nil && a.publishes() && !w.req.DryRun {
 		return a.commit(ctx)
 	}
 	a.abort(ctx)

@@ -1,0 +1,58 @@
+package omnigraph
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+)
+
+// Branches lists the names of the branches in order, [Main] among them.
+func (g *Graph) Branches(ctx context.Context) ([]string, error) {
+	refs, err := g.m.Branches(ctx)
+	if err != nil {
+		return nil, public(err)
+	}
+	names := []string{Main}
+	for _, ref := range refs {
+		names = append(names, ref.Name)
+	}
+	slices.Sort(names)
+	return names, nil
+}
+
+// CreateBranch starts a branch from any state of the graph. It copies nothing,
+// whatever the graph's size. A name is letters, digits, ".", "-" and "_", in
+// parts that slashes may separate.
+func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
+	if err := errors.Join(g.writable(), manifest.CheckBranchName(name)); err != nil {
+		return err
+	}
+	for tried := uint64(0); ; {
+		s, err := g.resolve(ctx, from)
+		if err != nil {
+			return public(err)
+		}
+		// A cleanup can overtake a head between the two steps.
+		if _, err = g.m.CreateBranch(ctx, name, s); !errors.Is(err, ErrGone) || s.Version() == tried {
+			return public(err)
+		}
+		tried = s.Version()
+	}
+}
+
+// DeleteBranch deletes a branch and frees its storage. It fails with
+// [ErrConflict] while a branch that was made from it exists.
+func (g *Graph) DeleteBranch(ctx context.Context, name string) error {
+	if err := g.writable(); err != nil {
+		return err
+	}
+	err := upkeep.DeleteBranch(ctx, g.m, manifest.Lineage(name))
+	if errors.Is(err, upkeep.ErrLeftovers) {
+		g.opts.Logger.WarnContext(ctx, "deleted a branch", "branch", name, "error", err)
+		return nil
+	}
+	return public(err)
+}

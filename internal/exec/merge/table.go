@@ -1,0 +1,254 @@
+package merge
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/exec"
+	"github.com/omnigraph-go/omnigraph/internal/exec/diff"
+	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
+)
+
+// tableMerge replays the source's changes to one table.
+type tableMerge struct {
+	*merger
+	entity                       *catalog.Entity
+	baseSide, ourSide, theirSide diff.Side
+	equal                        func(x, y diff.Row) bool
+	// ourEdges counts, by content, the edges that only our side has added.
+	ourEdges map[[16]byte]int
+
+	rows    *stage.Rows
+	targets []uint64 // beside rows
+	deletes []uint64
+}
+
+func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity) (err error) {
+	t := &tableMerge{merger: m, entity: e, equal: diff.Equality(e, e)}
+	if t.baseSide, err = diff.SideOf(ctx, m.base, e.Key()); err != nil {
+		return err
+	}
+	if t.ourSide, err = diff.SideOf(ctx, m.ours, e.Key()); err != nil {
+		return err
+	}
+	if t.theirSide, err = diff.SideOf(ctx, m.theirs, e.Key()); err != nil {
+		return err
+	}
+	for changes, err := range diff.Changes(ctx, t.baseSide, t.theirSide) {
+		if err == nil {
+			err = t.apply(ctx, changes)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if t.rows != nil {
+		if err := m.area.Replace(ctx, t.rows, t.targets); err != nil {
+			return err
+		}
+	}
+	m.result.Deleted += int64(len(t.deletes))
+	return m.area.Delete(ctx, e, t.deletes)
+}
+
+// apply decides on some of the source's changes, whose new rows are all of one batch.
+func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
+	ours, err := t.ourRows(ctx, changes)
+	if err != nil {
+		return err
+	}
+	var copied []diff.Row
+	var copiedOver, combinedOver []uint64
+	var combined [][]any
+	for i, c := range changes {
+		verdict, values, err := t.decide(ctx, c, ours[i])
+		target := fragments.NewRow
+		if ours[i].Exists() {
+			target = ours[i].RowID
+		}
+		switch {
+		case err != nil:
+			return err
+		case values != nil:
+			combined, combinedOver = append(combined, values), append(combinedOver, target)
+		case verdict == Ours:
+		case c.After.Exists():
+			copied, copiedOver = append(copied, c.After), append(copiedOver, target)
+		default:
+			t.deletes = append(t.deletes, target)
+		}
+	}
+	if len(combined) > 0 {
+		if err := t.write(ctx, exec.BatchOf(t.entity, combined), combinedOver); err != nil {
+			return err
+		}
+	}
+	if len(copied) == 0 {
+		return nil
+	}
+	batch := copied[0].Batch
+	if int(batch.NumRows()) != len(copied) {
+		rowIDs := make([]uint64, len(copied))
+		for i, row := range copied {
+			rowIDs[i] = row.RowID
+		}
+		if batch, err = t.theirSide.Data.Take(ctx, rowIDs, exec.WholeRows(t.entity)); err != nil {
+			return err
+		}
+	}
+	return t.write(ctx, batch, copiedOver)
+}
+
+func (t *tableMerge) ourRows(ctx context.Context, changes []diff.Change) ([]diff.Row, error) {
+	if t.ourSide.Data != t.baseSide.Data {
+		return t.ourSide.Rows(ctx, idsOf(changes))
+	}
+	rows := make([]diff.Row, len(changes))
+	for i, c := range changes {
+		rows[i] = c.Before
+	}
+	return rows, nil
+}
+
+func idsOf(changes []diff.Change) arrow.Array {
+	ids := array.NewStringBuilder(memory.DefaultAllocator)
+	for _, c := range changes {
+		ids.Append(c.ID)
+	}
+	return ids.NewArray()
+}
+
+func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets []uint64) (err error) {
+	if t.rows == nil {
+		if t.rows, err = t.area.NewRows(ctx, t.entity); err != nil {
+			return err
+		}
+	}
+	for _, target := range targets {
+		if target == fragments.NewRow {
+			t.result.Inserted++
+		} else {
+			t.result.Updated++
+		}
+	}
+	t.targets = append(t.targets, targets...)
+	return t.rows.Write(stage.Batch{Rows: batch})
+}
+
+// decide returns the side whose row stays, or else a row combined from both.
+// A conflict is recorded, and leaves ours.
+func (t *tableMerge) decide(ctx context.Context, c diff.Change, ours diff.Row) (Side, []any, error) {
+	base, theirs := c.Before, c.After
+	switch {
+	case t.entity.IsEdge() && !base.Exists() && !ours.Exists():
+		if twin, err := t.takeTwin(ctx, theirs); twin || err != nil {
+			return Ours, nil, err
+		}
+		return Theirs, nil, nil
+	case ours == base || t.equal(ours, base):
+		return Theirs, nil, nil
+	case t.equal(ours, theirs):
+		return Ours, nil, nil
+	}
+	conflict := Conflict{Kind: DivergentUpdate, Entity: t.entity, ID: strings.Clone(c.ID)}
+	switch {
+	case !base.Exists():
+		conflict.Kind, conflict.Message = DivergentInsert, "both sides inserted it, with different values"
+	case !ours.Exists():
+		conflict.Kind, conflict.Message = DeleteVsUpdate, "the target deleted it and the source updated it"
+	case !theirs.Exists():
+		conflict.Kind, conflict.Message = DeleteVsUpdate, "the source deleted it and the target updated it"
+	default:
+		values, contested := t.combine(base, ours, theirs)
+		if t.opts.ByProperty && (len(contested) == 0 || t.opts.Prefer != "") {
+			return "", values, nil
+		}
+		conflict.Message = "both sides changed " + strings.Join(contested, ", ")
+		if len(contested) == 0 {
+			conflict.Message = "the sides changed different properties, which --by-property combines"
+		}
+	}
+	if t.opts.Prefer != "" {
+		return t.opts.Prefer, nil, nil
+	}
+	conflict.Message = fmt.Sprintf("%s %q: %s", t.entity.Name, c.ID, conflict.Message)
+	conflict.Base, conflict.Ours, conflict.Theirs = base.Values(), ours.Values(), theirs.Values()
+	t.conflicts = append(t.conflicts, conflict)
+	return Ours, nil, nil
+}
+
+// combine takes each property from the side that changed it, and names those
+// that both changed differently, which go to the preferred side.
+func (t *tableMerge) combine(base, ours, theirs diff.Row) (values []any, contested []string) {
+	values = ours.Values()
+	for c, p := range t.entity.Columns {
+		same := func(x, y diff.Row) bool { return diff.SameCell(x.Batch.Column(c), x.Index, y.Batch.Column(c), y.Index) }
+		if same(theirs, base) || same(theirs, ours) {
+			continue
+		}
+		if !same(ours, base) {
+			if contested = append(contested, p.Name); t.opts.Prefer != Theirs {
+				continue
+			}
+		}
+		values[c] = column.Value(theirs.Batch.Column(c), theirs.Index)
+	}
+	return values, contested
+}
+
+// takeTwin pairs an edge that is new on their side with an equal one, under
+// another ID, that is new on ours. Each of ours stands for one of theirs.
+func (t *tableMerge) takeTwin(ctx context.Context, edge diff.Row) (bool, error) {
+	if t.ourEdges == nil {
+		if err := t.countOurEdges(ctx); err != nil {
+			return false, err
+		}
+	}
+	if len(t.ourEdges) == 0 {
+		return false, nil
+	}
+	key := content(edge)
+	if t.ourEdges[key] == 0 {
+		return false, nil
+	}
+	t.ourEdges[key]--
+	return true, nil
+}
+
+func (t *tableMerge) countOurEdges(ctx context.Context) error {
+	t.ourEdges = map[[16]byte]int{}
+	for changes, err := range diff.Changes(ctx, t.baseSide, t.ourSide) {
+		if err != nil {
+			return err
+		}
+		shared, err := exec.RowsOf(ctx, t.theirSide.View, t.theirSide.Entity, idsOf(changes))
+		if err != nil {
+			return err
+		}
+		for i, c := range changes {
+			if !c.Before.Exists() && shared[i] == exec.NoRow {
+				t.ourEdges[content(c.After)]++
+			}
+		}
+	}
+	return nil
+}
+
+// content hashes an edge's endpoints and properties.
+func content(edge diff.Row) [16]byte {
+	var text []byte
+	for _, values := range edge.Batch.Columns()[catalog.SrcColumn:] {
+		text = append(column.AppendExportJSON(text, values, edge.Index), ',')
+	}
+	sum := sha256.Sum256(text)
+	return [16]byte(sum[:16])
+}

@@ -1,0 +1,78 @@
+package stage
+
+import (
+	"context"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+)
+
+// Rows are rows on their way into one table. A few megabytes stay in memory and
+// more stream to data files. If an attempt loses, the next can use the same Rows.
+type Rows struct {
+	entity *catalog.Entity
+	stager *fragments.Stager
+	staged *fragments.Staged
+	found  *Violations
+	// given is set once a row has an ID that was not just generated.
+	given bool
+}
+
+// NewRows returns an empty set of rows for a table of a snapshot's branch.
+// Rows that break a rule are reported to found.
+func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, dryRun bool, found *Violations) (*Rows, error) {
+	open := s.Writable
+	if dryRun {
+		open = s.Table
+	}
+	d, err := open(ctx, e.Key())
+	if err != nil {
+		return nil, err
+	}
+	return &Rows{entity: e, stager: d.Stage(ctx, nil), found: found}, nil
+}
+
+// Batch is rows with the columns of their entity.
+type Batch struct {
+	Rows arrow.RecordBatch
+	// NewIDs says that every ID was just generated, and so collides with none.
+	NewIDs bool
+	// Source and Lines, if set, place each row in a file.
+	Source string
+	Lines  []int64
+}
+
+// Write checks a batch's values and adds it. Once any row of the write has been
+// refused it only checks.
+func (r *Rows) Write(b Batch) error {
+	CheckValues(r.entity, b.Rows, func(row int, v Violation) {
+		if b.Lines != nil {
+			v.Source, v.Line = b.Source, b.Lines[row]
+		}
+		r.found.Add(v)
+	})
+	if len(r.found.List) > 0 {
+		return nil
+	}
+	r.given = r.given || !b.NewIDs
+	return r.stager.Write(b.Rows)
+}
+
+// Staged ends the writing and returns the rows.
+func (r *Rows) Staged() (_ *fragments.Staged, err error) {
+	if r.staged == nil {
+		r.staged, err = r.stager.Finish()
+	}
+	return r.staged, err
+}
+
+// Discard removes the rows' files, unless a table version has or may have them.
+func (r *Rows) Discard(ctx context.Context) {
+	r.stager.Abort()
+	if r.staged != nil {
+		_ = r.staged.Discard(context.WithoutCancel(ctx)) // cleanup gets what this misses
+	}
+}

@@ -1,0 +1,89 @@
+package upkeep
+
+import (
+	"context"
+	"math"
+	"net/url"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+// lineage is one Lance branch of one dataset.
+type lineage struct{ path, branch string }
+
+// version is one version of a lineage.
+type version struct {
+	lineage
+	number uint64
+}
+
+func versionOf(pin manifest.Pin) version { return version{lineage{pin.Path, pin.Branch}, pin.Version} }
+
+// object is a file of a Lance dataset.
+type object struct {
+	objstore.Info
+	lineage
+	// number is set on a version's manifest.
+	number uint64
+	// ownedByLineage is set on a branch's ref and hint, which no version refers to.
+	ownedByLineage bool
+}
+
+var lanceFolders = []string{"data", "_versions", "_deletions", "_indices", "_transactions"}
+
+// parseObject places a key in a dataset. It refuses one that is not part of
+// Lance's layout, so that cleanup never deletes what it does not know.
+func parseObject(info objstore.Info) (object, bool) {
+	o, parts := object{Info: info}, strings.Split(info.Key, "/")
+	depth := 2 // nodes/HASH or edges/HASH
+	if parts[0] == manifest.Dir {
+		depth = 1
+	}
+	if len(parts) < depth+2 {
+		return o, false
+	}
+	o.path, parts = path.Join(parts[:depth]...), parts[depth:]
+	switch parts[0] {
+	case "_refs":
+		name, isRef := strings.CutSuffix(strings.Join(parts[2:], "/"), ".json")
+		branch, err := url.PathUnescape(name)
+		o.branch, o.ownedByLineage = branch, true
+		// The manifest's own refs are the graph's branches.
+		return o, parts[1] == "branches" && isRef && err == nil && o.path != manifest.Dir
+	case "tree":
+		end := 2 + slices.IndexFunc(parts[2:], func(part string) bool { return slices.Contains(lanceFolders, part) })
+		if end < 2 {
+			return o, false
+		}
+		o.branch, parts = path.Join(parts[1:end]...), parts[end:]
+	}
+	if parts[0] == "_versions" && len(parts) == 2 {
+		digits, isManifest := strings.CutSuffix(parts[1], ".manifest")
+		number, err := strconv.ParseUint(digits, 10, 64)
+		if o.ownedByLineage = !isManifest || err != nil; !o.ownedByLineage {
+			o.number = min(number, math.MaxUint64-number) // the newer naming scheme counts down
+		}
+	}
+	return o, len(parts) > 1 && slices.Contains(lanceFolders, parts[0])
+}
+
+// inventory lists the Lance files below some folders.
+func inventory(ctx context.Context, store objstore.Store, dirs ...string) ([]object, error) {
+	var objects []object
+	for _, dir := range dirs {
+		for info, err := range store.List(ctx, dir) {
+			if err != nil {
+				return nil, err
+			}
+			if o, known := parseObject(info); known {
+				objects = append(objects, o)
+			}
+		}
+	}
+	return objects, nil
+}

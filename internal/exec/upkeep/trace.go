@@ -1,0 +1,147 @@
+package upkeep
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+// parallelRequests bounds the reads or deletes in flight.
+const parallelRequests = 16
+
+// fileSet is a set of keys and of folders.
+type fileSet map[string]bool
+
+func (s fileSet) has(key string) bool {
+	for ; key != "."; key = path.Dir(key) {
+		if s[key] {
+			return true
+		}
+	}
+	return false
+}
+
+// filesOf returns the files that any of the versions refers to. A version that
+// is missing has none.
+func filesOf(ctx context.Context, m *manifest.Manifest, versions map[version]bool) (fileSet, error) {
+	var mu sync.Mutex
+	files := fileSet{}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelRequests)
+	for v := range versions {
+		group.Go(func() error {
+			d, err := m.OpenTable(ctx, v.path, v.branch, v.number)
+			if errors.Is(err, fragments.ErrNotExist) {
+				return nil
+			}
+			if err != nil {
+				return err
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			for _, file := range d.Files() {
+				files[file.Key] = true
+			}
+			return nil
+		})
+	}
+	return files, group.Wait()
+}
+
+// roots are the versions that must stay readable.
+type roots map[version]bool
+
+func (r roots) addSnapshot(s *manifest.Snapshot) {
+	r[version{lineage{manifest.Dir, s.Dataset().Branch()}, s.Version()}] = true
+	for _, pin := range s.Pins() {
+		r[versionOf(pin)] = true
+	}
+}
+
+func (r roots) addVersion(ctx context.Context, m *manifest.Manifest, branch string, number uint64) error {
+	s, err := m.Checkout(ctx, branch, number)
+	if err == nil {
+		r.addSnapshot(s)
+	}
+	if errors.Is(err, fault.Gone) {
+		return nil
+	}
+	return err
+}
+
+// addJunctions keeps every commit that a merge among the heads could start from,
+// even if its own branch has been deleted.
+func (r roots) addJunctions(ctx context.Context, m *manifest.Manifest, heads []*manifest.Snapshot) error {
+	if len(heads) < 2 {
+		return nil
+	}
+	graph, err := m.Ancestry(ctx, heads...)
+	if err != nil {
+		return err
+	}
+	ids := make([]string, len(heads))
+	for i, head := range heads {
+		ids[i] = head.Head().ID
+	}
+	for _, c := range graph.Junctions(ids...) {
+		s, err := m.AtCommit(ctx, c)
+		if err == nil {
+			r.addSnapshot(s)
+		} else if !errors.Is(err, fault.Gone) {
+			return err
+		}
+	}
+	return nil
+}
+
+// remove deletes objects, versions before their files, so that a version which
+// exists is whole however far it gets. living says which versions are of a lineage
+// that goes on, where a gap must be recorded for those who probe for its newest.
+func remove(ctx context.Context, m *manifest.Manifest, objects []object, living func(version) bool) error {
+	var first, last []string
+	gaps := map[lineage][]uint64{}
+	for _, o := range objects {
+		switch {
+		case o.number > 0 && living(version{o.lineage, o.number}):
+			gaps[o.lineage] = append(gaps[o.lineage], o.number)
+		case o.number > 0 || o.ownedByLineage:
+			first = append(first, o.Key)
+		default:
+			last = append(last, o.Key)
+		}
+	}
+	if err := deleteAll(ctx, m.Store(), first); err != nil {
+		return err
+	}
+	// The manifest's folder sorts first, so a snapshot goes before its tables do.
+	for _, l := range slices.SortedFunc(maps.Keys(gaps), func(a, b lineage) int { return strings.Compare(a.path, b.path) }) {
+		d, err := m.OpenTable(ctx, l.path, l.branch, 0)
+		if err == nil {
+			err = d.DeleteVersions(ctx, gaps[l])
+		}
+		if err != nil && !errors.Is(err, fragments.ErrNotExist) {
+			return err
+		}
+	}
+	return deleteAll(ctx, m.Store(), last)
+}
+
+func deleteAll(ctx context.Context, store objstore.Store, keys []string) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelRequests)
+	for _, key := range keys {
+		group.Go(func() error { return store.Delete(ctx, key, objstore.NoSync) })
+	}
+	return group.Wait()
+}

@@ -1,0 +1,96 @@
+package omnigraph_test
+
+import (
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/omnigraph-go/omnigraph"
+
+// layers lists the packages from the top down, each with those below its folder.
+// A package may import its own layer and those after it.
+var layers = [][]string{
+	{"cmd"},
+	{"internal/cli"},
+	{"internal/cluster", "internal/operator"},
+	{"server", "internal/remote", "internal/mcp"},
+	{"internal/api", "internal/policy"},
+	{"."},
+	{"internal/exec"},
+	{"internal/recovery"},
+	{"internal/manifest"},
+	{"internal/commitgraph"},
+	{"internal/index"},
+	{"fragments"},
+	{"lanceformat"},
+	{"internal/blockfile"},
+	{"objstore"},
+	{"internal/datafile", "internal/column"},
+	{"internal/compiler"},
+	// These import nothing of the layers above.
+	{
+		"internal/cache", "internal/embedding", "internal/fault", "internal/lancepb", "internal/lanceschema",
+		"internal/le", "internal/objkey", "internal/textenc", "internal/vfs",
+	},
+}
+
+// testSupport is imported by tests alone, and may import anything.
+var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/arrowgen", "internal/lancemodel", "internal/storetest", "internal/tools"}
+
+// belowTheLibrary is what the CLI and the server must reach only through the root package.
+var belowTheLibrary = []string{"internal/exec", "internal/recovery", "internal/manifest", "internal/commitgraph", "internal/index"}
+
+func within(dir string, roots []string) bool {
+	return slices.ContainsFunc(roots, func(root string) bool { return dir == root || strings.HasPrefix(dir, root+"/") })
+}
+
+func layerOf(dir string) int {
+	return slices.IndexFunc(layers, func(layer []string) bool { return within(dir, layer) })
+}
+
+func TestImportsPointDown(t *testing.T) {
+	files := 0
+	err := filepath.WalkDir(".", func(name string, entry fs.DirEntry, err error) error {
+		name = filepath.ToSlash(name)
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && name != "." && (strings.HasPrefix(entry.Name(), ".") || entry.Name() == "testdata" || within(name, testSupport)):
+			return filepath.SkipDir
+		case !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go"):
+			return nil
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)
+		if err != nil {
+			return err
+		}
+		files++
+		from := path.Dir(name)
+		if layerOf(from) < 0 {
+			t.Errorf("%s is in no layer", name)
+		}
+		for _, spec := range file.Imports {
+			rest, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), module)
+			to := path.Join(".", rest)
+			switch {
+			case spec.Path.Value == `"C"`:
+				t.Errorf("%s uses cgo", name)
+			case !ours || strings.HasSuffix(from, "test"):
+			case layerOf(to) < layerOf(from):
+				t.Errorf("%s imports %s, which is not below it", name, to)
+			case layerOf(from) < layerOf(".") && within(to, belowTheLibrary):
+				t.Errorf("%s reaches round the root package to %s", name, to)
+			}
+		}
+		return nil
+	})
+	if err != nil || files == 0 {
+		t.Fatalf("walked %d files: %v", files, err)
+	}
+}

@@ -1,0 +1,196 @@
+package omnigraph
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"iter"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/embedding"
+	"github.com/omnigraph-go/omnigraph/internal/exec"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query"
+)
+
+// Query is a read or a mutation, in the .gq language, with its parameters. A
+// handle compiles each text once, so there is no step of preparing one.
+type Query struct {
+	// Source declares one or more queries.
+	Source string
+	// Name picks one of them. It may be empty if there is only one.
+	Name string
+	// Params gives the parameters by name, without the $. It takes Go's numbers,
+	// strings, booleans, slices, [time.Time] and [json.Number]; nil is null.
+	Params map[string]any
+	// File names the source in errors.
+	File string
+}
+
+// QueryOptions adjusts a read. Its deadline is that of its context.
+type QueryOptions struct {
+	// MemoryLimit bounds the bytes that the read holds to sort, group and join,
+	// past which it fails with [ErrLimit]. Zero means 1 GiB, and less no limit.
+	MemoryLimit int64
+	// Profile makes [Rows.Plan] tell each step's rows and time.
+	Profile bool
+}
+
+// compiledQuery is the cache key of a query's checked form.
+type compiledQuery struct {
+	cat          *catalog.Catalog
+	source, name string
+}
+
+func (g *Graph) compile(ctx context.Context, cat *catalog.Catalog, q Query, mutation bool) (*ir.Query, ir.Args, error) {
+	compiled, err := cache.Get(ctx, g.m.Cache(), compiledQuery{cat, q.Source, q.Name}, func() (*ir.Query, int64, error) {
+		compiled, err := compiler.Query(cat, q.File, q.Source, q.Name)
+		return compiled, 4<<10 + 2*int64(len(q.Source)), err
+	})
+	switch {
+	case err != nil:
+		return nil, ir.Args{}, err
+	case mutation && compiled.Read != nil:
+		return nil, ir.Args{}, invalid("query %s is a read: run it with query, not mutate", compiled.Name)
+	case !mutation && compiled.Read == nil:
+		return nil, ir.Args{}, invalid("query %s is a mutation: run it with mutate, not query", compiled.Name)
+	}
+	args, err := compiled.Bind(q.Params)
+	return compiled, args, err
+}
+
+// Query runs a read on a state of the graph. It is [Graph.Snapshot] and then
+// [Snapshot.Query], except that a read of a branch's head moves to the newer head
+// if a cleanup removes its files before it has given any row.
+func (g *Graph) Query(ctx context.Context, at At, q Query, opts *QueryOptions) (*Rows, error) {
+	var last *Snapshot
+	var start func(cause error) (*Rows, error)
+	start = func(cause error) (*Rows, error) {
+		s, err := g.Snapshot(ctx, at)
+		if err != nil {
+			return nil, err
+		}
+		if last != nil && s.Version() == last.Version() {
+			return nil, cause
+		}
+		last = s
+		rows, err := s.Query(ctx, q, opts)
+		if errors.Is(err, ErrGone) {
+			return start(err)
+		}
+		if err == nil {
+			rows.restart = start
+		}
+		return rows, err
+	}
+	return start(nil)
+}
+
+// Query plans a read. The work is done, under ctx, while the rows are read.
+func (s *Snapshot) Query(ctx context.Context, q Query, opts *QueryOptions) (*Rows, error) {
+	view, err := exec.View(ctx, s.s)
+	if err != nil {
+		return nil, s.readError(err)
+	}
+	compiled, args, err := s.g.compile(ctx, view.Catalog(), q, false)
+	if err != nil {
+		return nil, public(err)
+	}
+	o := orZero(opts)
+	result, err := query.Run(ctx, view, compiled, args, query.Options{MemoryLimit: o.MemoryLimit, Profile: o.Profile, Embed: s.g.embedQuery})
+	if err != nil {
+		return nil, s.readError(err)
+	}
+	return &Rows{s: s, name: compiled.Name, result: result}, nil
+}
+
+func (g *Graph) embedQuery(ctx context.Context, p *catalog.Property, text string) ([]float32, error) {
+	if text == "" {
+		return nil, invalid("nearest cannot search %s for an empty text", p.Name)
+	}
+	vectors, err := exec.Embed(ctx, g.opts.Embedder, p, []string{text}, embedding.Query)
+	if err != nil {
+		return nil, err
+	}
+	return vectors[0], nil
+}
+
+// Rows is the result of a read, for one goroutine to go through once. It needs no closing.
+type Rows struct {
+	s       *Snapshot
+	name    string
+	result  *query.Result
+	restart func(cause error) (*Rows, error)
+}
+
+// Name returns the name of the query.
+func (r *Rows) Name() string { return r.name }
+
+// Snapshot returns the state of the graph that is read.
+func (r *Rows) Snapshot() *Snapshot { return r.s }
+
+// Schema returns the Arrow schema of the batches.
+func (r *Rows) Schema() *arrow.Schema { return r.result.Schema() }
+
+// Columns returns the names of the columns.
+func (r *Rows) Columns() []string {
+	names := make([]string, r.Schema().NumFields())
+	for i := range names {
+		names[i] = r.Schema().Field(i).Name
+	}
+	return names
+}
+
+// Batches runs the read and yields its rows as Arrow batches. They are ordinary
+// Go memory, to keep for as long as needed, and must not be changed or released.
+// An error ends the sequence, and leaving the loop stops the read.
+func (r *Rows) Batches() iter.Seq2[arrow.RecordBatch, error] {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		for {
+			started, err := r.stream(yield)
+			if !started && r.restart != nil && errors.Is(err, ErrGone) {
+				var next *Rows
+				if next, err = r.restart(err); err == nil && next.Schema().Equal(r.Schema()) {
+					*r = *next
+					continue
+				} else if err == nil {
+					err = invalid("the schema changed during the read: run it again")
+				}
+			}
+			if err != nil {
+				yield(nil, err)
+			}
+			return
+		}
+	}
+}
+
+func (r *Rows) stream(yield func(arrow.RecordBatch, error) bool) (started bool, _ error) {
+	for batch, err := range r.result.Batches() {
+		if err != nil {
+			return started, r.s.readError(err)
+		}
+		if started = true; !yield(batch, nil) {
+			break
+		}
+	}
+	return started, nil
+}
+
+// Plan says how a read runs, as text or as JSON. Both are for people: their
+// form may change from one release to the next.
+type Plan struct{ tree *query.Plan }
+
+// Plan returns the read's plan, which does not need the rows to have been read.
+// With [QueryOptions.Profile] it also tells what reading them has done so far.
+func (r *Rows) Plan() Plan { return Plan{r.result.Plan()} }
+
+// String draws the plan as a tree.
+func (p Plan) String() string { return p.tree.String() }
+
+// MarshalJSON gives the same tree as JSON.
+func (p Plan) MarshalJSON() ([]byte, error) { return json.Marshal(p.tree) }

@@ -1,0 +1,118 @@
+package omnigraph
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/migrate"
+	"github.com/omnigraph-go/omnigraph/internal/exec/evolve"
+	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
+	"github.com/omnigraph-go/omnigraph/internal/recovery"
+)
+
+// SchemaOptions describes a schema change.
+type SchemaOptions struct {
+	// Actor is recorded in the commit.
+	Actor string
+	// AllowDataLoss erases what is dropped from past commits too, at once and for
+	// good. Those commits can then no longer read the tables concerned.
+	AllowDataLoss bool
+	// File names the schema in errors.
+	File string
+}
+
+// SchemaPlan is the way from the graph's schema to another.
+type SchemaPlan struct {
+	// Supported is false if any step is refused.
+	Supported bool
+	Steps     []SchemaStep
+}
+
+// SchemaStep is one change to a schema.
+type SchemaStep struct {
+	// Kind is a word such as "add_property". That of a refused step is "unsupported_change".
+	Kind string
+
+	step migrate.Step
+}
+
+// String describes the step in one line, with the reason if it is refused.
+func (s SchemaStep) String() string { return s.step.Text }
+
+// MarshalJSON gives the step as the HTTP API does.
+func (s SchemaStep) MarshalJSON() ([]byte, error) { return json.Marshal(s.step) }
+
+func schemaPlanOf(plan *migrate.Plan) SchemaPlan {
+	steps := make([]SchemaStep, len(plan.Steps))
+	for i, step := range plan.Steps {
+		steps[i] = SchemaStep{string(step.Kind), step}
+	}
+	return SchemaPlan{plan.Supported, steps}
+}
+
+// PlanSchema works out the change to a schema from the two texts alone. Whether
+// the stored rows meet a new constraint shows only when it is applied.
+func (g *Graph) PlanSchema(ctx context.Context, schema string, opts *SchemaOptions) (SchemaPlan, error) {
+	o := orZero(opts)
+	next, err := compiler.Schema(o.File, schema)
+	if err != nil {
+		return SchemaPlan{}, public(err)
+	}
+	head, err := g.m.Head(ctx, "")
+	var current *catalog.Catalog
+	if err == nil {
+		current, err = head.Catalog(ctx)
+	}
+	if err != nil {
+		return SchemaPlan{}, public(err)
+	}
+	return schemaPlanOf(migrate.New(current, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})), nil
+}
+
+// SchemaResult is what a schema change did.
+type SchemaResult struct {
+	Plan SchemaPlan
+	// Commit is the ID of its commit, or "" if the plan has no step.
+	Commit string
+	// Version is the manifest version of [Main] afterwards.
+	Version uint64
+}
+
+// ApplySchema changes the schema, with the tables, in one commit. [Main] must be
+// the only branch. A refused step, or stored rows that break a new constraint,
+// make it fail with [ErrInvalid] and change nothing.
+func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOptions) (SchemaResult, error) {
+	o := orZero(opts)
+	req, err := g.request(recovery.SchemaApply, WriteOptions{Actor: o.Actor})
+	if err != nil {
+		return SchemaResult{}, err
+	}
+	next, err := compiler.Schema(o.File, schema)
+	if err == nil {
+		req.Tables, err = g.allTables(ctx, "")
+	}
+	if err != nil {
+		return SchemaResult{}, public(err)
+	}
+	var plan *migrate.Plan
+	outcome, err := g.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) (err error) {
+		plan, err = evolve.Run(ctx, attempt, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
+		return err
+	})
+	if err != nil {
+		return SchemaResult{}, public(err)
+	}
+	result := SchemaResult{schemaPlanOf(plan), outcome.Commit.ID, outcome.Snapshot.Version()}
+	if err := g.m.ClearSchemaLock(ctx); err != nil {
+		g.opts.Logger.WarnContext(ctx, "could not clear the lock of an earlier schema change", "error", err)
+	}
+	if erased := evolve.Erased(plan); o.AllowDataLoss && len(erased) > 0 {
+		if _, err := upkeep.Cleanup(ctx, g.writes, upkeep.CleanupOptions{Erase: erased, Grace: defaultGrace}); err != nil {
+			return result, fmt.Errorf("the schema is changed, in commit %s, but past commits may still hold what it dropped; `omnigraph cleanup --keep 1` removes them: %w", result.Commit, public(err))
+		}
+	}
+	return result, nil
+}

@@ -1,0 +1,235 @@
+package omnigraph
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph/internal/exec"
+	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
+	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/internal/recovery"
+)
+
+// OptimizeOptions describes a run of [Graph.Optimize].
+type OptimizeOptions struct {
+	Branch, Actor string
+	// IndexesOnly brings the indexes up to every row and compacts nothing large.
+	IndexesOnly bool
+	// Progress, if set, is called before each table.
+	Progress func(table string, done, total int)
+}
+
+// Optimized is what [Graph.Optimize] did to one table.
+type Optimized struct {
+	// Table is a table's key, or "__manifest".
+	Table                            string
+	FragmentsRemoved, FragmentsAdded int
+	// Committed is false if there was nothing to do.
+	Committed bool
+	// Drifted says that the table was skipped because another program has written
+	// it, up to HeadVersion. See [Graph.Repair].
+	Drifted                    bool
+	PinnedVersion, HeadVersion uint64
+}
+
+// Optimize compacts a branch's tables and merges their indexes, one commit a
+// table. It changes no answer and deletes nothing. Writes keep tables and indexes
+// in shape as they go, so it is worth running only after many deletes or updates.
+func (g *Graph) Optimize(ctx context.Context, opts *OptimizeOptions) ([]Optimized, error) {
+	o := orZero(opts)
+	req, err := g.request(recovery.Optimize, WriteOptions{Branch: o.Branch, Actor: o.Actor})
+	if err != nil {
+		return nil, err
+	}
+	effort := table.Optimize
+	if o.IndexesOnly {
+		effort = table.Build
+	}
+	done, err := upkeep.Optimize(ctx, g.writes, upkeep.Options{Branch: req.Branch, Actor: o.Actor, Effort: effort, Progress: o.Progress})
+	return convert(done, func(t upkeep.Optimized) Optimized {
+		return Optimized{t.Key, t.FragmentsRemoved, t.FragmentsAdded, t.Committed, t.Drifted, t.Pinned, t.Head}
+	}), public(err)
+}
+
+// Index is how much of a table one of its indexes covers. The rest is searched
+// without it, so coverage changes speed and not answers.
+type Index struct {
+	Table string
+	// Kind is "btree", "text", "vector" or "topology", or "other" for an index
+	// that another program built, which is kept and not used.
+	Kind string
+	// Column is the indexed column, or the name of an index of another program.
+	Column        string
+	Segments      int
+	Covered, Rows int64
+	Bytes         int64
+	// Stale says that some of its segments no longer apply.
+	Stale bool
+}
+
+// Indexes lists the indexes of every table.
+func (s *Snapshot) Indexes(ctx context.Context) ([]Index, error) {
+	view, err := exec.View(ctx, s.s)
+	if err != nil {
+		return nil, s.readError(err)
+	}
+	var all []Index
+	for _, e := range view.Catalog().Entities() {
+		status, err := view.Status(ctx, e)
+		if err != nil {
+			return nil, s.readError(err)
+		}
+		for _, ix := range status.Indexes {
+			all = append(all, Index{e.Key(), string(ix.Kind), ix.Column, ix.Segments, ix.Covered, status.Rows, ix.Bytes, ix.Stale})
+		}
+		for _, name := range status.Others {
+			all = append(all, Index{Table: e.Key(), Kind: "other", Column: name, Rows: status.Rows})
+		}
+	}
+	return all, nil
+}
+
+const defaultGrace = 24 * time.Hour
+
+// CleanupOptions says what history to let go of. At least one of Keep and
+// OlderThan must be set, and a commit goes only if both allow it.
+type CleanupOptions struct {
+	// Keep is how many of each branch's newest commits stay readable.
+	Keep int
+	// OlderThan spares the commits made within so long.
+	OlderThan time.Duration
+	// Grace is the age at which a file that no commit refers to is taken for a
+	// dead writer's. A write that has run for longer is refused. Zero means a day.
+	Grace time.Duration
+	// DryRun only reports, and works on a read-only handle.
+	DryRun bool
+}
+
+// Cleaned is what [Graph.Cleanup] removed from one dataset.
+type Cleaned struct {
+	// Table is a table's key, or "__manifest".
+	Table           string
+	Versions, Files int
+	Bytes           int64
+}
+
+// Cleanup frees the storage of old commits, for good. Heads, the commits that
+// branches start from or will be merged from, and writes in flight are spared.
+// Reading what it removed fails with [ErrGone].
+func (g *Graph) Cleanup(ctx context.Context, opts CleanupOptions) ([]Cleaned, error) {
+	if opts.Keep < 0 || opts.OlderThan < 0 || opts.Grace < 0 || opts.Keep == 0 && opts.OlderThan == 0 {
+		return nil, invalid("say what to keep: a number of commits, an age, or both, each above zero")
+	}
+	if err := g.writable(); err != nil && !opts.DryRun {
+		return nil, err
+	}
+	done, err := upkeep.Cleanup(ctx, g.writes, upkeep.CleanupOptions{Keep: opts.Keep, OlderThan: opts.OlderThan, Grace: cmp.Or(opts.Grace, defaultGrace), DryRun: opts.DryRun})
+	return convert(done, func(c upkeep.Cleaned) Cleaned { return Cleaned{c.Key, c.Versions, c.Files, c.Bytes} }), public(err)
+}
+
+// Recover finishes or undoes every write in flight, without waiting to see
+// whether its writer is alive, and returns how many there were. It is safe at any
+// time: a live writer runs again, or finds its commit published. Opening and
+// writing do the same for writers that are known or presumed to be dead.
+func (g *Graph) Recover(ctx context.Context) (int, error) {
+	if err := g.writable(); err != nil {
+		return 0, err
+	}
+	n, err := g.writes.Sweep(ctx, true)
+	return n, public(err)
+}
+
+// RepairOptions says how far [Graph.Repair] may go. The zero value only reports.
+type RepairOptions struct {
+	Branch string
+	// Confirm accepts the outside versions that change no row, such as a compaction.
+	Confirm bool
+	// Force, with Confirm, also accepts those that may, if the schema's constraints then hold.
+	Force bool
+	// Discard, with Confirm, instead puts the graph's own rows back on top of those.
+	Discard bool
+}
+
+// Repaired is what [Graph.Repair] found in one table.
+type Repaired struct {
+	Table                      string
+	PinnedVersion, HeadVersion uint64
+	// Classification is "no_drift", "abandoned" (ours, never published),
+	// "verified_maintenance", "suspicious" or "unverifiable".
+	Classification string
+	// Action is "no_op", "preview", "healed", "forced", "discarded" or "refused".
+	Action string
+	// Operations are Lance's names for the versions above the pin.
+	Operations []string
+	// Err is why the table is unverifiable.
+	Err error
+}
+
+// Repair deals with tables that another program has written. Until then the
+// graph does not show that change, and refuses to write those tables with [ErrDrift].
+func (g *Graph) Repair(ctx context.Context, opts *RepairOptions) ([]Repaired, error) {
+	o := orZero(opts)
+	if o.Force && o.Discard || (o.Force || o.Discard) && !o.Confirm {
+		return nil, invalid("force and discard each need confirm, and exclude one another")
+	}
+	if _, err := g.Recover(ctx); err != nil {
+		return nil, err
+	}
+	o.Branch = manifest.Lineage(o.Branch)
+	done, err := upkeep.Repair(ctx, g.writes, upkeep.RepairOptions(o))
+	return convert(done, func(r upkeep.Repaired) Repaired {
+		return Repaired{r.Key, r.Pinned, r.Head, r.Classification, r.Action, r.Operations, r.Err}
+	}), public(err)
+}
+
+// Verification is what [Graph.Verify] read and found.
+type Verification struct {
+	Branches, Tables int
+	Rows             int64
+	// InFlight counts the writes that are under way or await recovery. They are no damage.
+	InFlight int
+	// Problems is empty if the graph is sound.
+	Problems []Problem
+}
+
+// Problem is one piece of damage.
+type Problem struct {
+	Branch, Table string
+	// Check is "pin", "file", "rows", "lineage", "constraint" or "recovery".
+	Check   string
+	Message string
+}
+
+// Verify reads the heads of some branches, or of all, from end to end. It checks
+// pins, files, row counts, keys, constraints, endpoints and lineage, and writes nothing.
+func (g *Graph) Verify(ctx context.Context, branches ...string) (Verification, error) {
+	// A handle of its own, so that nothing is taken from a cache.
+	fresh, err := Open(ctx, "", &Options{ReadOnly: true, Store: g.m.Store(), CacheBytes: g.opts.CacheBytes})
+	if err != nil {
+		return Verification{}, err
+	}
+	heads := make([]*manifest.Snapshot, len(branches))
+	for i := 0; i < len(branches) && err == nil; i++ {
+		heads[i], err = fresh.m.Head(ctx, manifest.Lineage(branches[i]))
+	}
+	if len(branches) == 0 {
+		heads, err = fresh.m.Heads(ctx)
+	}
+	if err != nil {
+		return Verification{}, public(err)
+	}
+	v, err := upkeep.Verify(ctx, fresh.writes, heads)
+	return Verification{v.Branches, v.Tables, v.Rows, v.InFlight, convert(v.Problems, func(p upkeep.Problem) Problem {
+		return Problem{manifest.BranchName(p.Branch), p.Table, p.Check, p.Message}
+	})}, err
+}
+
+func convert[From, To any](all []From, one func(From) To) []To {
+	var converted []To
+	for _, from := range all {
+		converted = append(converted, one(from))
+	}
+	return converted
+}
