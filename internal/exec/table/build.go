@@ -23,10 +23,11 @@ type builder struct {
 	topology  *job          // nil if there is none
 	sorted    chan struct{} // closed once adjacency is settled
 	adjacency *topology.Adjacency
+	vectors   chan struct{} // held by the one vector job that may run, for each takes every core and much memory
 }
 
 func newBuilder(p *plan) *builder {
-	b := &builder{plan: p, sorted: make(chan struct{})}
+	b := &builder{plan: p, sorted: make(chan struct{}), vectors: make(chan struct{}, 1)}
 	if p.jobs[0].index.kind == Topology {
 		b.topology = p.jobs[0]
 	}
@@ -42,6 +43,8 @@ func (b *builder) run(ctx context.Context, j *job) error {
 	case Text:
 		return b.writeFile(ctx, j, b.writeText)
 	case Vector:
+		b.vectors <- struct{}{}
+		defer func() { <-b.vectors }()
 		return b.writeFile(ctx, j, b.writeVectors)
 	}
 	return b.writeFile(ctx, j, b.writeTopology)

@@ -16,6 +16,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
+	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // Effort says how much work [Maintain] may do.
@@ -30,13 +31,13 @@ const (
 	// Build is Load, and also replaces segments that cannot be opened.
 	Build
 	// Optimize is Build, and also drops deleted rows, joins small fragments, and
-	// leaves each index with one segment.
+	// leaves each index with one segment, or as few as the memory for vectors allows.
 	Optimize
 )
 
 // Maintain folds the fragments and keeps up the indexes of the table that tx
 // writes, and reports whether it changed any. It belongs in every commit of a
-// table, after the last change and before Flush.
+// table, after the last change and before Flush. If it fails, tx must be aborted.
 //
 // For an edge table, v must give its node tables as the same graph commit will
 // leave them: a preview taken after their own Maintain, if they are written.
@@ -68,7 +69,9 @@ func maintain(ctx context.Context, tx *fragments.Tx, v *View, e *catalog.Entity,
 	default:
 		p.planLoad()
 	}
+	p.splitLarge()
 	if err := p.apply(ctx, tx); err != nil {
+		p.discard(ctx)
 		return false, fmt.Errorf("indexing %s: %w", e.Key(), err)
 	}
 	return len(p.drops)+len(p.folds)+len(p.jobs) > 0, nil
@@ -218,6 +221,15 @@ func (p *plan) build(ctx context.Context, tx *fragments.Tx) error {
 	}
 	b := newBuilder(p)
 	return each(ctx, len(p.jobs), limit, func(ctx context.Context, i int) error { return b.run(ctx, p.jobs[i]) })
+}
+
+// discard deletes the files of a plan that failed. Cleanup finds any that it misses.
+func (p *plan) discard(ctx context.Context) {
+	for _, j := range p.jobs {
+		for _, f := range j.files {
+			_ = p.table.ds.Store().Delete(context.WithoutCancel(ctx), j.dir+"/"+f.Name, objstore.NoSync)
+		}
+	}
 }
 
 // describe returns the manifest's record of a built segment.

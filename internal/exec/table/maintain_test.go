@@ -2,10 +2,12 @@ package table_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/bits"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -180,6 +182,59 @@ func TestOptimizeSettles(t *testing.T) {
 	g.Delete("Part", "p0", "p1", "p2", "p3", "p4", "p6", "p7", "p8", "p9", "p10")
 	if g.Commit("Part", nothing); *changed {
 		t.Error("an empty table changed")
+	}
+}
+
+func TestVectorSegmentsStayWithinTheirMemory(t *testing.T) {
+	g := tabletest.New(t, partsSchema, tabletest.None)
+	for batch := range 4 {
+		var rows []tabletest.Row
+		for i := range 13 {
+			rows = append(rows, part(13*batch+i))
+		}
+		g.Upsert("Part", rows...)
+	}
+	for _, want := range []bool{true, false} {
+		g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+			changed, err := table.MaintainSmall(t.Context(), tx, v, e, table.Optimize)
+			if changed != want {
+				t.Errorf("changed is %v, want %v", changed, want)
+			}
+			return err
+		}
+		g.Commit("Part", nothing)
+	}
+	wantSummary(t, statusOf(t, g.View(), "node:Part"), "btree(id)=1/52 btree(name)=1/52 text(name)=1/52 vector(shape)=4/52 btree(size)=1/52")
+}
+
+func TestAFailedBuildLeavesNoFiles(t *testing.T) {
+	memory := objstore.NewMemory()
+	var writes, failAt atomic.Int32
+	store := storetest.Wrap(memory, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+		if op.Kind.Writes() && op.Kind != storetest.Delete && strings.Contains(op.Key, "_indices") && writes.Add(1) == failAt.Load() {
+			return storetest.ErrInjected
+		}
+		return nil
+	}})
+	g := tabletest.NewIn(t, store, partsSchema, tabletest.None)
+	g.Upsert("Part", part(0), part(1))
+	g.Upsert("Fits", fits(0, 1))
+	for _, key := range []string{"node:Part", "edge:Fits"} {
+		ds := tableOf(t, g.View(), key).Dataset()
+		for failAt.Store(1); ; failAt.Add(1) {
+			writes.Store(0)
+			_, err := table.Maintain(t.Context(), ds.BeginAfter(ds), g.View(), g.Entity(key), table.Load)
+			if writes.Load() < failAt.Load() {
+				storetest.Must(t, err)
+				break
+			}
+			if !errors.Is(err, storetest.ErrInjected) {
+				t.Fatalf("%s, write %d: error %v", key, failAt.Load(), err)
+			}
+			for info := range memory.List(t.Context(), strings.Replace(key, ":", "/", 1)+"/_indices") {
+				t.Fatalf("%s, write %d: %s is left", key, failAt.Load(), info.Key)
+			}
+		}
 	}
 }
 

@@ -11,16 +11,28 @@ import (
 // tailRows is the length at which a small write indexes the tail.
 const tailRows = 2048
 
-// limits are sizes in live rows, except for fragments. Tests shrink them.
+// limits are sizes in live rows, unless they say otherwise. Tests shrink them.
 type limits struct {
 	tail        int64 // see tailRows
 	merge       int64 // the most old rows that a small write folds or indexes
 	mergeVector int64 // the same for a table with vectors, which cost far more to index
 	fragments   int   // the most old fragments that a small write folds or indexes
 	full        int64 // a fragment this large is not joined to others
+	vectorBytes int64 // the memory that building one vector segment may take
 }
 
-var defaultLimits = limits{tail: tailRows, merge: 64 << 10, mergeVector: 16 << 10, fragments: 64, full: 512 << 10}
+var defaultLimits = limits{
+	tail: tailRows, merge: 64 << 10, mergeVector: 16 << 10, fragments: 64, full: 512 << 10, vectorBytes: 1 << 30,
+}
+
+// segmentRows is the most rows that a segment of an index should have.
+func (l limits) segmentRows(ix index) int64 {
+	if ix.kind != Vector {
+		return math.MaxInt64
+	}
+	const graphBytes = 250 // for each row, beside a byte for each dimension
+	return l.vectorBytes / int64(ix.columns[0].property.Type.Dim+graphBytes)
+}
 
 // plan is what one call of Maintain will do. Making it takes no I/O. Fragments
 // are named by their positions in the table before any folding.
@@ -167,6 +179,7 @@ func (p *plan) extend(ix surveyed, added []int, limit int64) {
 	for _, s := range ix.segments {
 		sizes = append(sizes, s.rows)
 	}
+	limit = min(limit, p.limits.segmentRows(ix.index))
 	p.replace(ix, ix.segments[geometric(append(sizes, p.rows(added...)), limit):], added)
 }
 
@@ -232,14 +245,46 @@ func (p *plan) planOptimize() {
 	}
 }
 
-// settled reports whether an index is one segment that holds every row and no other.
+// settled reports whether an index holds every row and no other, in one segment
+// if they fit.
 func (p *plan) settled(ix surveyed) bool {
-	if len(ix.segments) != 1 || ix.tail != nil {
-		return len(p.table.frags) == 0
+	if ix.tail != nil || len(ix.segments) > 1 && p.table.Len() <= p.limits.segmentRows(ix.index) {
+		return false
 	}
-	s := ix.segments[0]
-	if ix.kind == BTree {
-		return s.details == nil && s.whole()
+	return !slices.ContainsFunc(ix.segments, func(s *segment) bool {
+		if ix.kind == BTree {
+			return s.details != nil || !s.whole()
+		}
+		return uint64(s.rows) != s.details.rows
+	})
+}
+
+// splitLarge divides each job that is over its index's limit, between fragments
+// that are not to be folded together. It is the last step of planning.
+func (p *plan) splitLarge() {
+	var jobs []*job
+	for _, j := range p.jobs {
+		limit := p.limits.segmentRows(j.index)
+		if p.rows(j.all...) <= limit {
+			jobs = append(jobs, j)
+			continue
+		}
+		var part *job
+		for _, at := range j.all {
+			unit := []int{at}
+			if i := slices.IndexFunc(p.folds, func(group []int) bool { return slices.Contains(group, at) }); i >= 0 {
+				unit = p.folds[i]
+			}
+			if unit[0] != at {
+				continue
+			}
+			if part == nil || p.rows(part.all...)+p.rows(unit...) > limit {
+				part = &job{index: j.index}
+				jobs = append(jobs, part)
+			}
+			part.all = append(part.all, unit...)
+			slices.Sort(part.all)
+		}
 	}
-	return uint64(s.rows) == s.details.rows
+	p.jobs = jobs
 }

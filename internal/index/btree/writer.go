@@ -73,10 +73,12 @@ func (w *Writer) AddNulls(ids ...uint64) error {
 }
 
 func (w *Writer) pagesSchema() *arrow.Schema {
-	return arrow.NewSchema([]arrow.Field{
-		{Name: "values", Type: w.typ, Nullable: true},
-		{Name: "ids", Type: arrow.PrimitiveTypes.Uint64},
-	}, nil)
+	values := arrow.Field{Name: "values", Type: w.typ, Nullable: true}
+	if w.typ.ID() == arrow.STRING {
+		// On sorted strings LZ4 does as well as the default, FSST, for less work.
+		values.Metadata = arrow.NewMetadata([]string{"lance-encoding:compression"}, []string{"lz4"})
+	}
+	return arrow.NewSchema([]arrow.Field{values, {Name: "ids", Type: arrow.PrimitiveTypes.Uint64}}, nil)
 }
 
 // flush writes the batch, and notes the first and last keys of pages in it.
