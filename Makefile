@@ -1,0 +1,85 @@
+# `make demo` and `make test` need only Go and make. The other targets install
+# what they need below .tools/.
+
+export CGO_ENABLED := 0
+
+TOOLS     := $(CURDIR)/.tools
+VERSITYGW := $(TOOLS)/versitygw-v1.8.0/versitygw
+GOLANGCI  := $(TOOLS)/golangci-lint-v2.15.0/golangci-lint
+VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+PLATFORMS := linux/amd64 linux/arm64 linux/386 linux/s390x darwin/arm64 windows/amd64 freebsd/amd64
+FUZZTIME  ?= 5m
+SIZE      ?= quick
+SUITES    ?= $(patsubst bench/%/main.go,%,$(wildcard bench/*/main.go))
+
+.PHONY: build demo test test-s3 race compat lint cross soak fuzz bench generate dist clean
+
+build:
+	go build -trimpath -o bin/ ./cmd/omnigraph
+
+demo: build
+	rm -rf demo.omni
+	sh examples/observatory/demo.sh bin/omnigraph demo.omni
+
+test:
+	go test ./...
+
+# The tests that `make test` skips for want of an S3 server.
+test-s3: $(VERSITYGW)
+	OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -run 'S3' ./...
+
+race:
+	CGO_ENABLED=1 go test -race -short ./...
+
+# Checks against pylance, and against Omnigraph 0.8.0 if OMNIGRAPH_REFERENCE names its binary.
+compat: $(TOOLS)/compat/installed $(VERSITYGW)
+	OMNIGRAPH_PYTHON=$(TOOLS)/compat/bin/python OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -count=1 -timeout 30m ./compat
+
+lint: $(GOLANGCI) $(TOOLS)/compat/installed
+	go vet ./...
+	$(GOLANGCI) run ./...
+	cd bench && go vet ./... && $(GOLANGCI) run ./...
+	$(TOOLS)/compat/bin/ruff check .
+	$(TOOLS)/compat/bin/mypy compat/py
+	for script in $(wildcard bench/*/*.py); do $(TOOLS)/compat/bin/mypy $$script || exit 1; done
+
+cross:
+	for platform in $(PLATFORMS); do \
+		echo $$platform && GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./... || exit 1; \
+	done
+
+# The seeded tests with many more seeds.
+soak: $(VERSITYGW)
+	OMNIGRAPH_SOAK=1 OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -count=1 -timeout 3h ./...
+
+fuzz:
+	for target in $$(go test -list '^Fuzz' ./fuzz | grep '^Fuzz'); do \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) ./fuzz || exit 1; \
+	done
+
+# SIZE is quick, full or large.
+bench: build $(TOOLS)/bench/installed $(VERSITYGW)
+	cd bench && for suite in $(SUITES); do \
+		OMNIGRAPH_BINARY=$(CURDIR)/bin/omnigraph OMNIGRAPH_PYTHON=$(TOOLS)/bench/bin/python OMNIGRAPH_S3_SERVER=$(VERSITYGW) \
+		go run ./$$suite -size $(SIZE) -out out || exit 1; \
+	done
+
+generate:
+	go generate ./...
+
+dist:
+	go run ./internal/tools/dist -version '$(VERSION)' -out dist
+
+clean:
+	rm -rf bin dist demo.omni bench/out $(TOOLS)
+
+$(TOOLS)/%/installed: %/requirements.txt
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+$(VERSITYGW):
+	GOBIN=$(@D) go install github.com/versity/versitygw/cmd/versitygw@v1.8.0
+
+$(GOLANGCI):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
