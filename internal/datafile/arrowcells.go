@@ -90,8 +90,12 @@ func listCells(a array.ListLike, b *builder, style spelling.Style, size *int) fu
 		return nil
 	}
 	items := cellsOf(a.ListValues(), b.items, style, size)
+	span := spansOf(a)
+	if span == nil {
+		return func(int) error { return errors.New("the file is damaged: its lists and their items do not add up") }
+	}
 	return func(i int) error {
-		start, end := a.ValueOffsets(i)
+		start, end := span(i)
 		before := *size
 		for j := int(start); j < int(end); j++ {
 			var err error
@@ -111,6 +115,32 @@ func listCells(a array.ListLike, b *builder, style spelling.Style, size *int) fu
 		}
 		return b.endItems(int(end - start))
 	}
+}
+
+// spansOf returns where each list's items are, or nil if that is unknown.
+//
+// DuckDB writes a null array of fixed size as a run of levels. The library
+// makes of them a null list that spans items it does not have, which would
+// shift every later list.
+func spansOf(a array.ListLike) func(i int) (start, end int64) {
+	items := int64(a.ListValues().Len())
+	if a.Len() == 0 {
+		return a.ValueOffsets
+	}
+	if _, end := a.ValueOffsets(a.Len() - 1); end <= items {
+		return a.ValueOffsets
+	}
+	offsets := make([]int64, a.Len()+1)
+	for i := range a.Len() {
+		if offsets[i+1] = offsets[i]; a.IsValid(i) {
+			start, end := a.ValueOffsets(i)
+			offsets[i+1] += end - start
+		}
+	}
+	if offsets[a.Len()] != items {
+		return nil
+	}
+	return func(i int) (start, end int64) { return offsets[i], offsets[i+1] }
 }
 
 // isBlobStruct reports whether t is how a Parquet export keeps a Blob.

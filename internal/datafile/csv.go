@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -44,24 +45,32 @@ func (p *pipeline) splitCSV(in *input, e *catalog.Entity) error {
 	}
 	f.study(in.text)
 	if f.followsData() {
-		return faultf(f.line, "the header is not the first row: the row above it reads as data; move the header to the top")
+		return faultf(f.line, "the header is not the first row: the row above it reads as data; move the header to the top, or leave an empty row below a title")
 	}
 	return p.eachChunk(in, f.cut, f.parse)
 }
 
 // scorer returns a function that counts the cells of a row that name columns.
+// No row beats one that would do as the header, whatever the data below holds.
 func (f *csvFile) scorer() func(cells []string, _ int) int {
 	known := map[string]bool{}
 	for _, p := range f.entity.Properties {
 		known[fold(p.Name)] = true
 	}
 	return func(cells []string, _ int) int {
-		seen := map[string]bool{}
+		seen, strangers := map[string]bool{}, false
 		for _, cell := range cells {
 			_, mapped := f.set.renamed(f.entity.Name, cell)
 			name := fold(cell)
 			if col := implicitColumn(name); mapped || known[name] || col == catalog.IDColumn || col > 0 && f.entity.IsEdge() {
 				seen[name] = true
+			} else if cell != "" {
+				strangers = true
+			}
+		}
+		if !strangers {
+			if _, faults := f.set.bindColumns(f.entity, cells, 0); faults == nil {
+				return math.MaxInt
 			}
 		}
 		return len(seen)
@@ -151,14 +160,20 @@ func isBlank(cells []csvscan.Field, allQuoted bool) bool {
 	return true
 }
 
+const fence = "```"
+
 var (
 	errHeaderAgain = errors.New("the row repeats the header; delete it, or quote its first cell if it is data")
+	errFence       = errors.New("the line is a Markdown code fence; delete it")
 	errTotals      = errors.New("the last row looks like a row of totals; delete it, or quote its first cell if it is data")
 )
 
 // checkRow refuses a row of the wrong shape, or one that is no data. rest is
 // what follows it in its chunk.
 func (f *csvFile) checkRow(cells []csvscan.Field, lastChunk bool, rest []byte) error {
+	if len(cells) == 1 && !cells[0].Quoted && string(cells[0].Text) == fence {
+		return errFence
+	}
 	if n := len(f.fields); len(cells) != n {
 		short := len(cells) < n && slices.ContainsFunc(f.fields[len(cells):], func(f csvField) bool { return f.col != unnamed })
 		if short || len(cells) > n && !isBlank(cells[n:], true) {
@@ -222,6 +237,9 @@ func (f *csvFile) fill(t *table, cells []csvscan.Field) (label string, err error
 		default:
 			if cell.Quoted {
 				text = bytes.TrimSpace(text)
+			}
+			if !f.set.RawText && t.columns[field.col].layout == blobLayout {
+				text = unguard(text)
 			}
 			if err := t.columns[field.col].addText(text, field.style); err != nil {
 				return t.label(field.col), withNullHint(err, text)

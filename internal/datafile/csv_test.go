@@ -66,6 +66,7 @@ func TestCSVValues(t *testing.T) {
 		{name: "null and empty", file: "Probe.csv", content: "label,small,state\n,1,\n\"\",\"\",\"\"\n\" a\r\n\"\"b\",,idle\n5\" nail,,\n",
 			rows: list(`Probe small=1`, `Probe label=""`, `Probe label=" a\r\n\"b" state="idle"`, `Probe label="5\" nail"`)},
 		{name: "strings alone quoted", file: "Probe.csv", content: "\"label\",\"small\"\n\"\",1\n", rows: list(`Probe label="" small=1`)},
+		{name: "data that names more columns than the header", file: "Probe.csv", content: "label\nlive|small\n", rows: list(`Probe label="live|small"`)},
 		{name: "guard", file: "Probe.csv", content: "label\n'=1\n''=1\n'a\n=1\n", rows: list(`Probe label="=1"`, `Probe label="'=1"`, `Probe label="'a"`, `Probe label="=1"`)},
 		{name: "raw text", file: "Probe.csv", content: "label\n'=1\n", opts: Options{RawText: true}, rows: list(`Probe label="'=1"`)},
 		{name: "lists", file: "Probe.csv", content: "axis;tags\n[1.5, 2];[\"a\",null]\n;[]\n", rows: list(`Probe axis=[1.5,2.0] tags=["a",null]`, `Probe tags=[]`)},
@@ -98,6 +99,7 @@ func TestCSVFaults(t *testing.T) {
 			`Part.csv:2: Part.weight: "n/a" is not a number ... --null 'n/a'`, "Part.csv:3: Part.weight", "Part.csv:4: Part.weight", "Part.csv:5: Part.weight")},
 		{name: "shortened by a spreadsheet", file: "Bin.csv", content: "number\n9.0072E+15\n", faults: list(`Bin.csv:2: Bin.number: "9.0072E+15" has probably lost digits`)},
 		{name: "totals", content: cleanCSV + "Total,,1197,1234.75,,\n\n", rows: cleanRows, faults: list("Part.csv:4: Part: the last row looks like a row of totals")},
+		{name: "code fence", content: "```csv\ncode,name\na,\n```\n", rows: list(`Part id="a" code="a"`), faults: list("Part.csv:4: Part: the line is a Markdown code fence")},
 		{name: "files joined", content: "code\na\ncode\n", rows: list(`Part id="a" code="a"`), faults: list("Part.csv:3: Part: the row repeats the header")},
 	}
 	for i := range cases {

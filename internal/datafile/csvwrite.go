@@ -32,12 +32,13 @@ func newCSVWriter(w io.Writer, e *catalog.Entity, delimiter byte, raw bool) Writ
 			case a.IsNull(row):
 			case p.Type.Text():
 				text := a.(*array.String).Value(row)
-				// Quotes keep a row from passing for a header or for totals.
-				mistakable := i == 0 && (text == first || isTotalsLabel(text))
+				// Quotes keep a row from passing for a header, a fence or totals.
+				mistakable := i == 0 && (text == first || text == fence || isTotalsLabel(text))
 				dst = appendCSVField(dst, text, delimiter, !raw && needsGuard(text), mistakable)
 			default:
 				scratch = appendCSVValue(scratch[:0], a, row)
-				dst = appendCSVField(dst, string(scratch), delimiter, false, false)
+				guard := !raw && p.Type.Kind == catalog.Blob && needsGuard(scratch) // a URI is free text
+				dst = appendCSVField(dst, string(scratch), delimiter, guard, false)
 			}
 		}
 		return dst

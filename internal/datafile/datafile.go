@@ -9,7 +9,6 @@
 package datafile
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -18,6 +17,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
@@ -34,10 +34,6 @@ const (
 	TSV     = "tsv"
 	Parquet = "parquet"
 )
-
-// ErrOption is wrapped by the error for an option or a format that has no
-// meaning.
-var ErrOption = errors.New("invalid option")
 
 // A Source is one file. It may be compressed with gzip or zstd.
 type Source struct {
@@ -99,13 +95,20 @@ func (f Fault) Error() string {
 		place = fmt.Sprintf("line %d", f.Line)
 	}
 	var text strings.Builder
-	for _, part := range []string{place, strings.Trim(f.Type+"."+f.Property, ".")} {
+	subject := f.Type + f.Property
+	if f.Type != "" && f.Property != "" {
+		subject = f.Type + "." + f.Property
+	}
+	for _, part := range []string{place, subject} {
 		if part != "" {
 			text.WriteString(part + ": ")
 		}
 	}
 	return text.String() + f.Message
 }
+
+// Unwrap makes every Fault a fault.Invalid.
+func (f Fault) Unwrap() error { return fault.Invalid }
 
 // settings are Options, checked.
 type settings struct {
@@ -117,7 +120,7 @@ type settings struct {
 func (o Options) settings() (*settings, error) {
 	s := &settings{Options: o, style: spelling.Style{TruncateTimes: o.TruncateTimes}}
 	if err := textenc.CheckName(o.Encoding); err != nil {
-		return nil, fmt.Errorf("%w: --encoding: %w", ErrOption, err)
+		return nil, fault.New(fault.Invalid, "--encoding: %w", err)
 	}
 	switch d := o.Delimiter; {
 	case d == "tab" || d == `\t`:
@@ -125,7 +128,7 @@ func (o Options) settings() (*settings, error) {
 	case len(d) == 1 && isDelimiter(d[0]):
 		s.delimiter = d[0]
 	case d != "":
-		return nil, fmt.Errorf(`%w: --delimiter is one ASCII character other than a quote, or "tab", not %q`, ErrOption, d)
+		return nil, fault.New(fault.Invalid, `--delimiter is one ASCII character other than a quote, or "tab", not %q`, d)
 	}
 	switch strings.ToLower(o.DateOrder) {
 	case "":
@@ -134,7 +137,7 @@ func (o Options) settings() (*settings, error) {
 	case "mdy":
 		s.style.Order = spelling.MonthFirst
 	default:
-		return nil, fmt.Errorf("%w: --date-order is dmy or mdy, not %q", ErrOption, o.DateOrder)
+		return nil, fault.New(fault.Invalid, "--date-order is dmy or mdy, not %q", o.DateOrder)
 	}
 	switch strings.ToLower(o.Decimal) {
 	case "":
@@ -143,7 +146,7 @@ func (o Options) settings() (*settings, error) {
 	case "comma", ",":
 		s.style.Mark = spelling.Comma
 	default:
-		return nil, fmt.Errorf("%w: --decimal is point or comma, not %q", ErrOption, o.Decimal)
+		return nil, fault.New(fault.Invalid, "--decimal is point or comma, not %q", o.Decimal)
 	}
 	return s, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"unicode"
 	"unicode/utf8"
 
@@ -63,7 +64,7 @@ type seenType struct {
 
 func (s *survey) typeNamed(name string, isEdge bool) *seenType {
 	for _, t := range s.types {
-		if t.name == name && t.isEdge == isEdge {
+		if t.isEdge == isEdge && (t.name == name || isEdge && strings.EqualFold(t.name, name)) {
 			return t
 		}
 	}
@@ -194,8 +195,8 @@ func (s *survey) members(t *seenType, members []jsonscan.Member) {
 	}
 }
 
-// headerScore counts the cells that look like names, in a row as wide as the
-// one below.
+// headerScore counts the filled cells of a row that holds some word and is as
+// wide as the one below.
 func headerScore(cells []string, widthBelow int) int {
 	if len(cells) != widthBelow {
 		return 0

@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
@@ -38,7 +39,7 @@ func withInput(ctx context.Context, src Source, set *settings, use func(*input) 
 	if in.Format = formatNamed(src.Format); src.Format == "" {
 		_, in.Format = splitName(src.Name)
 	} else if in.Format == "" {
-		return fmt.Errorf("%w: --format is jsonl, json, csv, tsv or parquet, not %q", ErrOption, src.Format)
+		return fault.New(fault.Invalid, "--format is jsonl, json, csv, tsv or parquet, not %q", src.Format)
 	}
 	r := &watched{ctx: ctx, r: src.Reader}
 	err := in.open(bufio.NewReader(r), set, use)

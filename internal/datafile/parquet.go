@@ -53,7 +53,7 @@ func withParquet(in *input, use func(*parquetFile) error) error {
 }
 
 func unreadableParquet(row int64, err error) Fault {
-	return Fault{Line: row, Message: "the Parquet file is damaged or cut short: " + err.Error()}
+	return Fault{Line: row, Message: "the file is damaged, cut short, or not Parquet that can be read: " + err.Error()}
 }
 
 // catchPanic turns the library's panics over damaged files into errors.
@@ -67,6 +67,7 @@ func openParquet(section *io.SectionReader) (_ *parquetFile, err error) {
 	defer catchPanic(&err)
 	props := parquet.NewReaderProperties(memory.DefaultAllocator)
 	props.BufferedStreamEnabled, props.BufferSize = true, 64<<10
+	props.MaxCompressedPageSize, props.MaxUncompressedPageSize = 2*MaxRecord, 2*MaxRecord
 	reader, err := file.NewParquetReader(section, file.WithReadProps(props))
 	if err != nil {
 		return nil, err

@@ -54,10 +54,35 @@ func parquetType(t catalog.Type) arrow.DataType {
 	return column.Type(t)
 }
 
+// Write hands rows on a few megabytes at a time, because the library may make
+// one page of all that it gets at once.
 func (p *parquetWriter) Write(rows arrow.RecordBatch) error {
-	if rows.NumRows() == 0 {
-		return nil
+	var varying []interface{ ValueLen(int) int }
+	fixed := 0
+	for _, c := range p.columns {
+		switch a := rows.Column(c.Column).(type) {
+		case *array.String:
+			varying = append(varying, a)
+		case *array.Struct:
+			varying = append(varying, a.Field(0).(*array.LargeBinary))
+		}
+		fixed += 8 + 4*c.Type.Dim
 	}
+	for start, end := 0, 0; end < int(rows.NumRows()); start = end {
+		for size := 0; end < int(rows.NumRows()) && size < batchBytes; end++ {
+			size += fixed
+			for _, a := range varying {
+				size += a.ValueLen(end)
+			}
+		}
+		if err := p.write(rows.NewSlice(int64(start), int64(end))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *parquetWriter) write(rows arrow.RecordBatch) error {
 	if p.file.RowGroupTotalBytesWritten()+p.file.RowGroupTotalCompressedBytes() >= rowGroupBytes {
 		p.file.NewBufferedRowGroup()
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // generated returns a file of n rows, each a format of its number.
@@ -153,11 +154,11 @@ func TestFailedReaderIsAnError(t *testing.T) {
 
 func TestBadOptions(t *testing.T) {
 	for _, opts := range []Options{{Encoding: "x"}, {Delimiter: `"`}, {DateOrder: "x"}, {Decimal: "x"}} {
-		if err := lastError(t.Context(), t, opts, named("", "")); !errors.Is(err, ErrOption) {
+		if err := lastError(t.Context(), t, opts, named("", "")); !errors.Is(err, fault.Invalid) {
 			t.Errorf("%+v: got %v", opts, err)
 		}
 	}
-	if err := lastError(t.Context(), t, Options{}, Source{Reader: stream(""), Format: "xml"}); !errors.Is(err, ErrOption) {
+	if err := lastError(t.Context(), t, Options{}, Source{Reader: stream(""), Format: "xml"}); !errors.Is(err, fault.Invalid) {
 		t.Errorf("format: got %v", err)
 	}
 }

@@ -39,14 +39,15 @@ const (
 
 // A seenColumn is what a column's values have shown.
 type seenColumn struct {
-	name    string
-	values  int64 // that are not null
-	fits    kinds // every value, or every item of the lists
-	typed   bool  // some value is not from CSV, where any can be a String
-	lists   int64
-	dim     int   // the length of every list, or -1
-	needs   error // what an option has to settle before the values load
-	scanner jsonscan.Scanner
+	name         string
+	values       int64 // that are not null
+	fits         kinds // every value, or every item of the lists
+	typed        bool  // some value is not from CSV, where any can be a String
+	declaredList bool  // by a Parquet file, which may hold only nulls
+	lists        int64
+	dim          int   // the length of every list, or -1
+	needs        error // what an option has to settle before the values load
+	scanner      jsonscan.Scanner
 
 	// distinct holds the hashes of a possible key's values, until one repeats.
 	distinct   map[uint64]struct{}
@@ -204,7 +205,7 @@ func (c *seenColumn) accepts(err error) bool {
 // seeArrowType notes the type that a Parquet file declares.
 func (c *seenColumn) seeArrowType(t arrow.DataType) {
 	if list, ok := t.(arrow.ListLikeType); ok {
-		t = list.Elem()
+		t, c.declaredList = list.Elem(), true
 	}
 	c.fits, c.typed = c.fits&arrowKinds(t), true
 }
@@ -277,7 +278,7 @@ func (c *seenColumn) seeArrow(a arrow.Array) {
 // proposal returns the narrowest type that holds the values, and false if none
 // does.
 func (c *seenColumn) proposal(rows int64) (catalog.Type, bool) {
-	t := catalog.Type{Kind: catalog.String, List: c.lists > 0 && c.lists == c.values, Nullable: c.values < rows || rows == 0}
+	t := catalog.Type{Kind: catalog.String, List: (c.lists > 0 || c.declaredList) && c.lists == c.values, Nullable: c.values < rows || rows == 0}
 	switch {
 	case c.lists > 0 && !t.List:
 		return t, !c.typed

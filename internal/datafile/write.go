@@ -2,7 +2,6 @@ package datafile
 
 import (
 	"cmp"
-	"fmt"
 	"io"
 	"strings"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // A Writer writes one entity's rows in a form that [Read] gives back exactly.
@@ -39,7 +39,7 @@ func NewWriter(w io.Writer, format string, e *catalog.Entity, opts Options) (Wri
 	case Parquet:
 		return newParquetWriter(w, e)
 	}
-	return nil, fmt.Errorf("%w: --format is jsonl, csv, tsv or parquet, not %q", ErrOption, format)
+	return nil, fault.New(fault.Invalid, "--format is jsonl, csv, tsv or parquet, not %q", format)
 }
 
 // tableColumns returns the columns of e that a table file holds. It has no use

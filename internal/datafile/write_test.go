@@ -35,9 +35,10 @@ func written(t testing.TB, format string, e *catalog.Entity, opts Options, batch
 }
 
 func TestWrittenText(t *testing.T) {
-	o := readAll(t, compile(t, testSchema), Options{}, named("", `
+	o := readAll(t, compile(t, testSchema+"node Photo { image: Blob }"), Options{}, named("", `
 		{"type":"Part","data":{"code":"=1+1","name":"","count":-3,"made":"1970-01-03"}}
-		{"edge":"Fits","from":"a;b","to":"c","data":{"id":"Total","since":1}}`))
+		{"edge":"Fits","from":"a;b","to":"c","data":{"id":"Total","since":1}}
+		{"type":"Photo","data":{"id":"a","image":"=a:/b"}}`))
 	for _, c := range []struct {
 		batch  int
 		format string
@@ -48,6 +49,7 @@ func TestWrittenText(t *testing.T) {
 		{1, JSONL, Options{}, `{"edge":"Fits","from":"a;b","to":"c","data":{"id":"Total","since":1}}`},
 		{0, CSV, Options{}, "code,count,made,name,sold,weight\n" + `"'=1+1",-3,1970-01-03,"",,`},
 		{0, CSV, Options{RawText: true, Delimiter: ";"}, "code;count;made;name;sold;weight\n" + `=1+1;-3;1970-01-03;"";;`},
+		{2, CSV, Options{}, "id,image\na,\"'=a:/b\""},
 		{1, TSV, Options{}, "id\tfrom\tto\tsince\n\"Total\"\t\"a;b\"\tc\t1"},
 	} {
 		b := o.batches[c.batch]
@@ -91,12 +93,12 @@ func drawValue(t *rapid.T, typ catalog.Type) any {
 	case catalog.Vector:
 		return rapid.SliceOfN(float, typ.Dim, typ.Dim).Draw(t, "")
 	case catalog.Blob:
-		return rapid.SampledFrom([]value.Blob{{Data: []byte{}}, {Data: []byte{0, 0xff}}, {URI: `s3://b/a,"b"`}}).Draw(t, "")
+		return rapid.SampledFrom([]value.Blob{{Data: []byte{}}, {Data: []byte{0, 0xff}}, {URI: `s3://b/a,"b"`}, {URI: "=a:/b"}}).Draw(t, "")
 	}
 	if typ.Enum != nil {
 		return rapid.SampledFrom(typ.Enum).Draw(t, "")
 	}
-	pieces := list("'", "=", "-", " ", "\t", "\r", "\n", `"`, ",", ";", "|", `\`, "a", "é", "\ufeff", "\x00", "\x1a", "\u00a0", "id", "word", "Total", "{", "//")
+	pieces := list("'", "=", "-", " ", "\t", "\r", "\n", `"`, ",", ";", "|", `\`, "a", "é", "\ufeff", "\x00", "\x1a", "\u00a0", "id", "word", "Total", fence, "{", "//")
 	return strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, 3).Draw(t, ""), "")
 }
 

@@ -26,7 +26,7 @@ const (
 )
 
 var (
-	errNotNumber  = errors.New("is not a number")
+	errNotNumber  = errors.New("is not a number; write it as -1234.5, in plain digits with no brackets or units")
 	errNeedsComma = errors.New("is not a number with a decimal point; if the file has decimal commas, pass --decimal comma")
 	errNeedsPoint = errors.New("is not a number with a decimal comma; if the file has decimal points, pass --decimal point")
 	errShortened  = errors.New("has probably lost digits in a spreadsheet; format the column as text and write every digit")
