@@ -1,0 +1,186 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/omnigraph-go/omnigraph"
+)
+
+// The values of [Change.Op].
+const (
+	Insert = "insert"
+	Update = "update"
+	Delete = "delete"
+)
+
+// Change is the difference in one node or edge.
+type Change struct {
+	Op     string `json:"op"`
+	Table  string `json:"table_key"`
+	ID     string `json:"id"`
+	Before Record `json:"before"`
+	After  Record `json:"after"`
+	// Commit and Cursor are set by a poll: the commit that made the change, and
+	// the place just after the change.
+	Commit string `json:"graph_commit_id,omitempty"`
+	Cursor string `json:"cursor,omitempty"`
+}
+
+// ChangeFilter keeps the changes that match one item of each list that has any.
+type ChangeFilter struct {
+	// Kinds has "node" and "edge".
+	Kinds []string `json:"kinds,omitempty"`
+	// Types has names of types and keys of tables.
+	Types []string `json:"types,omitempty"`
+	Ops   []string `json:"ops,omitempty"`
+}
+
+func (f ChangeFilter) check() error {
+	for _, kind := range f.Kinds {
+		if kind != "node" && kind != "edge" {
+			return Errorf(Invalid, "%q is not a kind: use node or edge", kind)
+		}
+	}
+	for _, op := range f.Ops {
+		if op != Insert && op != Update && op != Delete {
+			return Errorf(Invalid, "%q is not an operation: use insert, update or delete", op)
+		}
+	}
+	return nil
+}
+
+// admit returns the wire form of a change, if the filter keeps it.
+func (f ChangeFilter) admit(c omnigraph.Change) (Change, bool) {
+	op := Update
+	if c.Before == nil {
+		op = Insert
+	} else if c.After == nil {
+		op = Delete
+	}
+	kind, name, _ := strings.Cut(c.Table, ":")
+	allows := func(list []string, item string) bool { return len(list) == 0 || slices.Contains(list, item) }
+	if allows(f.Kinds, kind) && allows(f.Ops, op) && (allows(f.Types, name) || allows(f.Types, c.Table)) {
+		return Change{op, c.Table, c.ID, recordOf(c.Before), recordOf(c.After), c.Commit, c.Cursor}, true
+	}
+	return Change{}, false
+}
+
+// DiffRequest asks what differs between two states, each a branch or a commit.
+type DiffRequest struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+	ChangeFilter
+}
+
+// Diff yields the changes that turn one state into another.
+func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, error] {
+	if err := req.check(); err != nil {
+		return failed[Change](err)
+	}
+	var sides [2]*omnigraph.Snapshot
+	for i, ref := range []string{req.From, req.To} {
+		at, err := l.Resolve(ctx, ref)
+		if err == nil {
+			sides[i], err = l.Graph.Snapshot(ctx, at.Graph())
+		}
+		if err != nil {
+			return failed[Change](err)
+		}
+	}
+	return func(yield func(Change, error) bool) {
+		for c, err := range sides[1].Diff(ctx, sides[0], req.Types...) {
+			if err != nil {
+				yield(Change{}, err)
+				return
+			}
+			if change, ok := req.admit(c); ok && !yield(change, nil) {
+				return
+			}
+		}
+	}
+}
+
+// CommitChanges yields what a commit changed in its first parent.
+func (l Local) CommitChanges(ctx context.Context, id string, filter ChangeFilter) iter.Seq2[Change, error] {
+	c, err := l.Graph.Commit(ctx, id)
+	if err != nil {
+		return failed[Change](err)
+	}
+	// A graph's first commit holds no rows, so it is its own parent here.
+	return l.Diff(ctx, DiffRequest{cmp.Or(c.Parent, c.ID), c.ID, filter})
+}
+
+// The cursors that need no earlier poll.
+const (
+	Now       = "now"
+	Beginning = "beginning"
+)
+
+// The bounds of one page of a poll.
+const (
+	defaultPageChanges = 1000
+	maxPageChanges     = 100_000
+	maxPageBytes       = 32 << 20
+)
+
+// PollRequest asks for the next changes of a branch.
+type PollRequest struct {
+	Branch string `json:"branch,omitempty"`
+	// Cursor is one that a poll gave, the ID of a commit to start after,
+	// [Beginning], or [Now], which is also what an empty one means.
+	Cursor string `json:"cursor,omitempty"`
+	// Limit bounds the page. Zero means 1000, and more than 100,000 means that.
+	Limit int `json:"limit,omitempty"`
+	ChangeFilter
+}
+
+// PollOutput is one page of changes, in the order in which they were made.
+type PollOutput struct {
+	Branch  string   `json:"branch"`
+	Changes []Change `json:"changes"`
+	// Cursor resumes after the page. More says that changes wait there already.
+	Cursor string `json:"cursor"`
+	More   bool   `json:"more"`
+}
+
+// Poll returns a page of changes.
+func (l Local) Poll(ctx context.Context, req PollRequest) (PollOutput, error) {
+	if err := req.check(); err != nil {
+		return PollOutput{}, err
+	}
+	if req.Limit < 0 {
+		return PollOutput{}, Errorf(Invalid, "the limit must be above zero, not %d", req.Limit)
+	}
+	head, err := l.Graph.Snapshot(ctx, omnigraph.At{Branch: req.Branch})
+	if err != nil {
+		return PollOutput{}, err
+	}
+	out := PollOutput{Branch: cmp.Or(req.Branch, omnigraph.Main), Changes: []Change{}, Cursor: head.Commit().ID}
+	switch req.Cursor {
+	case "", Now:
+		return out, nil
+	case Beginning:
+		req.Cursor = ""
+	}
+	limit, size := min(cmp.Or(req.Limit, defaultPageChanges), maxPageChanges), 0
+	for c, err := range head.Changes(ctx, req.Cursor) {
+		if err != nil {
+			return PollOutput{}, err
+		}
+		change, ok := req.admit(c)
+		if !ok {
+			continue
+		}
+		if n := len(out.Changes); n == limit || size >= maxPageBytes {
+			out.Cursor, out.More = out.Changes[n-1].Cursor, true
+			break
+		}
+		out.Changes = append(out.Changes, change)
+		size += len(change.Before) + len(change.After)
+	}
+	return out, nil
+}
