@@ -73,7 +73,9 @@ func storedShape(f arrow.Field) (*leaf.Shape, error) {
 // Lance lists those after the blob with neither ID nor parent, or lists the
 // children that the blob was written from.
 func describeBlobs(fields []*lancepb.Field) ([]*lancepb.Field, error) {
-	isBlob := func(f *lancepb.Field) bool { return f.LogicalType == "struct" && (&lanceschema.Node{Field: f}).IsBlob() }
+	isBlob := func(f *lancepb.Field) bool {
+		return f.LogicalType == "struct" && (&lanceschema.Node{Field: f}).IsBlob()
+	}
 	if !slices.ContainsFunc(fields, isBlob) {
 		return fields, nil
 	}

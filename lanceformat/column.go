@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"sort"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -47,8 +46,8 @@ type columnPage struct {
 	firstRow  int64
 	firstItem uint64 // of a page of lists in format 2.0
 
-	opening sync.Mutex
 	reader  atomic.Pointer[page.Reader]
+	opening atomic.Pointer[chan struct{}] // closed when the one who opens a remote page is done
 }
 
 func (p *columnPage) end() int64 { return p.firstRow + int64(p.Rows) }
@@ -123,6 +122,14 @@ func (c *column) rowBytes(row, fileRows int64) int64 {
 	return int64(min(size*perRow, leaf.MaxBytes))
 }
 
+// fixedRowSize returns the bytes of values that a row takes whatever they are.
+func (c *column) fixedRowSize() int {
+	if c.path().HasLists() {
+		return 0
+	}
+	return c.shape.Size()
+}
+
 // path returns the layers that the column's own pages describe.
 func (c *column) path() leaf.Path {
 	if c.format20 {
@@ -131,12 +138,32 @@ func (c *column) path() leaf.Path {
 	return c.Path
 }
 
+// open returns a page's reader. The batches of a scan ask at the same moment,
+// and share one request where requests are dear.
 func (c *column) open(ctx context.Context, file *source.File, p *columnPage) (page.Reader, error) {
-	if r := p.reader.Load(); r != nil {
-		return *r, nil
+	for {
+		if r := p.reader.Load(); r != nil {
+			return *r, nil
+		}
+		if !file.Remote() {
+			return c.load(ctx, file, p)
+		}
+		if other := p.opening.Load(); other != nil {
+			select {
+			case <-*other:
+			case <-ctx.Done():
+				return nil, source.Error{Err: ctx.Err()}
+			}
+		} else if done := make(chan struct{}); p.opening.CompareAndSwap(nil, &done) {
+			r, err := c.load(ctx, file, p)
+			p.opening.Store(nil)
+			close(done)
+			return r, err
+		}
 	}
-	p.opening.Lock()
-	defer p.opening.Unlock()
+}
+
+func (c *column) load(ctx context.Context, file *source.File, p *columnPage) (page.Reader, error) {
 	if r := p.reader.Load(); r != nil {
 		return *r, nil
 	}
@@ -190,7 +217,7 @@ func (c *column) read(ctx context.Context, file *source.File, rows []rowRange, l
 			return nil, fmt.Errorf("it has %d rows, and so no row %d", c.rows, r.hi-1)
 		}
 	}
-	if n > int64(limit) {
+	if n > int64(limit/max(1, c.fixedRowSize())) {
 		return nil, leaf.ErrTooLarge
 	}
 	out := new(leaf.Column)

@@ -55,6 +55,10 @@ func inflatedSize(src []byte, scheme Scheme) (int, []byte, error) {
 	if n > min(uint64(len(src))*ratio, leaf.MaxBytes) {
 		return 0, nil, errInflate
 	}
+	var frame zstd.Header
+	if scheme == layoutpb.Compression_ZSTD && n > 0 && (frame.Decode(src[width:]) != nil || frame.HasFCS && frame.FrameContentSize != n) {
+		return 0, nil, errInflate
+	}
 	return int(n), src[width:], nil
 }
 

@@ -19,7 +19,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"sync"
+	"sync/atomic"
 	"weak"
 
 	"github.com/omnigraph-go/omnigraph/internal/lancepb/arraypb"
@@ -47,8 +47,7 @@ type reader struct {
 
 	// A buffer that is compressed whole is kept while memory allows, since a
 	// scan comes back to it for every batch.
-	mutex    sync.Mutex
-	inflated weak.Pointer[[]byte]
+	inflated atomic.Pointer[weak.Pointer[[]byte]]
 }
 
 // Open prepares to read a page. The values of a page of lists are each list's
@@ -258,10 +257,10 @@ func (c call) inflate(buffer source.Span, name string) ([]byte, error) {
 	} else if name != "zstd" {
 		return nil, fmt.Errorf("%w: compression scheme %.20q", errors.ErrUnsupported, name)
 	}
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if kept := c.inflated.Value(); kept != nil {
-		return *kept, nil
+	if pointer := c.inflated.Load(); pointer != nil {
+		if kept := pointer.Value(); kept != nil {
+			return *kept, nil
+		}
 	}
 	compressed, err := c.f.Read(c.ctx, buffer)
 	if err != nil {
@@ -269,7 +268,7 @@ func (c call) inflate(buffer source.Span, name string) ([]byte, error) {
 	}
 	plain, err := codec.Inflate(nil, compressed, scheme)
 	if err == nil {
-		c.inflated = weak.Make(&plain)
+		c.inflated.Store(new(weak.Make(&plain)))
 	}
 	return plain, err
 }
