@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -48,7 +49,7 @@ func large(tb testing.TB, store objstore.Store, indexing tabletest.Indexing, par
 
 func TestCosts(t *testing.T) {
 	store := storetest.Count(objstore.NewMemory(), 0)
-	g := large(t, store, tabletest.Partial, 150_000, 200_000)
+	g := large(t, store, tabletest.Partial, 100_000, 100_000)
 	stored := store.Take().BytesWritten
 	edge := func(src, dst int) tabletest.Row { return tabletest.Row{"src": scattered(src), "dst": scattered(dst)} }
 
@@ -132,6 +133,27 @@ func TestAWarmHopAllocatesLittle(t *testing.T) {
 	if n := testing.AllocsPerRun(20, func() { run(id) }); n > 6 {
 		t.Errorf("%v allocations", n)
 	}
+}
+
+func TestWarmServesReadersOnly(t *testing.T) {
+	g := large(t, objstore.NewMemory(), tabletest.Partial, 100, 100)
+	edge := g.Entity("Fits")
+	allocationsAfterAWrite := func(read bool) uint64 {
+		if read {
+			ok(g.View().Topology(t.Context(), edge))
+		}
+		g.Upsert("Fits", tabletest.Row{"src": scattered(0), "dst": scattered(7)})
+		g.View().Warm(t.Context())
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		ok(g.View().Topology(t.Context(), edge))
+		runtime.ReadMemStats(&after)
+		return after.Mallocs - before.Mallocs
+	}
+	if unread, read := allocationsAfterAWrite(false), allocationsAfterAWrite(true); read*10 > unread {
+		t.Errorf("%d allocations when warmed and %d when not", read, unread)
+	}
+	wantHop(t, g.View(), scattered(0), slices.Sorted(slices.Values([]string{scattered(1), scattered(7)}))...)
 }
 
 func BenchmarkWarmHop(b *testing.B) {

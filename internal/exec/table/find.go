@@ -53,6 +53,16 @@ func (c *Column) Find(ctx context.Context, keys arrow.Array, visit func(key int,
 	return h.join(ctx, &k, visit)
 }
 
+// release leaves the hash tables of whole columns to the cache, so that a table
+// that outlives a bulk write does not hold them.
+func (t *Table) release() {
+	for i := range t.columns {
+		if c := t.columns[i].Load(); c != nil {
+			c.whole.Store(nil)
+		}
+	}
+}
+
 func (t *Table) everyFragment() []int {
 	all := make([]int, len(t.frags))
 	for at := range all {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 
@@ -22,7 +23,7 @@ func (m *memo[T]) get(compute func() (*T, error)) (*T, error) {
 		return nil, err
 	}
 	m.CompareAndSwap(nil, v)
-	return m.Load(), nil
+	return cmp.Or(m.Load(), v), nil
 }
 
 // must is get for a computation that cannot fail.

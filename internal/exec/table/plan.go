@@ -195,8 +195,11 @@ func (p *plan) replace(ix surveyed, merged []*segment, added []int) {
 		p.drop(s.described)
 	}
 	slices.Sort(j.all)
+	// A BTREE whose fragments are all gone holds only a name that we may need.
 	for _, d := range ix.idle {
-		p.drop(d)
+		if d.details == nil && !slices.ContainsFunc(p.table.frags, func(f *fragments.Fragment) bool { return d.Fragments.Contains(f.ID()) }) {
+			p.drop(d)
+		}
 	}
 	j.lance = ix.kind == BTree && !slices.ContainsFunc(ix.segments, func(s *segment) bool { return s.details == nil && !p.drops[s.ID] })
 	if p.rows(j.all...) > 0 {

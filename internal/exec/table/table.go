@@ -7,6 +7,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
@@ -132,6 +134,23 @@ func liveRows(frags ...*fragments.Fragment) (n int64) {
 		n += int64(f.Len() - f.NumDeleted())
 	}
 	return n
+}
+
+// scan streams columns of the live rows of some fragments, bypassing the cache.
+func (t *Table) scan(ctx context.Context, frags []*fragments.Fragment, columns []string, visit func([]arrow.Array, []uint64) error) error {
+	if len(frags) == 0 {
+		return nil
+	}
+	for batch, err := range t.ds.Scan(ctx, &fragments.ReadOptions{Columns: columns, WithRowID: true, Fragments: frags}) {
+		if err != nil {
+			return err
+		}
+		rows := batch.Column(len(columns)).(*array.Uint64).Uint64Values()
+		if err := visit(batch.Columns()[:len(columns)], rows); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // MorselRows is the most rows in a [Morsel].

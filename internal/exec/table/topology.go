@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
-
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
+	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
@@ -21,23 +18,44 @@ import (
 // Topology returns the adjacency of an edge type. An edge with an end that
 // names no node is not in it.
 func (v *View) Topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
-	if g, ok := v.topologies.Load(edge); ok {
-		return g.(*topology.Graph), nil
+	found, _ := v.topologies.Load(edge)
+	a, ok := found.(*adjacency)
+	if !ok {
+		l, err := v.linksOf(ctx, edge)
+		if err != nil {
+			return nil, err
+		}
+		if a, err = v.openAdjacency(ctx, l); err != nil {
+			return nil, err
+		}
 	}
+	if !a.used.Load() {
+		a.used.Store(true)
+	}
+	return a.graph, nil
+}
+
+// adjacency is an open topology.
+type adjacency struct {
+	graph *topology.Graph
+	used  atomic.Bool // by a reader, and not just warmed
+}
+
+func (v *View) openAdjacency(ctx context.Context, l *links) (*adjacency, error) {
+	graph, err := l.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	first, _ := v.topologies.LoadOrStore(l.edges.entity, &adjacency{graph: graph})
+	return first.(*adjacency), nil
+}
+
+func (v *View) linksOf(ctx context.Context, edge *catalog.Entity) (*links, error) {
 	t, err := v.Table(ctx, edge)
 	if err != nil {
 		return nil, err
 	}
-	l, err := v.links(ctx, t)
-	if err != nil {
-		return nil, err
-	}
-	g, err := l.open(ctx)
-	if err != nil {
-		return nil, err
-	}
-	first, _ := v.topologies.LoadOrStore(edge, g)
-	return first.(*topology.Graph), nil
+	return v.links(ctx, t)
 }
 
 // links joins an edge table to its two node tables.
@@ -67,6 +85,10 @@ func (v *View) links(ctx context.Context, edges *Table) (*links, error) {
 	}
 	l.index.params = strconv.Itoa(topology.Version) + " " + l.ids[0].table.rowEpoch() + " " + l.ids[1].table.rowEpoch()
 	return l, nil
+}
+
+func (l *links) tailRows() int64 {
+	return liveRows(l.edges.fragmentsAt(l.edges.cover(l.index, nil).tail)...)
 }
 
 func (l *links) open(ctx context.Context) (*topology.Graph, error) {
@@ -232,108 +254,4 @@ func newOverlay(ctx context.Context, edges topology.Edges) (o overlay, size int6
 	}
 	o.segment, err = topology.Open(ctx, blockfile.FromBytes(buf.Bytes()))
 	return o, int64(buf.Cap()), err
-}
-
-// noNode stands for an end that names no node.
-const noNode = math.MaxUint32
-
-func (l *links) newEdges(s span, n int64) (topology.Edges, error) {
-	if s.hi-s.lo > math.MaxUint32 {
-		return topology.Edges{}, errRowIDsSpent(l.edges)
-	}
-	return topology.Edges{Base: s.lo, Src: make([]uint32, 0, n), Dst: make([]uint32, 0, n), Rows: make([]uint32, 0, n)}, nil
-}
-
-func errRowIDsSpent(t *Table) error {
-	return fmt.Errorf("table %s has used more row IDs than traversals can address (2^32); export the graph and load it into a new one", t.entity.Key())
-}
-
-// resolveFragments finds the nodes of the live edges in some fragments.
-func (l *links) resolveFragments(ctx context.Context, positions []int, skipDeleted bool) (topology.Edges, error) {
-	t, frags := l.edges, l.edges.fragmentsAt(positions)
-	edges, err := l.newEdges(t.spanOf(frags), liveRows(frags...))
-	if err != nil {
-		return edges, err
-	}
-	err = t.scan(ctx, frags, []string{"src", "dst"}, func(ends []arrow.Array, rows []uint64) error {
-		return l.resolve(ctx, &edges, ends, rows)
-	})
-	if err != nil || !skipDeleted {
-		return edges, err
-	}
-	deleted, err := deletions(ctx, frags)
-	for i, offsets := range deleted {
-		if offsets != nil {
-			for it := offsets.Iterator(); it.HasNext(); {
-				edges.Skipped = append(edges.Skipped, uint32(frags[i].RowID(int(it.Next()))-edges.Base))
-			}
-		}
-	}
-	return edges, err
-}
-
-// resolveRows finds the nodes of some live edges.
-func (l *links) resolveRows(ctx context.Context, rows []uint64) (topology.Edges, error) {
-	edges, err := l.newEdges(span{slices.Min(rows), slices.Max(rows) + 1}, int64(len(rows)))
-	if err != nil {
-		return edges, err
-	}
-	for part := range slices.Chunk(rows, 64*MorselRows) {
-		ends := make([]arrow.Array, 2)
-		for end, c := range l.index.columns {
-			if ends[end], err = c.Take(ctx, part); err != nil {
-				return edges, err
-			}
-		}
-		if err := l.resolve(ctx, &edges, ends, part); err != nil {
-			return edges, err
-		}
-	}
-	return edges, nil
-}
-
-// resolve appends a batch of edges, for which e has room.
-func (l *links) resolve(ctx context.Context, e *topology.Edges, ends []arrow.Array, rows []uint64) error {
-	had := len(e.Rows)
-	src, dst := e.Src[had:had+len(rows)], e.Dst[had:had+len(rows)]
-	for end, nodes := range [2][]uint32{src, dst} {
-		for i := range nodes {
-			nodes[i] = noNode
-		}
-		spent := false
-		err := l.ids[end].Find(ctx, ends[end], func(i int, node uint64) {
-			// The lowest row wins, should another writer have left an ID twice.
-			nodes[i], spent = min(nodes[i], uint32(node)), spent || node >= noNode
-		})
-		if err != nil {
-			return err
-		} else if spent {
-			return errRowIDsSpent(l.ids[end].table)
-		}
-	}
-	for i, row := range rows {
-		if src[i] == noNode || dst[i] == noNode {
-			e.Skipped = append(e.Skipped, uint32(row-e.Base))
-			continue
-		}
-		e.Src, e.Dst, e.Rows = append(e.Src, src[i]), append(e.Dst, dst[i]), append(e.Rows, uint32(row-e.Base))
-	}
-	return nil
-}
-
-// scan streams columns of the live rows of some fragments, bypassing the cache.
-func (t *Table) scan(ctx context.Context, frags []*fragments.Fragment, columns []string, visit func([]arrow.Array, []uint64) error) error {
-	if len(frags) == 0 {
-		return nil
-	}
-	for batch, err := range t.ds.Scan(ctx, &fragments.ReadOptions{Columns: columns, WithRowID: true, Fragments: frags}) {
-		if err != nil {
-			return err
-		}
-		rows := batch.Column(len(columns)).(*array.Uint64).Uint64Values()
-		if err := visit(batch.Columns()[:len(columns)], rows); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -21,8 +21,10 @@ type View struct {
 	open    Opener
 
 	tables     sync.Map // *catalog.Entity to *Table
-	topologies sync.Map // *catalog.Entity to *topology.Graph
-	earlier    map[*catalog.Entity]*Table
+	topologies sync.Map // *catalog.Entity to *adjacency
+
+	earlier   map[*catalog.Entity]*Table // from the views before
+	traversed []*catalog.Entity          // in the view before
 }
 
 // NewView returns a view of the tables that open gives. The cache may be nil.
@@ -43,8 +45,26 @@ func (v *View) Next(cat *catalog.Catalog, open Opener) *View {
 	}
 	for e, t := range v.tables.Range {
 		next.earlier[e.(*catalog.Entity)] = t.(*Table)
+		t.(*Table).release()
+	}
+	for e, a := range v.topologies.Range {
+		if a.(*adjacency).used.Load() {
+			next.traversed = append(next.traversed, e.(*catalog.Entity))
+		}
 	}
 	return next
+}
+
+// Warm opens the topologies that were traversed in the view before v. A writer
+// that calls it on the view of its commit spares the next reader that work. It
+// does nothing where only writes have happened.
+func (v *View) Warm(ctx context.Context) {
+	for _, edge := range v.traversed {
+		// A long tail is left to a reader that needs it, and so is an error.
+		if l, err := v.linksOf(ctx, edge); err == nil && l.tailRows() < tailRows {
+			_, _ = v.openAdjacency(ctx, l)
+		}
+	}
 }
 
 // Catalog returns the snapshot's schema.

@@ -1,0 +1,99 @@
+package table
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+)
+
+// noNode stands for an end that names no node.
+const noNode = math.MaxUint32
+
+func (l *links) newEdges(s span, n int64) (topology.Edges, error) {
+	if s.hi-s.lo > math.MaxUint32 {
+		return topology.Edges{}, errRowIDsSpent(l.edges)
+	}
+	return topology.Edges{Base: s.lo, Src: make([]uint32, 0, n), Dst: make([]uint32, 0, n), Rows: make([]uint32, 0, n)}, nil
+}
+
+func errRowIDsSpent(t *Table) error {
+	return fmt.Errorf("table %s has used more row IDs than traversals can address (2^32); export the graph and load it into a new one", t.entity.Key())
+}
+
+// resolveFragments finds the nodes of the live edges in some fragments.
+func (l *links) resolveFragments(ctx context.Context, positions []int, skipDeleted bool) (topology.Edges, error) {
+	t, frags := l.edges, l.edges.fragmentsAt(positions)
+	edges, err := l.newEdges(t.spanOf(frags), liveRows(frags...))
+	if err != nil {
+		return edges, err
+	}
+	err = t.scan(ctx, frags, []string{"src", "dst"}, func(ends []arrow.Array, rows []uint64) error {
+		return l.resolve(ctx, &edges, ends, rows)
+	})
+	if err != nil || !skipDeleted {
+		return edges, err
+	}
+	deleted, err := deletions(ctx, frags)
+	for i, offsets := range deleted {
+		if offsets != nil {
+			for it := offsets.Iterator(); it.HasNext(); {
+				edges.Skipped = append(edges.Skipped, uint32(frags[i].RowID(int(it.Next()))-edges.Base))
+			}
+		}
+	}
+	return edges, err
+}
+
+// resolveRows finds the nodes of some live edges.
+func (l *links) resolveRows(ctx context.Context, rows []uint64) (topology.Edges, error) {
+	edges, err := l.newEdges(span{slices.Min(rows), slices.Max(rows) + 1}, int64(len(rows)))
+	if err != nil {
+		return edges, err
+	}
+	for part := range slices.Chunk(rows, 64*MorselRows) {
+		ends := make([]arrow.Array, 2)
+		for end, c := range l.index.columns {
+			if ends[end], err = c.Take(ctx, part); err != nil {
+				return edges, err
+			}
+		}
+		if err := l.resolve(ctx, &edges, ends, part); err != nil {
+			return edges, err
+		}
+	}
+	return edges, nil
+}
+
+// resolve appends a batch of edges, for which e has room.
+func (l *links) resolve(ctx context.Context, e *topology.Edges, ends []arrow.Array, rows []uint64) error {
+	had := len(e.Rows)
+	src, dst := e.Src[had:had+len(rows)], e.Dst[had:had+len(rows)]
+	for end, nodes := range [2][]uint32{src, dst} {
+		for i := range nodes {
+			nodes[i] = noNode
+		}
+		spent := false
+		err := l.ids[end].Find(ctx, ends[end], func(i int, node uint64) {
+			// The lowest row wins, should another writer have left an ID twice.
+			nodes[i], spent = min(nodes[i], uint32(node)), spent || node >= noNode
+		})
+		if err != nil {
+			return err
+		} else if spent {
+			return errRowIDsSpent(l.ids[end].table)
+		}
+	}
+	for i, row := range rows {
+		if src[i] == noNode || dst[i] == noNode {
+			e.Skipped = append(e.Skipped, uint32(row-e.Base))
+			continue
+		}
+		e.Src, e.Dst, e.Rows = append(e.Src, src[i]), append(e.Dst, dst[i]), append(e.Rows, uint32(row-e.Base))
+	}
+	return nil
+}
