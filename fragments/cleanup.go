@@ -146,10 +146,12 @@ type CleanupReport struct {
 // keySet is files and folders.
 type keySet map[string]bool
 
+// add takes a data file to include its sidecars, even those of a column that was dropped.
+func (s keySet) add(key string) { s[strings.TrimSuffix(key, dataSuffix)] = true }
+
 func (s keySet) addFiles(d *Dataset) {
 	for _, file := range d.Files() {
-		// A data file's sidecars stay with it even after their column is dropped.
-		s[strings.TrimSuffix(file.Key, dataSuffix)] = true
+		s.add(file.Key)
 	}
 }
 

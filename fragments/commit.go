@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"path"
 	"slices"
 	"time"
 
@@ -174,21 +173,23 @@ func (tx *Tx) end(ctx context.Context, d *Dataset) {
 	if !tx.skipHint {
 		_ = d.WriteHint(ctx)
 	}
-	used := map[string]bool{}
+	used := keySet{}
 	for _, f := range d.fragments {
 		if tx.start.fragment(f.id) == f {
 			continue
 		}
 		if f.deletions != nil {
-			used[f.deletions.key] = true
+			used.add(f.deletions.key)
 		}
 		for _, file := range f.files {
-			used[file.key], used[file.sidecars().key] = true, true
+			used.add(file.key)
 		}
 	}
-	isUsed := func(key string) bool { return used[key] || used[path.Dir(key)] }
-	tx.staged = slices.DeleteFunc(tx.staged, func(s *Staged) bool { return !slices.ContainsFunc(s.keys, isUsed) })
-	superseded := slices.DeleteFunc(tx.written, isUsed)
+	for _, x := range d.indexes {
+		used.add(x.dir.key)
+	}
+	tx.staged = slices.DeleteFunc(tx.staged, func(s *Staged) bool { return !slices.ContainsFunc(s.keys, used.has) })
+	superseded := slices.DeleteFunc(tx.written, used.has)
 	tx.keepFiles()
 	d.home.tidy(ctx, superseded)
 }

@@ -19,6 +19,7 @@ import (
 // Index describes one immutable segment of an index. Segments of one index share
 // a name and must not cover the same fragment. This package keeps the
 // descriptions true from version to version; it builds and searches no index.
+// A kind that is not Lance's own must name rows by their IDs.
 type Index struct {
 	ID      string // a UUID, from [Tx.NewIndex]
 	Name    string
@@ -111,6 +112,7 @@ func (d *Dataset) Indexes() []Index {
 // NewIndex returns a fresh segment ID and the folder to write its files in before Commit.
 func (tx *Tx) NewIndex() (id, dir string) {
 	id = uuid.NewString()
+	tx.newIndexes = append(tx.newIndexes, id)
 	return id, tx.next.home.key(indexesDir, id)
 }
 
@@ -137,7 +139,11 @@ func (tx *Tx) AddIndex(index Index) error {
 				return fmt.Errorf("its segment %s covers fragments %v already", other.id, roaring.And(other.covers, x.covers))
 			}
 		}
-		s.indexes = append(s.indexes, x)
+		if s.indexes = append(s.indexes, x); slices.Contains(tx.newIndexes, x.id) {
+			for _, file := range index.Files {
+				tx.written = append(tx.written, x.dir.join(file.Name).key)
+			}
+		}
 		return nil
 	})
 }
@@ -185,20 +191,27 @@ func (s *state) removeIndex(id string) {
 	s.indexes = slices.DeleteFunc(slices.Clone(s.indexes), func(x *segment) bool { return x.id == id })
 }
 
-// holdsAddresses reports whether the segment names rows by fragment and offset even
-// where they have stable IDs. No flag says so: Lance goes by the kind.
-func (x *segment) holdsAddresses() bool {
-	kind := strings.ToLower(x.pb.Details.GetTypeUrl())
-	switch kind[strings.LastIndexByte(kind, '.')+1:] {
-	case "zonemapindexdetails", "bloomfilterindexdetails", "fmindexdetails":
+// holdsRowIDs reports whether the segment is known to name rows by their IDs. Some
+// of Lance's kinds use fragment and offset even where IDs are stable, and more do
+// with each release, so of those only the versions seen to use IDs count.
+func (x *segment) holdsRowIDs() bool {
+	url := strings.ToLower(x.pb.Details.GetTypeUrl())
+	name := url[strings.LastIndexByte(url, '/')+1:]
+	if name != "" && !strings.HasPrefix(name, "lance.") {
 		return true
-	case "btreeindexdetails":
-		return x.pb.GetVersion() >= 1
 	}
-	return len(x.pb.Fields) == 0 // one of Lance's own records, not an index of values
+	switch version := x.pb.GetVersion(); name[strings.LastIndexByte(name, '.')+1:] {
+	case "btreeindexdetails", "bitmapindexdetails", "ngramindexdetails":
+		return version == 0
+	case "labellistindexdetails", "vectorindexdetails":
+		return version <= 1
+	case "invertedindexdetails":
+		return version <= 2
+	}
+	return false
 }
 
-func (s *state) survivesFolds(x *segment) bool { return s.stable() && !x.holdsAddresses() }
+func (s *state) survivesFolds(x *segment) bool { return s.stable() && x.holdsRowIDs() }
 
 // coveredAlike reports whether folding two fragments together would cost no segment its coverage.
 func (s *state) coveredAlike(a, b uint32) bool {

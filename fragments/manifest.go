@@ -50,9 +50,11 @@ const (
 	flagCoveringIndexes   = 1 << 7
 	flagMixedFormats      = 1 << 8
 	flagFreshFieldIDs     = 1 << 15
+	// flagAddressIndexes keeps out writers that take every index to hold stable row IDs.
+	flagAddressIndexes = 1 << 18
 
 	knownFlags = flagDeletions | flagStableRowIDs | flagFormat2 | flagConfig | flagBases |
-		flagNoTransactionFile | flagCoveringIndexes | flagMixedFormats | flagFreshFieldIDs
+		flagNoTransactionFile | flagCoveringIndexes | flagMixedFormats | flagFreshFieldIDs | flagAddressIndexes
 	// derivedFlags follow from each version's content. The others are inherited.
 	derivedFlags = flagDeletions | flagConfig | flagBases | flagNoTransactionFile
 	// stickyFlags survive even the restoring of a version that lacked them.
@@ -281,6 +283,9 @@ func (s *state) deriveFlags() {
 	}
 	s.readerFlags = s.readerFlags&^derivedFlags | both
 	s.writerFlags = s.writerFlags&^derivedFlags | both | flagNoTransactionFile
+	if !slices.ContainsFunc(s.indexes, func(x *segment) bool { return !x.holdsRowIDs() }) {
+		s.writerFlags &^= flagAddressIndexes
+	}
 	if len(s.config) > 0 {
 		s.writerFlags |= flagConfig
 	}

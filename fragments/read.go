@@ -22,7 +22,7 @@ type ReadOptions struct {
 	Columns []string
 	// WithRowID adds [RowID] after them.
 	WithRowID bool
-	// WithLineage adds [CreatedAt] and [UpdatedAt] after that.
+	// WithLineage adds [CreatedAt] and [UpdatedAt] after that. It needs stable row IDs.
 	WithLineage bool
 	// BlobValues reads blob columns in the form that is written, bytes and all.
 	// Otherwise they are Lance's descriptors: kind, position, size, blob_id, blob_uri.
@@ -61,6 +61,9 @@ func (d *Dataset) newReading(opts *ReadOptions) (*reading, error) {
 	out := make([]arrow.Field, len(names))
 	for i, name := range names {
 		if name == RowID || name == CreatedAt || name == UpdatedAt {
+			if name != RowID && !d.stable() {
+				return nil, fmt.Errorf("read %s: it has no column %s, as its row IDs are not stable", d.describe(), name)
+			}
 			r.fields[i] = arrow.Field{Name: name, Type: arrow.PrimitiveTypes.Uint64}
 			out[i] = r.fields[i]
 			continue

@@ -31,7 +31,7 @@ func (tx *Tx) catchUp(ctx context.Context) error {
 		return moved.err
 	}
 	moved.skipHint, moved.properties, moved.written, moved.staged, moved.done = tx.skipHint, tx.properties, tx.written, tx.staged, tx.done
-	r.next = &moved.next
+	moved.newIndexes, r.next = tx.newIndexes, &moved.next
 	for _, step := range []func(context.Context) error{r.redoSettings, r.redoColumns, r.redoRemovals, r.redoAdditions, r.redoIndexes} {
 		if err := step(ctx); err != nil {
 			return err

@@ -33,6 +33,8 @@ type Tx struct {
 
 	written []string // what it may have stored
 	staged  []*Staged
+	// newIndexes are the IDs that it has given out for segments.
+	newIndexes []string
 }
 
 // effects is what a transaction has done that comparing its state with its base does not show.
@@ -167,8 +169,9 @@ func (s *state) add(file *dataFile, rows *rowInfo) (*Fragment, error) {
 	return f, nil
 }
 
-// Abort deletes the files that tx itself wrote, unless a version has or may have
-// them. Staged rows stay usable. After a successful Commit it does nothing.
+// Abort deletes the files that tx wrote, and those of the index segments that were
+// made for it, unless a version has or may have them.
+// Staged rows stay usable. After a successful Commit it does nothing.
 func (tx *Tx) Abort(ctx context.Context) error {
 	keys := tx.written
 	tx.written, tx.err = nil, errTxEnded

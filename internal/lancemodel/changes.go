@@ -12,6 +12,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
 // Gen makes random tables, rows and changes.
@@ -45,7 +46,7 @@ func (g *Gen) Column() arrow.Field {
 	for {
 		f := g.Field(g.Name(), arrowgen.Options{Minor: 2})
 		if g.IntN(10) == 0 {
-			f = arrowgen.With(fragments.BlobField(f.Name, true),
+			f = arrowgen.With(BlobField(f.Name, g.IntN(2) == 0),
 				"lance-encoding:blob-inline-size-threshold", "100", "lance-encoding:blob-dedicated-size-threshold", "1000")
 		}
 		if f.Nullable = true; f.Type.ID() == arrow.STRING || f.Type.ID() == arrow.BINARY {
@@ -55,6 +56,39 @@ func (g *Gen) Column() arrow.Field {
 			return f
 		}
 	}
+}
+
+// BlobField returns a nullable blob column. A wide one, like pylance's, can name a part of an external blob.
+func BlobField(name string, wide bool) arrow.Field {
+	f := fragments.BlobField(name, true)
+	if wide {
+		number := func(name string) arrow.Field {
+			return arrow.Field{Name: name, Type: arrow.PrimitiveTypes.Uint64, Nullable: true}
+		}
+		f.Type = arrow.StructOf(append(f.Type.(*arrow.StructType).Fields(), number("position"), number("size"))...)
+	}
+	return f
+}
+
+// Blobs returns values of a blob column: nil, a []byte, or the URI of an external one.
+func Blobs(f arrow.Field, values ...any) arrow.Array {
+	b := array.NewStructBuilder(memory.DefaultAllocator, f.Type.(*arrow.StructType))
+	for _, value := range values {
+		if b.Append(value != nil); value == nil {
+			continue
+		}
+		if uri, ok := value.(string); ok {
+			b.FieldBuilder(0).AppendNull()
+			b.FieldBuilder(1).(*array.StringBuilder).Append(uri)
+		} else {
+			b.FieldBuilder(0).(*array.BinaryBuilder).Append(value.([]byte))
+			b.FieldBuilder(1).AppendNull()
+		}
+		for i := 2; i < b.NumField(); i++ {
+			b.FieldBuilder(i).AppendNull()
+		}
+	}
+	return b.NewArray()
 }
 
 // Table returns a table of random columns and no rows.
@@ -114,20 +148,13 @@ func (g *Gen) Rows(fields []arrow.Field, keys []int64) arrow.RecordBatch {
 }
 
 func (g *Gen) blobs(f arrow.Field, n int) arrow.Array {
-	b := array.NewStructBuilder(memory.DefaultAllocator, f.Type.(*arrow.StructType))
-	for range n {
-		kind := g.IntN(40)
-		if b.Append(kind > 5); kind <= 5 {
-			continue
+	values := make([]any, n)
+	for i := range values {
+		if g.IntN(8) > 0 {
+			values[i] = storetest.Noise([]int{0, 1, 20, 100, 101, 1001}[min(g.IntN(8), g.IntN(6))] + g.IntN(2)*g.IntN(9))
 		}
-		data := make([]byte, []int{0, 1, 20, 100, 101, 1001}[min(kind%8, g.IntN(6))])
-		for i := range data {
-			data[i] = byte(g.Uint32())
-		}
-		b.FieldBuilder(0).(*array.BinaryBuilder).Append(data)
-		b.FieldBuilder(1).AppendNull()
 	}
-	return b.NewArray()
+	return Blobs(f, values...)
 }
 
 // Change makes one random change to both a transaction and a table, which must have been checked against its preview.

@@ -6,6 +6,7 @@ package lancemodel
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"maps"
 	"slices"
@@ -95,12 +96,6 @@ func (t *Table) Rename(from, to string) {
 	})
 }
 
-// Forget gives up what the model knows of row IDs and lineage, for a writer that may change them.
-func (t *Table) Forget() {
-	t.Edit(func(_ int64, row *Row) { row.Known = Known{} })
-	t.floor = 0
-}
-
 // Check compares a version with the table, by a scan and by a take of some rows,
 // and learns the numbers that it did not know.
 func (t *Table) Check(ctx context.Context, d *fragments.Dataset) error {
@@ -112,7 +107,7 @@ func (t *Table) Check(ctx context.Context, d *fragments.Dataset) error {
 			return fmt.Errorf("column %d is %s, want %s", i, got, want)
 		}
 	}
-	opts := &fragments.ReadOptions{WithRowID: true, WithLineage: true, BlobValues: true}
+	opts := &fragments.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs(), BlobValues: true}
 	keyOf := map[uint64]int64{}
 	var sample []uint64
 	for batch, err := range d.Scan(ctx, opts) {
@@ -120,7 +115,7 @@ func (t *Table) Check(ctx context.Context, d *fragments.Dataset) error {
 			return err
 		}
 		for i := range int(batch.NumRows()) {
-			id, err := t.checkRow(batch, i, d.StableRowIDs())
+			id, err := t.checkRow(batch, i)
 			if _, twice := keyOf[id]; err != nil || twice {
 				return fmt.Errorf("scan of row ID %d (seen before: %v): %w", id, twice, err)
 			}
@@ -138,16 +133,31 @@ func (t *Table) Check(ctx context.Context, d *fragments.Dataset) error {
 		return err
 	}
 	for i, want := range sample {
-		if id, err := t.checkRow(batch, i, true); err != nil || id != want {
+		if id, err := t.checkRow(batch, i); err != nil || id != want {
 			return fmt.Errorf("take of row ID %d gave %d: %w", want, id, err)
 		}
 	}
 	return nil
 }
 
-func (t *Table) checkRow(batch arrow.RecordBatch, i int, stable bool) (uint64, error) {
+// Digest sums up rows, however they are cut into batches.
+func Digest(batches []arrow.RecordBatch) string {
+	sum := sha256.New()
+	var cell []byte
+	for _, batch := range batches {
+		for i := range int(batch.NumRows()) {
+			for c, column := range batch.Columns() {
+				cell = arrowgen.AppendCell(append(cell[:0], " "+batch.ColumnName(c)+"="...), column, i)
+				sum.Write(cell)
+			}
+		}
+	}
+	return fmt.Sprintf("%d rows %.8x", arrowgen.CountRows(batches), sum.Sum(nil))
+}
+
+func (t *Table) checkRow(batch arrow.RecordBatch, i int) (uint64, error) {
 	number := func(c int) uint64 { return batch.Column(len(t.Fields) + c).(*array.Uint64).Value(i) }
-	key, id := keyAt(batch, i), number(0)
+	key, id, stable := keyAt(batch, i), number(0), int(batch.NumCols()) > len(t.Fields)+1
 	row, ok := t.Rows[key]
 	switch {
 	case !ok:
@@ -170,7 +180,9 @@ func (t *Table) checkRow(batch arrow.RecordBatch, i int, stable bool) (uint64, e
 			return id, fmt.Errorf("key %d, column %s: got %.200s, want %.200s", key, field, cell, want)
 		}
 	}
-	row.ID, row.Created, row.Updated, row.Known = id, number(1), number(2), Known{true, true}
+	if row.ID, row.Known = id, (Known{true, true}); stable {
+		row.Created, row.Updated = number(1), number(2)
+	}
 	t.Rows[key] = row
 	return id, nil
 }

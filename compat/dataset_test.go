@@ -1,0 +1,284 @@
+package compat
+
+import (
+	"encoding/binary"
+	"fmt"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
+)
+
+// turns is one random history, in which either side may make the next version.
+type turns struct {
+	*sharedDataset
+	g        *lancemodel.Gen
+	branches []string
+	history  map[string][]modelled
+	met      map[string]bool
+}
+
+type modelled struct {
+	*fragments.Dataset
+	table *lancemodel.Table
+}
+
+func TestDatasetsTakingTurns(t *testing.T) {
+	peer, met := startDatasetPeer(t), map[string]bool{}
+	seeds := uint64(30)
+	if os.Getenv("OMNIGRAPH_SOAK") != "" {
+		seeds = 400
+	}
+	ran := uint64(0)
+	for seed := range seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			ran++
+			s := &turns{peer.share(t), lancemodel.New(seed), []string{""}, map[string][]modelled{}, met}
+			s.g.Log, s.g.Accept = t.Logf, peer.canRewrite
+			s.create(seed)
+			for range 16 {
+				if branch := s.branches[s.g.IntN(len(s.branches))]; s.g.IntN(2) == 0 {
+					s.ourTurn(s.history[branch])
+				} else {
+					s.theirTurn(s.history[branch])
+				}
+			}
+		})
+	}
+	if ran < seeds {
+		return
+	}
+	for _, thing := range []string{
+		"lance range", "lance holes", "lance bitmap", "lance sorted", "lance array", "lance .arrow", "lance .bin",
+		"omnigraph-go range", "omnigraph-go holes", "omnigraph-go bitmap", "omnigraph-go sorted", "omnigraph-go array", "omnigraph-go .bin",
+		"omnigraph-go plain names", "omnigraph-go no stable IDs", "omnigraph-go several files", "omnigraph-go index", "omnigraph-go base path",
+		"omnigraph-go Append", "omnigraph-go Delete", "omnigraph-go Update", "omnigraph-go Overwrite", "omnigraph-go Rewrite",
+		"omnigraph-go Merge", "omnigraph-go Project", "omnigraph-go Restore", "omnigraph-go Clone", "omnigraph-go UpdateConfig",
+	} {
+		if !met[thing] {
+			t.Errorf("no history had: %s", thing)
+		}
+	}
+}
+
+// canRewrite leaves out the columns that pylance fails at even in datasets of its own.
+func (p *datasetPeer) canRewrite(f arrow.Field) bool {
+	children := lanceschema.Children(f.Type)
+	switch {
+	case lanceschema.IsBlob(f):
+		return !p.old || len(children) == 4
+	case lanceschema.IsPacked(f): // with nulls, it cannot compact one
+		return false
+	case p.old && (arrow.IsDecimal(f.Type.ID()) || slices.Contains([]arrow.Type{arrow.DICTIONARY, arrow.NULL, arrow.MAP}, f.Type.ID())):
+		return false
+	}
+	return !slices.ContainsFunc(children, func(child arrow.Field) bool { return !p.canRewrite(child) })
+}
+
+func (s *turns) create(seed uint64) {
+	table, n := s.g.Table(), s.g.Size()
+	if seed%10 == 9 {
+		// Lance turns to bitmaps for deletions, and to some kinds of row IDs, only with many rows.
+		table.Fields, n = table.Fields[:1], 12_000
+		s.g.Accept = func(f arrow.Field) bool { return arrow.IsPrimitive(f.Type.ID()) }
+	}
+	rows := s.g.Rows(table.Fields, s.g.NewKeys(n))
+	s.Logf("create with %d rows of %s", n, table.Schema())
+	table.PutAll(rows, 1)
+	if seed%2 == 0 {
+		s.record(s.ok(fragments.Create(s.Context(), s.store(), "", table.Schema(), fragments.Rows(rows), nil)), table)
+		return
+	}
+	s.call(place{}, "create", peerArgs{"rows": rows, "stable": seed%8 != 7, "plain_names": seed%4 == 1, "form": "2.2"})
+	s.record(s.open(place{}), table)
+}
+
+func (s *turns) record(d *fragments.Dataset, table *lancemodel.Table) {
+	s.Helper()
+	s.Logf("that made %+v", placeOf(d))
+	storetest.Must(s, table.Check(s.Context(), d))
+	s.compare(d)
+	s.notice(d)
+	s.history[d.Branch()] = append(s.history[d.Branch()], modelled{d, table})
+}
+
+func (s *turns) newBranch() string {
+	s.branches = append(s.branches, fmt.Sprint([]string{"", "team/", "größe/"}[s.g.IntN(3)], "b", len(s.branches)))
+	return s.branches[len(s.branches)-1]
+}
+
+func (s *turns) ourTurn(versions []modelled) {
+	ctx, head, old := s.Context(), versions[len(versions)-1], versions[s.g.IntN(len(versions))]
+	switch table := old.table.Clone(); s.g.IntN(16) {
+	case 0:
+		s.Logf("we fork %+v", placeOf(old.Dataset))
+		s.record(s.ok(old.CreateBranch(ctx, s.newBranch(), nil)), table)
+	case 1:
+		s.Logf("we restore %+v", placeOf(old.Dataset))
+		s.record(s.ok(old.Restore(ctx)), table)
+	case 2:
+		s.Logf("we build on %+v", placeOf(old.Dataset))
+		s.record(s.ok(s.g.Transact(ctx, old.BeginAfter(head.Dataset), table)), table)
+	case 3:
+		s.Logf("we thin out %+v", placeOf(head.Dataset))
+		table = head.table.Clone()
+		tx, gone := head.Begin(), []uint64{}
+		for key, row := range table.Rows {
+			if key%41 == 7 {
+				gone = append(gone, row.ID)
+				delete(table.Rows, key)
+			}
+		}
+		storetest.Must(s, tx.Delete(ctx, gone))
+		_, err := tx.Compact(ctx, &fragments.CompactOptions{MaxDeleted: -1})
+		storetest.Must(s, err)
+		s.record(s.ok(tx.Commit(ctx)), table)
+	default:
+		table = head.table.Clone()
+		s.record(s.ok(s.g.Transact(ctx, head.Begin(), table)), table)
+	}
+}
+
+func (s *turns) theirTurn(versions []modelled) {
+	head, old := versions[len(versions)-1], versions[s.g.IntN(len(versions))]
+	at, table, version := place{branch: head.Branch()}, head.table.Clone(), head.Version()+1
+	do := func(at place, op string, args peerArgs) {
+		s.Helper()
+		s.Logf("pylance: %s on %+v", op, at)
+		s.call(at, op, args)
+	}
+	switch kind := s.g.IntN(24); {
+	case kind < 3:
+		rows := s.g.Rows(table.Fields, s.g.NewKeys(s.g.Size()))
+		table.PutAll(rows, version)
+		do(at, "write", peerArgs{"rows": rows, "mode": "append", "file_rows": 100})
+	case kind < 7:
+		do(at, "delete", peerArgs{"where": s.removeSome(table)})
+	case kind < 10:
+		rows := s.g.Rows(table.Fields, append(s.g.SomeKeys(table), s.g.NewKeys(1+s.g.IntN(5))...))
+		table.PutAll(rows, version)
+		do(at, "upsert", peerArgs{"rows": rows})
+	case kind < 14:
+		do(at, "compact", peerArgs{"rows": []int{150, 100_000}[s.g.IntN(2)]})
+	case kind < 18:
+		op, args := s.alter(head.Dataset, table)
+		do(at, op, args)
+	case kind == 18:
+		table = s.g.Table()
+		rows := s.g.Rows(table.Fields, s.g.NewKeys(s.g.Size()))
+		table.PutAll(rows, version)
+		s.Logf("the new schema is %s", table.Schema())
+		do(at, "write", peerArgs{"rows": rows, "mode": "overwrite", "file_rows": 100})
+	case kind == 19:
+		table = old.table.Clone()
+		do(placeOf(old.Dataset), "restore", nil)
+	case kind == 20:
+		table, at.branch = old.table.Clone(), s.newBranch()
+		do(placeOf(old.Dataset), "create_branch", peerArgs{"name": at.branch})
+		head.Dataset = s.open(at)
+	default:
+		if kind %= 3; s.peer.old {
+			kind %= 2 // its zone maps miss rows where IDs are stable
+		}
+		do(at, "index", peerArgs{"kind": []string{"BTREE", "BITMAP", "ZONEMAP"}[kind]})
+	}
+	s.record(s.ok(head.Latest(s.Context())), table)
+}
+
+// removeSome removes rows from a table and returns a filter for them.
+func (s *turns) removeSome(table *lancemodel.Table) string {
+	every := int64([]int{2, 3, 50, 1000}[s.g.IntN(4)])
+	rest, invert := s.g.Int64N(every), s.g.IntN(4) == 0
+	for key := range table.Rows {
+		if key%every == rest != invert {
+			delete(table.Rows, key)
+		}
+	}
+	return fmt.Sprintf("(k %% %d = %d) != %v", every, rest, invert)
+}
+
+// alter changes a table's columns and returns the request that does the same.
+func (s *turns) alter(d *fragments.Dataset, table *lancemodel.Table) (string, peerArgs) {
+	if len(table.Fields) > 1 && s.g.IntN(2) == 0 {
+		name := table.Fields[1+s.g.IntN(len(table.Fields)-1)].Name
+		if s.g.IntN(2) == 0 {
+			table.Rename(name, "")
+			return "drop_column", peerArgs{"name": name}
+		}
+		to := s.g.Name()
+		table.Rename(name, to)
+		return "rename_column", peerArgs{"name": name, "to": to}
+	}
+	var keys []int64
+	for batch, err := range d.Scan(s.Context(), &fragments.ReadOptions{Columns: []string{lancemodel.Key}}) {
+		storetest.Must(s, err)
+		keys = append(keys, batch.Column(0).(*array.Int64).Int64Values()...)
+	}
+	field := s.g.Column()
+	s.Logf("the new column is %s", field)
+	rows := s.g.Rows([]arrow.Field{field}, keys)
+	position := map[int64]int{}
+	for i, key := range keys {
+		position[key] = i
+	}
+	table.Fields = append(table.Fields, field)
+	table.Edit(func(key int64, row *lancemodel.Row) {
+		row.Cells[field.Name], row.Updated = string(arrowgen.AppendCell(nil, rows.Column(0), position[key])), d.Version()+1
+	})
+	return "add_columns", peerArgs{"rows": rows}
+}
+
+// notice records what a version's writer has shown of the format, from the manifest's own bytes.
+func (s *turns) notice(d *fragments.Dataset) {
+	file, err := s.store().Get(s.Context(), d.Manifest().Key)
+	storetest.Must(s, err)
+	var manifest lancepb.Manifest
+	storetest.Must(s, proto.Unmarshal(file[binary.LittleEndian.Uint64(file[len(file)-16:])+4:len(file)-16], &manifest))
+	see := func(thing string, seen bool) {
+		if seen {
+			s.met[manifest.Writer.Library+" "+thing] = true
+		}
+	}
+	record, err := d.Transaction(s.Context())
+	storetest.Must(s, err)
+	see(record.Operation, true)
+	see("plain names", len(path.Base(d.Manifest().Key)) < 20)
+	see("no stable IDs", !d.StableRowIDs())
+	see("index", len(d.Indexes()) > 0)
+	see("base path", len(manifest.Bases) > 0)
+	for i, f := range d.Fragments() {
+		var pb lancepb.Fragment
+		storetest.Must(s, proto.Unmarshal(manifest.Fragments[i], &pb))
+		see("several files", len(pb.Files) > 1)
+		see(path.Ext(f.DeletedKey()), s.isNew(f, (*fragments.Fragment).DeletedKey))
+		for rest := pb.RowIds; len(rest) > 0 && record.Operation != "Merge" && s.isNew(f, (*fragments.Fragment).Key); {
+			segment, n := protowire.ConsumeBytes(rest[1:])
+			see(strings.Fields("- range holes bitmap sorted array")[segment[0]>>3], true)
+			rest = rest[1+n:]
+		}
+	}
+}
+
+func (s *turns) isNew(f *fragments.Fragment, key func(*fragments.Fragment) string) bool {
+	for _, versions := range s.history {
+		for _, old := range versions {
+			if slices.ContainsFunc(old.Fragments(), func(g *fragments.Fragment) bool { return key(g) == key(f) }) {
+				return false
+			}
+		}
+	}
+	return true
+}

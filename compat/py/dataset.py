@@ -1,0 +1,180 @@
+"""Works on Lance datasets for dataset_test.go.
+
+Reads one JSON request a line and answers each with one JSON line. A request
+names a method of Peer in "op", and the dataset in "uri", "branch" and
+"version"; the rest are the method's arguments. Rows travel as Arrow streams in
+files.
+"""
+
+import hashlib
+import json
+import sys
+from datetime import timedelta
+from typing import Any
+
+import lance
+import pyarrow as pa
+
+LINEAGE = ["_row_created_at_version", "_row_last_updated_at_version"]
+
+
+def load(path: str) -> pa.Table:
+    with pa.OSFile(path) as file:
+        return pa.ipc.open_stream(file).read_all()
+
+
+def save(path: str, table: pa.Table) -> None:
+    with pa.ipc.new_stream(path, table.schema) as stream:
+        stream.write_table(table)
+
+
+def among(keys: list[int]) -> str:
+    return f"k IN ({', '.join(map(str, keys))})" if keys else "k < 0"
+
+
+class Peer:
+    def __init__(self, uri: str, branch: str, version: int) -> None:
+        self.uri, self.branch, self.version = uri, branch, version
+
+    def open(self) -> lance.LanceDataset:
+        dataset = lance.dataset(self.uri)
+        if self.branch or self.version:
+            return dataset.checkout_version((self.branch or None, self.version or None))
+        return dataset
+
+    def create(self, rows: str, stable: bool, plain_names: bool, form: Any) -> None:
+        lance.write_dataset(
+            load(rows),
+            self.uri,
+            enable_stable_row_ids=stable,
+            enable_v2_manifest_paths=not plain_names,
+            data_storage_version=form,
+        )
+
+    def write(self, rows: str, mode: Any, file_rows: int) -> None:
+        lance.write_dataset(
+            load(rows),
+            self.open(),
+            mode=mode,
+            max_rows_per_file=file_rows,
+            allow_external_blob_outside_bases=True,
+        )
+
+    def delete(self, where: str) -> None:
+        self.open().delete(where, conflict_retries=0)
+
+    def upsert(self, rows: str) -> None:
+        merge = self.open().merge_insert("k").conflict_retries(0)
+        merge.when_matched_update_all().when_not_matched_insert_all().execute(load(rows))
+
+    def update_columns(self, rows: str) -> None:
+        self.open().merge_insert("k").when_matched_update_all().execute(load(rows))
+
+    def compact(self, rows: int) -> None:
+        self.open().optimize.compact_files(
+            target_rows_per_fragment=rows, materialize_deletions_threshold=0.0
+        )
+
+    def add_columns(self, rows: str) -> None:
+        """Takes a value for each row in order, or none for columns of nulls."""
+        table = load(rows)
+        self.open().add_columns(table.to_reader() if len(table) else table.schema)
+
+    def add_field(self, column: str, name: str) -> None:
+        """Adds a field to a struct column, in data files of its own."""
+        keys = self.open().to_table(columns=["k"])["k"].combine_chunks()
+        added = pa.table({column: pa.StructArray.from_arrays([keys], [name])})
+        self.open().add_columns(added.to_reader())
+
+    def drop_column(self, name: str) -> None:
+        self.open().drop_columns([name])
+
+    def rename_column(self, name: str, to: str) -> None:
+        change: Any = {"path": name, "name": to}
+        self.open().alter_columns(change)
+
+    def restore(self) -> None:
+        self.open().restore()
+
+    def index(self, kind: Any) -> None:
+        self.open().create_scalar_index("k", kind, name=kind.lower(), replace=True)
+
+    def annotate(self, value: str) -> None:
+        self.open().update_config({"origin": value})
+        self.open().update_metadata({"origin": value})
+        self.open().update_schema_metadata({"origin": value})
+        self.open().update_field_metadata({"k": {"origin": value}})
+
+    def create_branch(self, name: str) -> None:
+        dataset = self.open()
+        dataset.create_branch(name, (self.branch or None, dataset.version))
+
+    def delete_branch(self, name: str) -> None:
+        self.open().branches.delete(name)
+
+    def create_tag(self, name: str) -> None:
+        self.open().tags.create(name, (self.branch or None, self.open().version))
+
+    def clone(self, to: str) -> None:
+        self.open().shallow_clone(to, self.open().version)
+
+    def clean_up(self) -> None:
+        self.open().cleanup_old_versions(
+            timedelta(0), delete_unverified=True, error_if_tagged_old_versions=False
+        )
+
+    def release(self) -> dict[str, Any]:
+        return {"version": int(lance.__version__.split(".")[0])}
+
+    def describe(self) -> dict[str, Any]:
+        dataset = self.open()
+        transaction = dataset.read_transaction(dataset.version)
+        assert transaction is not None
+        return {
+            "version": dataset.version,
+            "operation": type(transaction.operation).__name__,
+            "properties": transaction.transaction_properties,
+            "config": dataset.config(),
+            "metadata": dataset.metadata,
+            "indexes": sorted(index.name for index in dataset.describe_indices()),
+            "branches": {
+                name: f"{ref['parent_branch'] or ''}@{ref['parent_version']}"
+                for name, ref in dataset.branches.list().items()
+            },
+            "tags": {
+                name: f"{ref['branch'] or ''}@{ref['version']}"
+                for name, ref in dataset.tags.list().items()
+            },
+        }
+
+    def read(self, to: str, ids: list[int], keys: list[int]) -> dict[str, Any]:
+        """Saves every row, and those with the IDs. Looks the keys up, by an index if there is one."""
+        dataset = self.open()
+        dataset.validate()
+        derived = ["_rowid", *(LINEAGE if dataset.has_stable_row_ids else [])]
+        save(to + ".scan", dataset.to_table(columns=dataset.schema.names + derived))
+        save(to + ".take", dataset._take_rows(ids, columns=["k"]) if ids else pa.table({}))
+        found = dataset.to_table(columns=["k"], filter=among(keys))
+        return {"version": dataset.version, "keys": sorted(found["k"].to_pylist())}
+
+    def blob(self, column: str, ids: list[int]) -> dict[str, Any]:
+        dataset, digest = self.open(), hashlib.sha256()
+        for blob in dataset.take_blobs(column, ids=ids):
+            assert blob is not None
+            digest.update(blob.read())
+        return {"digest": digest.hexdigest()}
+
+
+def answer(request: dict[str, Any]) -> dict[str, Any]:
+    peer = Peer(request.pop("uri"), request.pop("branch"), request.pop("version"))
+    try:
+        return getattr(peer, request.pop("op"))(**request) or {}
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        return {"error": repr(error)}
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        print(json.dumps(answer(json.loads(line))), flush=True)
