@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/blevesearch/bleve/v2/analysis/tokenizer/unicode"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 )
 
 func analyzer(t testing.TB, name string) *Analyzer {
@@ -39,6 +41,12 @@ func TestTerms(t *testing.T) {
 	}
 	if _, err := AnalyzerNamed("klingon"); err == nil || !strings.Contains(err.Error(), "standard, cjk") {
 		t.Errorf("an unknown analyzer gave %v", err)
+	}
+}
+
+func TestSchemasNameTheSameAnalyzers(t *testing.T) {
+	if got, want := catalog.Analyzers(), AnalyzerNames(); !slices.Equal(got, want) {
+		t.Errorf("a schema may name %v, and the index has %v", got, want)
 	}
 }
 

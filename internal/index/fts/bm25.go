@@ -42,6 +42,5 @@ func (n normalizer) score(weight float64, count, length uint32) float64 {
 // stored in a segment over to any table that the segment is a part of.
 func (n normalizer) dampingScale(written normalizer) float64 { return min(1, float64(n/written)) }
 
-// bound is above the score of any doc with at least this damping, by a margin
-// that covers the rounding of any sum of such bounds.
-func bound(weight, damping float64) float64 { return weight / (1 + damping) * (1 + 1e-9) }
+// bound is the score of a doc with this damping, and so the most for one with more.
+func bound(weight, damping float64) float64 { return weight / (1 + damping) }

@@ -24,12 +24,12 @@ type Feed = func(add func(row uint64, text string) error) error
 type limits struct {
 	workers  int
 	batch    int // bytes of text handed to a worker at a time
-	inverter int // bytes that a worker holds before it writes a run
+	inverter int // bytes that a worker holds of postings, and again of words
 	spool    int // bytes of runs held before they move to a temporary file
 }
 
 func defaultLimits() limits {
-	return limits{workers: min(runtime.GOMAXPROCS(0), 8), batch: 256 << 10, inverter: 48 << 20, spool: 64 << 20}
+	return limits{workers: min(runtime.GOMAXPROCS(0), 8), batch: 256 << 10, inverter: 64 << 20, spool: 64 << 20}
 }
 
 // Build writes a segment of the rows from feed.
@@ -137,11 +137,13 @@ func (b *builder) work(ctx context.Context, queue <-chan *batch) error {
 			batch.lengths[i], start = v.add(batch.first+uint32(i), text[start:end]), end
 		}
 		batch.text, batch.ends = nil, nil
-		if v.size >= b.limits.inverter {
+		if max(v.size(), v.words.size) >= b.limits.inverter {
 			if err := b.writeRun(v); err != nil {
 				return err
 			}
-			v = newInverter(b.analyzer)
+			if v.words.size >= b.limits.inverter {
+				v = newInverter(b.analyzer)
+			}
 		}
 	}
 	if err := ctx.Err(); err != nil {
@@ -151,11 +153,9 @@ func (b *builder) work(ctx context.Context, queue <-chan *batch) error {
 }
 
 func (b *builder) writeRun(v *inverter) error {
-	v.sortKeys()
+	run := v.takeRun()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	start := b.spool.Size()
-	err := v.writeRun(b.spool)
-	b.runs = append(b.runs, segment.Section{Off: start, Len: b.spool.Size() - start})
-	return err
+	b.runs = append(b.runs, segment.Section{Off: b.spool.Size(), Len: int64(len(run))})
+	return b.spool.Append(run)
 }

@@ -2,11 +2,11 @@ package fts
 
 import (
 	"context"
-	"fmt"
 	"unicode/utf8"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 )
 
@@ -14,7 +14,7 @@ import (
 // insertions, deletions and substitutions of a character from one of query's.
 func (s *Searcher) Fuzzy(ctx context.Context, query string, edits int) (*roaring64.Bitmap, error) {
 	if edits < 0 {
-		return nil, fmt.Errorf("a fuzzy search cannot allow %d edits: give 0 or more", edits)
+		return nil, fault.New(fault.Invalid, "a fuzzy search cannot allow %d edits: give 0 or more", edits)
 	}
 	forms := s.analyzer.Forms(query)
 	return s.collect(func(i int, docs segment.Bits) error {

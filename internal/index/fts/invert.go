@@ -7,124 +7,107 @@ import (
 	"errors"
 	"io"
 	"slices"
-	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 )
 
 // A run is a worker's postings in key order. It lives only during a build:
 //
-//	for each key:  u64 length of the key | u64 length of its events | key | events
+//	for each key:  u64 length of the key | u64 length of its steps | key | steps
 //
-// An event is a uvarint. An odd one starts a row, and its other bits are the
-// step from the row before; for a term, the first position follows. An even one
-// is the step to the term's next position in the same row.
+// A step is a uvarint. An odd one starts a row, and its other bits are the
+// gap from the row before; for a term, the first position follows. An even one
+// is the gap to the term's next position in the same row.
 
-// inverter gathers the postings of rows that come in ascending order.
+// inverter gathers the postings of rows that come in ascending order. It only
+// appends as they come and sorts once for each run, since a list for each term
+// would miss the processor's cache at every word.
 type inverter struct {
-	analyzer *Analyzer
-	words    map[string]wordKeys // by the word as it stands in the text, so that each is stemmed once
-	keys     map[string]int32
-	lists    []events
-	size     int // about the bytes held
+	words  *vocabulary
+	events []event
+	rows   []rowEnd
+	sorted []occurrence
+	run    []byte
 }
 
-// wordKeys are the lists that a word goes into, or -1: no term for a stop
-// word, and no word if it is its own stem.
-type wordKeys struct{ term, word int32 }
+type event struct{ key, position uint32 }
 
-type events struct {
-	data     []byte
-	row      uint32 // the last, plus one
-	position uint32
-	key      string
+type rowEnd struct {
+	row uint32 // plus one
+	end int    // in events
 }
 
-func newInverter(a *Analyzer) *inverter {
-	return &inverter{analyzer: a, words: map[string]wordKeys{}, keys: map[string]int32{}}
-}
+type occurrence struct{ row, position uint32 }
+
+func newInverter(a *Analyzer) *inverter { return &inverter{words: newVocabulary(a)} }
+
+// size is about the bytes that the next run takes to make.
+func (v *inverter) size() int { return 18*len(v.events) + 16*len(v.rows) }
 
 // add takes in one row and returns its length.
 func (v *inverter) add(row uint32, text string) (length uint32) {
-	if !v.analyzer.wordByWord {
-		for _, t := range v.analyzer.plainTokens(text) {
-			v.record(v.keysOf(t), row+1, t.position)
+	for _, w := range v.words.read(text) {
+		if w.term != noKey {
+			v.events = append(v.events, event{w.term, w.position})
 			length++
 		}
-		return length
+		if w.word != noKey {
+			v.events = append(v.events, event{key: w.word})
+		}
 	}
-	splitWords(text, func(raw string, position uint32) {
-		keys, ok := v.words[raw]
-		if !ok {
-			keys = wordKeys{-1, -1}
-			if t, ok := v.analyzer.analyzeWord(raw); ok {
-				keys = v.keysOf(t)
-			}
-			v.words[strings.Clone(raw)] = keys
-			v.size += 48 + len(raw)
-		}
-		if keys.term >= 0 {
-			v.record(keys, row+1, position)
-			length++
-		}
-	})
+	v.rows = append(v.rows, rowEnd{row + 1, len(v.events)})
 	return length
 }
 
-func (v *inverter) keysOf(t token) wordKeys {
-	if t.word == t.term {
-		return wordKeys{v.listOf(t.term), -1}
+// takeRun returns the run of the rows since the last, valid until the next.
+func (v *inverter) takeRun() []byte {
+	keys := v.words.keys
+	ends := make([]int, len(keys)+1) // of each key's occurrences, once they are placed
+	for _, e := range v.events {
+		ends[e.key+1]++
 	}
-	return wordKeys{v.listOf(t.term), v.listOf(wordMark + t.word)}
-}
-
-func (v *inverter) listOf(key string) int32 {
-	i, ok := v.keys[key]
-	if !ok {
-		i = int32(len(v.lists))
-		v.keys[key], v.lists = i, append(v.lists, events{key: key})
-		v.size += 128 + len(key)
+	for key := range keys {
+		ends[key+1] += ends[key]
 	}
-	return i
-}
-
-func (v *inverter) record(keys wordKeys, row, position uint32) {
-	e := &v.lists[keys.term]
-	before := cap(e.data)
-	if e.row != row {
-		e.data = binary.AppendUvarint(e.data, uint64(row-e.row)<<1|1)
-		e.data = binary.AppendUvarint(e.data, uint64(position))
-	} else {
-		e.data = binary.AppendUvarint(e.data, uint64(max(1, position-e.position))<<1)
+	v.sorted = slices.Grow(v.sorted[:0], len(v.events))[:len(v.events)]
+	start := 0
+	for _, r := range v.rows {
+		for _, e := range v.events[start:r.end] {
+			v.sorted[ends[e.key]] = occurrence{r.row, e.position}
+			ends[e.key]++
+		}
+		start = r.end
 	}
-	e.row, e.position = row, position
-	v.size += cap(e.data) - before
-	if keys.word < 0 {
-		return
-	}
-	if e = &v.lists[keys.word]; e.row != row {
-		before = cap(e.data)
-		e.data, e.row = binary.AppendUvarint(e.data, uint64(row-e.row)<<1|1), row
-		v.size += cap(e.data) - before
-	}
-}
-
-// sortKeys readies v for writeRun. It takes no more rows afterwards.
-func (v *inverter) sortKeys() {
-	slices.SortFunc(v.lists, func(a, b events) int { return strings.Compare(a.key, b.key) })
-}
-
-func (v *inverter) writeRun(spool *segment.Spool) error {
-	var record []byte
-	for _, e := range v.lists {
-		record = binary.LittleEndian.AppendUint64(record[:0], uint64(len(e.key)))
-		record = binary.LittleEndian.AppendUint64(record, uint64(len(e.data)))
-		record = append(append(record, e.key...), e.data...)
-		if err := spool.Append(record); err != nil {
-			return err
+	v.events, v.rows, v.run = v.events[:0], v.rows[:0], v.run[:0]
+	for _, key := range v.words.inOrder() {
+		if start = 0; key.number > 0 {
+			start = ends[key.number-1]
+		}
+		if end := ends[key.number]; end > start {
+			v.run = appendRecord(v.run, keys[key.number], v.sorted[start:end])
 		}
 	}
-	return nil
+	return v.run
+}
+
+func appendRecord(run []byte, key string, occurrences []occurrence) []byte {
+	run = binary.LittleEndian.AppendUint64(run, uint64(len(key)))
+	sizeAt, isTerm := len(run), key[0] != wordMark[0]
+	run = append(binary.LittleEndian.AppendUint64(run, 0), key...)
+	start := len(run)
+	var last occurrence
+	for _, o := range occurrences {
+		if o.row != last.row {
+			if run = binary.AppendUvarint(run, uint64(o.row-last.row)<<1|1); isTerm {
+				run = binary.AppendUvarint(run, uint64(o.position))
+			}
+		} else if isTerm {
+			run = binary.AppendUvarint(run, uint64(max(1, o.position-last.position))<<1)
+		}
+		last = o
+	}
+	binary.LittleEndian.PutUint64(run[sizeAt:], uint64(len(run)-start))
+	return run
 }
 
 // runSource reads a run back.
@@ -158,13 +141,13 @@ func (r *runSource) appendTo(_ context.Context, p *postings) error {
 	isTerm := r.record[0] != wordMark[0]
 	var row uint32
 	for data := r.record[r.keyLen:]; len(data) > 0; {
-		event, n := binary.Uvarint(data)
-		if data = data[n:]; event&1 == 0 {
+		step, n := binary.Uvarint(data)
+		if data = data[n:]; step&1 == 0 {
 			p.counts[len(p.counts)-1]++
-			p.positions = append(p.positions, uint32(event>>1))
+			p.positions = append(p.positions, uint32(step>>1))
 			continue
 		}
-		row += uint32(event >> 1)
+		row += uint32(step >> 1)
 		p.docs, p.counts = append(p.docs, r.docs[row-1]), append(p.counts, 1)
 		if isTerm {
 			position, n := binary.Uvarint(data)

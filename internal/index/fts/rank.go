@@ -2,6 +2,7 @@ package fts
 
 import (
 	"context"
+	"math"
 	"math/bits"
 	"runtime"
 	"slices"
@@ -210,6 +211,10 @@ func (r *ranker) rank(ctx context.Context, allowed segment.Bits, count int) erro
 	return r.err(ctx)
 }
 
+// floor is a little below the k-th score, so that no rounding of a sum of
+// bounds can drop a row that ties with it.
+func (r *ranker) floor() float64 { return r.best.Floor() * (1 - 1e-9) }
+
 // boundWindow bounds each term between lo and hi, and returns the number of
 // leading terms of which a doc there needs one to reach the best k.
 func (r *ranker) boundWindow(lo, hi uint32) (needed int) {
@@ -226,38 +231,40 @@ func (r *ranker) boundWindow(lo, hi uint32) (needed int) {
 			t.bound = bound(t.weight, r.scale*float64(least))
 		}
 		rest += t.bound
-		if t.rest = rest; needed == 0 && rest > 0 && rest >= r.best.Floor() {
+		if t.rest = rest; needed == 0 && rest > 0 && rest >= r.floor() {
 			needed = i + 1
 		}
 	}
 	return needed
 }
 
-// walk makes candidates of the allowed docs that hold one of the first n terms.
+// walk makes candidates of the allowed docs that hold one of the first n terms
+// and may reach the floor.
 func (r *ranker) walk(n int, lo, hi uint32, allowed segment.Bits) {
-	floor, all := r.best.Floor(), r.terms[0].rest
+	floor, all, need := r.floor(), r.terms[0].rest, r.floor()-r.restAfter(n-1)
+	alone := all == r.terms[n-1].rest // no earlier term is in the window
 	for i := range r.terms[:n] {
 		t := &r.terms[i]
 		for from := lo; t.bound > 0 && from < hi && t.skipTo(from); from = min(t.lastDoc(t.block), hi) + 1 {
 			// A doc in a block passed over keeps too low a score, but the
 			// right one would not have reached the floor either.
-			if all-t.bound+bound(t.weight, r.scale*float64(t.leastDamping(t.block))) < floor {
+			if all-t.bound+r.blockBound(t) < floor {
 				continue
 			}
 			if t.seek(from) >= hi {
 				break
 			}
-			r.addBlock(t, lo, hi, allowed)
+			if alone {
+				r.siftBlock(t, hi, allowed, need)
+			} else {
+				r.addBlock(t, lo, hi, allowed)
+			}
 		}
 	}
-	rest := 0.0
-	if n < len(r.terms) {
-		rest = r.terms[n].rest
-	}
-	for i := range (hi - lo + 63) / 64 {
+	for i := uint32(0); !alone && lo+64*i < hi; i++ {
 		for word := r.touched[i]; word != 0; word &= word - 1 {
 			slot := (i*64 + uint32(bits.TrailingZeros64(word))) % maxWindow
-			if r.sums[slot]+rest >= floor {
+			if r.sums[slot] >= need {
 				r.candidates = append(r.candidates, candidate{lo + slot, r.sums[slot]})
 			}
 			r.sums[slot] = 0
@@ -266,7 +273,37 @@ func (r *ranker) walk(n int, lo, hi uint32, allowed segment.Bits) {
 	}
 }
 
-// addBlock scores the docs of t's decoded block from its place up to hi.
+// restAfter bounds the terms after the i-th in the window.
+func (r *ranker) restAfter(i int) float64 {
+	if i+1 < len(r.terms) {
+		return r.terms[i+1].rest
+	}
+	return 0
+}
+
+func (r *ranker) blockBound(t *termCursor) float64 {
+	return bound(t.weight, r.scale*float64(t.leastDamping(t.block)))
+}
+
+// siftBlock makes candidates of the docs of t's decoded block, from its place
+// up to hi, to which t gives at least need.
+func (r *ranker) siftBlock(t *termCursor, hi uint32, allowed segment.Bits, need float64) {
+	docs, counts, lengths, norm := t.docs, t.counts, r.lengths, r.norm
+	most := math.Inf(1) // damping
+	if need > 0 {
+		most = t.weight/need - 1
+	}
+	i := t.i
+	for ; i < len(docs) && docs[i] < hi; i++ {
+		doc, count := docs[i], counts.at(i)+1
+		if length := lengths.of(doc); norm.lengthFactor(length) <= most*float64(count) && allowed.Allows(doc) {
+			r.candidates = append(r.candidates, candidate{doc, norm.score(t.weight, count, length)})
+		}
+	}
+	t.i = min(i, len(docs)-1)
+}
+
+// addBlock adds t's scores for the same docs to the sums.
 func (r *ranker) addBlock(t *termCursor, lo, hi uint32, allowed segment.Bits) {
 	docs, counts, lengths, norm, weight := t.docs, t.counts, r.lengths, r.norm, t.weight
 	i := t.i
@@ -283,16 +320,21 @@ func (r *ranker) addBlock(t *termCursor, lo, hi uint32, allowed segment.Bits) {
 // probe adds the terms from the n-th on to the candidates, dropping each as
 // soon as the remaining terms cannot lift it to the floor.
 func (r *ranker) probe(n int) {
-	floor := r.best.Floor()
 	for i := n; i < len(r.terms); i++ {
 		t := &r.terms[i]
 		if t.bound == 0 {
 			continue
 		}
-		kept := r.candidates[:0]
+		kept, need := r.candidates[:0], r.floor()-r.restAfter(i)
 		for _, c := range r.candidates {
-			if c.score+t.rest >= floor {
-				kept = append(kept, candidate{c.doc, c.score + r.scoreOf(t, c.doc)})
+			if c.score+t.bound < need {
+				continue
+			}
+			if t.skipTo(c.doc) && (t.decoded == t.block || c.score+r.blockBound(t) >= need) {
+				c.score += r.scoreOf(t, c.doc)
+			}
+			if c.score >= need {
+				kept = append(kept, c)
 			}
 		}
 		r.candidates = kept

@@ -76,9 +76,6 @@ func (s *Segment) Len() int { return s.rows.Len() }
 // MemorySize is about how many bytes of the heap the segment keeps alive.
 func (s *Segment) MemorySize() int64 { return 256 + s.resident }
 
-// Touched is the number of bytes of the file that have been read so far.
-func (s *Segment) Touched() int64 { return s.file.Touched() }
-
 func analyzerTag(a *Analyzer) (tag [16]byte) {
 	copy(tag[:], a.name)
 	return tag

@@ -9,7 +9,6 @@ package segment
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -17,6 +16,7 @@ import (
 	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // A segment file, little-endian throughout:
@@ -37,9 +37,9 @@ const (
 
 var (
 	// ErrDamaged marks a file whose bytes are not what a writer produces.
-	ErrDamaged = errors.New("the index file is damaged")
+	ErrDamaged = fault.New(fault.Damaged, "the index file is damaged")
 	// ErrVersion marks a file in a format that this build does not read.
-	ErrVersion = errors.New("the index file has an unknown format version")
+	ErrVersion = fault.New(fault.Unsupported, "the index file has an unknown format version")
 )
 
 func checksum(b []byte) uint32 { return crc32.Checksum(b, crc32.MakeTable(crc32.Castagnoli)) }

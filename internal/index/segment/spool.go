@@ -16,7 +16,7 @@ type Spool struct {
 	flushed int64
 }
 
-// NewSpool returns a Spool that holds about limit bytes in memory.
+// NewSpool returns a Spool that holds at most limit bytes in memory.
 func NewSpool(limit int) *Spool { return &Spool{limit: limit} }
 
 // Size is the number of bytes written.
@@ -24,10 +24,11 @@ func (s *Spool) Size() int64 { return s.flushed + int64(len(s.pending)) }
 
 // Append adds b to the end.
 func (s *Spool) Append(b []byte) (err error) {
-	if need := len(s.pending) + len(b); need > cap(s.pending) {
-		s.pending = append(make([]byte, 0, max(need, min(2*need, s.limit+len(b)))), s.pending...)
-	}
-	if s.pending = append(s.pending, b...); len(s.pending) <= s.limit {
+	if need := len(s.pending) + len(b); need <= s.limit {
+		if need > cap(s.pending) {
+			s.pending = append(make([]byte, 0, min(max(need, 2*cap(s.pending)), s.limit)), s.pending...)
+		}
+		s.pending = append(s.pending, b...)
 		return nil
 	}
 	pending := s.pending
@@ -40,10 +41,12 @@ func (s *Spool) Append(b []byte) (err error) {
 		_ = os.Remove(s.file.Name())
 		s.pending, s.limit = nil, min(s.limit, 1<<20)
 	}
-	if _, err := s.file.Write(pending); err != nil {
-		return fmt.Errorf("building an index needs temporary space; set TMPDIR to a folder that has more: %w", err)
+	for _, part := range [...][]byte{pending, b} {
+		if _, err := s.file.Write(part); err != nil {
+			return fmt.Errorf("building an index needs temporary space; set TMPDIR to a folder that has more: %w", err)
+		}
+		s.flushed += int64(len(part))
 	}
-	s.flushed += int64(len(pending))
 	return nil
 }
 

@@ -52,6 +52,7 @@ type builder struct {
 	records  []byte
 
 	network
+	defaultWidth uint32
 }
 
 // build starts from the graph of base, if there is one.
@@ -76,6 +77,9 @@ func build(ctx context.Context, w io.Writer, space Space, feed Feed, base *part,
 	}
 	order, err := b.buildGraph(ctx, base)
 	if err != nil {
+		return err
+	}
+	if b.defaultWidth, err = b.measureBeam(ctx); err != nil {
 		return err
 	}
 	return b.write(ctx, w, order)
@@ -189,7 +193,7 @@ func (b *builder) write(ctx context.Context, out io.Writer, order []uint32) erro
 	for i, node := range order {
 		renumbered[node] = uint32(i)
 	}
-	h := header{Metric: uint32(slices.Index(metrics, b.space.Metric)), Dim: uint32(b.space.Dim), Nodes: uint32(len(order)), Layers: b.layers}
+	h := header{Metric: uint32(slices.Index(metrics, b.space.Metric)), Dim: uint32(b.space.Dim), Nodes: uint32(len(order)), Layers: b.layers, Beam: b.defaultWidth}
 	w, source := segment.NewWriter(out), b.newWorker(ctx)
 	for ordinal := range uint32(b.rows.Len()) {
 		w.Append(source.raw(ordinal))

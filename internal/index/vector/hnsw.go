@@ -14,7 +14,7 @@ import (
 )
 
 // buildWidth is the width of the beam that finds a new node's neighbours.
-var buildWidth = 128
+const buildWidth = 128
 
 // network is the links of a graph under construction. Writers lock the node.
 // Readers do not: a list caught halfway through a change still holds only

@@ -82,7 +82,14 @@ func (r *reader) vector(ordinal uint32) []float32 {
 
 // expectVectors says that the vectors of some rows will be read next.
 func (r *reader) expectVectors(ordinals []uint32) {
-	r.prefetch(r.header.Vectors, ordinals, 4*r.space.Dim)
+	size := 4 * r.space.Dim
+	r.prefetch(r.header.Vectors, ordinals, size)
+	if r.mappedRecords != nil {
+		vectors := r.file.Mapped(r.header.Vectors)
+		for _, ordinal := range ordinals[:min(len(ordinals), 16)] {
+			kernel.Prefetch(vectors[int(ordinal)*size:][:min(size, 512)])
+		}
+	}
 }
 
 func (r *reader) expectLinks(node uint32) {

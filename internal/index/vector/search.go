@@ -3,7 +3,6 @@ package vector
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"iter"
 	"math"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector/kernel"
 )
@@ -42,7 +42,7 @@ type Options struct {
 	// Exact leaves the graphs unused, so that no nearer row is missed.
 	Exact bool
 	// Beam is how many rows a walk of a graph keeps: more is slower and misses
-	// less. Zero chooses by k and the size of the graph.
+	// less. Zero takes the width that was measured when the graph was built.
 	Beam int
 }
 
@@ -71,10 +71,10 @@ func NewSearcher(ctx context.Context, space Space, parts []Part) (*Searcher, err
 
 func (s *Searcher) checkQuery(query []float32) (squares float64, err error) {
 	if len(query) != s.space.Dim {
-		return 0, fmt.Errorf("the query vector has %d dimensions and the stored ones have %d", len(query), s.space.Dim)
+		return 0, fault.New(fault.Invalid, "the query vector has %d dimensions and the stored ones have %d", len(query), s.space.Dim)
 	}
 	if squares = kernel.Dot(query, query); !finite(squares) {
-		return 0, errors.New("the query vector holds a NaN or an infinity: give finite numbers")
+		return 0, fault.New(fault.Invalid, "the query vector holds a NaN or an infinity: give finite numbers")
 	}
 	return squares, nil
 }
@@ -219,7 +219,7 @@ func (q *search) run(allowed segment.Bits, count int, options Options) {
 
 // scanSteps is about how many rows a scan covers in the time that a walk takes
 // for each place in its beam.
-var scanSteps = 24.0
+const scanSteps = 32
 
 // walk bounds the rows that a walk of the graph finds. It reports false, having
 // bounded none, if a scan would be faster or the walk does not fill its beam.
@@ -227,7 +227,7 @@ func (q *search) walk(allowed segment.Bits, count, width int) bool {
 	layers := &q.header.Layers
 	share := float64(count) / float64(q.Len())
 	if width <= 0 {
-		width = defaultBeam(q.k, layers[0], share)
+		width = defaultBeam(q.k, q.header.Beam, share)
 	}
 	width = max(width, q.k)
 	length := float64(width) / share // of the beam, if allowed rows are spread evenly
@@ -251,24 +251,15 @@ func (q *search) walk(allowed segment.Bits, count, width int) bool {
 	if len(q.nodes) < width {
 		return false
 	}
-	records, places := q.records(q.nodes)
-	q.ordinals = q.ordinals[:0]
-	for _, place := range places {
-		_, _, _, ordinal := q.codec.tail(records, place)
-		q.ordinals = append(q.ordinals, ordinal)
-	}
-	if len(q.twins) > 0 {
-		q.spreadToTwins(allowed)
-	}
-	q.bound(q.nodes, q.ordinals)
+	q.bound(q.nodes, allowed)
 	return true
 }
 
-// defaultBeam grows slowly with the graph. Under a filter the beam also holds
-// barred nodes, which widen the walk, so it needs fewer allowed ones.
-func defaultBeam(k int, nodes uint32, share float64) int {
-	width := 64 * math.Max(1, math.Pow(float64(nodes)/1e5, 0.25)) * math.Max(0.5, math.Sqrt(share))
-	return int(min(max(width, width/2+1.5*float64(k)), maxNodes))
+// defaultBeam adapts the width that finds the nearest ten. Under a filter the
+// beam also holds barred nodes, which widen the walk, so it needs fewer others.
+func defaultBeam(k int, measured uint32, share float64) int {
+	width := float64(measured) * max(0.5, math.Sqrt(share)) * math.Pow(max(1, float64(k)/trialK), 0.4)
+	return int(min(max(width, 1.5*float64(k)), maxNodes))
 }
 
 // allowedNodes adds to allowed the row that names each allowed twin's node.
@@ -285,55 +276,56 @@ func (q *search) allowedNodes(allowed segment.Bits) segment.Bits {
 	return nodes
 }
 
-// spreadToTwins turns the nodes found, and the rows that name them, into the
-// allowed rows of those nodes.
-func (q *search) spreadToTwins(allowed segment.Bits) {
-	n := len(q.nodes)
-	for i, ordinal := range q.ordinals[:n] {
-		if allowed.Allows(ordinal) {
-			q.nodes, q.ordinals = append(q.nodes, q.nodes[i]), append(q.ordinals, ordinal)
-		}
-		for _, twin := range q.twinsOf(ordinal) {
-			if allowed.Allows(uint32(twin)) {
-				q.nodes, q.ordinals = append(q.nodes, q.nodes[i]), append(q.ordinals, uint32(twin))
+// scan bounds every allowed row. It goes in the order of the records.
+func (q *search) scan(allowed segment.Bits) {
+	var wanted segment.Bits
+	if allowed != nil {
+		rowNodes := q.rowNodes()
+		wanted = segment.NewBits(int(q.header.Nodes))
+		for ordinals := range batches(allowed, len(rowNodes), batchSize) {
+			for _, ordinal := range ordinals {
+				if node := rowNodes[ordinal]; node < q.header.Nodes {
+					wanted.Set(node)
+				} else {
+					q.damaged("node", node)
+				}
 			}
 		}
 	}
-	q.nodes, q.ordinals = slices.Delete(q.nodes, 0, n), slices.Delete(q.ordinals, 0, n)
-}
-
-// scan bounds every allowed row.
-func (q *search) scan(allowed segment.Bits) {
-	rowNodes := q.rowNodes()
-	for ordinals := range batches(allowed, len(rowNodes), batchSize) {
-		q.nodes = q.nodes[:0]
-		for _, ordinal := range ordinals {
-			if rowNodes[ordinal] >= q.header.Nodes {
-				q.damaged("node", rowNodes[ordinal])
-			}
-			q.nodes = append(q.nodes, rowNodes[ordinal])
-		}
+	for nodes := range batches(wanted, int(q.header.Nodes), batchSize) {
 		if q.failed() != nil {
 			return
 		}
-		q.bound(q.nodes, ordinals)
+		q.bound(nodes, allowed)
 	}
 }
 
-// bound adds to the doubts those of some rows that may be among the k nearest.
-func (q *search) bound(nodes, ordinals []uint32) {
+// bound takes nodes that each have an allowed row, and adds to the doubts the
+// allowed rows of those that may be among the k nearest.
+func (q *search) bound(nodes []uint32, allowed segment.Bits) {
 	c := q.codec
 	records, places := q.records(nodes)
 	q.products = slices.Grow(q.products[:0], len(places))[:len(places)]
 	kernel.CodeDots(q.products, q.target.code, records, c.stride, places)
 	dot, factor, reach := c.Metric == Dot, c.Metric.perSquare(), q.reach()
 	for i, place := range places {
-		scale, half, slack, _ := c.tail(records, place)
+		scale, half, slack, ordinal := c.tail(records, place)
 		lo, hi := q.target.bounds(dot, factor, q.products[i], scale, half, slack)
 		if lo > reach {
 			continue
 		}
-		q.doubts = append(q.doubts, doubt{lo, ordinals[i]})
+		if ordinal >= uint32(q.Len()) {
+			q.damaged("row", ordinal)
+			return
+		}
+		if allowed.Allows(ordinal) {
+			q.doubts = append(q.doubts, doubt{lo, ordinal})
+		}
+		for _, twin := range q.twinsOf(ordinal) {
+			if allowed.Allows(uint32(twin)) {
+				q.doubts = append(q.doubts, doubt{lo, uint32(twin)})
+			}
+		}
 		if hi < reach {
 			q.ceiling.Offer(0, -hi)
 			reach = q.reach()

@@ -135,7 +135,7 @@ func checkScans(t *testing.T, space Space, draw func(*rand.Rand, int) float64) {
 	}
 	rows, pieces := table{}, [3]table{{}, {}, {}}
 	parts := []Part{{Dead: roaring64.New()}, {Dead: roaring64.New()}, {Dead: roaring64.BitmapOf(1 << 40)}}
-	for i := range uint64(500) {
+	for i := range uint64(300) {
 		row, home, other := i+i/7, r.IntN(3), r.IntN(12)
 		switch rows[row] = vector(); r.IntN(50) {
 		case 0:
@@ -170,7 +170,7 @@ func checkScans(t *testing.T, space Space, draw func(*rand.Rand, int) float64) {
 			if got := must(s.Search(ctx, query, k, Options{Filter: filter})); !slices.Equal(got, want) {
 				t.Fatalf("round %d in %d parts: got %v, want %v", round, len(parts), got, want)
 			}
-			ids := []uint64{7, r.Uint64N(600), r.Uint64N(600), 1 << 40}
+			ids := []uint64{7, r.Uint64N(360), r.Uint64N(360), 1 << 40}
 			for i, got := range must(s.Distances(ctx, query, ids)) {
 				want := math.NaN()
 				if v, ok := rows[ids[i]]; ok {

@@ -34,6 +34,7 @@ var format = segment.Format{Magic: "OGVX", Version: Version}
 // nodes below a count and every search starts at node 0. Among those of one
 // height, near vectors have near numbers, so a search reads few pages.
 type header struct {
+	Beam                                                   uint32 // the default width of a search, see beam.go
 	Metric, Dim, Nodes                                     uint32
 	Layers                                                 layers
 	Vectors, Records, Links, RowNodes, Twins, Center, Rows segment.Section
@@ -193,14 +194,6 @@ func (s *Segment) MemorySize() int64 {
 		size += s.header.Center.Len + s.header.Twins.Len + s.file.Size()/(8*segment.PageSize)
 	}
 	return size
-}
-
-// Touched is the number of bytes of the file that have been read so far.
-func (s *Segment) Touched() int64 {
-	if s.file == nil {
-		return 0
-	}
-	return s.file.Touched()
 }
 
 // twinsOf returns the twins of the row that a record names.
