@@ -75,9 +75,6 @@ func Read(ctx context.Context, base *manifest.Snapshot, sources []datafile.Sourc
 
 func (l *Load) read(ctx context.Context, sources []datafile.Source) error {
 	for batch, err := range datafile.Read(ctx, l.cat, sources, l.opts.Files) {
-		if errors.Is(err, datafile.ErrOption) {
-			return fault.Mark(fault.Invalid, err)
-		}
 		if err == nil {
 			err = l.add(ctx, batch)
 		}
