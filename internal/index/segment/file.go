@@ -166,7 +166,7 @@ func (f *File) Mapped(s Section) []byte {
 
 // Prefetch fetches ranges of a remote file in parallel, ahead of reading them.
 func (f *File) Prefetch(ctx context.Context, sections []Section) error {
-	if f.mapped != nil || len(sections) < 2 {
+	if f.mapped != nil {
 		return nil
 	}
 	ranges := make([]blockfile.Range, 0, len(sections))

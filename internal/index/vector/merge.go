@@ -65,7 +65,7 @@ func (b *builder) inherit(ctx context.Context, base *part, linked segment.Bits) 
 			linked.Set(b.rowNodes[now])
 		}
 	}
-	r.prefetch(base.header.Links, []uint32{0, 0}, int(min(base.header.Links.Len, 64<<20)))
+	r.prefetch(base.header.Links, []uint32{0}, int(min(base.header.Links.Len, 64<<20)))
 	if err := r.failed(); err != nil {
 		return err
 	}
