@@ -1,0 +1,141 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+)
+
+func (a *app) branchCommand() *cobra.Command {
+	return family("branch", "Create, list, delete and merge branches", a.branchCreateCommand(), a.branchListCommand(), a.branchDeleteCommand(), a.branchMergeCommand())
+}
+
+// serviceVerb completes a verb that takes --uri and --json and needs a service.
+func (a *app) serviceVerb(cmd *cobra.Command, how access, run func(service api.Service, args []string) error) *cobra.Command {
+	uri := uriFlag(cmd)
+	a.jsonFlag(cmd)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		service, err := a.service(cmd, *uri, how)
+		if err != nil {
+			return err
+		}
+		return run(service, args)
+	}
+	return cmd
+}
+
+func (a *app) branchCreateCommand() *cobra.Command {
+	var from string
+	cmd := &cobra.Command{
+		Use:     "create NAME",
+		Short:   "Start a branch, which copies nothing",
+		Example: "  omnigraph branch create --store parts.omni trial\n  omnigraph branch create --store parts.omni before-import --from 01JC5W3N6H8Q0Z7R4T2V9XKBME",
+		Args:    exactly("NAME"),
+	}
+	a.branchFlag(cmd, &from, "from", "the `BRANCH` or commit to start from")
+	return a.serviceVerb(cmd, writes, func(service api.Service, args []string) error {
+		out, err := service.CreateBranch(cmd.Context(), api.BranchCreateRequest{From: from, Name: args[0]})
+		if err != nil {
+			return err
+		}
+		return a.answer(out, func() { a.printf("created branch %s from %s\n", out.Name, out.From) })
+	})
+}
+
+func (a *app) branchListCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List the branches",
+		Example: "  omnigraph branch list --store parts.omni",
+		Args:    exactly(),
+	}
+	return a.serviceVerb(cmd, reads, func(service api.Service, _ []string) error {
+		out, err := service.Branches(cmd.Context())
+		if err != nil {
+			return err
+		}
+		return a.answer(out, func() {
+			for _, name := range out.Branches {
+				a.printf("%s\n", name)
+			}
+		})
+	})
+}
+
+func (a *app) branchDeleteCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               "delete NAME",
+		Short:             "Delete a branch and free its storage",
+		Example:           "  omnigraph branch delete --store parts.omni trial",
+		Args:              exactly("NAME"),
+		ValidArgsFunction: a.completeBranches,
+	}
+	return a.serviceVerb(cmd, destroys, func(service api.Service, args []string) error {
+		out, err := service.DeleteBranch(cmd.Context(), args[0])
+		if err != nil {
+			return err
+		}
+		return a.answer(out, func() { a.printf("deleted branch %s\n", out.Name) })
+	})
+}
+
+func (a *app) branchMergeCommand() *cobra.Command {
+	var req api.MergeRequest
+	cmd := &cobra.Command{
+		Use:   "merge SOURCE",
+		Short: "Bring one branch's changes into another, as one commit",
+		Long: `Bring what SOURCE has changed since the newest common ancestor into another branch.
+If the two disagree, every conflict is listed and nothing is published.`,
+		Example: `  omnigraph branch merge --store parts.omni trial --dry-run
+  omnigraph branch merge --store parts.omni trial --into main --by-property --prefer theirs --delete-branch`,
+		Args:              exactly("SOURCE"),
+		ValidArgsFunction: a.completeBranches,
+	}
+	a.branchFlag(cmd, &req.Target, "into", "the `BRANCH` to merge into")
+	choiceFlag(cmd, &req.Prefer, "prefer", "settle conflicts between two versions of an entity for --into, or for SOURCE", string(omnigraph.Ours), string(omnigraph.Theirs))
+	cmd.Flags().BoolVar(&req.ByProperty, "by-property", false, "combine changes to different properties of one entity")
+	cmd.Flags().BoolVar(&req.DryRun, "dry-run", false, "find the outcome and the conflicts, and publish nothing")
+	cmd.Flags().BoolVar(&req.DeleteBranch, "delete-branch", false, "delete SOURCE once it is merged")
+	conditionFlags(cmd, &req.Conditions)
+	return a.serviceVerb(cmd, writes, func(service api.Service, args []string) error {
+		req.Source = args[0]
+		out, err := service.Merge(cmd.Context(), req)
+		if err != nil {
+			return err
+		}
+		if out.BranchDeleteError != "" {
+			a.notef("warning: the merge is done, and branch %s stays: %s", out.Source, out.BranchDeleteError)
+		}
+		return a.answer(out, func() { a.printMerge(out) })
+	})
+}
+
+func (a *app) printMerge(out api.MergeOutput) {
+	if out.DryRun {
+		a.printf("would merge %s into %s: %s (%d inserted, %d updated, %d deleted)\n", out.Source, out.Target, out.Outcome, out.Inserted, out.Updated, out.Deleted)
+		return
+	}
+	a.printf("merged %s into %s: %s\n", out.Source, out.Target, out.Outcome)
+	out.Actor = nil
+	a.printWritten(out.Written)
+	if out.BranchDeleted != nil && *out.BranchDeleted {
+		a.printf("deleted branch %s\n", out.Source)
+	}
+}
+
+func (a *app) noteConflicts(conflicts []api.MergeConflict) {
+	a.notef("error: the merge has %s, so nothing was published", counted(len(conflicts), "conflict"))
+	for _, c := range conflicts {
+		subject := c.Table
+		if c.ID != nil {
+			subject += " " + *c.ID
+		}
+		a.notef("\n%s %s\n  %s", c.Kind, render.Escape(subject), render.Escape(c.Message))
+		if c.Base != nil { // an older server leaves all three out
+			a.notef("  base:   %s\n  ours:   %s\n  theirs: %s", render.Entity(c.Base), render.Entity(c.Ours), render.Entity(c.Theirs))
+		}
+	}
+	a.notef("\nChange one side and merge again. Between two versions of an entity, --by-property and --prefer can decide.")
+}

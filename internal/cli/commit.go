@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+)
+
+func (a *app) snapshotCommand() *cobra.Command {
+	var at api.At
+	cmd := &cobra.Command{
+		Use:     "snapshot [URI]",
+		Short:   "List each table's version and number of rows",
+		Example: "  omnigraph snapshot parts.omni\n  omnigraph snapshot parts.omni --branch trial --version 4 --json",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			service, err := a.service(cmd, optional(args), reads)
+			if err != nil {
+				return err
+			}
+			out, err := service.Snapshot(cmd.Context(), at)
+			if err != nil {
+				return err
+			}
+			return a.answer(out, func() {
+				a.printf("branch: %s\nmanifest_version: %d\ninternal_schema_version: %d\n", out.Branch, out.Version, out.FormatVersion)
+				for _, t := range out.Tables {
+					a.printf("%s v%d branch=%s rows=%d\n", t.Key, t.Version, orMain(t.Branch), t.Rows)
+				}
+			})
+		},
+	}
+	a.atFlags(cmd, &at)
+	a.jsonFlag(cmd)
+	return cmd
+}
+
+func (a *app) commitCommand() *cobra.Command {
+	return family("commit", "List and inspect commits", a.commitListCommand(), a.commitShowCommand(), a.commitChangesCommand())
+}
+
+func (a *app) commitListCommand() *cobra.Command {
+	var req api.CommitListRequest
+	cmd := &cobra.Command{
+		Use:   "list [URI]",
+		Short: "List a branch's commits, oldest first",
+		Long: `List a branch's commits, oldest first.
+
+A --graph that no ID follows means --draw: the commits are drawn newest first,
+with those that merges brought in from other branches.`,
+		Example: `  omnigraph commit list parts.omni --branch trial
+  omnigraph commit list parts.omni --graph
+  omnigraph commit list parts.omni --filter actor=omnigraph:recovery`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if req.Limit < 0 {
+				return usagef("--limit must not be negative")
+			}
+			service, err := a.service(cmd, optional(args), reads)
+			if err != nil {
+				return err
+			}
+			out, err := service.Commits(cmd.Context(), req)
+			if err != nil {
+				return err
+			}
+			return a.answer(out, func() { a.printCommits(out.Commits, req.Ancestry) })
+		},
+	}
+	a.atFlags(cmd, &req.At)
+	cmd.Flags().Func("filter", "list only one actor's commits, given as `actor=NAME`", func(filter string) error {
+		var ok bool
+		if req.Actor, ok = strings.CutPrefix(filter, "actor="); !ok || req.Actor == "" {
+			return errors.New("write actor=NAME")
+		}
+		return nil
+	})
+	cmd.Flags().IntVar(&req.Limit, "limit", 0, "list only the newest `N`")
+	cmd.Flags().BoolVar(&req.Ancestry, "draw", false, "draw the commits and their merges, as a bare --graph does")
+	cmd.MarkFlagsMutuallyExclusive("draw", "filter")
+	a.jsonFlag(cmd)
+	return cmd
+}
+
+func (a *app) printCommits(commits []api.Commit, draw bool) {
+	if draw {
+		for line := range render.DAG(commits, commitLine) {
+			a.printf("%s\n", line)
+		}
+		return
+	}
+	for _, c := range commits {
+		a.printf("%s\n", commitLine(c))
+	}
+}
+
+func commitLine(c api.Commit) string {
+	line := fmt.Sprintf("%s branch=%s version=%d", c.ID, orMain(c.Branch), c.Version)
+	if c.Actor != nil {
+		line += " actor=" + render.Escape(*c.Actor)
+	}
+	return line
+}
+
+func (a *app) commitShowCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "show COMMIT",
+		Short:   "Print a commit's branch, parents, actor and time",
+		Example: "  omnigraph commit show --store parts.omni 01JC5W3N6H8Q0Z7R4T2V9XKBME",
+		Args:    exactly("COMMIT"),
+	}
+	return a.serviceVerb(cmd, reads, func(service api.Service, args []string) error {
+		c, err := service.Commit(cmd.Context(), args[0])
+		if err != nil {
+			return err
+		}
+		return a.answer(c, func() {
+			ifSet := func(name string, value *string) {
+				if value != nil {
+					a.printf("%s: %s\n", name, render.Escape(*value))
+				}
+			}
+			a.printf("graph_commit_id: %s\nmanifest_branch: %s\nmanifest_version: %d\n", c.ID, orMain(c.Branch), c.Version)
+			ifSet("parent_commit_id", c.Parent)
+			ifSet("merged_parent_commit_id", c.MergedParent)
+			ifSet("actor_id", c.Actor)
+			a.printf("created_at: %d\n", c.CreatedAt)
+		})
+	})
+}

@@ -1,0 +1,142 @@
+// Package progress draws one line on a terminal that shows how far some work
+// is. Work that ends quickly draws nothing, and the line is gone afterwards.
+package progress
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	firstFrame = 250 * time.Millisecond
+	nextFrame  = 100 * time.Millisecond
+	maxCells   = 30
+)
+
+// Unit says what a bar counts.
+type Unit string
+
+// The units.
+const (
+	Bytes  Unit = "bytes"
+	Rows   Unit = "rows"
+	Tables Unit = "tables"
+)
+
+// Bar is safe for concurrent use. A nil Bar does nothing.
+type Bar struct {
+	stop    func()
+	stopped chan struct{}
+
+	mu sync.Mutex
+	state
+}
+
+type state struct {
+	label, fullLabel string
+	unit             Unit
+	done, total      int64
+}
+
+// Start shows a bar until [Bar.Stop]. A total of zero is one that is not known.
+func Start(w io.Writer, width func() int, label string, unit Unit, total int64) *Bar {
+	stop := make(chan struct{})
+	b := &Bar{stop: sync.OnceFunc(func() { close(stop) }), stopped: make(chan struct{})}
+	b.state = state{label: label, unit: unit, total: total}
+	go b.draw(w, width, stop)
+	return b
+}
+
+// draw overwrites with spaces, which needs no escape code and so works on every console.
+func (b *Bar) draw(w io.Writer, width func() int, stop <-chan struct{}) {
+	defer close(b.stopped)
+	began, drawn := time.Now(), 0
+	for wait := firstFrame; ; wait = nextFrame {
+		select {
+		case <-stop:
+			if drawn > 0 {
+				// Two more for the ^C that the terminal may have echoed.
+				_, _ = fmt.Fprintf(w, "\r%*s\r", min(drawn+2, width()-1), "")
+			}
+			return
+		case <-time.After(wait):
+		}
+		b.mu.Lock()
+		s := b.state
+		b.mu.Unlock()
+		room := width() - 1
+		line := s.line(room, time.Since(began))
+		drawn = min(max(drawn, len(line)), room)
+		_, _ = fmt.Fprintf(w, "\r%-*s", drawn, line)
+	}
+}
+
+// line is ASCII of at most width characters.
+func (s state) line(width int, elapsed time.Duration) string {
+	label, clock := s.label, " "+elapsed.Truncate(time.Second).String()
+	line := fmt.Sprintf("%s %s%s", label, s.amount(s.done), clock)
+	if s.total > 0 {
+		done := min(s.done, s.total)
+		if done == s.total && s.fullLabel != "" {
+			label = s.fullLabel
+		}
+		share := float64(done) / float64(s.total)
+		figures := fmt.Sprintf(" %3d%% of %s%s", int(share*100), s.amount(s.total), clock)
+		if cells := min(width-len(label)-len(figures)-len(" []"), maxCells); cells >= 5 {
+			label += fmt.Sprintf(" [%-*s]", cells, strings.Repeat("=", int(share*float64(cells))))
+		}
+		line = label + figures
+	}
+	return line[:min(len(line), max(width, 0))]
+}
+
+func (s state) amount(n int64) string {
+	if s.unit == Bytes {
+		return Size(n)
+	}
+	return strconv.FormatInt(n, 10) + " " + string(s.unit)
+}
+
+// Size spells a number of bytes for people.
+func Size(bytes int64) string {
+	if bytes < 1024 {
+		return strconv.FormatInt(bytes, 10) + " B"
+	}
+	size, prefix := float64(bytes)/1024, 0
+	for ; size >= 1024; size /= 1024 {
+		prefix++
+	}
+	return fmt.Sprintf("%.1f %ciB", size, "KMGTPE"[prefix])
+}
+
+func (b *Bar) update(change func()) {
+	if b != nil {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		change()
+	}
+}
+
+// Add moves the bar on.
+func (b *Bar) Add(n int64) { b.update(func() { b.done += n }) }
+
+// Set says what is being done, and how much is done already.
+func (b *Bar) Set(label string, done int64) { b.update(func() { b.label, b.done = label, done }) }
+
+// SetTotal gives a total that was not known at the start.
+func (b *Bar) SetTotal(total int64) { b.update(func() { b.total = total }) }
+
+// WhenFull names the work that follows the counted part.
+func (b *Bar) WhenFull(label string) { b.update(func() { b.fullLabel = label }) }
+
+// Stop erases the bar. It may be called again.
+func (b *Bar) Stop() {
+	if b != nil {
+		b.stop()
+		<-b.stopped
+	}
+}

@@ -1,0 +1,85 @@
+package render
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/omnigraph-go/omnigraph/internal/api"
+)
+
+// valueWidth keeps a vector or a blob from burying the rest. JSON output has them whole.
+const valueWidth = 120
+
+// fields are the ends and the properties of a record, as JSON by name. They are
+// nil for a record that is null.
+type fields map[string]json.RawMessage
+
+func fieldsOf(record api.Record) fields {
+	var parsed struct {
+		From, To json.RawMessage
+		Data     fields
+	}
+	if json.Unmarshal(record, &parsed) != nil || parsed.Data == nil {
+		return nil
+	}
+	delete(parsed.Data, "id")
+	if parsed.From != nil {
+		parsed.Data["@src"], parsed.Data["@dst"] = parsed.From, parsed.To
+	}
+	return parsed.Data
+}
+
+func (f fields) names() []string {
+	names := slices.Sorted(maps.Keys(f))
+	if len(names) >= 2 && names[0] == "@dst" {
+		names[0], names[1] = names[1], names[0]
+	}
+	return names
+}
+
+func (f fields) value(name string) string {
+	return cmp.Or(Shorten(Escape(string(f[name])), valueWidth), null)
+}
+
+// Entity gives what a record holds on one line, without its nulls.
+func Entity(record api.Record) string {
+	f := fieldsOf(record)
+	if f == nil {
+		return "(absent)"
+	}
+	var pairs []string
+	for _, name := range f.names() {
+		if value := f.value(name); value != null {
+			pairs = append(pairs, name+": "+value)
+		}
+	}
+	return "{" + strings.Join(pairs, ", ") + "}"
+}
+
+// Change gives an insert or a delete as a line, and an update with a line more
+// for each property that differs.
+func Change(c api.Change) string {
+	subject := Escape(c.Table + " " + c.ID)
+	switch c.Op {
+	case api.Insert:
+		return fmt.Sprintf("+ %s %s\n", subject, Entity(c.After))
+	case api.Delete:
+		return fmt.Sprintf("- %s %s\n", subject, Entity(c.Before))
+	}
+	before, after, all := fieldsOf(c.Before), fieldsOf(c.After), fields{}
+	maps.Copy(all, before)
+	maps.Copy(all, after)
+	text := "~ " + subject + "\n"
+	for _, name := range all.names() {
+		was, is := before.value(name), after.value(name)
+		if was != is || was != null && !bytes.Equal(before[name], after[name]) {
+			text += fmt.Sprintf("    %s: %s -> %s\n", name, was, is)
+		}
+	}
+	return text
+}
