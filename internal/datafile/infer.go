@@ -8,11 +8,10 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/apache/arrow-go/v18/arrow"
-
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/csvscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
 )
 
 // Infer reads every row of sources and proposes the text of a schema that they
@@ -30,7 +29,7 @@ func Infer(ctx context.Context, sources []Source, opts Options) (string, error) 
 			case JSON:
 				return s.readJSON(in)
 			case Parquet:
-				return withParquet(in, func(f *parquetFile) error { return s.readParquet(ctx, in, f) })
+				return withParquet(in, func(f *parquetscan.File) error { return s.readParquet(ctx, in, f) })
 			}
 			return s.readCSV(in)
 		})
@@ -261,25 +260,24 @@ func (s *survey) readCSV(in *input) error {
 	})
 }
 
-func (s *survey) readParquet(ctx context.Context, in *input, f *parquetFile) error {
-	t, err := s.tableType(in, f.names())
+func (s *survey) readParquet(ctx context.Context, in *input, f *parquetscan.File) error {
+	t, err := s.tableType(in, parquetNames(f))
 	if err != nil {
 		return err
 	}
+	var read []int
 	var columns []*seenColumn
-	for _, field := range f.schema.Fields() {
-		c := s.column(t, field.Name)
-		if columns = append(columns, c); c != nil {
-			c.seeArrowType(field.Type)
+	for i, declared := range f.Columns {
+		if c := s.column(t, declared.Name); c != nil {
+			c.seeParquetType(declared)
+			read, columns = append(read, i), append(columns, c)
 		}
 	}
-	for group := range f.reader.NumRowGroups() {
-		err := f.scan(ctx, group, func(batch arrow.RecordBatch) bool {
-			t.rows += batch.NumRows()
+	for group := range f.GroupRows() {
+		err := f.Scan(group, read, func(cursors []*parquetscan.Cursor) bool {
+			t.rows++
 			for i, c := range columns {
-				if c != nil {
-					c.seeArrow(batch.Column(i))
-				}
+				c.seeParquet(cursors[i])
 			}
 			return ctx.Err() == nil
 		})

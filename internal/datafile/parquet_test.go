@@ -4,64 +4,86 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"math"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
-	"github.com/apache/arrow-go/v18/arrow/memory"
 	"github.com/apache/arrow-go/v18/parquet"
-	"github.com/apache/arrow-go/v18/parquet/pqarrow"
+	"github.com/apache/arrow-go/v18/parquet/file"
+	"github.com/apache/arrow-go/v18/parquet/schema"
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 )
 
-// parquetOf returns a file of one column, in row groups of two rows.
-func parquetOf(t *testing.T, name string, typ arrow.DataType, values string) string {
+// exported returns a file with one property of the given type, beside IDs.
+func exported(t *testing.T, name, typ string, values ...any) string {
 	t.Helper()
-	a, _, err := array.FromJSON(memory.DefaultAllocator, typ, strings.NewReader(values), array.WithUseNumber())
-	if err != nil {
-		t.Fatal(err)
-	}
-	schema := arrow.NewSchema([]arrow.Field{{Name: name, Type: typ, Nullable: true}}, nil)
+	e := compile(t, fmt.Sprintf("node T { %s: %s }", name, typ)).Nodes[0]
+	ids := column.Array(catalog.Type{Kind: catalog.String}, slices.Repeat([]any{""}, len(values))...)
+	rows := array.NewRecordBatch(column.Schema(e), []arrow.Array{ids, column.Array(e.Properties[0].Type, values...)}, int64(len(values)))
+	return written(t, Parquet, e, Options{}, rows)
+}
+
+// annotated returns a file of one required column, with a row group for each
+// value.
+func annotated(t *testing.T, name string, logical schema.LogicalType, values ...int64) string {
+	t.Helper()
+	field := schema.MustPrimitive(schema.NewPrimitiveNodeLogical(name, parquet.Repetitions.Required, logical, parquet.Types.Int64, -1, -1))
 	var buf bytes.Buffer
-	table := array.NewTableFromSlice(schema, [][]arrow.Array{{a}})
-	if err := pqarrow.WriteTable(table, &buf, 2, nil, pqarrow.NewArrowWriterProperties(pqarrow.WithStoreSchema())); err != nil {
+	w := file.NewParquetWriter(&buf, schema.MustGroup(schema.NewGroupNode("schema", parquet.Repetitions.Required, schema.FieldList{field}, -1)))
+	for _, v := range values {
+		group, err := w.AppendBufferedRowGroupChecked()
+		if err != nil {
+			t.Fatal(err)
+		}
+		chunk, err := group.Column(0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := chunk.(*file.Int64ColumnChunkWriter).WriteBatch([]int64{v}, nil, nil); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := w.Close(); err != nil {
 		t.Fatal(err)
 	}
 	return buf.String()
 }
 
 func TestParquetConversions(t *testing.T) {
-	p, micros := arrow.PrimitiveTypes, arrow.FixedWidthTypes.Timestamp_us
+	plain, micros := schema.NoLogicalType{}, schema.NewTimestampLogicalType(true, schema.TimeUnitMicros)
 	var cases []fileCase
 	for _, c := range []struct {
-		column string
-		typ    arrow.DataType
-		values string
-		opts   Options
-		want   []string // for each row its value, or "!" and its fault
+		column, file string
+		truncate     bool
+		want         []string // for each row its value, or "!" and its fault
 	}{
-		{column: "small", typ: p.Int64, values: `[-2147483648,2147483648,-2147483649]`, want: list("-2147483648", "! ... out of range for I32", "! ... out of range")},
-		{column: "big", typ: p.Uint64, values: `[9007199254740993,9223372036854775808]`, want: list("9007199254740993", "! ... out of range for I64")},
-		{column: "big", typ: p.Float64, values: `[-3,1.5,9007199254740992,"NaN"]`, want: list("-3", "! ... not a whole number", "! ... too large", "! ... not a finite")},
-		{column: "drift", typ: p.Int64, values: `[0,9007199254740993]`, want: list("0.0", "! ... more digits")},
-		{column: "gain", typ: p.Float64, values: `[0.5,1e39]`, want: list("0.5", "! ... out of range for F32")},
-		{column: "live", typ: p.Int8, values: `[1,2]`, want: list("true", "! ... out of range for Bool")},
-		{column: "label", typ: p.Int16, values: `[-7]`, want: list(`"-7"`)},
-		{column: "label", typ: p.Float32, values: `[1]`, want: list("!expected String, got a column of float32")},
-		{column: "label", typ: arrow.BinaryTypes.Binary, values: `["aGk=","/w=="]`, want: list(`"hi"`, "!the bytes are not UTF-8")},
-		{column: "big", typ: &arrow.Decimal128Type{Precision: 30, Scale: 2}, values: `["9007199254740993.00","0.50"]`, want: list("9007199254740993", "! ... not a whole number")},
-		{column: "built", typ: arrow.BinaryTypes.String, values: `["2026-01-31","03/04/2026"]`, want: list(`"2026-01-31"`, "! ... --date-order")},
-		{column: "built", typ: p.Int32, values: `[1]`, want: list("!expected Date, got a column of int32")},
-		{column: "built", typ: micros, values: `[-86400000000,1000]`, want: list(`"1969-12-31"`, "! ... has a time of day")},
-		{column: "seen", typ: micros, values: `[1000,-1]`, want: list(`"1970-01-01T00:00:00.001Z"`, "! ... --truncate-times")},
-		{column: "seen", typ: micros, values: `[-1]`, opts: Options{TruncateTimes: true}, want: list(`"1969-12-31T23:59:59.999Z"`)},
-		{column: "axis", typ: arrow.ListOf(p.Float64), values: `[[1],[1,null],[1,2]]`, want: list("!expected Vector(2), got 1", "!item 2: expected F32, got null", "[1.0,2.0]")},
-		{column: "image", typ: arrow.BinaryTypes.String, values: `["base64:aGk=","hi"]`, want: list(`"base64:aGk="`, "! ... is not a Blob")},
+		{"small", annotated(t, "small", plain, -1<<31, 1<<31, -1<<31-1), false, list("-2147483648", "! ... out of range for I32", "! ... out of range")},
+		{"big", exported(t, "big", "U64", uint64(1<<53+1), uint64(1<<63)), false, list("9007199254740993", "! ... out of range for I64")},
+		{"big", exported(t, "big", "F64", -3.0, 1.5, float64(1<<53), math.NaN()), false, list("-3", "! ... not a whole number", "! ... too large", "! ... not a finite")},
+		{"drift", annotated(t, "drift", plain, 0, -2, 1<<53+1), false, list("0.0", "-2.0", "! ... more digits")},
+		{"gain", exported(t, "gain", "F64", 0.5, 1e39), false, list("0.5", "! ... out of range for F32")},
+		{"live", annotated(t, "live", plain, 1, 2), false, list("true", "! ... out of range for Bool")},
+		{"label", annotated(t, "label", plain, -7), false, list(`"-7"`)},
+		{"label", exported(t, "label", "F32", 1.0), false, list("!expected String, got a column of floats")},
+		{"label", exported(t, "label", "[String]", []any{}), false, list("!expected String, got a column of lists of strings")},
+		{"label", exported(t, "label", "Blob", value.Blob{Data: []byte("hi")}, value.Blob{Data: []byte{0xff}}), false, list(`"hi"`, "!the bytes are not UTF-8")},
+		{"big", annotated(t, "big", schema.NewDecimalLogicalType(18, 2), 900719925474099300, 50), false, list("9007199254740993", "! ... not a whole number")},
+		{"built", exported(t, "built", "String", "2026-01-31", "03/04/2026"), false, list(`"2026-01-31"`, "! ... --date-order")},
+		{"built", annotated(t, "built", plain, 1), false, list("!expected Date, got a column of integers")},
+		{"built", annotated(t, "built", micros, -86400000000, 1000), false, list(`"1969-12-31"`, "! ... has a time of day")},
+		{"seen", annotated(t, "seen", micros, 1000, -1), false, list(`"1970-01-01T00:00:00.001Z"`, "! ... --truncate-times")},
+		{"seen", annotated(t, "seen", micros, -1), true, list(`"1969-12-31T23:59:59.999Z"`)},
+		{"seen", annotated(t, "seen", schema.NewTimeLogicalType(true, schema.TimeUnitMicros), 0), false, list("!expected DateTime, got a column of a type that no")},
+		{"axis", exported(t, "axis", "[F64]", []any{1.0}, []any{nil, 1.0}, []any{1.0, 2.0}), false, list("!expected Vector(2), got 1", "!item 1: expected F32, got null", "[1.0,2.0]")},
+		{"image", exported(t, "image", "String", "base64:aGk=", "hi"), false, list(`"base64:aGk="`, "! ... is not a Blob")},
 	} {
-		fc := fileCase{name: fmt.Sprint(c.typ, " as ", c.column), file: "Probe", content: parquetOf(t, c.column, c.typ, c.values), opts: c.opts}
+		fc := fileCase{name: c.column, file: "Probe", content: c.file, opts: Options{TruncateTimes: c.truncate, Rename: map[string]string{"id": ""}}}
 		for i, want := range c.want {
 			if fault, ok := strings.CutPrefix(want, "!"); ok {
 				fc.faults = append(fc.faults, fmt.Sprintf("Probe:%d: Probe.%s: %s", i+1, c.column, fault))
@@ -74,9 +96,34 @@ func TestParquetConversions(t *testing.T) {
 	runCases(t, cases)
 }
 
+func TestParquetListsAcrossPagesAndGroups(t *testing.T) {
+	const n = rowGroupRows + 10
+	lists := make([]any, n)
+	for i := range lists {
+		if i%5 > 0 {
+			lists[i] = []any{fmt.Sprint("item-", i), nil, "x"}[:i%4]
+		}
+	}
+	cat, row := compile(t, testSchema), 0
+	for b, err := range Read(t.Context(), cat, []Source{named("Probe", exported(t, "tags", "[String]?", lists...))}, Options{}) {
+		if err != nil || b.Faults != nil {
+			t.Fatal(err, b.Faults)
+		}
+		for i, line := range b.Lines {
+			if got := column.Value(b.Rows.Column(b.Entity.Property("tags").Column), i); value.Compare(got, lists[row]) != 0 || line != int64(row+1) {
+				t.Fatalf("row %d is %v on line %d", row, got, line)
+			}
+			row++
+		}
+	}
+	if row != n {
+		t.Errorf("got %d rows", row)
+	}
+}
+
 func TestParquetSources(t *testing.T) {
 	cat := compile(t, testSchema)
-	file := parquetOf(t, "Number", arrow.PrimitiveTypes.Int64, "[1,2,3]")
+	file := annotated(t, "Number", schema.NoLogicalType{}, 1, 2, 3)
 	inside := strings.NewReader("skipped" + file)
 	if _, err := inside.Seek(7, io.SeekStart); err != nil {
 		t.Fatal(err)
@@ -94,18 +141,27 @@ func TestParquetSources(t *testing.T) {
 
 // Readers refuse huge pages, and have to hold a whole one.
 func TestParquetPagesStaySmall(t *testing.T) {
-	cat := compile(t, `node Box { image: Blob }`)
-	e := cat.Node("Box")
-	var ids, blobs []any
+	var blobs []any
 	for i := range 24 {
-		ids, blobs = append(ids, "a"), append(blobs, value.Blob{Data: bytes.Repeat([]byte{byte(i)}, 1<<20)})
+		blobs = append(blobs, value.Blob{Data: bytes.Repeat([]byte{byte(i)}, 1<<20)})
 	}
-	rows := array.NewRecordBatch(column.Schema(e), []arrow.Array{column.Array(e.Columns[0].Type, ids...), column.Array(e.Columns[1].Type, blobs...)}, 24)
-	props := parquet.NewReaderProperties(memory.DefaultAllocator)
-	props.MaxUncompressedPageSize = batchBytes + 2<<20
-	table, err := pqarrow.ReadTable(t.Context(), strings.NewReader(written(t, Parquet, e, Options{}, rows)), props, pqarrow.ArrowReadProperties{}, memory.DefaultAllocator)
-	if err != nil || table.NumRows() != 24 {
+	r, err := file.NewParquetReader(strings.NewReader(exported(t, "image", "Blob", blobs...)))
+	if err != nil {
 		t.Fatal(err)
+	}
+	pages, err := r.RowGroup(0).GetColumnPageReader(1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	total := 0
+	for pages.Next() {
+		size := len(pages.Page().Data())
+		if total += size; size > batchBytes+2<<20 {
+			t.Errorf("a page has %d bytes", size)
+		}
+	}
+	if pages.Err() != nil || total < 24<<20 {
+		t.Errorf("read %d bytes: %v", total, pages.Err())
 	}
 }
 

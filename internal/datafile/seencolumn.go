@@ -6,11 +6,9 @@ import (
 	"hash/maphash"
 	"math"
 
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
-
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
 )
 
@@ -202,76 +200,56 @@ func (c *seenColumn) accepts(err error) bool {
 	return err == nil
 }
 
-// seeArrowType notes the type that a Parquet file declares.
-func (c *seenColumn) seeArrowType(t arrow.DataType) {
-	if list, ok := t.(arrow.ListLikeType); ok {
-		t, c.declaredList = list.Elem(), true
-	}
-	c.fits, c.typed = c.fits&arrowKinds(t), true
+func (c *seenColumn) seeParquetType(declared parquetscan.Column) {
+	c.fits, c.typed, c.declaredList = c.fits&parquetKinds(declared.Type), true, declared.List
 }
 
-func arrowKinds(t arrow.DataType) kinds {
-	switch t := t.(type) {
-	case *arrow.DictionaryType:
-		return arrowKinds(t.ValueType)
-	case arrow.ExtensionType:
-		if t.ExtensionName() == "arrow.uuid" {
-			return kindsOf(catalog.String)
-		}
-		return arrowKinds(t.StorageType())
-	case arrow.DecimalType:
-		if t.GetScale() == 0 {
-			return kindsOf(catalog.I64, catalog.F64)
-		}
-		return kindsOf(catalog.F64)
-	case *arrow.StructType:
-		if isBlobStruct(t) {
-			return kindsOf(catalog.Blob)
-		}
-	}
-	switch t.ID() {
-	case arrow.NULL:
-		return anyKind
-	case arrow.BOOL:
-		return kindsOf(catalog.Bool)
-	case arrow.INT8, arrow.INT16, arrow.INT32, arrow.UINT8, arrow.UINT16:
+func parquetKinds(t parquetscan.Type) kinds {
+	switch kind := t.Kind; {
+	case kind == parquetscan.Int && t.Bits <= 32, kind == parquetscan.Uint && t.Bits < 32:
 		return kindsOf(catalog.I32, catalog.I64, catalog.F64)
-	case arrow.UINT32:
+	case kind == parquetscan.Uint && t.Bits == 32:
 		return kindsOf(catalog.U32, catalog.I64, catalog.U64, catalog.F64)
-	case arrow.INT64:
-		return kindsOf(catalog.I64, catalog.F64)
-	case arrow.UINT64:
-		return kindsOf(catalog.U64, catalog.F64)
-	case arrow.FLOAT16, arrow.FLOAT32:
+	case kind == parquetscan.Float && t.Bits <= 32:
 		return kindsOf(catalog.F32, catalog.F64)
-	case arrow.FLOAT64:
-		return kindsOf(catalog.F64)
-	case arrow.DATE32, arrow.DATE64:
-		return kindsOf(catalog.Date, catalog.DateTime)
-	case arrow.TIMESTAMP:
-		return kindsOf(catalog.DateTime)
-	case arrow.STRING, arrow.LARGE_STRING, arrow.STRING_VIEW:
-		return kindsOf(catalog.String)
-	case arrow.BINARY, arrow.LARGE_BINARY, arrow.BINARY_VIEW, arrow.FIXED_SIZE_BINARY:
-		return kindsOf(catalog.Blob)
+	case kind == parquetscan.Decimal && t.Scale == 0:
+		return kindsOf(catalog.I64, catalog.F64)
 	}
-	return 0
+	return map[parquetscan.Kind]kinds{
+		parquetscan.Null:    anyKind,
+		parquetscan.Bool:    kindsOf(catalog.Bool),
+		parquetscan.Int:     kindsOf(catalog.I64, catalog.F64),
+		parquetscan.Uint:    kindsOf(catalog.U64, catalog.F64),
+		parquetscan.Float:   kindsOf(catalog.F64),
+		parquetscan.Decimal: kindsOf(catalog.F64),
+		parquetscan.Date:    kindsOf(catalog.Date, catalog.DateTime),
+		parquetscan.Time:    kindsOf(catalog.DateTime),
+		parquetscan.Text:    kindsOf(catalog.String),
+		parquetscan.Binary:  kindsOf(catalog.Blob),
+	}[t.Kind]
 }
 
-func (c *seenColumn) seeArrow(a arrow.Array) {
-	lists, isList := a.(array.ListLike)
-	for i := range a.Len() {
-		switch {
-		case a.IsNull(i) || a.DataType().ID() == arrow.NULL:
-		case isList:
-			start, end := lists.ValueOffsets(i)
-			c.values++
-			c.countList(int(end - start))
-		case c.wantsText():
-			c.count([]byte(a.ValueStr(i)))
-		default:
-			c.values++
+func (c *seenColumn) seeParquet(cursor *parquetscan.Cursor) {
+	var text []byte
+	length, hasNull := 0, false
+	present, _ := cursor.Next(func(v *parquetscan.Value) error {
+		length++
+		if hasNull = hasNull || v.Kind == parquetscan.Null; v.Finer {
+			c.needs = spelling.ErrTooFine
 		}
+		if c.wantsText() && !cursor.List {
+			text = v.AppendText(text)
+		}
+		return nil
+	})
+	if !present {
+		return
+	}
+	if c.count(text); hasNull {
+		length = -1
+	}
+	if cursor.List {
+		c.countList(length)
 	}
 }
 
