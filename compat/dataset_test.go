@@ -78,8 +78,10 @@ func TestDatasetsTakingTurns(t *testing.T) {
 func (p *datasetPeer) canRewrite(f arrow.Field) bool {
 	children := lanceschema.Children(f.Type)
 	switch {
-	case lanceschema.IsBlob(f):
-		return !p.old || len(children) == 4
+	case lanceschema.IsBlob(f): // it reads a null as an empty descriptor
+		return !p.old
+	case p.old && strings.Count(f.Type.String(), "fixed_size_list") > 1:
+		return false
 	case lanceschema.IsPacked(f): // with nulls, it cannot compact one
 		return false
 	case p.old && (arrow.IsDecimal(f.Type.ID()) || slices.Contains([]arrow.Type{arrow.DICTIONARY, arrow.NULL, arrow.MAP}, f.Type.ID())):

@@ -144,14 +144,17 @@ func TestDatasetRefsBothWays(t *testing.T) {
 	a := s.ok(s.ok(main.CreateBranch(ctx, "a", nil)).Delete(ctx, []uint64{1}))
 	s.call(placeOf(a), "create_branch", peerArgs{"name": "a/theirs"})
 	s.call(place{branch: "a/theirs"}, "delete", peerArgs{"where": "k = 2"})
-	deep := s.ok(s.open(place{branch: "a/theirs"}).CreateBranch(ctx, "größe/3", &fragments.BranchOptions{Version: 40, Properties: map[string]string{"by": "go"}}))
+	deep := s.ok(s.open(place{branch: "a/theirs"}).CreateBranch(ctx, "größe/3", &fragments.BranchOptions{Version: 40}))
 	storetest.Must(t, a.CreateTag(ctx, "ours"))
 	s.call(place{version: 1}, "create_tag", peerArgs{"name": "theirs"})
 	s.same("rows of the deepest branch", arrowgen.CountRows(s.compare(deep)), 3)
 
+	tx := deep.Begin()
+	tx.SetProperty("by", "go")
+	s.ok(tx.Commit(ctx))
 	there := s.call(place{branch: "größe/3"}, "describe", nil)
 	s.same("pylance's view", []any{there.Version, there.Properties, there.Branches, there.Tags},
-		"[40 map[by:go] map[a:@1 a/theirs:a@2 größe/3:a/theirs@3] map[ours:a@2 theirs:@1]]")
+		"[41 map[by:go] map[a:@1 a/theirs:a@2 größe/3:a/theirs@3] map[ours:a@2 theirs:@1]]")
 	branches, err := main.Branches(ctx)
 	storetest.Must(t, err)
 	s.same("pylance's branch", []any{branches[1].Name, branches[1].Parent, branches[1].ParentVersion, len(branches[1].ID)}, "[a/theirs a 2 32]")
@@ -266,6 +269,9 @@ func blobRows(lo int64, values ...any) arrow.RecordBatch {
 func TestDatasetBlobsOfEveryKind(t *testing.T) {
 	s, ctx := startDatasetPeer(t).share(t), t.Context()
 	values := []any{[]byte{}, nil, []byte("granite"), storetest.Noise(70_000), storetest.Noise(5 << 20), "s3://quarry/slate.bin"}
+	if s.peer.old {
+		values = values[2:] // it cannot tell a null from an empty first blob
+	}
 	s.createHere(blobRows(0, values...))
 	s.call(place{}, "write", peerArgs{"rows": blobRows(6, values...), "mode": "append", "file_rows": 100})
 	table := &lancemodel.Table{Fields: blobRows(0).Schema().Fields(), Rows: map[int64]lancemodel.Row{}}
@@ -282,7 +288,7 @@ func TestDatasetBlobsOfEveryKind(t *testing.T) {
 				}
 			}
 		}
-		s.same("the kinds", kinds, "[0 0 1 2 3 0 0 1 2 3]")
+		s.same("the kinds", kinds, map[bool]string{false: "[0 0 1 2 3 0 0 1 2 3]", true: "[0 1 2 3 0 1 2 3]"}[s.peer.old])
 	}
 }
 

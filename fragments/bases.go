@@ -81,12 +81,13 @@ func below(name, dir string) (string, bool) {
 // the parent's name. So the last root without a name is where the main branch
 // was, and later ones that end in "tree/NAME" are where the other ancestors were.
 // Earlier ones belong to a dataset that this one was cloned from.
-func (b bases) relocate(h *home) {
-	if h.branch == "" {
+func (b bases) relocate(h *home, branch string) {
+	// The branch's folder may have been opened as if it were a dataset.
+	root, isBranch := strings.CutSuffix(h.String(), "/"+path.Join(branchesDir, branch))
+	if branch == "" || !isBranch {
 		return
 	}
 	slices.SortFunc(b, func(x, y *lancepb.BasePath) int { return cmp.Compare(x.Id, y.Id) })
-	root := h.uri(h.root)
 	main := -1
 	for i, base := range b {
 		if base.IsDatasetRoot && (base.GetName() == "" || base.GetName() == mainBranch) {

@@ -32,7 +32,7 @@ func (tx *Tx) Flush(ctx context.Context) error {
 			}
 			f := new(*old)
 			s.fragments[i], pending = f, append(pending, f)
-			if old.files[0].unwritten != nil {
+			if len(old.files) == 1 && old.files[0].unwritten != nil {
 				f.files = make([]*dataFile, 1)
 				jobs = append(jobs, func(ctx context.Context) (err error) {
 					f.files[0], written[i], err = s.home.writeHeld(ctx, old.files[0])
@@ -131,7 +131,8 @@ func (d *Dataset) publish(ctx context.Context, file []byte) error {
 	}
 	store, key := d.home.store, d.home.manifestKey(d.version)
 	failure := store.Create(ctx, key, file)
-	if failure == nil || errors.Is(failure, ErrExist) {
+	// A store that cannot create-if-absent refuses before it writes.
+	if failure == nil || errors.Is(failure, ErrExist) || errors.Is(failure, errors.ErrUnsupported) {
 		return failure
 	}
 	// The answer may have been lost, or the request be still on its way. Once the
@@ -139,25 +140,24 @@ func (d *Dataset) publish(ctx context.Context, file []byte) error {
 	// A second Create also makes durable a first that was cut short.
 	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), settleTime)
 	defer cancel()
+	durable := true
 	if ctx.Err() == nil {
-		if err := store.Create(settling, key, file); err == nil {
+		err := store.Create(settling, key, file)
+		if err == nil {
 			return nil
-		} else if !errors.Is(err, ErrExist) {
-			return d.unknownOutcome(failure)
 		}
+		durable = errors.Is(err, ErrExist)
 	}
 	found, err := store.Get(settling, key)
 	switch {
-	case err != nil:
-		return d.unknownOutcome(failure)
-	case !bytes.Equal(found, file):
+	case err == nil && !bytes.Equal(found, file):
 		return ErrExist
+	case err == nil && durable:
+		return nil
+	case errors.Is(err, ErrNotExist) && d.home.isLocal():
+		return failure // a disk has no request on its way
 	}
-	return nil
-}
-
-func (d *Dataset) unknownOutcome(cause error) error {
-	return fmt.Errorf("%w: look for transaction %s in %s: %w", ErrUnknownOutcome, d.record.ID, d.describe(), cause)
+	return fmt.Errorf("%w: look for transaction %s in %s: %w", ErrUnknownOutcome, d.record.ID, d.describe(), failure)
 }
 
 // keepFiles ends tx with all its files protected from Abort and Discard.

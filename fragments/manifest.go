@@ -175,7 +175,7 @@ func (s *state) parseHeader(pb *lancepb.Manifest) error {
 	}
 	s.time = time.Unix(pb.Timestamp.GetSeconds(), int64(pb.Timestamp.GetNanos())).UTC()
 	s.recordFile, s.config, s.bases = pb.TransactionFile, pb.Config, pb.Bases
-	s.bases.relocate(s.home)
+	s.bases.relocate(s.home, cmp.Or(s.home.branch, pb.GetBranch()))
 	if pb.MaxFragmentId != nil {
 		s.nextFragmentID = uint64(*pb.MaxFragmentId) + 1
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -38,23 +39,31 @@ func TestRandomHistories(t *testing.T) {
 			if seed%2 == 1 {
 				fragments.HoldAtMost(t, 500)
 			}
-			h := &history{T: t, g: lancemodel.New(seed), store: objstore.NewMemory(), names: []string{""}}
-			h.g.Log = t.Logf
-			table := h.g.Table()
-			rows := h.g.Rows(table.Fields, h.g.NewKeys(h.g.Size()))
-			table.PutAll(rows, 1)
-			d := must(fragments.Create(t.Context(), h.store, "d", table.Schema(), fragments.Rows(rows), nil))
-			h.versions = map[string][]snapshot{}
-			h.record(d, table)
-			for range 25 {
-				h.step()
-			}
-			for _, name := range h.names {
-				h.cleanUp(name)
-			}
-			h.checkAll()
+			runHistory(t, seed, objstore.NewMemory())
 		})
 	}
+}
+
+func TestRandomHistoryOnS3(t *testing.T) {
+	store := s3test.Start(t).Store
+	fragments.HoldAtMost(t, 500)
+	runHistory(t, 3, store)
+}
+
+func runHistory(t *testing.T, seed uint64, store objstore.Store) {
+	h := &history{t, lancemodel.New(seed), store, []string{""}, map[string][]snapshot{}}
+	h.g.Log = t.Logf
+	table := h.g.Table()
+	rows := h.g.Rows(table.Fields, h.g.NewKeys(h.g.Size()))
+	table.PutAll(rows, 1)
+	h.record(must(fragments.Create(t.Context(), store, "d", table.Schema(), fragments.Rows(rows), nil)), table)
+	for range 25 {
+		h.step()
+	}
+	for _, name := range h.names {
+		h.cleanUp(name)
+	}
+	h.checkAll()
 }
 
 func (h *history) record(d *fragments.Dataset, table *lancemodel.Table) {

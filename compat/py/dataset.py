@@ -15,6 +15,7 @@ from typing import Any
 import lance
 import pyarrow as pa
 
+RELEASE = int(lance.__version__.split(".")[0])
 LINEAGE = ["_row_created_at_version", "_row_last_updated_at_version"]
 
 
@@ -65,15 +66,15 @@ class Peer:
 
     def upsert(self, rows: str) -> None:
         merge = self.open().merge_insert("k").conflict_retries(0)
+        # Through an index, pylance 7 finds a row twice once it has been updated.
+        merge.use_index(RELEASE > 7)
         merge.when_matched_update_all().when_not_matched_insert_all().execute(load(rows))
 
     def update_columns(self, rows: str) -> None:
         self.open().merge_insert("k").when_matched_update_all().execute(load(rows))
 
     def compact(self, rows: int) -> None:
-        self.open().optimize.compact_files(
-            target_rows_per_fragment=rows, materialize_deletions_threshold=0.0
-        )
+        self.open().optimize.compact_files(target_rows_per_fragment=rows, materialize_deletions_threshold=0.0)
 
     def add_columns(self, rows: str) -> None:
         """Takes a value for each row in order, or none for columns of nulls."""
@@ -119,12 +120,10 @@ class Peer:
         self.open().shallow_clone(to, self.open().version)
 
     def clean_up(self) -> None:
-        self.open().cleanup_old_versions(
-            timedelta(0), delete_unverified=True, error_if_tagged_old_versions=False
-        )
+        self.open().cleanup_old_versions(timedelta(0), delete_unverified=True, error_if_tagged_old_versions=False)
 
     def release(self) -> dict[str, Any]:
-        return {"version": int(lance.__version__.split(".")[0])}
+        return {"version": RELEASE}
 
     def describe(self) -> dict[str, Any]:
         dataset = self.open()
@@ -137,14 +136,8 @@ class Peer:
             "config": dataset.config(),
             "metadata": dataset.metadata,
             "indexes": sorted(index.name for index in dataset.describe_indices()),
-            "branches": {
-                name: f"{ref['parent_branch'] or ''}@{ref['parent_version']}"
-                for name, ref in dataset.branches.list().items()
-            },
-            "tags": {
-                name: f"{ref['branch'] or ''}@{ref['version']}"
-                for name, ref in dataset.tags.list().items()
-            },
+            "branches": {name: f"{ref['parent_branch'] or ''}@{ref['parent_version']}" for name, ref in dataset.branches.list().items()},
+            "tags": {name: f"{ref['branch'] or ''}@{ref['version']}" for name, ref in dataset.tags.list().items()},
         }
 
     def read(self, to: str, ids: list[int], keys: list[int]) -> dict[str, Any]:

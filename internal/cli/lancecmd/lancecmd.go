@@ -1,0 +1,96 @@
+// Package lancecmd is the command "omnigraph lance", which reads any Lance
+// dataset or file. It knows nothing of graphs and writes to no store.
+package lancecmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+// Opener returns the store whose root is at a URI or a path, as [objstore.Open] does.
+type Opener = func(ctx context.Context, uri string) (objstore.Store, error)
+
+// New returns the command, with its subcommands.
+func New(open Opener) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "lance",
+		Short: "Read any Lance dataset or file",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newCat(open), newInspect(open))
+	return cmd
+}
+
+// target is the flags that choose a version.
+type target struct {
+	open    Opener
+	options fragments.OpenOptions
+}
+
+func newTarget(cmd *cobra.Command, open Opener) *target {
+	t := &target{open: open, options: fragments.OpenOptions{OpenBase: open}}
+	cmd.Flags().Uint64Var(&t.options.Version, "version", 0, "read version `N` instead of the newest")
+	cmd.Flags().StringVar(&t.options.Branch, "branch", "", "read this branch instead of main")
+	cmd.Flags().StringVar(&t.options.Tag, "tag", "", "read the version with this tag")
+	cmd.MarkFlagsMutuallyExclusive("tag", "version")
+	cmd.MarkFlagsMutuallyExclusive("tag", "branch")
+	return t
+}
+
+// visit opens what is at a URI, and calls one of two functions with it.
+func (t *target) visit(cmd *cobra.Command, uri string, dataset func(*fragments.Dataset) error, file func(*lanceformat.Reader) error) error {
+	ctx := cmd.Context()
+	if cmd.Flags().Changed("version") && t.options.Version == 0 {
+		return errors.New("--version 0 names no version: they start at 1")
+	}
+	object := t.openFile(ctx, uri)
+	if object == nil {
+		store, err := t.open(ctx, uri)
+		if err != nil {
+			return err
+		}
+		d, err := fragments.Open(ctx, store, "", &t.options)
+		if err != nil {
+			return err
+		}
+		return dataset(d)
+	}
+	defer object.Close()
+	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs"} {
+		if cmd.Flags().Changed(name) {
+			return fmt.Errorf("--%s needs a dataset, and %s is a single file: name the dataset's folder", name, uri)
+		}
+	}
+	r, err := lanceformat.Open(ctx, object)
+	if err != nil {
+		return err
+	}
+	return file(r)
+}
+
+// openFile returns nil unless uri names one object. Opening it as a dataset then says what is wrong.
+func (t *target) openFile(ctx context.Context, uri string) objstore.Object {
+	cut := strings.LastIndexAny(uri, `/\`) + 1
+	folder, name := uri[:cut], uri[cut:]
+	if folder == "" {
+		folder = "."
+	}
+	store, err := t.open(ctx, folder)
+	if err != nil {
+		return nil
+	}
+	object, err := store.Open(ctx, name, -1)
+	if err != nil {
+		return nil
+	}
+	return object
+}
