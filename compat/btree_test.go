@@ -63,7 +63,7 @@ func newIndexedGraph(t *testing.T, indexing tabletest.Indexing, parts int) index
 
 func indexedPart(i int) tabletest.Row {
 	row := tabletest.Row{
-		"id": fmt.Sprint("p", i), "note": fmt.Sprint("bolt w", i%3000), "serial": uint64(1<<63) + uint64(i),
+		"id": fmt.Sprint("p", i), "note": fmt.Sprint("bolt w", i%3000), "serial": uint64(i%3/2)<<63 + uint64(i),
 		"weight": float64(i-5000) / 4, "sold": i%100 == 0, "made": value.Date(i - 100),
 		"seen": value.DateTime(86_400_000 * int64(i)), "shape": []float32{1, float32(i)},
 	}
@@ -120,7 +120,7 @@ var partFilters = []indexedFilter{
 	{"size", "size IS NULL", table.IsNull()},
 	{"size", "size = -491", table.Equal(int64(-491))},
 	{"size", "size <= 3", table.Between(table.Bound{}, table.Bound{Value: int64(3)})},
-	{"serial", "serial > 9223372036854775813", table.Between(table.Bound{Value: uint64(1<<63 + 5), Exclusive: true}, table.Bound{})},
+	{"serial", "serial > 9000", table.Between(table.Bound{Value: int64(9000), Exclusive: true}, table.Bound{})},
 	{"weight", "weight < -0.3", table.Between(table.Bound{}, table.Bound{Value: -0.3})},
 	{"sold", "sold = true", table.Equal(true)},
 	{"made", "made < date '1970-01-03'", table.Between(table.Bound{}, table.Bound{Value: value.Date(1)})},

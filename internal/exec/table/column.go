@@ -2,7 +2,6 @@ package table
 
 import (
 	"context"
-	"fmt"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -12,6 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
 )
@@ -44,7 +44,7 @@ const wideRow = 256
 func (t *Table) column(p *catalog.Property) (*Column, error) {
 	return t.columns[p.Column].get(func() (*Column, error) {
 		if t.ds.FieldID(p.Name) < 0 {
-			return nil, fmt.Errorf("table %s at %s lacks the column %q that its schema declares", t.entity.Key(), t.ds.URI(), p.Name)
+			return nil, fault.New(fault.Damaged, "table %s at %s lacks the column %q that its schema declares", t.entity.Key(), t.ds.URI(), p.Name)
 		}
 		c := &Column{table: t, property: p, keys: make([]string, len(t.frags)), chunkShift: 10, blockRows: 16 * MorselRows}
 		c.options = fragments.ReadOptions{Columns: []string{p.Name}, BlobValues: true}

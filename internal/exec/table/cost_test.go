@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -133,27 +132,6 @@ func TestAWarmHopAllocatesLittle(t *testing.T) {
 	if n := testing.AllocsPerRun(20, func() { run(id) }); n > 6 {
 		t.Errorf("%v allocations", n)
 	}
-}
-
-func TestWarmServesReadersOnly(t *testing.T) {
-	g := large(t, objstore.NewMemory(), tabletest.Partial, 100, 100)
-	edge := g.Entity("Fits")
-	allocationsAfterAWrite := func(read bool) uint64 {
-		if read {
-			ok(g.View().Topology(t.Context(), edge))
-		}
-		g.Upsert("Fits", tabletest.Row{"src": scattered(0), "dst": scattered(7)})
-		g.View().Warm(t.Context())
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		ok(g.View().Topology(t.Context(), edge))
-		runtime.ReadMemStats(&after)
-		return after.Mallocs - before.Mallocs
-	}
-	if unread, read := allocationsAfterAWrite(false), allocationsAfterAWrite(true); read*10 > unread {
-		t.Errorf("%d allocations when warmed and %d when not", read, unread)
-	}
-	wantHop(t, g.View(), scattered(0), slices.Sorted(slices.Values([]string{scattered(1), scattered(7)}))...)
 }
 
 func BenchmarkWarmHop(b *testing.B) {

@@ -2,12 +2,12 @@ package table
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 )
 
@@ -22,7 +22,7 @@ func (l *links) newEdges(s span, n int64) (topology.Edges, error) {
 }
 
 func errRowIDsSpent(t *Table) error {
-	return fmt.Errorf("table %s has used more row IDs than traversals can address (2^32); export the graph and load it into a new one", t.entity.Key())
+	return fault.New(fault.Limit, "table %s has used more row IDs than traversals can address (2^32); export the graph and load it into a new one", t.entity.Key())
 }
 
 // resolveFragments finds the nodes of the live edges in some fragments.

@@ -102,6 +102,7 @@ func hop(t *testing.T, v *table.View, name string) (names []string) {
 
 func wantHop(t *testing.T, v *table.View, name string, want ...string) {
 	t.Helper()
+	slices.Sort(want)
 	if got := hop(t, v, name); !slices.Equal(got, want) {
 		t.Fatalf("%s fits %v, want %v", name, got, want)
 	}
@@ -123,12 +124,12 @@ func TestLoadBuildsWhatTheSchemaCallsFor(t *testing.T) {
 }
 
 func TestSmallWritesKeepFragmentsAndSegmentsFew(t *testing.T) {
-	const loaded, step = 9000, 16
-	g := ring(t, objstore.NewMemory(), loaded)
-	large := tableOf(t, g.View(), "edge:Fits").Dataset().Indexes()
+	const loaded, step = 9000, 32
+	g := large(t, objstore.NewMemory(), tabletest.Partial, loaded, loaded)
+	before := tableOf(t, g.View(), "edge:Fits").Dataset().Indexes()
 	always(t, g, table.Write)
 	for n := step; n <= 3*table.TailRows; n += step {
-		g.Upsert("Fits", slices.Repeat([]tabletest.Row{fits(0, 2)}, step)...)
+		g.Upsert("Fits", slices.Repeat([]tabletest.Row{{"src": scattered(0), "dst": scattered(2)}}, step)...)
 		status, ds := statusOf(t, g.View(), "edge:Fits"), tableOf(t, g.View(), "edge:Fits").Dataset()
 		if got := len(ds.Fragments()); got > 1+bits.OnesCount(uint(n)) || status.Behind() {
 			t.Fatalf("after %d rows: %d fragments, %s", n, got, summary(status))
@@ -137,12 +138,12 @@ func TestSmallWritesKeepFragmentsAndSegmentsFew(t *testing.T) {
 	total := loaded + 3*table.TailRows
 	wantSummary(t, statusOf(t, g.View(), "edge:Fits"), strings.ReplaceAll("topology(src,dst)=N btree(id)=N btree(src)=N btree(dst)=N", "N", fmt.Sprint("3/", total)))
 	now := tableOf(t, g.View(), "edge:Fits").Dataset().Indexes()
-	for _, old := range large {
+	for _, old := range before {
 		if !slices.ContainsFunc(now, func(ix fragments.Index) bool { return ix.ID == old.ID }) {
 			t.Errorf("a small write rebuilt %s", old.Name)
 		}
 	}
-	wantHop(t, g.View(), "p0", "p1", "p2")
+	wantHop(t, g.View(), scattered(0), scattered(1), scattered(2))
 }
 
 func TestASmallWriteLeavesALargeTailAlone(t *testing.T) {
@@ -264,6 +265,28 @@ func TestNewRowIDsMakeTheTopologyStale(t *testing.T) {
 			t.Errorf("%s: after a rebuild: %s", name, summary(s))
 		}
 		wantHop(t, g.View(), "p0", "p1")
+	}
+}
+
+func TestALostTransactionLeavesNoOverlay(t *testing.T) {
+	g := ring(t, objstore.NewMemory(), 3)
+	ctx, parts, edges := t.Context(), tableOf(t, g.View(), "node:Part").Dataset(), tableOf(t, g.View(), "edge:Fits").Dataset()
+	stage := func(ds *fragments.Dataset, typ string, rows ...[]any) *fragments.Staged {
+		stager := ds.Stage(ctx, nil)
+		storetest.Must(t, stager.Write(tabletest.Batch(g.Entity(typ), rows)))
+		return ok(stager.Finish())
+	}
+	edgeTx := edges.BeginAfter(edges)
+	storetest.Must(t, edgeTx.Append(ctx, stage(edges, "Fits", []any{"e", "p0", "x"})))
+	// Two attempts share the new edge and give its node different row IDs.
+	for _, names := range [][]string{{"x", "y"}, {"y", "x"}} {
+		tx := parts.BeginAfter(parts)
+		storetest.Must(t, tx.Append(ctx, stage(parts, "Part", []any{names[0], names[0], nil, nil}, []any{names[1], names[1], nil, nil})))
+		ok(table.Maintain(ctx, tx, g.View(), g.Entity("Part"), table.Write))
+		previews := map[bool]*fragments.Dataset{false: tx.Preview(), true: edgeTx.Preview()}
+		wantHop(t, g.View().Next(g.Catalog(), func(_ context.Context, e *catalog.Entity) (*fragments.Dataset, error) {
+			return previews[e.IsEdge()], nil
+		}), "p0", "p1", "x")
 	}
 }
 

@@ -17,10 +17,11 @@ import (
 
 // Table is one version of a node or edge table.
 type Table struct {
-	cache  *cache.Cache
-	entity *catalog.Entity
-	ds     *fragments.Dataset
-	frags  []*fragments.Fragment
+	cache   *cache.Cache
+	entity  *catalog.Entity
+	ds      *fragments.Dataset
+	frags   []*fragments.Fragment
+	preview bool // of a transaction that may yet lose
 
 	columns  []memo[Column]
 	span     memo[span]
@@ -31,7 +32,10 @@ type Table struct {
 }
 
 func newTable(c *cache.Cache, e *catalog.Entity, ds *fragments.Dataset) *Table {
-	return &Table{cache: c, entity: e, ds: ds, frags: ds.Fragments(), columns: make([]memo[Column], len(e.Columns))}
+	return &Table{
+		cache: c, entity: e, ds: ds, frags: ds.Fragments(), preview: ds.Manifest().Size == 0,
+		columns: make([]memo[Column], len(e.Columns)),
+	}
 }
 
 // Entity returns the type whose rows the table holds.

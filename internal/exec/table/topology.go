@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
@@ -18,44 +17,23 @@ import (
 // Topology returns the adjacency of an edge type. An edge with an end that
 // names no node is not in it.
 func (v *View) Topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
-	found, _ := v.topologies.Load(edge)
-	a, ok := found.(*adjacency)
-	if !ok {
-		l, err := v.linksOf(ctx, edge)
-		if err != nil {
-			return nil, err
-		}
-		if a, err = v.openAdjacency(ctx, l); err != nil {
-			return nil, err
-		}
+	if g, ok := v.topologies.Load(edge); ok {
+		return g.(*topology.Graph), nil
 	}
-	if !a.used.Load() {
-		a.used.Store(true)
-	}
-	return a.graph, nil
-}
-
-// adjacency is an open topology.
-type adjacency struct {
-	graph *topology.Graph
-	used  atomic.Bool // by a reader, and not just warmed
-}
-
-func (v *View) openAdjacency(ctx context.Context, l *links) (*adjacency, error) {
-	graph, err := l.open(ctx)
-	if err != nil {
-		return nil, err
-	}
-	first, _ := v.topologies.LoadOrStore(l.edges.entity, &adjacency{graph: graph})
-	return first.(*adjacency), nil
-}
-
-func (v *View) linksOf(ctx context.Context, edge *catalog.Entity) (*links, error) {
 	t, err := v.Table(ctx, edge)
 	if err != nil {
 		return nil, err
 	}
-	return v.links(ctx, t)
+	l, err := v.links(ctx, t)
+	if err != nil {
+		return nil, err
+	}
+	g, err := l.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	first, _ := v.topologies.LoadOrStore(edge, g)
+	return first.(*topology.Graph), nil
 }
 
 // links joins an edge table to its two node tables.
@@ -85,10 +63,6 @@ func (v *View) links(ctx context.Context, edges *Table) (*links, error) {
 	}
 	l.index.params = strconv.Itoa(topology.Version) + " " + l.ids[0].table.rowEpoch() + " " + l.ids[1].table.rowEpoch()
 	return l, nil
-}
-
-func (l *links) tailRows() int64 {
-	return liveRows(l.edges.fragmentsAt(l.edges.cover(l.index, nil).tail)...)
 }
 
 func (l *links) open(ctx context.Context) (*topology.Graph, error) {
@@ -212,7 +186,7 @@ func (l *links) overlays(ctx context.Context, tail []int) ([]overlay, error) {
 	t, from, to := l.edges, l.ids[0].table.ds, l.ids[1].table.ds
 	c := t.cache
 	// A transaction that loses gives its row IDs up.
-	if isPreview(t.ds) || isPreview(from) || isPreview(to) {
+	if t.preview || l.ids[0].table.preview || l.ids[1].table.preview {
 		c = nil
 	}
 	fromURI, toURI := from.URI(), to.URI()
@@ -228,8 +202,6 @@ func (l *links) overlays(ctx context.Context, tail []int) ([]overlay, error) {
 	}
 	return overlays, err
 }
-
-func isPreview(ds *fragments.Dataset) bool { return ds.Manifest().Size == 0 }
 
 func (l *links) buildOverlay(ctx context.Context, at int) (overlay, int64, error) {
 	edges, err := l.resolveFragments(ctx, []int{at}, true)

@@ -2,12 +2,12 @@ package table
 
 import (
 	"context"
-	"fmt"
 	"sync"
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // Opener returns the version of an entity's table that a snapshot holds, which
@@ -20,11 +20,9 @@ type View struct {
 	catalog *catalog.Catalog
 	open    Opener
 
-	tables     sync.Map // *catalog.Entity to *Table
-	topologies sync.Map // *catalog.Entity to *adjacency
-
-	earlier   map[*catalog.Entity]*Table // from the views before
-	traversed []*catalog.Entity          // in the view before
+	tables     sync.Map                   // *catalog.Entity to *Table
+	topologies sync.Map                   // *catalog.Entity to *topology.Graph
+	earlier    map[*catalog.Entity]*Table // from the views before
 }
 
 // NewView returns a view of the tables that open gives. The cache may be nil.
@@ -47,24 +45,7 @@ func (v *View) Next(cat *catalog.Catalog, open Opener) *View {
 		next.earlier[e.(*catalog.Entity)] = t.(*Table)
 		t.(*Table).release()
 	}
-	for e, a := range v.topologies.Range {
-		if a.(*adjacency).used.Load() {
-			next.traversed = append(next.traversed, e.(*catalog.Entity))
-		}
-	}
 	return next
-}
-
-// Warm opens the topologies that were traversed in the view before v. A writer
-// that calls it on the view of its commit spares the next reader that work. It
-// does nothing where only writes have happened.
-func (v *View) Warm(ctx context.Context) {
-	for _, edge := range v.traversed {
-		// A long tail is left to a reader that needs it, and so is an error.
-		if l, err := v.linksOf(ctx, edge); err == nil && l.tailRows() < tailRows {
-			_, _ = v.openAdjacency(ctx, l)
-		}
-	}
 }
 
 // Catalog returns the snapshot's schema.
@@ -80,7 +61,7 @@ func (v *View) Table(ctx context.Context, e *catalog.Entity) (*Table, error) {
 		return nil, err
 	}
 	if !ds.StableRowIDs() {
-		return nil, fmt.Errorf("table %s has no stable row IDs; export the graph and load it into a new one", e.Key())
+		return nil, fault.New(fault.Unsupported, "table %s has no stable row IDs; export the graph and load it into a new one", e.Key())
 	}
 	t := v.earlier[e]
 	if t == nil || t.ds != ds {

@@ -17,7 +17,7 @@
 // concurrent use.
 package btree
 
-import "errors"
+import "github.com/omnigraph-go/omnigraph/internal/fault"
 
 // What a dataset's manifest says of a BTREE segment.
 const (
@@ -42,7 +42,7 @@ type Sizes struct{ Lookup, Pages int64 }
 
 var (
 	// ErrUnsupported reports a segment in a form that this package does not read.
-	ErrUnsupported = errors.New("unsupported form of BTREE index")
+	ErrUnsupported = fault.New(fault.Unsupported, "unsupported form of BTREE index")
 	// ErrCorrupt reports a segment whose files contradict each other.
-	ErrCorrupt = errors.New("damaged BTREE index")
+	ErrCorrupt = fault.New(fault.Damaged, "damaged BTREE index")
 )

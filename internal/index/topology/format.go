@@ -2,10 +2,11 @@ package topology
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"math/bits"
+
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // A segment file is little-endian 32-bit words throughout:
@@ -26,7 +27,7 @@ const (
 const Version = 1
 
 // ErrCorrupt reports a segment file that is damaged or of an unknown version.
-var ErrCorrupt = errors.New("damaged topology segment")
+var ErrCorrupt = fault.New(fault.Damaged, "damaged topology segment")
 
 const (
 	firsts  = 0
