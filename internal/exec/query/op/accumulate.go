@@ -32,16 +32,9 @@ func newAccumulator(e *ir.Aggregate) accumulator {
 	return &extremes{best: vec.New(e.Type()), sign: +1}
 }
 
-// extended returns s with at least n items, the new ones zero.
-func extended[T any](s []T, n int) []T {
-	if n <= len(s) {
-		return s
-	}
-	if n > cap(s) {
-		s = append(make([]T, 0, max(n, 2*cap(s))), s...)
-	}
-	return s[:n]
-}
+// extended returns s with at least n items. The new ones are zero as long as s
+// was never made shorter.
+func extended[T any](s []T, n int) []T { return sized(s, max(n, len(s))) }
 
 type counts struct{ n []uint64 }
 

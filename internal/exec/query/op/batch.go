@@ -3,7 +3,6 @@ package op
 import (
 	"math"
 	"math/bits"
-	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
@@ -26,6 +25,10 @@ type batch struct {
 type operator interface {
 	push(*batch) error
 }
+
+type operatorFunc func(*batch) error
+
+func (f operatorFunc) push(b *batch) error { return f(b) }
 
 func (r *run) newBatch() batch { return batch{cols: make([][]uint64, len(r.Vars))} }
 
@@ -87,7 +90,7 @@ func sized[T any](s []T, n int) []T {
 	if n <= cap(s) {
 		return s[:n]
 	}
-	return slices.Grow(s, n-len(s))[:n]
+	return append(make([]T, 0, max(n, 2*cap(s))), s...)[:n]
 }
 
 // counting fills s with 0 to n-1.

@@ -22,6 +22,7 @@ type grouper struct {
 	vars  plan.VarSet // that the keys read
 
 	rows    batch // the first of each group
+	single  bool  // no two rows are of one group
 	byBytes keyTable
 	byRow   *rowIndex // when the keys read one variable: its row's group, plus 1
 
@@ -32,7 +33,8 @@ type grouper struct {
 	lease         lease
 }
 
-func (w *worker) grouper(keys []plan.Key) (*grouper, error) {
+// grouper is told whether the rows of the chain are all that it will be shown.
+func (w *worker) grouper(keys []plan.Key, shownOnce bool) (*grouper, error) {
 	g := &grouper{keys: keys, rows: w.newBatch(), lease: w.lease(groupTask)}
 	for _, k := range keys {
 		g.vars |= k.Reads()
@@ -44,7 +46,11 @@ func (w *worker) grouper(keys []plan.Key) (*grouper, error) {
 			g.exprs = append(g.exprs, x)
 		}
 	}
-	if last := w.feed.last; g.vars.Len() == 1 && (g.exprs == nil || last.Repeats(g.vars)) {
+	repeats := w.feed.last.Repeats(g.vars)
+	if g.single = g.vars.Len() == 1 && g.exprs == nil && !repeats && shownOnce; g.single {
+		return g, nil
+	}
+	if g.vars.Len() == 1 && (g.exprs == nil || repeats) {
 		g.byRow = w.rowIndex(w.Vars[g.vars.First()], groupTask)
 	}
 	return g, nil
@@ -59,6 +65,11 @@ func (g *grouper) assign(b *batch, perGroup int64) (ids []uint32, err error) {
 		clear(g.ids)
 		g.rows.n = 1
 		return g.ids, nil
+	case g.single:
+		g.born = counting(g.born, b.n)
+		for i := range g.ids {
+			g.ids[i] = uint32(g.rows.n + i)
+		}
 	case g.byRow == nil:
 		g.unknown = counting(g.unknown, b.n)
 		err = g.hash(b)
@@ -144,7 +155,8 @@ type fold struct {
 
 func (w *worker) aggregation(out *plan.Output) (a *aggregation, err error) {
 	a = &aggregation{worker: w, output: out, folds: make([]fold, len(out.Aggregates)), stopAt: plan.Unbounded}
-	if a.groups, err = w.grouper(out.Keys); err != nil {
+	distinct := slices.ContainsFunc(out.Aggregates, func(a plan.Aggregate) bool { return a.Distinct })
+	if a.groups, err = w.grouper(out.Keys, !distinct); err != nil {
 		return nil, err
 	}
 	if out.Aggregates == nil && out.Order == nil {
@@ -163,7 +175,7 @@ func (w *worker) aggregation(out *plan.Output) (a *aggregation, err error) {
 			if !slices.Contains(keys, e.Value) {
 				keys = append(keys, e.Value)
 			}
-			if f.distinct, err = w.grouper(keys); err != nil {
+			if f.distinct, err = w.grouper(keys, true); err != nil {
 				return nil, err
 			}
 		}
@@ -181,8 +193,10 @@ func (a *aggregation) assign(b *batch) ([]uint32, error) {
 
 func (a *aggregation) push(in *batch) error {
 	ids, err := a.assign(in)
-	for id := len(a.ranks); id < a.groups.rows.n; id++ {
-		a.ranks = append(a.ranks, uint64(a.position)<<32|uint64(id))
+	known := len(a.ranks)
+	a.ranks = sized(a.ranks, a.groups.rows.n)
+	for id := known; id < len(a.ranks); id++ {
+		a.ranks[id] = uint64(a.position)<<32 | uint64(id)
 	}
 	for i := 0; i < len(a.folds) && err == nil; i++ {
 		if f := &a.folds[i]; f.distinct != nil {

@@ -35,10 +35,6 @@ func (p *Profile) meter(step *plan.Step) *meter {
 	return p.steps[step]
 }
 
-type operatorFunc func(*batch) error
-
-func (f operatorFunc) push(b *batch) error { return f(b) }
-
 // entering charges a step with the time that its operator takes, which includes
 // that of the operators after it.
 func (p *Profile) entering(step *plan.Step, op operator) operator {

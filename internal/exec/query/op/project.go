@@ -19,19 +19,22 @@ type projection struct {
 	rows    []int32
 }
 
-// projected is a result column: a stored one, or else computed.
+// projected is a result column. A stored list or vector is taken as it is.
 type projected struct {
-	stored   *table.Column
-	computed values
+	taken  *table.Column
+	values values
 }
 
 func (w *worker) projection(out *plan.Output, schema *arrow.Schema) (p *projection, err error) {
 	p = &projection{worker: w, output: out, schema: schema, columns: make([]projected, len(out.Columns)), wanted: out.Limit}
 	for i := 0; i < len(out.Columns) && err == nil; i++ {
-		if prop, ok := out.Columns[i].Expr.(*ir.Prop); ok {
-			p.columns[i].stored, err = w.column(prop)
+		c := &p.columns[i]
+		if prop, ok := out.Columns[i].Expr.(*ir.Prop); !ok {
+			c.values, err = w.compiler(nil).values(out.Columns[i].Expr)
+		} else if prop.Type().Scalar() {
+			c.values, err = w.verbatim(prop)
 		} else {
-			p.columns[i].computed, err = w.compiler(nil).values(out.Columns[i].Expr)
+			c.taken, err = w.column(prop)
 		}
 	}
 	return p, err
@@ -55,15 +58,15 @@ func (p *projection) push(in *batch) error {
 
 func (p *projection) array(i int, in *batch, n int) (arrow.Array, error) {
 	e := p.output.Columns[i].Expr
-	if stored := p.columns[i].stored; stored != nil {
-		return stored.Take(p.ctx, in.cols[e.(*ir.Prop).Var.Index][:n])
+	if col := p.columns[i].taken; col != nil {
+		return col.Take(p.ctx, in.cols[e.(*ir.Prop).Var.Index][:n])
 	}
 	p.rows = counting(p.rows, n)
-	cells, err := p.columns[i].computed.eval(in, p.rows)
+	cells, err := p.columns[i].values.eval(in, p.rows)
 	if err != nil {
 		return nil, err
 	}
-	return cells.Array(e.Type()), nil
+	return cells.Array(e.Type())
 }
 
 // project runs a Project step.

@@ -45,7 +45,8 @@ type run struct {
 	*plan.Plan
 	ctx       context.Context
 	batchRows int
-	used      atomic.Int64
+	used      atomic.Int64 // of the budget
+	copied    atomic.Int64 // see wholeColumn
 
 	mu     sync.Mutex
 	shared map[any]*sharedValue

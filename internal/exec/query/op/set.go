@@ -151,6 +151,10 @@ func (r *run) rows(set *plan.Set) ([]uint64, error) {
 		if err != nil {
 			return nil, err
 		}
+		if set.Root.Input == nil && rows.rows != nil {
+			r.Profile.gave(set.Root, rows.size)
+			return rows.rows.cols[set.Var.Index], nil
+		}
 		var lists []*lister
 		j := job{run: r, feed: rows, reads: plan.Of(set.Var), newSink: func(*worker) (operator, error) {
 			l := &lister{v: set.Var.Index, lease: r.lease("list the rows that pass a filter")}

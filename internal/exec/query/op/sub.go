@@ -1,7 +1,6 @@
 package op
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -114,21 +113,24 @@ func (c *counter) fromMemo(keys []uint64, rows []int32) (counts []uint64, err er
 		}
 	}
 	c.counts = sized(c.counts, len(rows))
-	missing := c.asked.cols[key][:0]
+	missing, listed := c.asked.cols[key][:0], c.borrow(c.Vars[key])
 	for i, row := range rows {
 		at := keys[row] - c.base
 		if at >= uint64(len(c.memo)) {
 			return nil, errStrayEdge
 		}
-		if c.counts[i] = c.memo[at].Load() - 1; c.counts[i] > plan.Unbounded {
+		c.counts[i] = c.memo[at].Load() - 1
+	}
+	for i, row := range rows {
+		if at := keys[row] - c.base; c.counts[i] > plan.Unbounded && !listed.has(keys[row]) {
+			listed.words[at/64] |= 1 << (at % 64)
 			missing = append(missing, keys[row])
 		}
 	}
-	if len(missing) == 0 {
-		return c.counts, nil
+	for _, row := range missing {
+		listed.words[(row-c.base)/64] = 0
 	}
-	slices.Sort(missing)
-	missing = slices.Compact(missing)
+	scratch.Put(listed)
 	c.asked.cols[key] = missing
 	if counts, err = c.ask(len(missing)); err != nil {
 		return nil, err

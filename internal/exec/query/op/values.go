@@ -3,12 +3,9 @@ package op
 import (
 	"fmt"
 
-	"github.com/apache/arrow-go/v18/arrow"
-
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 )
 
 // values evaluates an expression.
@@ -70,52 +67,6 @@ func (c *constant) eval(_ *batch, rows []int32) (*vec.Vec, error) {
 		c.out.Append(c.value)
 	}
 	return c.out, nil
-}
-
-// property reads the cells of a column.
-type property struct {
-	v      int
-	reader *table.Reader
-	ids    []uint64
-	out    *vec.Vec
-}
-
-func (r *run) property(p *ir.Prop) (*property, error) {
-	col, err := r.column(p)
-	if err != nil {
-		return nil, err
-	}
-	return &property{v: p.Var.Index, reader: col.Reader(r.ctx), out: vec.New(p.Type())}, nil
-}
-
-func (p *property) eval(b *batch, rows []int32) (*vec.Vec, error) {
-	p.ids = appendAt(p.ids[:0], b.cols[p.v], rows)
-	return p.fetch(p.ids)
-}
-
-// fetch takes as many rows at a time as lie in one run of a chunk.
-func (p *property) fetch(ids []uint64) (*vec.Vec, error) {
-	p.out.Reset()
-	for len(ids) > 0 {
-		first, run := ids[0], 1
-		var chunk arrow.Array
-		var at int
-		if len(ids) > 2 && ids[2]-first < maxBatch {
-			chunk, at, run = p.reader.Run(first)
-		} else {
-			chunk, at = p.reader.At(first)
-		}
-		if chunk == nil {
-			return nil, p.reader.Err()
-		}
-		n := 1
-		for n < len(ids) && ids[n]-first < uint64(run) {
-			n++
-		}
-		p.out.AppendCells(chunk, ids[:n], uint64(at)-first)
-		ids = ids[n:]
-	}
-	return p.out, nil
 }
 
 // counted is the value of a count block.

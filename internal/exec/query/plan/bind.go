@@ -1,18 +1,19 @@
 package plan
 
 import (
+	"math"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 )
 
-// bind returns the best way to go on from at by binding the node v, followed by
-// every test that this makes possible.
-func (s *search) bind(at *Step, v *ir.Var, left VarSet) *Step {
+// bind goes on from at by binding the node v, along arms if there are any, and
+// then makes every test that this makes possible.
+func (s *search) bind(at *Step, v *ir.Var, arms []Arm, left VarSet) *Step {
 	own := s.condsOf(v)
 	var step *Step
-	switch arms := s.armsTo(at, v); {
+	switch {
 	case at.isUnit():
 		return s.settle(s.rowsOf(v, own, s.share), nil, own)
 	case arms == nil:
@@ -196,6 +197,9 @@ func (s *search) check(at *Step, l link) *Step {
 	reached, cost := s.reach(at, arm)
 	if arm.OneHop() {
 		cost = costVisit * 2
+	} else {
+		// Searches from both ends meet when each has seen about the root of what one would.
+		cost = min(cost, 8*math.Sqrt(cost*costVisit))
 	}
 	step := s.after(at, Check, l.ends, cost)
 	step.Var, step.Arms = to, []Arm{arm}
@@ -206,12 +210,15 @@ func (s *search) check(at *Step, l link) *Step {
 	return step
 }
 
-// join binds a node that no traversal leads to, and returns the conditions that
+// join binds a node without following an edge, and returns the conditions that
 // it sees to.
 func (s *search) join(at *Step, v *ir.Var, own []*cond) (*Step, []*cond) {
 	root := s.rowsOf(v, own, 1)
 	set := &Set{v, root}
-	building := costSetup + root.Cost
+	building := root.Cost
+	if root.Kind != Lookup {
+		building += costSetup
+	}
 	c, prop, key := s.equality(at, v)
 	if c == nil || !s.choose(true) {
 		step := s.after(at, Cross, 0, 0).fanOut(Of(v), root.Rows)

@@ -173,6 +173,9 @@ func (p *planner) rowsOf(v *ir.Var, conds []*cond, share float64) *Step {
 	}
 	var done []*cond
 	for _, c := range conds {
+		if c.patterns != nil && bestCost < 10*costSetup && p.dice == nil {
+			continue // planning the block again would take longer than testing it
+		}
 		step, seen := p.seek(v, c, conds)
 		if step == nil {
 			continue
@@ -204,7 +207,7 @@ func (p *planner) rowsOf(v *ir.Var, conds []*cond, share float64) *Step {
 // seek returns a source that gives just the rows of v that pass c, if there is
 // one, and which of conds it sees to.
 func (p *planner) seek(v *ir.Var, c *cond, conds []*cond) (*Step, []*cond) {
-	if exists, ok := c.expr.(*ir.Exists); ok && c.reads == Of(v) && (p.size(v) > 256 || p.dice != nil) {
+	if exists, ok := c.expr.(*ir.Exists); ok && c.reads == Of(v) {
 		set := p.members(p.block(exists.Pattern))
 		if set == nil {
 			return nil, nil

@@ -13,7 +13,7 @@ import (
 const (
 	costScanRow   = 1    // to list a row of a table
 	costScanCell  = 4    // to test a cell next to the last one
-	costFetch     = 25   // to test a cell anywhere
+	costFetch     = 60   // to test a cell anywhere
 	costVisit     = 20   // to find a node's neighbours
 	costNeighbor  = 2    // to look at one of them
 	costEmit      = 4    // to pass a row on
@@ -129,9 +129,15 @@ func (p *planner) guessEqual(e ir.Expr) float64 {
 	return min(0.5, 1/math.Sqrt(p.size(prop.Var)))
 }
 
-// isUnique reports whether no two rows have the same value of prop, nulls aside.
+// identifies reports whether prop is the ID of its row, or the key that makes it.
+func identifies(prop *ir.Prop) bool {
+	key := prop.Var.Entity.KeyProps
+	return prop.Property.Column == catalog.IDColumn || len(key) == 1 && key[0] == prop.Property
+}
+
+// isUnique reports whether prop is declared to differ in every row. Estimates
+// rely on that and answers do not, as another writer may have been less strict.
 func isUnique(prop *ir.Prop) bool {
 	alone := func(group []*catalog.Property) bool { return len(group) == 1 && group[0] == prop.Property }
-	e := prop.Var.Entity
-	return prop.Property.Column == catalog.IDColumn || alone(e.KeyProps) || slices.ContainsFunc(e.Unique, alone)
+	return identifies(prop) || slices.ContainsFunc(prop.Var.Entity.Unique, alone)
 }

@@ -72,7 +72,13 @@ func (s *search) spent() bool {
 func (s *search) candidates(at *Step, left VarSet) []*Step {
 	next := make([]*Step, 0, left.Len())
 	for i := range left.All() {
-		next = append(next, s.bind(at, s.Vars[i], left))
+		v := s.Vars[i]
+		arms := s.armsTo(at, v)
+		next = append(next, s.bind(at, v, arms, left))
+		// What an index finds may be fewer than what the arms would reach.
+		if arms != nil && slices.ContainsFunc(s.conds, func(c *cond) bool { return c.reads == Of(v) && c.index != Start }) {
+			next = append(next, s.bind(at, v, nil, left))
+		}
 	}
 	if at.isUnit() {
 		for _, l := range s.links {
@@ -125,6 +131,6 @@ func (s *search) dedup(at *Step, left VarSet) *Step {
 	}
 	v := s.Vars[live.First()]
 	at = s.after(at, Dedup, live, costHash/2)
-	at.Var, at.Rows, at.unique = v, distinct(at.Rows, s.size(v)), live
+	at.Var, at.Rows = v, distinct(at.Rows, s.size(v)) // not unique: each worker may pass a node
 	return at
 }

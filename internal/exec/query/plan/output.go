@@ -119,7 +119,7 @@ func (out *Output) group() (reads VarSet, enough uint64) {
 }
 
 func keyOf(e ir.Expr) Key {
-	if prop, ok := e.(*ir.Prop); ok && isUnique(prop) && !prop.Type().Nullable {
+	if prop, ok := e.(*ir.Prop); ok && identifies(prop) {
 		return Key{Var: prop.Var}
 	}
 	return Key{Expr: e}

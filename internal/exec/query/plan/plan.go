@@ -216,8 +216,8 @@ type Output struct {
 	Order      []ir.Order // total: the keys that break ties are among them
 }
 
-// Key is part of what tells groups apart: the value of Expr or, when no two
-// rows of its table share that value, the row of Var, which needs no fetching.
+// Key is part of what tells groups apart: the value of Expr or, when that
+// is an ID or a key, the row of Var, which needs no fetching.
 type Key struct {
 	Var  *ir.Var
 	Expr ir.Expr

@@ -230,7 +230,8 @@ func (w *World) row(e *catalog.Entity) Row {
 		}
 		row[catalog.IDColumn] = column.NodeID(e, row[p.Column])
 	}
-	if e.IsEdge() {
+	// The reference follows no self-loop.
+	for e.IsEdge() && (row[catalog.SrcColumn] == nil || w.language == Reference && row[catalog.SrcColumn] == row[catalog.DstColumn]) {
 		row[catalog.SrcColumn], row[catalog.DstColumn] = pick(w, w.rows[e.From]...).id(), pick(w, w.rows[e.To]...).id()
 	}
 	return row

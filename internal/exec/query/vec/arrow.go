@@ -1,8 +1,12 @@
 package vec
 
 import (
+	"fmt"
+	"math"
+
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
@@ -53,9 +57,9 @@ func (v *Vec) appendValid(a arrow.Array, rows []uint64, shift uint64) {
 	case *array.Uint64:
 		v.Words = appendIntegers(v.Words, a.Values(), rows, shift, 0)
 	case *array.Float32:
-		v.Words = appendFloats(v.Words, a.Values(), rows, shift)
+		v.Words = appendFloats(v.Words, a.Values(), rows, shift, v.Verbatim)
 	case *array.Float64:
-		v.Words = appendFloats(v.Words, a.Values(), rows, shift)
+		v.Words = appendFloats(v.Words, a.Values(), rows, shift, v.Verbatim)
 	case array.ListLike:
 		for _, row := range rows {
 			for j, end := a.ValueOffsets(int(row + shift)); j < end; j += int64(len(counting)) {
@@ -76,20 +80,84 @@ func appendIntegers[T ~int32 | ~int64 | ~uint32 | ~uint64](words []uint64, cells
 	return words
 }
 
-func appendFloats[T float32 | float64](words []uint64, cells []T, rows []uint64, shift uint64) []uint64 {
+func appendFloats[T float32 | float64](words []uint64, cells []T, rows []uint64, shift uint64, verbatim bool) []uint64 {
 	words, added := grow(words, len(rows))
 	for i, row := range rows {
-		added[i] = FloatWord(float64(cells[row+shift]))
+		if f := float64(cells[row+shift]); verbatim {
+			added[i] = math.Float64bits(f)
+		} else {
+			added[i] = FloatWord(f)
+		}
 	}
 	return words
 }
 
 // Array copies v into an Arrow array. t is the type that v was made with.
-func (v *Vec) Array(t catalog.Type) arrow.Array {
-	b := column.NewBuilder(t)
-	b.Reserve(v.Len())
-	for i := range v.Len() {
-		column.Append(b, v.Value(i))
+func (v *Vec) Array(t catalog.Type) (arrow.Array, error) {
+	if !t.Scalar() {
+		b := column.NewBuilder(t)
+		for i := range v.Len() {
+			column.Append(b, v.Value(i))
+		}
+		return b.NewArray(), nil
 	}
-	return b.NewArray()
+	float := Float
+	if v.Verbatim {
+		float = math.Float64frombits
+	}
+	buffers := make([]*memory.Buffer, 2, 3)
+	switch t.Kind {
+	case catalog.String:
+		size := int64(0)
+		for _, s := range v.Strings {
+			size += int64(len(s))
+		}
+		if size > math.MaxInt32 {
+			return nil, fmt.Errorf("%d rows of one column hold %d bytes of text, more than an Arrow array can; return fewer rows, or keep such values in a Blob", v.Len(), size)
+		}
+		offsets, text := make([]int32, v.Len()+1), make([]byte, 0, size)
+		for i, s := range v.Strings {
+			text = append(text, s...)
+			offsets[i+1] = int32(len(text))
+		}
+		buffers = append(buffers[:1], memory.NewBufferBytes(arrow.GetBytes(offsets)), memory.NewBufferBytes(text))
+	case catalog.Bool:
+		buffers[1], _ = bitmap(v.Len(), func(i int) bool { return v.Words[i] != 0 })
+	case catalog.I32, catalog.Date:
+		buffers[1] = convert(v.Words, func(w uint64) int32 { return int32(Int(w)) })
+	case catalog.I64, catalog.DateTime:
+		buffers[1] = convert(v.Words, Int)
+	case catalog.U32:
+		buffers[1] = convert(v.Words, func(w uint64) uint32 { return uint32(w) })
+	case catalog.U64:
+		buffers[1] = convert(v.Words, func(w uint64) uint64 { return w })
+	case catalog.F32:
+		buffers[1] = convert(v.Words, func(w uint64) float32 { return float32(float(w)) })
+	default:
+		buffers[1] = convert(v.Words, float)
+	}
+	valid := v.Len()
+	if v.HasNulls() {
+		buffers[0], valid = bitmap(v.Len(), func(i int) bool { return !v.IsNull(i) })
+	}
+	return array.MakeFromData(array.NewData(column.Type(t), v.Len(), buffers, nil, v.Len()-valid, 0)), nil
+}
+
+func convert[T arrow.NumericType](words []uint64, cell func(uint64) T) *memory.Buffer {
+	cells := make([]T, len(words))
+	for i, word := range words {
+		cells[i] = cell(word)
+	}
+	return memory.NewBufferBytes(arrow.GetBytes(cells))
+}
+
+func bitmap(n int, isSet func(i int) bool) (_ *memory.Buffer, set int) {
+	bits := make([]byte, (n+7)/8)
+	for i := range n {
+		if isSet(i) {
+			bits[i/8] |= 1 << (i % 8)
+			set++
+		}
+	}
+	return memory.NewBufferBytes(bits), set
 }

@@ -63,7 +63,10 @@ func TestListsRoundTripAndKeysTellThemApart(t *testing.T) {
 	lists := []any{[]any{}, nil, []any{nil}, []any{""}, []any{"", ""}, []any{"a", "b"}, []any{"ab"}, long}
 	typ := catalog.Type{Kind: catalog.String, List: true}
 	v := fromArrow(typ, lists)
-	back := v.Array(typ)
+	back, err := v.Array(typ)
+	if err != nil {
+		t.Fatal(err)
+	}
 	for i, list := range lists {
 		if got := column.Value(back, i); value.Compare(got, list) != 0 {
 			t.Errorf("got %v, want %v", got, list)
