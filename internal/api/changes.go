@@ -79,7 +79,7 @@ type DiffRequest struct {
 // Diff yields the changes that turn one state into another.
 func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, error] {
 	if err := req.check(); err != nil {
-		return failed[Change](err)
+		return Failed[Change](err)
 	}
 	var sides [2]*omnigraph.Snapshot
 	for i, ref := range []string{req.From, req.To} {
@@ -88,7 +88,7 @@ func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, erro
 			sides[i], err = l.Graph.Snapshot(ctx, at.Graph())
 		}
 		if err != nil {
-			return failed[Change](err)
+			return Failed[Change](err)
 		}
 	}
 	return func(yield func(Change, error) bool) {
@@ -108,7 +108,7 @@ func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, erro
 func (l Local) CommitChanges(ctx context.Context, id string, filter ChangeFilter) iter.Seq2[Change, error] {
 	c, err := l.Graph.Commit(ctx, id)
 	if err != nil {
-		return failed[Change](err)
+		return Failed[Change](err)
 	}
 	// A graph's first commit holds no rows, so it is its own parent here.
 	return l.Diff(ctx, DiffRequest{cmp.Or(c.Parent, c.ID), c.ID, filter})

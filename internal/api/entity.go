@@ -95,25 +95,48 @@ func (l Local) blob(ctx context.Context, req BlobRequest) (*omnigraph.Blob, Blob
 	return b, out, err
 }
 
-// ReadBlob writes a range of a Blob value.
-func (l Local) ReadBlob(ctx context.Context, w io.Writer, req BlobRequest) error {
+// BlobRange is a range of a Blob value, found but not yet read.
+type BlobRange struct {
+	Offset, Length int64
+	// Commit is the newest one of the state that has the value.
+	Commit string
+
+	blob *omnigraph.Blob
+}
+
+// OpenBlob finds a range of a Blob value that the graph holds.
+func (l Local) OpenBlob(ctx context.Context, req BlobRequest) (*BlobRange, error) {
 	b, out, err := l.blob(ctx, req)
 	switch {
 	case err != nil:
-		return err
+		return nil, err
 	case out.Kind == NullBlob:
-		return Errorf(NotFound, "%s.%s of %q is null", req.Type, req.Property, req.ID)
+		return nil, Errorf(NotFound, "%s.%s of %q is null", req.Type, req.Property, req.ID)
 	case out.Kind == External:
-		return Errorf(Invalid, "%s.%s of %q is held outside the graph: fetch it from %s", req.Type, req.Property, req.ID, out.URI)
+		return nil, Errorf(Invalid, "%s.%s of %q is held outside the graph: fetch it from %s", req.Type, req.Property, req.ID, out.URI)
 	case req.Offset < 0 || req.Length < 0 || req.Offset > b.Size():
-		return Errorf(BadRange, "%s.%s of %q has %d bytes, so no range of offset %d and length %d", req.Type, req.Property, req.ID, b.Size(), req.Offset, req.Length)
+		return nil, Errorf(BadRange, "%s.%s of %q has %d bytes, so no range of offset %d and length %d", req.Type, req.Property, req.ID, b.Size(), req.Offset, req.Length)
 	}
 	length := b.Size() - req.Offset
 	if req.Length > 0 {
 		length = min(length, req.Length)
 	}
+	return &BlobRange{req.Offset, length, out.Commit, b}, nil
+}
+
+// CopyTo writes the range's bytes.
+func (r *BlobRange) CopyTo(ctx context.Context, w io.Writer) error {
 	// Each read may be a request to an object store, so they are large. The
 	// wrapper keeps w's ReadFrom from choosing a small buffer of its own.
-	_, err = io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(b.Reader(ctx), req.Offset, length), make([]byte, min(length+1, 8<<20)))
+	_, err := io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(r.blob.Reader(ctx), r.Offset, r.Length), make([]byte, min(r.Length+1, 8<<20)))
 	return err
+}
+
+// ReadBlob writes a range of a Blob value.
+func (l Local) ReadBlob(ctx context.Context, w io.Writer, req BlobRequest) error {
+	r, err := l.OpenBlob(ctx, req)
+	if err != nil {
+		return err
+	}
+	return r.CopyTo(ctx, w)
 }

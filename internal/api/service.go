@@ -111,8 +111,8 @@ func lineage(branch string) *string {
 	return nullable(branch)
 }
 
-// failed is the sequence that holds only an error.
-func failed[T any](err error) iter.Seq2[T, error] {
+// Failed is the sequence that holds only an error.
+func Failed[T any](err error) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var zero T
 		yield(zero, err)

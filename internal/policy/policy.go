@@ -81,21 +81,21 @@ type Decision struct {
 	Allowed bool
 	// Rule is the least ID among the rules that allow the request.
 	Rule string
-
-	stranger bool
+	// Why gives the reason for a denial.
+	Why string
 }
 
 // Decide answers a request.
 func (p *Policy) Decide(r Request) Decision {
 	principal := uid("Actor", r.Actor)
 	if _, known := p.actors[principal]; !known {
-		return Decision{Request: r, stranger: true}
+		return Decision{Request: r, Why: "it is in none of the groups"}
 	}
 	facts := cedar.RecordMap{}
-	if r.Branch != "" {
+	if p.classifies(r.Branch) {
 		facts[protectedFact(branch)] = cedar.Boolean(p.protected[r.Branch])
 	}
-	if r.Target != "" {
+	if p.classifies(r.Target) {
 		facts[protectedFact(targetBranch)] = cedar.Boolean(p.protected[r.Target])
 	}
 	// A permit that fails to evaluate permits nothing, so errors need no check.
@@ -105,13 +105,27 @@ func (p *Policy) Decide(r Request) Decision {
 		Resource:  cedar.NewEntityUID(r.Action.resourceType(), "this"),
 		Context:   cedar.NewRecord(facts),
 	})
-	d := Decision{Request: r, Allowed: answer == cedar.Allow}
+	if answer != cedar.Allow {
+		return Decision{Request: r, Why: "no rule allows it"}
+	}
+	d := Decision{Request: r, Allowed: true}
 	for _, reason := range why.Reasons {
 		if id := string(reason.PolicyID); d.Rule == "" || id < d.Rule {
 			d.Rule = id
 		}
 	}
 	return d
+}
+
+// classifies reports whether a name is surely protected or surely not. On a disk
+// that ignores case, another spelling of a protected name reaches the same files.
+func (p *Policy) classifies(name string) bool {
+	for other := range p.protected {
+		if !p.protected[name] && strings.EqualFold(name, other) {
+			return false
+		}
+	}
+	return name != ""
 }
 
 // Verdict is "allow" or "deny".
@@ -133,13 +147,10 @@ func (d Decision) String() string {
 	case d.Action.scopedBy() != "":
 		what += " on every branch"
 	}
-	switch {
-	case d.Allowed:
+	if d.Allowed {
 		return fmt.Sprintf("policy allowed %s for actor %q, by rule %q", what, d.Actor, d.Rule)
-	case d.stranger:
-		return fmt.Sprintf("policy denied %s for actor %q, who is in none of its groups", what, d.Actor)
 	}
-	return fmt.Sprintf("policy denied %s for actor %q: no rule allows it", what, d.Actor)
+	return fmt.Sprintf("policy denied %s for actor %q: %s", what, d.Actor, d.Why)
 }
 
 // Actors counts the distinct members of the policy's groups.

@@ -49,6 +49,8 @@ func TestDecide(t *testing.T) {
 		{"editor", Change, "draft", ""}:       "drafts",
 		{"editor", Change, "main", ""}:        "",
 		{"editor", Change, "main", "draft"}:   "",
+		{"editor", Change, "MAIN", ""}:        "",
+		{"owner", BranchMerge, "x", "Main"}:   "",
 		{"editor", Export, "", ""}:            "",
 		{"editor", BranchMerge, "x", "main"}:  "",
 		{"owner", BranchMerge, "x", "main"}:   "release",

@@ -1,0 +1,50 @@
+package api
+
+import (
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+)
+
+// StoredQueryListOutput has a graph's stored queries, in order of name.
+type StoredQueryListOutput struct {
+	Queries []StoredQuery `json:"queries"`
+}
+
+// StoredQuery says enough of a stored query to call it without its text.
+type StoredQuery struct {
+	Name        string  `json:"name"`
+	ToolName    string  `json:"tool_name"`
+	Description string  `json:"description,omitempty"`
+	Instruction string  `json:"instruction,omitempty"`
+	Mutation    bool    `json:"mutation"`
+	Params      []Param `json:"params"`
+}
+
+// Param is a parameter of a stored query.
+type Param struct {
+	Name string `json:"name"`
+	// Kind is string, bool, int, bigint, float, date, datetime, blob, vector or list.
+	Kind      string `json:"kind"`
+	ItemKind  string `json:"item_kind,omitempty"`
+	VectorDim int    `json:"vector_dim,omitempty"`
+	Nullable  bool   `json:"nullable"`
+}
+
+var paramKinds = [...]string{
+	catalog.String: "string", catalog.Bool: "bool",
+	catalog.I32: "int", catalog.U32: "int", catalog.I64: "bigint", catalog.U64: "bigint",
+	catalog.F32: "float", catalog.F64: "float",
+	catalog.Date: "date", catalog.DateTime: "datetime", catalog.Vector: "vector", catalog.Blob: "blob",
+}
+
+// StoredQueryOf describes a compiled query.
+func StoredQueryOf(q *ir.Query) StoredQuery {
+	params := make([]Param, len(q.Params))
+	for i, p := range q.Params {
+		params[i] = Param{Name: p.Name, Kind: paramKinds[p.T.Kind], VectorDim: p.T.Dim, Nullable: p.T.Nullable}
+		if p.T.List {
+			params[i].Kind, params[i].ItemKind = "list", params[i].Kind
+		}
+	}
+	return StoredQuery{q.Name, q.Name, q.Description, q.Instruction, q.Read == nil, params}
+}

@@ -1,0 +1,107 @@
+// Package wire holds what the HTTP server and its client must agree on besides
+// the JSON of package api: headers, query strings, and the framing of streams.
+//
+// A stream that fails after its status has gone says so twice: in the body, for
+// a client that wants the reason, and by a connection that breaks before the
+// body's end, so that no client takes a part for the whole.
+package wire
+
+import (
+	"bytes"
+	"encoding/json"
+
+	"github.com/omnigraph-go/omnigraph/internal/api"
+)
+
+// The headers that carry [api.Conditions].
+const (
+	IfCommit       = "Omnigraph-If-Graph-Commit"
+	IdempotencyKey = "Idempotency-Key"
+)
+
+// The media types.
+const (
+	JSON   = "application/json"
+	NDJSON = "application/x-ndjson"
+	Arrow  = "application/vnd.apache.arrow.stream"
+	Bytes  = "application/octet-stream"
+)
+
+// DefaultGraph is the ID of a graph that is served without being given one.
+const DefaultGraph = "default"
+
+// Level counts the sets of additions to the API of the Rust implementation 0.8.0.
+const Level = 1
+
+// Health is the answer of a server that is up.
+type Health struct {
+	Status        string `json:"status"`
+	Version       string `json:"version"`
+	FormatVersion int    `json:"internal_schema_version"`
+	// Level is the server's [Level], and absent for one without additions.
+	Level int `json:"api_level,omitempty"`
+}
+
+// GraphListOutput has the graphs that a server serves, in order of ID.
+type GraphListOutput struct {
+	Graphs []Graph `json:"graphs"`
+}
+
+// Graph is one served graph.
+type Graph struct {
+	ID  string `json:"graph_id"`
+	URI string `json:"uri"`
+}
+
+// InvokeRequest runs a stored query: the body of a query, whose statement has only parameters.
+type InvokeRequest struct {
+	Params json.RawMessage `json:"params,omitempty"`
+	api.At
+	// ExpectMutation, if given, refuses a query of the other kind.
+	ExpectMutation *bool `json:"expect_mutation,omitempty"`
+	Explain        bool  `json:"explain,omitempty"`
+	Profile        bool  `json:"profile,omitempty"`
+	MemoryLimit    int64 `json:"memory_limit,omitempty"`
+	TimeoutMillis  int64 `json:"timeout_ms,omitempty"`
+}
+
+// InlineLoadRequest is a load whose JSONL is a string in the request.
+type InlineLoadRequest struct {
+	api.LoadRequest
+	Data *string `json:"data"`
+}
+
+// File describes one file of a load. Its name is a label and is never opened.
+type File struct {
+	Name   string `json:"name,omitempty"`
+	Format string `json:"format,omitempty"`
+	Type   string `json:"type,omitempty"`
+}
+
+// FilesLoadRequest is the first part of a multipart load. A part for each file follows, in order.
+type FilesLoadRequest struct {
+	api.LoadRequest
+	Files []File `json:"files"`
+}
+
+// ErrorLine is what ends a stream that has failed. No load takes it for a record.
+func ErrorLine(e *api.Error) []byte { return append([]byte{'\n'}, api.Marshal(e, false)...) }
+
+// ErrorAtEnd returns the error whose [ErrorLine] ends text, or nil.
+func ErrorAtEnd(text []byte) *api.Error {
+	start := bytes.LastIndex(text, []byte("\n{\"error\":"))
+	if start < 0 {
+		return nil
+	}
+	return ParseError(text[start:])
+}
+
+// ParseError returns the error that text is the JSON of, or nil.
+func ParseError(text []byte) *api.Error {
+	var e api.Error
+	if json.Unmarshal(text, &e) != nil || e.Message == "" {
+		return nil
+	}
+	e.Status = api.Errorf(e.Kind, "").Status
+	return &e
+}

@@ -1,0 +1,125 @@
+package guard
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/internal/policy"
+)
+
+// write runs a verb in one of the actor's write slots, unless it has been refused.
+func write[Req, Out any](ctx context.Context, s Service, refusal error, verb func(context.Context, Req) (Out, error), req Req) (none Out, _ error) {
+	if refusal != nil {
+		return none, refusal
+	}
+	if err := s.quota.writes.take(1); err != nil {
+		return none, err
+	}
+	defer s.quota.writes.give(1)
+	return verb(ctx, req)
+}
+
+// timeout is the cause of a context that the server's own limit has ended.
+type timeout struct{ limit time.Duration }
+
+func (t timeout) Error() string {
+	return fmt.Sprintf("the query was stopped after the server's time limit of %s: narrow it", t.limit)
+}
+
+func (timeout) Unwrap() error { return context.DeadlineExceeded }
+
+// Mutate needs change.
+func (s Service) Mutate(ctx context.Context, req api.MutateRequest) (_ api.MutateOutput, err error) {
+	if req.Statement, err = s.statement(ctx, req.Statement, true); err != nil {
+		return api.MutateOutput{}, err
+	}
+	ctx, stop := s.withTimeout(ctx)
+	defer stop()
+	out, err := write(ctx, s, s.require(ctx, policy.Change, orMain(req.Branch), ""), s.local.Mutate, req)
+	if err != nil && ctx.Err() != nil && api.ErrorOf(err).Kind == api.Timeout {
+		err = context.Cause(ctx)
+	}
+	return out, err
+}
+
+// Load needs change and, if it makes its branch, what [Service.CreateBranch] needs.
+func (s Service) Load(ctx context.Context, req api.LoadRequest) (api.LoadOutput, error) {
+	branch, from := orMain(req.Branch), req.From
+	refusal := s.require(ctx, policy.Change, branch, "")
+	if refusal == nil && from != "" {
+		switch _, err := s.g.Graph.Snapshot(ctx, omnigraph.At{Branch: branch}); {
+		case err == nil:
+			// Should the branch be deleted meanwhile, the load must not make it unasked.
+			req.From = ""
+		case !errors.Is(err, omnigraph.ErrNotFound):
+			refusal = err
+		default:
+			if refusal = s.require(ctx, policy.BranchCreate, from, branch); refusal == nil {
+				refusal = s.require(ctx, policy.Read, from, "")
+			}
+		}
+	}
+	out, err := write(ctx, s, refusal, s.local.Load, req)
+	if from != "" {
+		out.BaseBranch = &from
+	}
+	return out, err
+}
+
+// CreateBranch needs read on the source and branch_create.
+func (s Service) CreateBranch(ctx context.Context, req api.BranchCreateRequest) (api.BranchCreateOutput, error) {
+	from, refusal := s.requireRef(ctx, req.From)
+	if refusal == nil {
+		refusal = s.require(ctx, policy.BranchCreate, from, orMain(req.Name))
+	}
+	return write(ctx, s, refusal, s.local.CreateBranch, req)
+}
+
+// DeleteBranch needs branch_delete.
+func (s Service) DeleteBranch(ctx context.Context, name string) (api.BranchDeleteOutput, error) {
+	return write(ctx, s, s.require(ctx, policy.BranchDelete, "", orMain(name)), s.local.DeleteBranch, name)
+}
+
+// Merge needs branch_merge, read on the source and, to delete that, branch_delete.
+// Without read on the target, conflicts come without their contents.
+func (s Service) Merge(ctx context.Context, req api.MergeRequest) (api.MergeOutput, error) {
+	source, target := orMain(req.Source), orMain(req.Target)
+	refusal := s.require(ctx, policy.BranchMerge, source, target)
+	if refusal == nil {
+		refusal = s.require(ctx, policy.Read, source, "")
+	}
+	if refusal == nil && req.DeleteBranch {
+		refusal = s.require(ctx, policy.BranchDelete, "", source)
+	}
+	out, err := write(ctx, s, refusal, s.local.Merge, req)
+	if found, ok := errors.AsType[*omnigraph.MergeConflictError](err); ok && !s.may(policy.Read, target) {
+		bare := &omnigraph.MergeConflictError{}
+		for _, c := range found.Conflicts {
+			bare.Conflicts = append(bare.Conflicts, omnigraph.MergeConflict{
+				Kind: c.Kind, Table: c.Table, Message: fmt.Sprintf("in %s; the details need read on branch %s", c.Table, target),
+			})
+		}
+		err = bare
+	}
+	return out, err
+}
+
+// ApplySchema needs schema_apply on main, and a schema that the stored queries fit.
+func (s Service) ApplySchema(ctx context.Context, req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
+	refusal := s.require(ctx, policy.SchemaApply, "", omnigraph.Main)
+	if refusal == nil && s.g.FixedSchema {
+		refusal = api.Errorf(api.Conflict, "this graph's schema is managed by its cluster: change the cluster's files, run `omnigraph cluster apply`, and restart the server")
+	}
+	if refusal == nil && len(s.g.Queries) > 0 {
+		// A schema that does not compile is refused below, in the usual words.
+		if cat, err := compiler.Schema(req.File, req.Source); err == nil {
+			refusal = s.g.Queries.fit(cat)
+		}
+	}
+	return write(ctx, s, refusal, s.local.ApplySchema, req)
+}

@@ -1,0 +1,203 @@
+package mcp
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"reflect"
+
+	"github.com/google/jsonschema-go/jsonschema"
+
+	"github.com/omnigraph-go/omnigraph/internal/api"
+)
+
+// The bounds of an answer, which has to fit a model's context.
+const (
+	defaultItems = 200
+	maxBytes     = 256 << 10
+)
+
+func anyObject() map[reflect.Type]*jsonschema.Schema {
+	return map[reflect.Type]*jsonschema.Schema{reflect.TypeFor[json.RawMessage](): {Type: "object"}}
+}
+
+type state struct {
+	Branch   string `json:"branch,omitempty" jsonschema:"the branch to read; main by default"`
+	Snapshot string `json:"snapshot,omitempty" jsonschema:"in place of a branch, the ID of a commit to read"`
+}
+
+func (s state) at() api.At { return api.At{Branch: s.Branch, Snapshot: s.Snapshot} }
+
+type statement struct {
+	Query string `json:"query" jsonschema:"the text: query NAME(PARAMETERS) { ... }"`
+	Name  string `json:"name,omitempty" jsonschema:"which query to run, if the text has several"`
+}
+
+type readArgs struct {
+	Params json.RawMessage `json:"params,omitempty" jsonschema:"the parameters by name, without the $"`
+	state
+	MaxRows int `json:"max_rows,omitempty" jsonschema:"the most rows to give; 200 by default"`
+}
+
+type writeArgs struct {
+	Params         json.RawMessage `json:"params,omitempty" jsonschema:"the parameters by name, without the $"`
+	Branch         string          `json:"branch,omitempty" jsonschema:"the branch to change; main by default"`
+	IfCommit       string          `json:"if_commit,omitempty" jsonschema:"write only if this graph_commit_id is still the branch's head"`
+	IdempotencyKey string          `json:"idempotency_key,omitempty" jsonschema:"makes a repeat of this call return the first one's result"`
+}
+
+type queryArgs struct {
+	statement
+	readArgs
+}
+
+type mutateArgs struct {
+	statement
+	writeArgs
+}
+
+type branchArgs struct {
+	Name string `json:"name" jsonschema:"the branch"`
+}
+
+type createArgs struct {
+	branchArgs
+	From string `json:"from,omitempty" jsonschema:"the branch or commit to start from; main by default"`
+}
+
+type mergeArgs struct {
+	Source string `json:"source" jsonschema:"the branch whose changes are brought over"`
+	Target string `json:"target,omitempty" jsonschema:"the branch that gets them; main by default"`
+	DryRun bool   `json:"dry_run,omitempty" jsonschema:"only find the outcome and the conflicts"`
+}
+
+type diffArgs struct {
+	From       string   `json:"from" jsonschema:"the earlier branch or commit"`
+	To         string   `json:"to" jsonschema:"the later branch or commit"`
+	Types      []string `json:"types,omitempty" jsonschema:"only these node and edge types"`
+	MaxChanges int      `json:"max_changes,omitempty" jsonschema:"the most changes to give; 200 by default"`
+}
+
+const queryHelp = `Run a read-only query. An example, for node types Part and Maker and an edge type MadeBy:
+
+query heavy($min: F64) {
+  match {
+    $p: Part { kind: "bolt" }
+    $p madeBy $m
+    $p.weight > $min
+    not { $p replaces $_ }
+  }
+  return { $m.name, count($p) as parts }
+  order { parts desc }
+  limit 10
+}
+
+An edge is written with a small first letter; madeBy{1,3} follows one to three hops. Conditions take
+= != < <= > >= contains in, and, or, is null. Aggregates: count sum avg min max. Search: the condition
+search($p.text, $q), or order { bm25($p.text, $q) } or order { nearest($p.vector, $q) } with a limit.`
+
+const mutateHelp = `Run inserts and updates, or else deletes, as one atomic commit. Examples:
+
+query add($name: String) {
+  insert Part { name: $name, weight: 2.5 }
+  insert MadeBy { from: $name, to: "mill" }
+  update Maker set { active: true } where name = "mill"
+}
+query remove($name: String) { delete Part where name = $name }
+
+Inserting a node whose key exists replaces it. Deleting a node deletes its edges.`
+
+func (s *Server) addBuiltIn() {
+	add(s, tool[state]("schema", "Give the graph's node types and edge types, with their properties.", reads),
+		func(ctx context.Context, in state) (any, error) {
+			out, err := s.graph.Schema(ctx, in.at())
+			return out.Source, err
+		})
+	add(s, tool[queryArgs]("query", queryHelp, reads), func(ctx context.Context, in queryArgs) (any, error) {
+		return s.query(ctx, in.statement, in.readArgs)
+	})
+	add(s, tool[mutateArgs]("mutate", mutateHelp, changes), func(ctx context.Context, in mutateArgs) (any, error) {
+		return s.mutate(ctx, in.statement, in.writeArgs)
+	})
+	add(s, tool[struct{}]("branch_list", "List the branches.", reads), func(ctx context.Context, _ struct{}) (any, error) {
+		return s.graph.Branches(ctx)
+	})
+	add(s, tool[createArgs]("branch_create", "Start a branch. It copies nothing, and changes there touch no other branch.", adds),
+		func(ctx context.Context, in createArgs) (any, error) {
+			return s.graph.CreateBranch(ctx, api.BranchCreateRequest{From: in.From, Name: in.Name})
+		})
+	add(s, tool[mergeArgs]("branch_merge", "Merge one branch into another as one commit. On a conflict nothing changes.", changes),
+		func(ctx context.Context, in mergeArgs) (any, error) {
+			return s.graph.Merge(ctx, api.MergeRequest{Source: in.Source, Target: in.Target, DryRun: in.DryRun})
+		})
+	add(s, tool[branchArgs]("branch_delete", "Delete a branch, with whatever has not been merged from it.", changes),
+		func(ctx context.Context, in branchArgs) (any, error) { return s.graph.DeleteBranch(ctx, in.Name) })
+	add(s, tool[diffArgs]("diff", "List the nodes and edges that differ between two branches or commits.", reads), s.diff)
+}
+
+// page gathers JSON values within the bounds of an answer.
+type page struct {
+	items      []json.RawMessage
+	most, size int
+	cut        bool
+}
+
+func newPage(most int) *page {
+	return &page{items: []json.RawMessage{}, most: cmp.Or(max(most, 0), defaultItems)}
+}
+
+// add reports whether the item fitted.
+func (p *page) add(item []byte) bool {
+	p.size += len(item)
+	if p.cut = len(p.items) == p.most || p.size > maxBytes; !p.cut {
+		p.items = append(p.items, item)
+	}
+	return !p.cut
+}
+
+func (s *Server) query(ctx context.Context, st statement, in readArgs) (any, error) {
+	result, err := s.graph.Query(ctx, api.QueryRequest{Statement: api.Statement{Source: st.Query, Name: st.Name, Params: in.Params}, At: in.at()})
+	if err != nil {
+		return nil, err
+	}
+	type answer struct {
+		Rows      []json.RawMessage `json:"rows"`
+		Truncated bool              `json:"truncated,omitempty"`
+		api.Summary
+	}
+	rows, object := newPage(in.MaxRows), result.JSONRow()
+	for batch, err := range result.Batches {
+		if err != nil {
+			return nil, err
+		}
+		for row := range int(batch.NumRows()) {
+			if !rows.add(object(nil, batch.Columns(), row)) {
+				return answer{Rows: rows.items, Truncated: true}, nil
+			}
+		}
+	}
+	return answer{Rows: rows.items, Summary: result.Summary()}, nil
+}
+
+func (s *Server) mutate(ctx context.Context, st statement, in writeArgs) (any, error) {
+	return s.graph.Mutate(ctx, api.MutateRequest{
+		Statement: api.Statement{Source: st.Query, Name: st.Name, Params: in.Params},
+		Branch:    in.Branch, Conditions: api.Conditions{IfCommit: in.IfCommit, IdempotencyKey: in.IdempotencyKey},
+	})
+}
+
+func (s *Server) diff(ctx context.Context, in diffArgs) (any, error) {
+	found := newPage(in.MaxChanges)
+	for change, err := range s.graph.Diff(ctx, api.DiffRequest{From: in.From, To: in.To, ChangeFilter: api.ChangeFilter{Types: in.Types}}) {
+		if err != nil {
+			return nil, err
+		}
+		if !found.add(api.Marshal(change, false)) {
+			break
+		}
+	}
+	return struct {
+		Changes   []json.RawMessage `json:"changes"`
+		Truncated bool              `json:"truncated,omitempty"`
+	}{found.items, found.cut}, nil
+}
