@@ -164,7 +164,7 @@ def answer(request: dict[str, Any]) -> dict[str, Any]:
         return getattr(peer, request.pop("op"))(**request) or {}
     except KeyboardInterrupt:
         raise
-    except BaseException as error:  # a Rust panic is no Exception
+    except BaseException as error:  # noqa: BLE001 (a Rust panic is no Exception)
         return {"error": repr(error)}
 
 
