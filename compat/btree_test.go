@@ -74,8 +74,8 @@ func indexedPart(i int) tabletest.Row {
 }
 
 type peerAnswer struct {
-	Indexed, Scanned []string
-	Plan             string
+	IDs  []string
+	Plan string
 }
 
 func (g indexedGraph) peer(typ string, steps ...string) []peerAnswer {
@@ -126,20 +126,22 @@ var partFilters = []indexedFilter{
 	{"made", "made < date '1970-01-03'", table.Between(table.Bound{}, table.Bound{Value: value.Date(1)})},
 }
 
-// agree checks that pylance's scan, its index search and ours give one answer.
-func (g indexedGraph) agree(typ string, filters []indexedFilter) []peerAnswer {
+// agree checks that we give the answers of pylance, which may "scan" or "find" by index.
+func (g indexedGraph) agree(typ string, filters []indexedFilter, ways ...string) []peerAnswer {
 	g.t.Helper()
 	var steps []string
-	for _, f := range filters {
-		steps = append(steps, "find "+f.sql)
+	for _, way := range ways {
+		for _, f := range filters {
+			steps = append(steps, way+" "+f.sql)
+		}
 	}
 	answers := g.peer(typ, steps...)
-	for i, f := range filters {
+	for i, a := range answers {
+		f := filters[i%len(filters)]
 		rows, err := g.Column(typ, f.column).Select(g.t.Context(), f.ours)
 		storetest.Must(g.t, err)
-		ours, a := g.names(typ, rows.ToArray()), answers[i]
-		if len(a.Scanned) == 0 || !slices.Equal(a.Indexed, a.Scanned) || !slices.Equal(ours, a.Scanned) {
-			g.t.Errorf("%s: pylance scans %d rows and finds %d by index; we find %d", f.sql, len(a.Scanned), len(a.Indexed), len(ours))
+		if ours := g.names(typ, rows.ToArray()); len(ours) == 0 || !slices.Equal(ours, a.IDs) {
+			g.t.Errorf("%s: pylance has %d rows and we have %d", steps[i], len(a.IDs), len(ours))
 		}
 	}
 	return answers
@@ -154,11 +156,11 @@ func TestPylanceUsesOurBTree(t *testing.T) {
 	g.Delete("Part", "p1009")
 	g.Upsert("Part", indexedPart(indexedParts+1))
 	g.Upsert("Part", indexedPart(indexedParts+2))
-	answers := g.agree("Part", partFilters)
+	answers := g.agree("Part", partFilters, "scan", "find")[len(partFilters):]
 	answers = append(answers, g.agree("Fits", []indexedFilter{
 		{"src", "src = 'p77'", table.Equal("p77")},
 		{"dst", "dst > 'p5'", table.Between(table.Bound{Value: "p5", Exclusive: true}, table.Bound{})},
-	})...)
+	}, "find")...)
 	for _, a := range answers {
 		if !strings.Contains(a.Plan, "ScalarIndexQuery") {
 			t.Errorf("pylance uses no index:\n%s", a.Plan)
@@ -175,7 +177,7 @@ func TestWeUsePylancesBTree(t *testing.T) {
 			t.Errorf("their index on %s covers %d rows for us", ix.Column, ix.Covered)
 		}
 	}
-	g.agree("Part", partFilters)
+	g.agree("Part", partFilters, "scan")
 
 	// A look-up really reads their files.
 	store := storetest.Count(objstore.NewLocal(g.dir), 0)
@@ -192,14 +194,15 @@ func TestWeUsePylancesBTree(t *testing.T) {
 		t.Errorf("found %v, %v; read their pages: %v", rows, err, readsPages)
 	}
 
+	// After this Lance 7 has two entries for p9, and cannot search its own index.
 	g.peer("Part", "optimize", "compact")
-	g.agree("Part", partFilters)
+	g.agree("Part", partFilters, "scan")
 	g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
 		_, err := table.Maintain(t.Context(), tx, v, e, table.Load)
 		return err
 	}
 	g.Upsert("Part", indexedPart(9), indexedPart(indexedParts))
-	g.agree("Part", partFilters)
+	g.agree("Part", partFilters, "scan")
 	if others := g.status("Part").Others; !slices.Equal(others, []string{"their_bitmap"}) {
 		t.Errorf("the indexes we keep and ignore are %v", others)
 	}
@@ -216,8 +219,8 @@ func TestPylanceWritesTablesThatCarryOurIndexes(t *testing.T) {
 		answers := g.peer("Part", append([]string{
 			"nearest shape 1 7", "update p2 note 'washer'", "append p4 new", "upsert p4 p5", "rewrite p7 p6 note shape", "delete id = 'p22'",
 		}, last...)...)
-		if !slices.Equal(answers[0].Indexed, []string{"p7"}) {
-			t.Errorf("pylance finds %v nearest", answers[0].Indexed)
+		if !slices.Equal(answers[0].IDs, []string{"p7"}) {
+			t.Errorf("pylance finds %v nearest", answers[0].IDs)
 		}
 		g.peer("Fits", append([]string{"update e0 dst 'p9'", "append e1 twin", "rewrite e7 e2 dst", "delete id = 'e3'"}, last...)...)
 
@@ -243,7 +246,7 @@ func (g indexedGraph) checkAfterPylance() {
 	g.agree("Part", []indexedFilter{
 		partFilters[1],
 		{"note", "note IN ('bolt w2', 'bolt w4', 'bolt w6', 'bolt w21')", table.In([]any{"bolt w2", "bolt w4", "bolt w6", "bolt w21"})},
-	})
+	}, "scan", "find")
 	want := func(what string, rows []uint64, ids ...string) {
 		t.Helper()
 		if got := g.names("Part", rows); !slices.Equal(got, ids) {

@@ -11,15 +11,9 @@ import lance
 import pyarrow as pa
 
 
-def find(ds: Any, condition: str) -> dict[str, Any]:
-    """Answers a filter with and without indexes, and names those in the plan."""
-
-    def ids(use_index: bool) -> list[str]:
-        table = ds.to_table(columns=["id"], filter=condition, use_scalar_index=use_index)
-        return sorted(table["id"].to_pylist())
-
-    plan = ds.scanner(columns=["id"], filter=condition).explain_plan()
-    return {"indexed": ids(True), "scanned": ids(False), "plan": plan}
+def matches(ds: Any, condition: str, use_index: bool) -> dict[str, Any]:
+    scanner = ds.scanner(columns=["id"], filter=condition, use_scalar_index=use_index)
+    return {"ids": sorted(scanner.to_table()["id"].to_pylist()), "plan": scanner.explain_plan()}
 
 
 def copy_of(ds: Any, row_id: str, **changes: Any) -> Any:
@@ -31,8 +25,8 @@ def run(uri: str, step: str) -> Any:
     ds = lance.dataset(uri)
     verb, _, rest = step.partition(" ")
     words = rest.split(" ")
-    if verb == "find":
-        return find(ds, rest)
+    if verb in ("find", "scan"):
+        return matches(ds, rest, use_index=verb == "find")
     if verb == "index":
         ds.create_scalar_index(rest, "BTREE")
     elif verb == "bitmap":
@@ -56,7 +50,7 @@ def run(uri: str, step: str) -> Any:
         ds.optimize.optimize_indices()
     elif verb == "nearest":
         near = {"column": words[0], "q": [float(x) for x in words[1:]], "k": 1}
-        return {"indexed": ds.to_table(columns=["id", "_distance"], nearest=near)["id"].to_pylist()}
+        return {"ids": ds.to_table(columns=["id", "_distance"], nearest=near)["id"].to_pylist()}
     else:
         raise SystemExit(f"unknown step {step!r}")
     return {}
