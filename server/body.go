@@ -100,12 +100,12 @@ func (b *body) Read(p []byte) (int, error) {
 var errUnread = errors.New("the request has been answered")
 
 // stop ends the reading. net/http drains what is left before it answers, and
-// that too must not wait for ever.
+// that must end well before the time to write the answer does.
 func (b *body) stop() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if !errors.Is(b.err, io.EOF) {
-		b.setDeadline(time.Now().Add(min(b.stall, time.Second)))
+		b.setDeadline(time.Now().Add(min(b.stall/2, time.Second)))
 	}
 	if b.err == nil {
 		b.err = errUnread

@@ -131,6 +131,7 @@ func (a *app) rootCommand() *cobra.Command {
 	section("Schema", a.schemaCommand(), a.lintCommand())
 	section("Branches and history", a.branchCommand(), a.commitCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand())
 	section("Upkeep", a.indexCommand(), a.optimizeCommand(), a.cleanupCommand(), a.repairCommand(), a.verifyCommand())
+	section("Serving", a.serveCommand(), a.mcpCommand())
 	section("Tools", a.embedCommand(), a.versionCommand())
 	return root
 }

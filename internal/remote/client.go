@@ -135,7 +135,9 @@ func fetch[Out any](ctx context.Context, c *Client, r request) (out Out, _ error
 	}
 	defer func() { _ = response.Body.Close() }()
 	text, err := io.ReadAll(response.Body)
-	if err != nil {
+	if err != nil && r.writes {
+		return out, c.unsettled(err)
+	} else if err != nil {
 		return out, err
 	}
 	if err := json.Unmarshal(text, &out); err != nil {

@@ -1,0 +1,248 @@
+package server_test
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/cli"
+	"github.com/omnigraph-go/omnigraph/internal/remote"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+)
+
+// asCommand makes the test binary the omnigraph command.
+const asCommand = "OMNIGRAPH_TEST_AS_COMMAND"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(asCommand) != "" {
+		os.Exit(cli.Main())
+	}
+	m.Run()
+}
+
+// fleet is several server processes on one graph.
+type fleet struct {
+	t       *testing.T
+	servers []*member
+	// done counts the clients' rounds, and halfway is closed at that count.
+	done    atomic.Int64
+	half    int64
+	halfway chan struct{}
+
+	mu           sync.Mutex
+	acknowledged []string
+}
+
+type member struct {
+	*remote.Client
+	process *os.Process
+	killed  atomic.Bool
+}
+
+func startMember(t *testing.T, uri, policy string, env []string) *member {
+	cmd := exec.CommandContext(t.Context(), os.Args[0], "serve", "--store", uri, "--policy", policy, "--bind", "127.0.0.1:0", "--log-level", "warn")
+	cmd.Env = append(append(os.Environ(), env...), asCommand+"=1", "OMNIGRAPH_SERVER_BEARER_TOKEN=hush", "OMNIGRAPH_PER_ACTOR_INFLIGHT_MAX=128")
+	cmd.Stderr = t.Output()
+	out, err := cmd.StdoutPipe()
+	storetest.Must(t, err)
+	storetest.Must(t, cmd.Start())
+	t.Cleanup(func() { _ = cmd.Wait() }) // the test's context has killed it
+	url, err := bufio.NewReader(out).ReadString('\n')
+	storetest.Must(t, err)
+	client, err := remote.New(strings.TrimSpace(url), "", "hush")
+	storetest.Must(t, err)
+	return &member{Client: client, process: cmd.Process}
+}
+
+// do makes a call through a living server other than one, if that is given. Only
+// a server that has been killed may fail it, and then another is asked.
+func (f *fleet) do(what string, other *member, call func(m *member, again bool) error) (*member, bool) {
+	for again := false; ; {
+		m := f.servers[rand.N(len(f.servers))]
+		if m == other || m.killed.Load() {
+			continue
+		}
+		err := call(m, again)
+		if err == nil {
+			return m, true
+		}
+		if again = m.killed.Load(); !again {
+			f.t.Errorf("%s through a living server: %d %v", what, api.ErrorOf(err).Status, err)
+			return nil, false
+		}
+	}
+}
+
+func (f *fleet) insert(ctx context.Context, branch, name string) (*member, bool) {
+	return f.do("insert "+name, nil, func(m *member, _ bool) error {
+		_, err := m.Mutate(ctx, api.MutateRequest{
+			Statement: api.Statement{
+				Source: `query q($n: String) { insert Part { name: $n } insert Fits { from: $n, to: $n } }`, Params: fmt.Appendf(nil, `{"n":%q}`, name),
+			},
+			Branch: branch, Conditions: api.Conditions{IdempotencyKey: name},
+		})
+		return err
+	})
+}
+
+// see checks, through a server that did not write it, that a part and its one edge are there.
+func (f *fleet) see(ctx context.Context, writer *member, branch, name string) {
+	f.do("read "+name, writer, func(m *member, _ bool) error {
+		result, err := m.Query(ctx, api.QueryRequest{At: api.At{Branch: branch}, Statement: api.Statement{
+			Source: `query q($n: String) { match { $p: Part { name: $n } $p $e:fits $q } return { $q.name } }`, Params: fmt.Appendf(nil, `{"n":%q}`, name),
+		}})
+		if err != nil {
+			return err
+		}
+		var rows int64
+		for batch, err := range result.Batches {
+			if err != nil {
+				return err
+			}
+			rows += batch.NumRows()
+		}
+		if rows != 1 {
+			f.t.Errorf("%s was acknowledged on %s, and another server has %d of it", name, branch, rows)
+		}
+		return nil
+	})
+}
+
+// throughBranch writes a part on a branch of its own, and merges that into main.
+func (f *fleet) throughBranch(ctx context.Context, name string) (writer *member, ok bool) {
+	// A killed server may have done what it never answered.
+	excused := func(err error, again bool, kind api.Kind) error {
+		if err != nil && again && api.ErrorOf(err).Kind == kind {
+			return nil
+		}
+		return err
+	}
+	if _, ok = f.do("create "+name, nil, func(m *member, again bool) error {
+		_, err := m.CreateBranch(ctx, api.BranchCreateRequest{Name: name})
+		return excused(err, again, api.Exists)
+	}); !ok {
+		return nil, false
+	}
+	if writer, ok = f.insert(ctx, name, name); !ok {
+		return nil, false
+	}
+	f.see(ctx, writer, name, name)
+	if writer, ok = f.do("merge "+name, nil, func(m *member, _ bool) error {
+		_, err := m.Merge(ctx, api.MergeRequest{Source: name})
+		return err
+	}); ok {
+		f.do("delete "+name, nil, func(m *member, again bool) error {
+			_, err := m.DeleteBranch(ctx, name)
+			return excused(err, again, api.NotFound)
+		})
+	}
+	return writer, ok
+}
+
+func (f *fleet) client(ctx context.Context, id, rounds int) {
+	for round := 0; round < rounds && !f.t.Failed(); round++ {
+		name := fmt.Sprintf("c%d-r%d", id, round)
+		var writer *member
+		var ok bool
+		if (id+round)%8 == 0 {
+			writer, ok = f.throughBranch(ctx, name)
+		} else {
+			writer, ok = f.insert(ctx, omnigraph.Main, name)
+		}
+		if ok {
+			f.mu.Lock()
+			f.acknowledged = append(f.acknowledged, name)
+			f.mu.Unlock()
+			f.see(ctx, writer, omnigraph.Main, name)
+		}
+		if f.done.Add(1) == f.half {
+			close(f.halfway)
+		}
+	}
+}
+
+func TestThreeServersOnOneBucket(t *testing.T) {
+	const clients = 64
+	rounds := 1
+	if os.Getenv("OMNIGRAPH_SOAK") != "" {
+		rounds = 16
+	}
+	bucket := s3test.Start(t)
+	ctx, stop := context.WithTimeout(t.Context(), time.Duration(rounds)*3*time.Minute)
+	defer stop()
+	graph, err := omnigraph.Init(ctx, bucket.URI, "node Part { name: String @key }\nedge Fits: Part -> Part", &omnigraph.Options{Store: bucket.Store})
+	storetest.Must(t, err)
+	policy := filepath.Join(t.TempDir(), "policy.yaml")
+	storetest.Must(t, os.WriteFile(policy, []byte(`version: 1
+groups: {all: [default]}
+rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_create, branch_merge, branch_delete]}}]`), 0o666))
+
+	f := &fleet{t: t, half: int64(clients * rounds / 2), halfway: make(chan struct{})}
+	for range 3 {
+		f.servers = append(f.servers, startMember(t, bucket.URI, policy, bucket.Env))
+	}
+	var working, meanwhile sync.WaitGroup
+	for id := range clients {
+		working.Go(func() { f.client(ctx, id, rounds) })
+	}
+	finished := make(chan struct{})
+	meanwhile.Go(func() {
+		select {
+		case <-f.halfway:
+			f.servers[0].killed.Store(true)
+			if err := f.servers[0].process.Kill(); err != nil {
+				t.Error(err)
+			}
+		case <-finished:
+		}
+	})
+	optimized := 0
+	meanwhile.Go(func() {
+		for ; ; optimized++ {
+			if _, err := graph.Optimize(ctx, nil); err != nil {
+				t.Errorf("optimize: %v", err)
+			}
+			select {
+			case <-finished:
+				return
+			case <-time.After(250 * time.Millisecond):
+			}
+		}
+	})
+	working.Wait()
+	close(finished)
+	meanwhile.Wait()
+	if t.Failed() {
+		return
+	}
+
+	for _, name := range f.acknowledged {
+		f.see(ctx, nil, omnigraph.Main, name)
+	}
+	_, err = graph.Recover(ctx)
+	storetest.Must(t, err)
+	head, err := graph.Snapshot(ctx, omnigraph.At{})
+	storetest.Must(t, err)
+	for _, table := range head.Tables() {
+		if table.Rows != int64(clients*rounds) || len(f.acknowledged) != clients*rounds {
+			t.Errorf("%s has %d rows after %d acknowledged writes of %d", table.Key, table.Rows, len(f.acknowledged), clients*rounds)
+		}
+	}
+	report, err := graph.Verify(ctx)
+	if err != nil || len(report.Problems) > 0 {
+		t.Errorf("verify: %+v, %v", report, err)
+	}
+	t.Logf("%d writes, with %d runs of optimize", len(f.acknowledged), optimized+1)
+}
