@@ -80,7 +80,7 @@ func (a *app) execute(ctx context.Context, args []string) int {
 		a.json = a.json || slices.Contains(args, "--json")
 		err = usageError{err}
 	}
-	return a.fail(cmd, err)
+	return a.fail(cmd, a.blameGuess(ctx, err))
 }
 
 const about = `Omnigraph is a typed property graph with Git-style branches, stored as Lance
@@ -106,6 +106,9 @@ func (a *app) rootCommand() *cobra.Command {
 				return err
 			}
 			err := cmd.ValidateFlagGroups()
+			if err == nil {
+				err = checkScopeFlags(cmd)
+			}
 			a.started = err == nil
 			return err
 		},

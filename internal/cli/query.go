@@ -115,7 +115,9 @@ func (a *app) queryCommand() *cobra.Command {
   omnigraph query --store parts.omni --query parts.gq all --snapshot 01JC5W3N6H8Q0Z7R4T2V9XKBME`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			a.settleFormat(&look.Format)
+			if err := a.settleLook(cmd, &look, ""); err != nil {
+				return err
+			}
 			if req.Statement, err = a.statement(cmd, source, optional(args)); err != nil {
 				return err
 			}

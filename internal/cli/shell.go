@@ -16,6 +16,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/cli/shell"
+	"github.com/omnigraph-go/omnigraph/internal/operator"
 	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
@@ -123,7 +124,7 @@ func (r repl) statements(ctx context.Context) (shell.Reader, error) {
 		return shell.NewScript(text), err
 	}
 	history := ""
-	if dir := home(); dir != "" {
+	if dir := operator.Home(); dir != "" {
 		history = filepath.Join(dir, "history")
 	}
 	r.notef(`omnigraph %s. Type "help", or press Tab.`, api.Version)

@@ -5,44 +5,17 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/operator"
+	"github.com/omnigraph-go/omnigraph/internal/remote"
 )
-
-// scope holds the global flags: which graph, as whom, and how much to ask and tell.
-type scope struct {
-	store, graph, actor string
-	yes, quiet          bool
-}
-
-// addFlags takes the present values as the defaults, so that a shell's
-// statements inherit its scope.
-func (s *scope) addFlags(root *cobra.Command) {
-	flags := root.PersistentFlags()
-	flags.StringVar(&s.store, "store", s.store, "the graph's `URI`: a path, file:// or s3://")
-	flags.StringVar(&s.graph, "graph", s.graph, "the graph's `ID` on a server or in a cluster")
-	flags.StringVar(&s.actor, "as", s.actor, "the `ACTOR` to record in commits")
-	flags.BoolVar(&s.yes, "yes", s.yes, "do not ask before destroying data that is not on this machine")
-	flags.BoolVar(&s.quiet, "quiet", s.quiet, "print neither the target of a write nor progress")
-}
-
-// home is the folder of one person's settings and history, or "" if there is none.
-func home() string {
-	if dir := os.Getenv("OMNIGRAPH_HOME"); dir != "" {
-		return dir
-	}
-	dir, err := os.UserHomeDir()
-	if err != nil {
-		return ""
-	}
-	return filepath.Join(dir, ".omnigraph")
-}
 
 // target is the graph that a verb addresses.
 type target struct{ uri string }
@@ -52,24 +25,34 @@ func (t target) onThisMachine() bool {
 	return !isURL || strings.EqualFold(scheme, "file")
 }
 
-// resolve finds the graph from the scope and from the URI that the verb itself
-// was given, if any.
+// resolve finds the storage of a verb that takes neither a server nor a cluster.
 func (a *app) resolve(uri string) (target, error) {
-	s := a.scope
+	s, err := a.locate(uri)
+	if err != nil {
+		return target{}, err
+	}
+	return storeOf(s)
+}
+
+func storeOf(s operator.Scope) (target, error) {
 	switch {
-	case uri != "" && s.store != "" && uri != s.store:
-		return target{}, usagef("name the graph once: both %s and --store %s are given", uri, s.store)
-	case s.graph != "":
-		return target{}, usagef("--graph %s picks one of a server's or a cluster's graphs, and a store holds only one", s.graph)
+	case s.Server != "":
+		return target{}, usagef("this verb works on a graph's storage, which the server %s does not offer: name it with --store URI", s.Server)
+	case s.Cluster != "":
+		return target{}, usagef("this verb does not work on the cluster %s: name the graph with --server, or with --store URI", s.Cluster)
+	case s.Store == "":
+		return target{}, usagef("name the graph with --store URI, --server NAME or --profile NAME")
+	case s.Graph != "":
+		return target{}, usagef("--graph %s picks one of a server's or a cluster's graphs, and a store holds only one", s.Graph)
+	case isServerURL(s.Store):
+		return target{}, usagef("%s is a server, not a store: give it with --server", s.Store)
 	}
-	uri = cmp.Or(uri, s.store)
-	switch scheme, _, _ := strings.Cut(strings.ToLower(uri), "://"); {
-	case uri == "":
-		return target{}, usagef("name the graph with --store URI")
-	case scheme != uri && (scheme == "http" || scheme == "https"):
-		return target{}, usagef("%s is a server, not a store: give it with --server", uri)
-	}
-	return target{uri}, nil
+	return target{s.Store}, nil
+}
+
+func isServerURL(uri string) bool {
+	uri = strings.ToLower(uri)
+	return strings.HasPrefix(uri, "http://") || strings.HasPrefix(uri, "https://")
 }
 
 // access is what a verb does to its graph.
@@ -83,12 +66,66 @@ const (
 
 // service returns the graph of a verb that a server can carry out too.
 func (a *app) service(cmd *cobra.Command, uri string, how access) (api.Service, error) {
-	return a.direct(cmd, uri, how)
+	s, err := a.locate(uri)
+	switch {
+	case err != nil:
+		return nil, err
+	case s.Server == "":
+		return a.local(cmd, s, how)
+	case how != reads && a.scope.actor != "":
+		return nil, usagef("--as does not apply to a server, which knows the actor by the token")
+	}
+	client, err := a.client(s)
+	if err != nil {
+		return nil, err
+	}
+	return client, a.announce(cmd, target{client.URL()}, how)
+}
+
+// client returns the graph of a scope that has a server, and sends nothing.
+func (a *app) client(s operator.Scope) (*remote.Client, error) {
+	url, err := a.scope.settings.ServerURL(s.Server)
+	if err != nil {
+		return nil, err
+	}
+	token, err := a.scope.settings.Token(s)
+	if err != nil {
+		return nil, err
+	}
+	client, err := remote.New(url, s.Graph, token)
+	if s.Graph == "" && !strings.Contains(url, "/graphs/") {
+		a.scope.guessed = client
+	}
+	return client, err
+}
+
+// blameGuess explains a failure that comes of having named no graph on a server with no default one.
+func (a *app) blameGuess(ctx context.Context, err error) error {
+	if a.scope.guessed == nil || api.ErrorOf(err).Kind != api.NotFound {
+		return err
+	}
+	list, _ := a.scope.guessed.Graphs(ctx) // empty unless the actor may see it
+	var ids []string
+	for _, g := range list.Graphs {
+		ids = append(ids, g.ID)
+	}
+	if len(ids) == 0 || slices.Contains(ids, wire.DefaultGraph) {
+		return err
+	}
+	return usagef("name one of the server's graphs with --graph: %s", strings.Join(ids, ", "))
 }
 
 // direct returns the graph of a verb that needs its storage.
 func (a *app) direct(cmd *cobra.Command, uri string, how access) (api.Local, error) {
-	t, err := a.resolve(uri)
+	s, err := a.locate(uri)
+	if err != nil {
+		return api.Local{}, err
+	}
+	return a.local(cmd, s, how)
+}
+
+func (a *app) local(cmd *cobra.Command, s operator.Scope, how access) (api.Local, error) {
+	t, err := storeOf(s)
 	if err == nil {
 		err = a.announce(cmd, t, how)
 	}
@@ -96,7 +133,7 @@ func (a *app) direct(cmd *cobra.Command, uri string, how access) (api.Local, err
 		return api.Local{}, err
 	}
 	g, err := a.open(cmd.Context(), t, how == reads)
-	return api.Local{Graph: g, URI: t.uri, Actor: a.scope.actor}, err
+	return api.Local{Graph: g, URI: t.uri, Actor: cmp.Or(a.scope.actor, a.scope.settings.Operator.Actor)}, err
 }
 
 // handle identifies an open graph within a shell.
@@ -145,6 +182,8 @@ func (a *app) announce(cmd *cobra.Command, t target, how access) error {
 	way := "direct, remote"
 	if t.onThisMachine() {
 		way = "direct, local"
+	} else if isServerURL(t.uri) {
+		way = "served"
 	}
 	a.notef("%s → %s (%s)", verb, t.uri, way)
 	return nil
