@@ -1,0 +1,94 @@
+package robustness
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing/synctest"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+// scheduler runs actors one storage operation at a time, in an order that its
+// seed chooses. It lives in a synctest bubble, whose clock it alone moves.
+type scheduler struct {
+	random *rand.Rand
+	store  objstore.Store
+	// clock orders the calls and returns of a history.
+	clock atomic.Int64
+
+	mu      sync.Mutex
+	waiting []request
+}
+
+type request struct {
+	actor int
+	op    storetest.Op
+	grant chan struct{}
+}
+
+// handle returns the store as one actor sees it.
+func (s *scheduler) handle(actor int) objstore.Store {
+	return storetest.Wrap(s.store, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+		r := request{actor, op, make(chan struct{})}
+		s.mu.Lock()
+		s.waiting = append(s.waiting, r)
+		s.mu.Unlock()
+		<-r.grant
+		return nil
+	}})
+}
+
+// run returns when every actor has. An actor tends to keep going, and now and
+// then one stalls just before a write while the others get far ahead, sometimes
+// for longer than any lease.
+func (s *scheduler) run(actors ...func(actor int)) {
+	var running atomic.Int64
+	for i, act := range actors {
+		running.Add(1)
+		go func() {
+			defer running.Add(-1)
+			act(i)
+		}()
+	}
+	stalledUntil, last := make([]int, len(actors)), 0
+	for step := 0; ; step++ {
+		if synctest.Wait(); running.Load() == 0 {
+			return
+		}
+		slices.SortStableFunc(s.waiting, func(a, b request) int {
+			return cmp.Or(cmp.Compare(a.actor, b.actor), cmp.Compare(a.op.Kind, b.op.Kind), cmp.Compare(a.op.Key, b.op.Key))
+		})
+		var ready, same []int
+		for i, r := range s.waiting {
+			if stalledUntil[r.actor] <= step {
+				if ready = append(ready, i); r.actor == last {
+					same = append(same, i)
+				}
+			}
+		}
+		if len(ready) == 0 {
+			time.Sleep(100 * time.Millisecond)
+			continue
+		}
+		if len(same) > 0 && s.random.IntN(4) > 0 {
+			ready = same
+		}
+		i := ready[s.random.IntN(len(ready))]
+		r := s.waiting[i]
+		if last = r.actor; r.op.Kind.Writes() && s.random.IntN(25) == 0 {
+			if stalledUntil[last] = step + s.random.IntN(400); s.random.IntN(2) == 0 {
+				time.Sleep(11 * time.Second)
+			}
+			continue
+		}
+		s.waiting = slices.Delete(s.waiting, i, i+1)
+		close(r.grant)
+		time.Sleep(time.Millisecond)
+	}
+}

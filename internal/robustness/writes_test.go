@@ -1,0 +1,85 @@
+package robustness
+
+import (
+	"context"
+	"errors"
+
+	"github.com/omnigraph-go/omnigraph"
+)
+
+type step func(context.Context, *omnigraph.Graph) error
+
+// write is one kind of write, to be run on the seeded graph after its setup.
+type write struct {
+	name      string
+	setup, do step
+}
+
+func statements(branch, text string) step {
+	return func(ctx context.Context, g *omnigraph.Graph) error { return mutate(ctx, g, branch, "%s", text) }
+}
+
+func rows(mode omnigraph.LoadMode, text string) step {
+	return func(ctx context.Context, g *omnigraph.Graph) error { return load(ctx, g, "", mode, text) }
+}
+
+func steps(all ...step) step {
+	return func(ctx context.Context, g *omnigraph.Graph) (err error) {
+		for _, s := range all {
+			err = errors.Join(err, s(ctx, g))
+		}
+		return err
+	}
+}
+
+func createSide(ctx context.Context, g *omnigraph.Graph) error {
+	return g.CreateBranch(ctx, "side", omnigraph.At{})
+}
+
+func deleteSide(ctx context.Context, g *omnigraph.Graph) error { return g.DeleteBranch(ctx, "side") }
+
+const addLinked = `insert Item { code: "c", serial: 3 }  insert Link { from: "c", to: "a" }`
+
+const linkedRows = `{"type":"Item","data":{"code":"c"}}
+{"edge":"Link","from":"c","to":"c"}
+`
+
+// everyWrite has one of each kind of write.
+var everyWrite = []write{
+	{name: "insert", do: statements("", addLinked)},
+	{name: "update", do: statements("", `update Item set { serial: 2 } where code = "b"`)},
+	{name: "delete", do: statements("", `delete Item where code = "a"`)},
+	{name: "keyed", do: func(ctx context.Context, g *omnigraph.Graph) error {
+		return drop(run(ctx, g, omnigraph.WriteOptions{IdempotencyKey: "k"}, `insert Link { from: "b", to: "a" }`))
+	}},
+	{name: "append", do: rows(omnigraph.Append, linkedRows)},
+	{name: "upsert", do: rows(omnigraph.Upsert, linkedRows+`{"type":"Item","data":{"code":"a","serial":9}}`)},
+	{name: "overwrite", do: rows(omnigraph.Overwrite, linkedRows)},
+	{name: "create branch", do: createSide},
+	{name: "first write on a branch", setup: createSide, do: statements("side", addLinked)},
+	{name: "write on a remade branch", setup: steps(createSide, statements("side", addLinked), deleteSide, createSide), do: statements("side", `delete Item where code = "b"`)},
+	{name: "delete branch", setup: steps(createSide, statements("side", addLinked)), do: deleteSide},
+	{
+		name:  "merge",
+		setup: steps(createSide, statements("side", addLinked), statements("", `insert Item { code: "d" }`)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Merge(ctx, "side", nil)) },
+	},
+	{name: "schema", do: func(ctx context.Context, g *omnigraph.Graph) error {
+		return drop(g.ApplySchema(ctx, `
+			node Item { code: String @key  number: I64? @unique @rename_from("serial")  note: String? }
+			node Shelf { name: String @key }
+			edge Tie: Item -> Item @rename_from("Link")`, nil))
+	}},
+	{
+		name:  "optimize",
+		setup: steps(statements("", addLinked), statements("", `delete Item where code = "b"`)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Optimize(ctx, nil)) },
+	},
+	{
+		name:  "cleanup",
+		setup: steps(statements("", addLinked), createSide, statements("", `delete Item where code = "b"`), statements("", `delete Item where code = "c"`)),
+		do: func(ctx context.Context, g *omnigraph.Graph) error {
+			return drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1}))
+		},
+	},
+}
