@@ -106,8 +106,9 @@ func (e *ConflictError) Error() string { return e.text }
 func (e *ConflictError) Unwrap() error { return ErrConflict }
 
 // UnsettledError reports that the store failed in the middle of a commit, and
-// again when asked what had become of it. The write is all there or all absent:
-// after [Graph.Recover], it has happened if and only if Commit is in the log.
+// again when asked what had become of it, or that the branch was deleted in the
+// middle of one. The write is all there or all absent: after [Graph.Recover], it
+// has happened if and only if [Graph.Commit] finds its commit.
 type UnsettledError struct {
 	Commit string
 

@@ -107,6 +107,10 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	if err := m.checkForkPoint(ctx, from); err != nil {
 		return nil, err
 	}
+	exists := fault.New(fault.Exists, "branch %q already exists", name)
+	if from.Branch() == name {
+		return nil, exists
+	}
 	base, err := m.nextBase(ctx, name)
 	if err != nil {
 		return nil, err
@@ -117,7 +121,7 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	}
 	ref, err := from.data.LinkBranch(ctx, name, opts)
 	if errors.Is(err, fragments.ErrExist) {
-		return nil, fault.New(fault.Exists, "branch %q already exists", name)
+		return nil, exists
 	}
 	if err != nil {
 		return nil, fmt.Errorf("create branch %q, which may or may not exist now: %w", name, err)

@@ -57,6 +57,17 @@ func (m *Manifest) Guess(ctx context.Context, branch string) (*Snapshot, error) 
 	return s, err
 }
 
+// Alive reports whether the life of a branch that this handle last saw goes on.
+// It is for asking beside [Manifest.Guess], which does not notice a deletion.
+func (m *Manifest) Alive(ctx context.Context, branch string) (bool, error) {
+	last, _ := cache.Peek[*Snapshot](m.cache, lastHead{branch})
+	if branch == "" || last == nil {
+		return true, nil
+	}
+	ref, err := m.lookup(ctx, branch)
+	return err == nil && ref.ID == last.Incarnation(), err
+}
+
 // Known returns the newest snapshot of a branch that this handle has seen, and
 // asks the store only if it has seen none.
 func (m *Manifest) Known(ctx context.Context, branch string) (*Snapshot, error) {

@@ -119,6 +119,10 @@ func (a *Attempt) fail(ctx context.Context, s *sidecar, versions []*fragments.Da
 	a.abort(ctx)
 	// A refusal by the publish's own checks is final: pins never move back.
 	refused := (errors.Is(cause, fault.Conflict) || errors.Is(cause, fault.NotFound)) && !errors.Is(cause, manifest.ErrUnsettled)
+	// On a branch that is gone, the write may have been published, and merged, first.
+	if errors.Is(cause, fault.NotFound) && !s.bookkeeping() && !slices.Contains(versions, nil) {
+		cause = &UnsettledError{Commit: s.ID, Err: cause}
+	}
 	switch {
 	case refused && slices.ContainsFunc(versions, func(d *fragments.Dataset) bool { return d != nil }):
 		a.w.losers = append(a.w.losers, s)

@@ -16,6 +16,10 @@ type UnsettledError struct {
 }
 
 func (e *UnsettledError) Error() string {
+	if errors.Is(e.Err, fault.NotFound) {
+		return fmt.Sprintf("the branch was deleted while the write was being published (%v). The write has gone with it, "+
+			"unless the branch was merged in between: look for commit %s", e.Err, e.Commit)
+	}
 	return fmt.Sprintf("the write may or may not have happened: %v. Once storage works again, run `omnigraph repair` "+
 		"and look for commit %s, or repeat the write with the same idempotency key", e.Err, e.Commit)
 }

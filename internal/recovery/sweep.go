@@ -68,10 +68,13 @@ func (c *Coordinator) settle(ctx context.Context, s *sidecar, own bool) (publish
 	} else {
 		published, err = c.settleCommit(ctx, s, own)
 	}
-	if err == nil {
-		err = c.deleteSidecar(ctx, s)
+	if err != nil {
+		return published, err
 	}
-	return published, err
+	if err := c.deleteSidecar(ctx, s); err != nil {
+		c.opts.Logger.WarnContext(ctx, "the write is settled, but its sidecar stays until the next write", "operation", s.ID, "error", err)
+	}
+	return published, nil
 }
 
 func (c *Coordinator) settleCommit(ctx context.Context, s *sidecar, own bool) (manifest.Published, error) {

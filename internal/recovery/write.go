@@ -137,6 +137,11 @@ func (w *writer) enter(ctx context.Context) (_ *manifest.Snapshot, quiet bool, _
 			}
 			return err
 		})
+		alive := true
+		group.Go(func() (err error) {
+			alive, err = w.c.m.Alive(ctx, branch)
+			return err
+		})
 		asked := time.Now()
 		p, listErr := w.c.listPending(ctx)
 		if err := errors.Join(group.Wait(), listErr); err != nil {
@@ -152,7 +157,7 @@ func (w *writer) enter(ctx context.Context) (_ *manifest.Snapshot, quiet bool, _
 			continue
 		}
 		settled, err := w.c.settleAll(ctx, p.sidecars, false)
-		if err == nil && (base == nil || settled > 0) {
+		if err == nil && (base == nil || !alive || settled > 0) {
 			base, err = w.c.m.Head(ctx, branch)
 		}
 		if err != nil {

@@ -43,6 +43,8 @@ const (
 	refused  = "refused"
 	nothing  = "matched nothing"
 	noBranch = "no branch"
+	// overtaken is a write whose branch was deleted just before or just after it.
+	overtaken = "overtaken"
 )
 
 // apply is the specification: what a call returns when run alone.
@@ -144,9 +146,12 @@ func (cl client) do(ctx context.Context, c call) (any, error) {
 func verdict(err error) (any, error) {
 	_, invalid := errors.AsType[*omnigraph.ValidationError](err)
 	_, conflicts := errors.AsType[*omnigraph.MergeConflictError](err)
+	_, unsettled := errors.AsType[*omnigraph.UnsettledError](err)
 	switch {
 	case err == nil:
 		return done, nil
+	case unsettled && errors.Is(err, omnigraph.ErrNotFound):
+		return overtaken, nil
 	case invalid || conflicts || errors.Is(err, omnigraph.ErrExist):
 		return refused, nil
 	case errors.Is(err, omnigraph.ErrNotFound):
@@ -302,7 +307,7 @@ func interleave(t *testing.T, sc scenario, seed uint64, sabotage func(objstore.S
 		record(len(actors), client{g: g, branch: sc.branch}, call{verb: "read"})
 		model := porcupine.Model{Init: func() any { return seededWorld }, Step: func(state, input, output any) (bool, any) {
 			next, want := state.(world).apply(input.(call))
-			return want == output, next
+			return want == output || output == overtaken && (want == done || want == noBranch), next
 		}}
 		if !porcupine.CheckOperations(model, history) {
 			err = errors.Join(err, fmt.Errorf("no serial order explains the history:\n%s", describe(history)))
