@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 	"github.com/omnigraph-go/omnigraph/internal/exec/mutate"
@@ -68,6 +70,12 @@ func (g *Graph) Mutate(ctx context.Context, q Query, opts *WriteOptions) (Mutate
 func (g *Graph) mutate(ctx context.Context, q Query, o WriteOptions) (MutateResult, error) {
 	req, err := g.request(recovery.Mutation, o)
 	if err != nil {
+		return MutateResult{}, err
+	}
+	// What no schema could cure is refused before any I/O.
+	if _, err := cache.Get(ctx, g.m.Cache(), compiledQuery{nil, q.Source, q.Name}, func() (bool, int64, error) {
+		return true, int64(len(q.Source)), compiler.CheckForm(q.File, q.Source, q.Name)
+	}); err != nil {
 		return MutateResult{}, err
 	}
 	// The schema seldom changes, so the one seen last serves until an attempt finds another.

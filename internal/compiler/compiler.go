@@ -34,15 +34,31 @@ func StoredSchema(file, text string) (*catalog.Catalog, error) {
 // is a *NameError.
 func Query(cat *catalog.Catalog, file, text, name string) (*ir.Query, error) {
 	src := diag.NewSource(file, text)
-	decls, err := syntax.ParseQueries(src)
-	if err != nil {
-		return nil, err
-	}
-	decl, err := Choose(decls, name)
+	decl, err := parseOne(src, name)
 	if err != nil {
 		return nil, err
 	}
 	return check(cat, src, decl)
+}
+
+// CheckForm finds the faults of a query that no schema could cure: its syntax,
+// its name, and deletes mixed with inserts or updates.
+func CheckForm(file, text, name string) (err error) {
+	defer diag.Catch(&err)
+	src := diag.NewSource(file, text)
+	decl, err := parseOne(src, name)
+	if err == nil {
+		refuseMixed(src, decl.Statements)
+	}
+	return err
+}
+
+func parseOne(src *diag.Source, name string) (*syntax.Query, error) {
+	decls, err := syntax.ParseQueries(src)
+	if err != nil {
+		return nil, err
+	}
+	return Choose(decls, name)
 }
 
 // Choose picks the declaration that Query would compile. With

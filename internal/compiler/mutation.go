@@ -4,20 +4,27 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/syntax"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 )
 
 func (c *checker) mutation(written []*syntax.Statement) []*ir.Statement {
+	refuseMixed(c.Source, written)
 	statements := make([]*ir.Statement, len(written))
 	for i, w := range written {
 		statements[i] = c.statement(w)
-		if (statements[i].Verb == ir.Delete) != (statements[0].Verb == ir.Delete) {
-			c.Fail(w.Verb.Span, "", "a mutation cannot mix deletes with inserts or updates; split it in two, and run them on a branch if they must land together")
-		}
 	}
 	return statements
+}
+
+func refuseMixed(src *diag.Source, statements []*syntax.Statement) {
+	for _, s := range statements {
+		if (s.Verb.Text == "delete") != (statements[0].Verb.Text == "delete") {
+			src.Fail(s.Verb.Span, "", "a mutation cannot mix deletes with inserts or updates; split it in two, and run them on a branch if they must land together")
+		}
+	}
 }
 
 func (c *checker) statement(w *syntax.Statement) *ir.Statement {

@@ -6,6 +6,7 @@
 package merge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
+	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // Outcome is how the two heads were related.
@@ -74,11 +76,21 @@ type merger struct {
 // Run stages and validates a merge into the attempt's branch. It fails with a
 // [*ConflictError] if the two sides disagree.
 func Run(ctx context.Context, attempt *recovery.Attempt, opts Options) (Result, error) {
-	target := attempt.Base
-	source, err := target.Manifest().Head(ctx, opts.Source)
+	source, err := attempt.Base.Manifest().Head(ctx, opts.Source)
 	if err != nil {
 		return Result{}, err
 	}
+	result, err := mergeSnapshot(ctx, attempt, source, opts)
+	if errors.Is(err, objstore.ErrNotExist) || errors.Is(err, fault.Gone) {
+		if current, fenceErr := source.Unfenced(ctx); !current {
+			return Result{}, cmp.Or[error](fenceErr, &manifest.ConflictError{Reason: "the source branch moved on, and was cleaned up"})
+		}
+	}
+	return result, err
+}
+
+func mergeSnapshot(ctx context.Context, attempt *recovery.Attempt, source *manifest.Snapshot, opts Options) (Result, error) {
+	target := attempt.Base
 	graph, err := target.Manifest().Ancestry(ctx, target, source)
 	if err != nil {
 		return Result{}, err

@@ -49,7 +49,20 @@ type Cleaned struct {
 //  3. It finds what is needed: by writes in flight, then by heads, kept commits,
 //     fork points, merge bases and tags. A write that moves from the first group
 //     to the second meanwhile is seen in one of them.
-func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) ([]Cleaned, error) {
+func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) (cleaned []Cleaned, err error) {
+	// A branch deletion or a rival cleanup can take files from under the trace,
+	// which then proves nothing and starts over.
+	for range maxTraces {
+		if cleaned, err = cleanOnce(ctx, c, opts); !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) {
+			break
+		}
+	}
+	return cleaned, err
+}
+
+const maxTraces = 5
+
+func cleanOnce(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) ([]Cleaned, error) {
 	g := &collector{c: c, m: c.Manifest(), opts: opts, now: time.Now(), floors: map[string]uint64{}, keep: roots{}}
 	if err := g.announce(ctx); err != nil {
 		return nil, err
