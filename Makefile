@@ -2,6 +2,7 @@
 # what they need below .tools/.
 
 export CGO_ENABLED := 0
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
 TOOLS     := $(CURDIR)/.tools
 VERSITYGW := $(TOOLS)/versitygw-v1.8.0/versitygw
@@ -15,7 +16,7 @@ SUITES    ?= $(patsubst bench/%/main.go,%,$(wildcard bench/*/main.go))
 .PHONY: build demo test test-s3 race compat lint cross soak fuzz bench generate dist clean
 
 build:
-	go build -trimpath -o bin/ ./cmd/omnigraph
+	go build -o bin/ ./cmd/omnigraph
 
 demo: build
 	rm -rf demo.omni

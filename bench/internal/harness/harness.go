@@ -106,16 +106,28 @@ func run(name string, size Size, only, out, profile string, suite func(context.C
 
 // Median calls f n times and returns the median time of a call.
 func Median(n int, f func() error) (time.Duration, error) {
-	times := make([]time.Duration, n)
-	for i := range times {
-		start := time.Now()
-		if err := f(); err != nil {
-			return 0, err
+	medians, err := Alternate(n, f)
+	return medians[0], err
+}
+
+// Alternate calls the functions in turn, n times over, so that the machine's moods
+// fall on all alike. It returns the median time of each.
+func Alternate(n int, fs ...func() error) ([]time.Duration, error) {
+	medians, times := make([]time.Duration, len(fs)), make([][]time.Duration, len(fs))
+	for range n {
+		for i, f := range fs {
+			start := time.Now()
+			if err := f(); err != nil {
+				return medians, err
+			}
+			times[i] = append(times[i], time.Since(start))
 		}
-		times[i] = time.Since(start)
 	}
-	slices.Sort(times)
-	return times[n/2], nil
+	for i := range fs {
+		slices.Sort(times[i])
+		medians[i] = times[i][n/2]
+	}
+	return medians, nil
 }
 
 // Millis gives a duration in milliseconds, the unit of most rows.

@@ -1,0 +1,142 @@
+// Command write measures commits, and what history and size do to the cost of
+// writing, opening, branching, diffing and merging. Its peers are this
+// implementation at another size, the disk, and the reference.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+const schema = `
+node Part { code: String @key  grams: I64  note: String? }
+edge Fits: Part -> Part
+`
+
+const insert = `query insert($code: String) { insert Part { code: $code, grams: 1 } }`
+
+func main() { harness.Main("write", suite) }
+
+func suite(ctx context.Context, r *harness.Run) error {
+	for _, part := range []struct {
+		name string
+		run  func(context.Context, *harness.Run) error
+	}{{"commit", commits}, {"one-shot", oneShot}, {"merge", smallMerges}, {"memory", largeMerge}} {
+		if r.Wants(part.name) {
+			if err := part.run(ctx, r); err != nil {
+				return fmt.Errorf("%s: %w", part.name, err)
+			}
+		}
+	}
+	return nil
+}
+
+// ageing is a graph that grows by one commit at a time.
+type ageing struct {
+	g       *omnigraph.Graph
+	commits int
+}
+
+func (a *ageing) commit(ctx context.Context) error {
+	a.commits++
+	_, err := a.g.Mutate(ctx, omnigraph.Query{Source: insert, Params: map[string]any{"code": fmt.Sprint("p", a.commits)}}, nil)
+	return err
+}
+
+// open opens the graph afresh, as a new process would, and finds its head.
+func (a *ageing) open(ctx context.Context) error {
+	g, err := omnigraph.Open(ctx, a.g.URI(), nil)
+	if err != nil {
+		return err
+	}
+	s, err := g.Snapshot(ctx, omnigraph.At{})
+	if err == nil && s.Tables()[1].Rows != int64(a.commits) {
+		err = fmt.Errorf("%d rows after %d commits", s.Tables()[1].Rows, a.commits)
+	}
+	return err
+}
+
+func grow(ctx context.Context, dir string, commits int) (*ageing, time.Duration, error) {
+	g, err := omnigraph.Init(ctx, dir, schema, nil)
+	a, start := &ageing{g: g}, time.Now()
+	for err == nil && a.commits < commits {
+		err = a.commit(ctx)
+	}
+	return a, time.Since(start), err
+}
+
+func commits(ctx context.Context, r *harness.Run) error {
+	disk, files := objstore.NewLocal(filepath.Join(r.Dir, "disk")), 0
+	synced, err := harness.Median(500, func() error {
+		files++
+		return disk.Create(ctx, fmt.Sprint(files), make([]byte, 1024))
+	})
+	if err != nil {
+		return err
+	}
+	r.Report(harness.Row{Case: "a synced file of 1 KiB", Unit: "ms", Ours: harness.Millis(synced)})
+
+	age := harness.Pick(r, 1000, 10_000, 10_000)
+	old, took, err := grow(ctx, filepath.Join(r.Dir, "old"), age)
+	if err != nil {
+		return err
+	}
+	r.Report(harness.Row{
+		Case: fmt.Sprintf("one-row commits, over the first %d", age), Unit: "/s", Ours: float64(age) / took.Seconds(),
+		PeerName: "goal", Peer: 300, HigherIsBetter: true, Target: 1,
+	})
+	young, _, err := grow(ctx, filepath.Join(r.Dir, "young"), 100)
+	if err != nil {
+		return err
+	}
+	for _, step := range []struct {
+		name string
+		do   func(*ageing, context.Context) error
+	}{{"open", (*ageing).open}, {"write", (*ageing).commit}} {
+		times, err := harness.Alternate(101, func() error { return step.do(old, ctx) }, func() error { return step.do(young, ctx) })
+		if err != nil {
+			return err
+		}
+		r.Report(harness.Row{
+			Case: fmt.Sprintf("%s after %d commits", step.name, age), Unit: "ms", Ours: harness.Millis(times[0]),
+			PeerName: "after 100", Peer: harness.Millis(times[1]), Target: 1 / 1.5,
+		})
+	}
+	return nil
+}
+
+// oneShot times a process that opens a graph, commits one row and exits.
+func oneShot(ctx context.Context, r *harness.Run) error {
+	if r.Binary == "" || r.Reference == "" {
+		return nil
+	}
+	file := filepath.Join(r.Dir, "schema.pg")
+	err := os.WriteFile(file, []byte(schema), 0o644)
+	var commands []func() error
+	for i, binary := range []string{r.Binary, r.Reference} {
+		graph, n := filepath.Join(r.Dir, fmt.Sprint("one-shot", i)), 0
+		_, initErr := harness.Exec(ctx, binary, "init", "--schema", file, graph)
+		err = errors.Join(err, initErr)
+		commands = append(commands, func() error {
+			n++
+			_, err := harness.Exec(ctx, binary, "mutate", "-e", insert, "--params", fmt.Sprintf(`{"code":"p%d"}`, n), "--store", graph)
+			return err
+		})
+	}
+	if err != nil {
+		return err
+	}
+	times, err := harness.Alternate(21, commands...)
+	if err == nil {
+		r.Report(harness.Row{Case: "one-shot commit", Unit: "ms", Ours: harness.Millis(times[0]), PeerName: "reference", Peer: harness.Millis(times[1])})
+	}
+	return err
+}
