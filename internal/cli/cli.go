@@ -50,6 +50,8 @@ type app struct {
 	json    bool
 	// started says that the command line has been accepted.
 	started bool
+	// interrupted is closed with the run's context, for the waits on a stream that take none.
+	interrupted <-chan struct{}
 }
 
 func (a *app) execute(ctx context.Context, args []string) int {
@@ -69,6 +71,7 @@ func (a *app) execute(ctx context.Context, args []string) int {
 		defer stop()
 		context.AfterFunc(ctx, stop)
 	}
+	a.interrupted = ctx.Done()
 	cmd, err := root.ExecuteContextC(ctx)
 	if flushErr := a.out.Flush(); err == nil && flushErr != nil {
 		err = fmt.Errorf("write the output: %w", flushErr)

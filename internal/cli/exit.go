@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -75,7 +76,8 @@ func (a *app) fail(cmd *cobra.Command, err error) int {
 		e, code = api.Errorf(api.Invalid, "%v", err), exitUsage
 	}
 	if e.Kind == api.Canceled {
-		e.Message = "interrupted"
+		// What comes before the cause may say that part of the work is done.
+		e.Message = strings.NewReplacer("context canceled", "interrupted", "interrupt signal received", "interrupted").Replace(e.Message)
 	}
 	switch {
 	case a.json && a.printed.bytes == 0:

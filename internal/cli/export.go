@@ -80,10 +80,10 @@ func (a *app) export(ctx context.Context, service api.Service, req api.ExportReq
 	if err != nil {
 		return err
 	}
-	tables, rows := chosenTables(snapshot, slices.Concat(req.Types, req.Tables))
-	oneFileHolds := req.Format == datafile.JSONL || len(tables) <= 1
-	toFolder := !toStdout && (isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || named == "" && !oneFileHolds)
-	if !toFolder && !oneFileHolds {
+	names, perType := slices.Concat(req.Types, req.Tables), req.Format != datafile.JSONL
+	tables, rows := chosenTables(snapshot, names)
+	toFolder := !toStdout && (isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || named == "" && perType && len(names) != 1)
+	if !toFolder && perType && len(tables) > 1 {
 		return usagef("a %s file holds one type, and %d are chosen: pick one with --type, or give --out a folder", req.Format, len(tables))
 	}
 	var bar *progress.Bar

@@ -95,7 +95,7 @@ func (a *app) settleFormat(format *string) {
 
 func (a *app) printResult(result *api.Result, o render.Options) error {
 	o.Width = columnsOf(a.streams.Out)
-	return render.Result(a.out, result, o)
+	return render.Result(stoppable{a.out, a.interrupted}, result, o)
 }
 
 func (a *app) queryCommand() *cobra.Command {

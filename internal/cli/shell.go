@@ -34,8 +34,8 @@ const shellHelp = `Type a query, whole or only its inside:
   insert Part { name: "bolt" }
   query heavier($than: F64) { match { $p: Part  $p.weight > $than } return { $p.name } }
 
-An inside of several lines ends with a semicolon or an empty line. Or type any verb
-of omnigraph, such as "branch list" or "schema show", or one of these:
+An update, a delete or an inside of several lines ends with a semicolon or an empty
+line. Or type any verb of omnigraph, such as "branch list", or one of these:
 
   use BRANCH      read and write that branch from now on
   format FORMAT   print rows as table, kv, csv, json or jsonl

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -172,7 +173,7 @@ func (m misconfigured) Model() string { return "none: " + m.err.Error() }
 func (a *app) announce(cmd *cobra.Command, t target, how access) error {
 	verb := cmd.CommandPath()
 	if how == destroys && !t.onThisMachine() && !a.scope.yes {
-		if err := a.confirm(cmd.Context(), fmt.Sprintf("`%s` destroys data in %s, which is not on this machine", verb, t.uri)); err != nil {
+		if err := a.confirm(fmt.Sprintf("`%s` destroys data in %s, which is not on this machine", verb, t.uri)); err != nil {
 			return err
 		}
 	}
@@ -189,23 +190,17 @@ func (a *app) announce(cmd *cobra.Command, t target, how access) error {
 	return nil
 }
 
-func (a *app) confirm(ctx context.Context, danger string) error {
+func (a *app) confirm(danger string) error {
 	if a.json || terminalOf(a.streams.In) == nil {
 		return api.Errorf(api.Invalid, "%s: give --yes to go ahead", danger)
 	}
 	a.notef("%s. Type yes to go ahead:", danger)
-	typed := make(chan string, 1)
-	go func() {
-		line, _ := bufio.NewReader(a.streams.In).ReadString('\n') // no answer is no
-		typed <- strings.ToLower(strings.TrimSpace(line))
-	}()
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case line := <-typed:
-		if line != "yes" && line != "y" {
-			return api.Errorf(api.Invalid, "not confirmed; nothing was changed")
-		}
-		return nil
+	line, err := await(a.interrupted, func() (string, error) { return bufio.NewReader(a.streams.In).ReadString('\n') })
+	if errors.Is(err, context.Canceled) {
+		return err
 	}
+	if line = strings.ToLower(strings.TrimSpace(line)); line != "yes" && line != "y" {
+		return api.Errorf(api.Invalid, "not confirmed; nothing was changed")
+	}
+	return nil
 }

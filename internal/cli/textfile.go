@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -35,8 +36,10 @@ func (a *app) readText(path, encoding string) (string, error) {
 		defer func() { _ = f.Close() }()
 		r = f
 	}
-	data, err := io.ReadAll(io.LimitReader(r, maxText+1))
-	if err != nil {
+	data, err := await(a.interrupted, func() ([]byte, error) { return io.ReadAll(io.LimitReader(r, maxText+1)) })
+	if errors.Is(err, context.Canceled) {
+		return "", err
+	} else if err != nil {
 		return "", unreadable(path, err)
 	}
 	if len(data) > maxText {

@@ -15,6 +15,8 @@ const (
 	firstFrame = 250 * time.Millisecond
 	nextFrame  = 100 * time.Millisecond
 	maxCells   = 30
+	// echo is left free after the line for a Ctrl-C, which must not wrap it.
+	echo = len("^C")
 )
 
 // Unit says what a bar counts.
@@ -59,8 +61,7 @@ func (b *Bar) draw(w io.Writer, width func() int, stop <-chan struct{}) {
 		select {
 		case <-stop:
 			if drawn > 0 {
-				// Two more for the ^C that the terminal may have echoed.
-				_, _ = fmt.Fprintf(w, "\r%*s\r", min(drawn+2, width()-1), "")
+				_, _ = fmt.Fprintf(w, "\r%*s\r", min(drawn+echo, width()-1), "")
 			}
 			return
 		case <-time.After(wait):
@@ -68,7 +69,7 @@ func (b *Bar) draw(w io.Writer, width func() int, stop <-chan struct{}) {
 		b.mu.Lock()
 		s := b.state
 		b.mu.Unlock()
-		room := width() - 1
+		room := max(width()-1-echo, 0)
 		line := s.line(room, time.Since(began))
 		drawn = min(max(drawn, len(line)), room)
 		_, _ = fmt.Fprintf(w, "\r%-*s", drawn, line)
@@ -91,7 +92,7 @@ func (s state) line(width int, elapsed time.Duration) string {
 		}
 		line = label + figures
 	}
-	return line[:min(len(line), max(width, 0))]
+	return line[:min(len(line), width)]
 }
 
 func (s state) amount(n int64) string {

@@ -88,7 +88,8 @@ func (s Statement) IsRead() bool {
 
 // Complete reports whether the statement is ready to run. A command is one line,
 // and a declared query ends with its brace. A bare one could always go on, so it
-// ends with a semicolon or an empty line, or if it is whole on its first line.
+// ends with a semicolon or an empty line. A read or an insert that is whole on its
+// first line ends there; an update or a delete never does, as the next line may narrow it.
 func (s Statement) Complete() bool {
 	_, skeleton, open := scan(string(s))
 	skeleton = strings.TrimSpace(skeleton)
@@ -111,7 +112,7 @@ func (s Statement) Complete() bool {
 	case s.IsRead():
 		return returns().MatchString(skeleton)
 	}
-	return strings.HasPrefix(skeleton, "insert") && strings.HasSuffix(skeleton, "}") || strings.Contains(skeleton, "where ")
+	return strings.HasPrefix(skeleton, "insert") && strings.HasSuffix(skeleton, "}")
 }
 
 // Source returns a query as the compiler takes it.
