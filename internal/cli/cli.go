@@ -18,6 +18,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/cli/lancecmd"
+	"github.com/omnigraph-go/omnigraph/objstore"
 	_ "github.com/omnigraph-go/omnigraph/objstore/s3" // s3:// URIs
 )
 
@@ -79,6 +81,9 @@ func (a *app) execute(ctx context.Context, args []string) int {
 	if err == nil {
 		return exitOK
 	}
+	if asked, _ := cmd.Flags().GetBool("json"); asked { // also of verbs from other packages
+		a.json = true
+	}
 	if !a.started {
 		a.json = a.json || slices.Contains(args, "--json")
 		err = usageError{err}
@@ -138,7 +143,7 @@ func (a *app) rootCommand() *cobra.Command {
 	section("Branches and history", a.branchCommand(), a.commitCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand())
 	section("Upkeep", a.indexCommand(), a.optimizeCommand(), a.cleanupCommand(), a.repairCommand(), a.verifyCommand())
 	section("Serving", a.serveCommand(), a.mcpCommand())
-	section("Tools", a.embedCommand(), a.versionCommand())
+	section("Tools", a.embedCommand(), lancecmd.New(objstore.Open), a.versionCommand())
 	return root
 }
 

@@ -145,6 +145,9 @@ func (a *app) migrationCommand(cmd *cobra.Command, run func(uri string, req api.
 		if err != nil {
 			return err
 		}
+		if len(cat.Nodes) == 0 { // more likely a failed redirect than a wish
+			return api.Errorf(api.Invalid, "%s declares no type, so it would drop them all; to start again, make a new graph", nameOf(schema.path))
+		}
 		return run(optional(args), api.SchemaApplyRequest{Source: cat.Source, AllowDataLoss: allowDataLoss, File: nameOf(schema.path)})
 	}
 	schema.add(cmd)

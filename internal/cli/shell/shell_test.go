@@ -29,7 +29,7 @@ func TestWhereAStatementEnds(t *testing.T) {
 		`insert Part { name: "a" }`:                 true,
 		`update Part set { n: 1 }`:                  false,
 		`delete Part where n = 1`:                   false,
-		"delete Part where n = 1\nand m = 2;": true,
+		"delete Part where n = 1\nand m = 2;":       true,
 		"query q()":                                 false,
 		"query q() {\nmatch { $p: Part }":           false,
 		"query q() {\ninsert Part { n: 1 }\n}":      true,
