@@ -231,3 +231,14 @@ func BenchmarkReadOneRow(b *testing.B) {
 		must(must(lanceformat.OpenBytes("", file)).Read(b.Context(), nil, 0, 1))
 	}
 }
+
+func TestOneRowIsCheap(t *testing.T) {
+	row := oneRow()
+	file := write(t, nil, row)
+	writing := testing.AllocsPerRun(20, func() { write(t, nil, row) })
+	reading := testing.AllocsPerRun(20, func() { must(must(lanceformat.OpenBytes("", file)).Read(t.Context(), nil, 0, 1)) })
+	// The margins allow for the race detector, under which pools drop items.
+	if len(file) > 2500 || writing > 300 || reading > 520 {
+		t.Errorf("%d bytes, %v allocations to write and %v to read", len(file), writing, reading)
+	}
+}

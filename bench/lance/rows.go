@@ -63,9 +63,17 @@ func mixedRows(n int) []arrow.RecordBatch {
 		for j := range sentence {
 			sentence[j] = words[zipf.Uint64()]
 		}
-		c[3].(*array.StringBuilder).AppendValues([]string{strings.Join(sentence, " ")}, []bool{r.IntN(20) > 0})
+		if r.IntN(20) == 0 {
+			c[3].AppendNull()
+		} else {
+			c[3].(*array.StringBuilder).Append(strings.Join(sentence, " "))
+		}
 		c[4].(*array.Int32Builder).Append(r.Int32N(10_000))
-		c[5].(*array.Float64Builder).AppendValues([]float64{r.NormFloat64()}, []bool{r.IntN(10) > 0})
+		if r.IntN(10) == 0 {
+			c[5].AppendNull()
+		} else {
+			c[5].(*array.Float64Builder).Append(r.NormFloat64())
+		}
 		c[6].(*array.BooleanBuilder).Append(r.IntN(3) == 0)
 		c[7].(*array.TimestampBuilder).Append(arrow.Timestamp(1_700_000_000_000 + 1000*int64(i) + r.Int64N(1000)))
 		tags := c[8].(*array.ListBuilder)

@@ -97,7 +97,7 @@ func runsSize(src []byte, size, limit int) int {
 	for at := 0; at < len(src) && n <= limit; n += size + 1 {
 		at += runLength(src[at:], size) * size
 		// Far behind after a fair start, runs will not catch up.
-		if n > 4<<10 && int64(n)*int64(len(src)) > 8*int64(limit)*int64(at) {
+		if n > 4<<10 && int64(n)*int64(len(src)) > 3*int64(limit)*int64(at) {
 			return limit + 1
 		}
 	}

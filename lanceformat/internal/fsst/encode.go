@@ -39,39 +39,95 @@ type longSymbol struct {
 	match  uint16
 }
 
+// noSymbol matches no word, as a shifted word ends in zeros.
+var noSymbol = longSymbol{value: 1, unused: 8}
+
 func longSlot(word uint64) uint32 { return uint32(word&0xFFFFFF) * 0x9E3779B1 >> 21 }
 
 // match returns code | length<<8 for the start of word, of which left bytes count.
-func (e *Encoder) match(word uint64, left int) uint16 {
-	s := &e.long[longSlot(word)]
-	if word<<(s.unused&63) == s.value && uint(s.match>>8)-1 < uint(left) {
-		return s.match
-	}
+func (e *Encoder) match(word uint64, left int) uint64 {
 	if left == 1 {
-		return e.single[byte(word)]
+		return uint64(e.single[byte(word)])
 	}
-	return e.pair[uint16(word)]
+	return e.long[longSlot(word)].or(uint64(e.pair[uint16(word)]), word, left)
 }
 
-// Encode appends the codes of the strings between offsets to dst, and the end
-// of each in dst to ends. data must have 8 bytes of capacity to spare.
+// or returns the symbol's match if it starts word and fits, and otherwise
+// short. That is as good as random, and so it is settled with masks.
+func (s *longSymbol) or(short, word uint64, left int) uint64 {
+	long, diff := uint64(s.match), word<<(s.unused&63)^s.value
+	return long ^ (long^short)&uint64(int64(diff|-diff|(uint64(left)-long>>8))>>63)
+}
+
+// put writes a match's code at dst[n:] and returns its end. The byte after the
+// code stays only if that is an escape.
+func put(dst []byte, n int, m, word uint64) int {
+	binary.LittleEndian.PutUint16(dst[n:n+2], uint16(m&0xFF|word<<8))
+	return n + 1 + int(m&0xFF+1)>>8
+}
+
+// lane is a run of strings on its way through [Encoder.Encode].
+type lane struct {
+	offsets []int32 // the ends of the strings that are left
+	ends    []int32 // for the ends of their codes
+	at, n   int     // the next byte to read and to write
+}
+
+// next closes the strings that are done, and reports whether any is left with
+// two bytes or more. Last bytes are encoded here.
+func (l *lane) next(e *Encoder, dst, data []byte) bool {
+	for ; len(l.offsets) > 0; l.offsets, l.ends = l.offsets[1:], l.ends[1:] {
+		switch left := int(l.offsets[0]) - l.at; {
+		case left > 1:
+			return true
+		case left == 1:
+			l.at, l.n = l.at+1, put(dst, l.n, uint64(e.single[data[l.at]]), uint64(data[l.at]))
+		}
+		l.ends[0] = int32(l.n)
+	}
+	return false
+}
+
+// Encode returns the codes of the strings between offsets, and the offsets of
+// those, reusing dst and ends. data must have 8 bytes of capacity to spare.
+//
+// Each match waits for the one before, so two halves of the strings go side by
+// side to keep the processor busy.
 func (e *Encoder) Encode(dst []byte, ends []int32, data []byte, offsets []int32) ([]byte, []int32) {
 	data = data[:len(data)+MaxSymbol]
-	n := len(dst)
-	dst = slices.Grow(dst, 2*int(offsets[len(offsets)-1]-offsets[0])+2)
-	dst = dst[:cap(dst)]
-	at := int(offsets[0])
-	for _, end := range offsets[1:] {
-		for at < int(end) {
-			word := binary.LittleEndian.Uint64(data[at : at+8])
-			m := e.match(word, int(end)-at)
-			binary.LittleEndian.PutUint16(dst[n:n+2], m&0xFF|uint16(word)<<8)
-			n += 1 + int(m&0xFF+1)>>8 // the second byte stays only after an escape
-			at += int(m >> 8)
-		}
-		ends = append(ends, int32(n))
+	size := 2*int(offsets[len(offsets)-1]-offsets[0]) + 2
+	dst, ends = slices.Grow(dst[:0], size)[:size], slices.Grow(ends[:0], len(offsets))[:len(offsets)]
+	half, _ := slices.BinarySearch(offsets, offsets[0]+(offsets[len(offsets)-1]-offsets[0])/2)
+	second := 2 * int(offsets[half]-offsets[0])
+	a := lane{offsets[1 : half+1], ends[1 : half+1], int(offsets[0]), 0}
+	b := lane{offsets[half+1:], ends[half+1:], int(offsets[half]), second}
+	for a.next(e, dst, data) && b.next(e, dst, data) {
+		e.encodeBoth(dst, data, &a, &b)
 	}
-	return dst[:n], ends
+	for _, l := range []*lane{&a, &b} {
+		for l.next(e, dst, data) {
+			word := binary.LittleEndian.Uint64(data[l.at:])
+			m := e.match(word, int(l.offsets[0])-l.at)
+			l.at, l.n = l.at+int(m>>8), put(dst, l.n, m, word)
+		}
+	}
+	ends[0] = 0
+	for i := half + 1; i < len(ends); i++ {
+		ends[i] -= int32(second - a.n)
+	}
+	return append(dst[:a.n], dst[second:b.n]...), ends
+}
+
+// encodeBoth goes on until a lane has under two bytes of its string left.
+func (e *Encoder) encodeBoth(dst, data []byte, a, b *lane) {
+	i, j, m, n := a.at, b.at, a.n, b.n
+	for endA, endB := int(a.offsets[0]), int(b.offsets[0]); i+1 < endA && j+1 < endB; {
+		x, y := binary.LittleEndian.Uint64(data[i:i+8]), binary.LittleEndian.Uint64(data[j:j+8])
+		p := e.long[longSlot(x)].or(uint64(e.pair[uint16(x)]), x, endA-i)
+		q := e.long[longSlot(y)].or(uint64(e.pair[uint16(y)]), y, endB-j)
+		i, j, m, n = i+int(p>>8), j+int(q>>8), put(dst, m, p, x), put(dst, n, q, y)
+	}
+	a.at, b.at, a.n, b.n = i, j, m, n
 }
 
 // Train builds a table for the strings between offsets, and returns the share
@@ -207,7 +263,9 @@ func (e *Encoder) symbol(code int) candidate {
 // install makes the table from the first candidates that fit.
 func (e *Encoder) install(candidates []candidate) {
 	e.Table = Table{}
-	clear(e.long[:])
+	for i := range e.long {
+		e.long[i] = noSymbol
+	}
 	for b := range e.single {
 		e.single[b] = escape | 1<<8
 	}

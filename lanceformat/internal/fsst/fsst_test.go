@@ -34,7 +34,7 @@ func TestRoundTrip(t *testing.T) {
 		}
 		data = slices.Grow(data, MaxSymbol)
 		encoder.Train(data, offsets)
-		codes, ends := encoder.Encode(nil, []int32{0}, data, offsets)
+		codes, ends := encoder.Encode(nil, nil, data, offsets)
 		if share := float64(len(codes)) / float64(len(data)); share > c.share {
 			t.Errorf("%s: %.2f of the bytes are left, want at most %.2f", name, share, c.share)
 		}

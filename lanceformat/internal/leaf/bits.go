@@ -68,6 +68,18 @@ func appendBitmap(dst, levels []byte, n int, threshold byte, p Polarity) ([]byte
 	return dst, count
 }
 
+// countAbove counts the levels, all below 128, that exceed highest.
+func countAbove(levels []byte, highest byte) int {
+	n, bias := 0, uint64(0x7F-highest)*lowBits
+	for ; len(levels) >= 8; levels = levels[8:] {
+		n += bits.OnesCount64((binary.LittleEndian.Uint64(levels) + bias) & (0x80 * lowBits))
+	}
+	for _, level := range levels {
+		n += int((highest - level) >> 7)
+	}
+	return n
+}
+
 // AllZero reports whether no flag or level is set.
 func AllZero(b []byte) bool {
 	for ; len(b) >= 8; b = b[8:] {

@@ -76,10 +76,7 @@ func (c *Column) Append(src *Column, lo, hi int) error {
 func (c *Column) Visible(lo, hi int) int {
 	n := hi - lo
 	if c.Path.HasLists() {
-		highest := c.Path.MaxVisible()
-		for _, def := range Window(c.Def, lo, hi) {
-			n -= int((highest - def) >> 7)
-		}
+		n -= countAbove(Window(c.Def, lo, hi), c.Path.MaxVisible())
 	}
 	return n
 }

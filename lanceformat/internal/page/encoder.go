@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// WideValue is the size from which values go in full-zip pages.
-	WideValue = 256
+	// wideValue is the size from which values go in full-zip pages.
+	wideValue = 256
 	// longValue is the size from which zstd finds more in a value than FSST does.
 	longValue = 4 << 10
 	// Below these, a dictionary or a symbol table is not worth trying.
@@ -141,7 +141,7 @@ func (e *Encoder) encode(c *leaf.Column) (Encoded, bool) {
 		if chunker, dictionary = e.tryDictionary(values, nulls, values.Bytes()/2+2*values.N); dictionary != nil {
 			break
 		}
-		if isWide(values, nulls) {
+		if isWide(values, nulls) && !hasStructAboveList(c.Path) {
 			return e.fullZip(c, e.wideStrings(values, nulls).ValueEncoder()), true
 		}
 		chunker = e.narrowStrings(values).Chunker()
@@ -151,7 +151,7 @@ func (e *Encoder) encode(c *leaf.Column) (Encoded, bool) {
 			return e.fullZip(c, codec.NewValueEncoder(values)), true
 		}
 		chunker = codec.PackedChunker(values)
-	case c.Kind == leaf.Fixed && c.Size() >= WideValue:
+	case c.Kind == leaf.Fixed && c.Size() >= wideValue && !hasStructAboveList(c.Path):
 		return e.fullZip(c, codec.NewValueEncoder(values)), true
 	default:
 		chunker, dictionary = e.fixed(values, nulls)
@@ -217,7 +217,7 @@ func (e *Encoder) indexChunker(width int) (codec.Chunker, int) {
 // isWide reports whether strings are long on average, or one would swell its chunk.
 func isWide(v *leaf.Values, nulls []byte) bool {
 	valid := v.N - len(nulls) + bytes.Count(nulls, []byte{0})
-	return len(v.Data)/valid >= WideValue || longBytes(v, 16*longValue) > 0
+	return len(v.Data)/valid >= wideValue || longBytes(v, 16*longValue) > 0
 }
 
 // longBytes sums the strings of at least n bytes.

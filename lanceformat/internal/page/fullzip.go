@@ -183,7 +183,7 @@ func (z *fullZip) readLevels(b []byte, out *leaf.Column) (byte, error) {
 }
 
 func (e *Encoder) fullZip(c *leaf.Column, values codec.ValueEncoder) Encoded {
-	d := declare(c, c.Path.HasLists())
+	d := declare(c, true)
 	l := &layoutpb.FullZip{
 		BitsRep:   uint32(bits.Len8(c.Path.MaxRep())),
 		BitsDef:   uint32(bits.Len(uint(d.highest))),

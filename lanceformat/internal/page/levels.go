@@ -81,7 +81,15 @@ func (n numbering) narrow(dst, src []byte) error {
 			return errLevel
 		}
 	}
-	for ; i < len(dst); i++ {
+	for dst, src = dst[i:], src[2*i:]; len(dst) >= 4 && len(src) >= 8; dst, src = dst[4:], src[8:] {
+		word := binary.LittleEndian.Uint64(src)
+		a, b, c, d := int(uint16(word)), int(uint16(word>>16)), int(uint16(word>>32)), int(word>>48)
+		if a >= len(n) || b >= len(n) || c >= len(n) || d >= len(n) {
+			return errLevel
+		}
+		dst[0], dst[1], dst[2], dst[3] = n[a], n[b], n[c], n[d]
+	}
+	for i := range dst {
 		level := int(binary.LittleEndian.Uint16(src[2*i:]))
 		if level >= len(n) {
 			return errLevel
@@ -109,22 +117,27 @@ type declared struct {
 	highest int
 }
 
-// declare lists the levels that c uses or, if all is set, that it could.
+// hasStructAboveList reports a path whose full-zip pages Lance 7 misreads once
+// that struct declares a level: it then expects a value for a null list.
+func hasStructAboveList(path leaf.Path) bool { return slices.ContainsFunc(path, isStructAboveList) }
+
+func isStructAboveList(s leaf.Step) bool { return !s.List && s.Lists > 0 }
+
+// declare lists the levels of a page of c: those that it uses, and some more.
 //
 // Lance 7 misreads a batch whose pages declare different levels for a layer
 // above a list or a fixed-size list, or in full-zip pages of lists. Declaring
 // all of them avoids that at the cost of levels that compress to nothing. And
 // Lance makes the children of a null struct null only if they declare a level.
-func declare(c *leaf.Column, all bool) declared {
+func declare(c *leaf.Column, fullZip bool) declared {
 	path := c.Path
-	if path.HasLists() {
-		all = all || len(path) > 2
-	} else {
+	all := fullZip || len(path) > 2
+	if !path.HasLists() {
 		all = path[0].Stride > 1 || len(path) > 1 && !leaf.AllZero(c.Def)
 	}
 	d := declared{layers: make([]layoutpb.Layer, 0, len(path)), toPage: make(numbering, path[0].Reach+1)}
-	use := func(level byte) bool {
-		if !all && bytes.IndexByte(c.Def, level) < 0 {
+	use := func(level byte, always bool) bool {
+		if !always && bytes.IndexByte(c.Def, level) < 0 {
 			return false
 		}
 		d.highest++
@@ -132,8 +145,8 @@ func declare(c *leaf.Column, all bool) declared {
 		return true
 	}
 	for _, step := range slices.Backward(path) {
-		nulls := use(step.Null)
-		empties := step.List && use(step.Null+1)
+		nulls := use(step.Null, all && (!fullZip || !isStructAboveList(step)))
+		empties := step.List && use(step.Null+1, all)
 		layer := layoutpb.Layer_VALID_ITEM
 		switch {
 		case nulls && empties:
