@@ -93,11 +93,16 @@ func (a *Attempt) makeVersions(ctx context.Context, versions []*fragments.Datase
 func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Snapshot, versions []*fragments.Dataset) {
 	c := a.w.c
 	var hints errgroup.Group
-	hints.Go(func() error { return published.Dataset().WriteHint(ctx) })
+	hint := func(d *fragments.Dataset) {
+		if d.Version()%c.hintEvery == 0 {
+			hints.Go(func() error { return d.WriteHint(ctx) })
+		}
+	}
+	hint(published.Dataset())
 	for i, d := range versions {
 		if d != nil {
 			c.m.RememberTable(a.change.Pins[i], d)
-			hints.Go(func() error { return d.WriteHint(ctx) })
+			hint(d)
 		}
 	}
 	var err error

@@ -20,6 +20,7 @@ package recovery
 
 import (
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
@@ -45,6 +46,8 @@ type Coordinator struct {
 	store  objstore.Store
 	opts   Options
 	queues queues
+	// hintEvery is how many versions pass between two updates of a dataset's hint.
+	hintEvery uint64
 }
 
 // New returns a coordinator. It does no I/O.
@@ -58,7 +61,12 @@ func New(m *manifest.Manifest, opts Options) *Coordinator {
 	if opts.Logger == nil {
 		opts.Logger = slog.New(slog.DiscardHandler)
 	}
-	return &Coordinator{m: m, store: m.Store(), opts: opts}
+	c := &Coordinator{m: m, store: m.Store(), opts: opts, hintEvery: 1}
+	// On a disk the probes that a hint saves cost far less than writing it does.
+	if !strings.Contains(c.store.URI(), "://") {
+		c.hintEvery = 16
+	}
+	return c
 }
 
 // Manifest returns the manifest that the coordinator writes.
