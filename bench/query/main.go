@@ -15,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
@@ -109,7 +110,10 @@ func runPeers(ctx context.Context, g *graph, shapes []shape) (map[string]map[str
 }
 
 func read(ctx context.Context, db *omnigraph.Graph, source string, params map[string]any) ([][]any, error) {
-	result, err := db.Query(ctx, omnigraph.At{}, omnigraph.Query{Source: source, Params: params}, nil)
+	return rowsOf(db.Query(ctx, omnigraph.At{}, omnigraph.Query{Source: source, Params: params}, nil))
+}
+
+func rowsOf(result *omnigraph.Rows, err error) ([][]any, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -141,16 +145,38 @@ func measure(ctx context.Context, db *omnigraph.Graph, s shape) (o outcome, err 
 	return o, err
 }
 
+// onSnapshot times a shape without the check for a newer commit, which the peers
+// do not need, since they lock out other writers.
+func onSnapshot(ctx context.Context, db *omnigraph.Graph, s shape) (time.Duration, error) {
+	snapshot, err := db.Snapshot(ctx, omnigraph.At{})
+	if err != nil {
+		return 0, err
+	}
+	next := 0
+	return harness.Median(s.Repeats*len(s.Params), func() error {
+		next++
+		_, err := rowsOf(snapshot.Query(ctx, omnigraph.Query{Source: s.gq, Params: s.Params[next%len(s.Params)]}, nil))
+		return err
+	})
+}
+
 func compare(ctx context.Context, r *harness.Run, db *omnigraph.Graph, s shape, peers map[string]map[string]outcome) error {
 	ours, err := measure(ctx, db, s)
 	if err != nil {
 		return err
 	}
 	row := harness.Row{Case: s.Name, Unit: "ms", Ours: ours.Millis, Target: s.target}
+	if ours.Millis < 0.1 {
+		held, err := onSnapshot(ctx, db, s)
+		if err != nil {
+			return err
+		}
+		row.Note = fmt.Sprintf("%.2g ms on a held snapshot; ", harness.Millis(held))
+	}
 	for _, name := range peerNames {
 		theirs := peers[name][s.Name]
 		if theirs.Error != "" {
-			row.Note += fmt.Sprintf("%s: %.60s. ", name, theirs.Error)
+			row.Note += fmt.Sprintf("%s: %.70s; ", name, theirs.Error)
 			continue
 		}
 		for i := range s.Params {
@@ -168,6 +194,7 @@ func compare(ctx context.Context, r *harness.Run, db *omnigraph.Graph, s shape, 
 	if row.PeerName == "" {
 		row.Target = 0
 	}
+	row.Note = strings.TrimSuffix(row.Note, "; ")
 	r.Report(row)
 	return nil
 }

@@ -8,7 +8,6 @@ package query
 
 import (
 	"context"
-	"fmt"
 	"iter"
 	"math"
 	"math/rand/v2"
@@ -21,6 +20,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/op"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // DefaultMemoryLimit is the budget of a query that is given none.
@@ -62,7 +62,7 @@ type Result struct {
 // Run plans a read. The work is done, under ctx, while Batches is read.
 func Run(ctx context.Context, view *table.View, q *ir.Query, args ir.Args, opts Options) (*Result, error) {
 	if q.Read == nil {
-		return nil, fmt.Errorf("query %s is a mutation, and only a read gives rows", q.Name)
+		return nil, fault.New(fault.Invalid, "query %s is a mutation, and only a read gives rows", q.Name)
 	}
 	config, dice := opts.config(args)
 	p, err := plan.New(ctx, view, q.Read, args, dice)

@@ -14,6 +14,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 func rowsOf(result *query.Result) (rows [][]any, err error) {
@@ -240,7 +241,7 @@ func TestRefusals(t *testing.T) {
 		if err == nil {
 			_, err = rowsOf(result)
 		}
-		if err == nil || !strings.Contains(err.Error(), want) {
+		if !errors.Is(err, fault.Invalid) && !errors.Is(err, fault.Limit) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got error %v, want one that says %q", source, err, want)
 		}
 	}

@@ -3,12 +3,12 @@ package op
 import (
 	"cmp"
 	"encoding/binary"
-	"fmt"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 const groupTask = "group its rows"
@@ -293,7 +293,7 @@ func (a *aggregation) finish(merged bool) (*batch, error) {
 		}
 		result, ok := f.result()
 		if !ok {
-			return nil, fmt.Errorf("%s covers more matches than a 64-bit integer can count; narrow the match", ir.Format(e.Aggregate))
+			return nil, fault.New(fault.Limit, "%s covers more matches than a 64-bit integer can count; narrow the match", ir.Format(e.Aggregate))
 		}
 		a.folded[e.Aggregate] = result
 	}

@@ -26,6 +26,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // Config is what a run needs besides its plan.
@@ -134,6 +135,9 @@ func (e *MemoryError) Error() string {
 	}
 	return fmt.Sprintf("the query needs more than its memory budget of %s to %s; narrow the match, add a limit, or raise the budget", size, e.Task)
 }
+
+// Unwrap gives the error its kind.
+func (e *MemoryError) Unwrap() error { return fault.Limit }
 
 // lease is a part of the memory budget.
 type lease struct {

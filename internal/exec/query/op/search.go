@@ -13,6 +13,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
 )
@@ -106,14 +107,14 @@ func (r *run) vectors(e *ir.Nearest) (searcher *vector.Searcher, query []float32
 func (r *run) embed(field *ir.Prop, text string) ([]float32, error) {
 	where := fmt.Sprintf("nearest on %s.%s", field.Var.Entity.Name, field.Property.Name)
 	if r.Embed == nil {
-		return nil, fmt.Errorf("%s was given text, but no embedding provider is configured; configure one, or pass a vector", where)
+		return nil, fault.New(fault.Invalid, "%s was given text, but no embedding provider is configured; configure one, or pass a vector", where)
 	}
 	query, err := r.Embed(r.ctx, field.Property, text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", where, err)
 	}
 	if dim := field.Type().Dim; len(query) != dim {
-		return nil, fmt.Errorf("%s: the embedding has %d dimensions, and the property %d; use the model that made the stored vectors", where, len(query), dim)
+		return nil, fault.New(fault.Invalid, "%s: the embedding has %d dimensions, and the property %d; use the model that made the stored vectors", where, len(query), dim)
 	}
 	return query, nil
 }

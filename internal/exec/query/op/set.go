@@ -2,13 +2,13 @@ package op
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // bitset is a set of the row IDs of one table.
@@ -33,7 +33,7 @@ func (s *bitset) bit(row uint64) uint64 {
 
 func (s *bitset) has(row uint64) bool { return s.bit(row) != 0 }
 
-var errStrayEdge = errors.New("an edge index names a node that its table never had; rebuild the index")
+var errStrayEdge = fault.New(fault.Damaged, "an edge index names a node that its table never had; rebuild the index")
 
 // addAll adds nodes that an edge index gave.
 func (s *bitset) addAll(nodes []uint32) error {

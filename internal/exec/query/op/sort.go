@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
 )
@@ -24,28 +25,32 @@ type sorter struct {
 }
 
 type sortKey struct {
-	values
-	sign int      // -1 if descending
-	bar  *vec.Vec // the value of the last row kept
+	expr   ir.Expr
+	sign   int      // -1 if descending
+	values values   // made when first needed, which for most tie-breakers is never
+	bar    *vec.Vec // the value of the last row kept
 }
 
-func (w *worker) sorter(step *plan.Step) (*sorter, error) {
+func (w *worker) sorter(step *plan.Step) *sorter {
 	s := &sorter{
-		worker: w, vars: step.Uses, limit: int(min(step.Output.Limit, maxRows)),
+		worker: w, vars: step.Uses, limit: int(min(step.Output.Limit, maxRows)), keys: make([]sortKey, len(step.Output.Order)),
 		rows: w.newBatch(), spare: w.newBatch(), lease: w.lease("sort its rows"),
 	}
-	for _, o := range step.Output.Order {
-		x, err := w.compiler(nil).values(o.Expr)
-		if err != nil {
+	for i, o := range step.Output.Order {
+		if s.keys[i] = (sortKey{expr: o.Expr, sign: 1}); o.Desc {
+			s.keys[i].sign = -1
+		}
+	}
+	return s
+}
+
+func (s *sorter) eval(key *sortKey, b *batch, rows []int32) (_ *vec.Vec, err error) {
+	if key.values == nil {
+		if key.values, err = s.compiler(nil).values(key.expr); err != nil {
 			return nil, err
 		}
-		key := sortKey{values: x, sign: 1, bar: vec.New(o.Expr.Type())}
-		if o.Desc {
-			key.sign = -1
-		}
-		s.keys = append(s.keys, key)
 	}
-	return s, nil
+	return key.values.eval(b, rows)
 }
 
 func (s *sorter) push(in *batch) error {
@@ -78,7 +83,7 @@ func (s *sorter) beatBar(in *batch) ([]int32, error) {
 	tied := s.tied
 	for k := 0; k < len(s.keys) && len(tied) > 0; k++ {
 		key := &s.keys[k]
-		cells, err := key.eval(in, tied)
+		cells, err := s.eval(key, in, tied)
 		if err != nil {
 			return nil, err
 		}
@@ -100,12 +105,13 @@ func (s *sorter) beatBar(in *batch) ([]int32, error) {
 }
 
 func (s *sorter) raiseBar() error {
-	for _, key := range s.keys {
-		cells, err := key.eval(&s.rows, []int32{int32(s.rows.n - 1)})
+	for k := range s.keys {
+		key := &s.keys[k]
+		cells, err := s.eval(key, &s.rows, []int32{int32(s.rows.n - 1)})
 		if err != nil {
 			return err
 		}
-		key.bar.Reset()
+		key.bar = vec.New(key.expr.Type())
 		key.bar.AppendFrom(cells, 0)
 	}
 	s.hasBar = true
@@ -136,7 +142,7 @@ func (s *sorter) arrange() error {
 		for _, tie := range ties {
 			rows = append(rows, order[tie.begin:tie.end]...)
 		}
-		cells, err := s.keys[k].eval(&s.rows, rows)
+		cells, err := s.eval(&s.keys[k], &s.rows, rows)
 		if err != nil {
 			return err
 		}
@@ -200,9 +206,9 @@ func (r *run) sort(step *plan.Step) (*batch, error) {
 	}
 	var parts []*sorter
 	j := job{run: r, feed: rows, reads: step.Uses, newSink: func(w *worker) (operator, error) {
-		s, err := w.sorter(step)
+		s := w.sorter(step)
 		parts = append(parts, s)
-		return r.Profile.entering(step, s), err
+		return r.Profile.entering(step, s), nil
 	}}
 	if err := j.drive(); err != nil {
 		return nil, err

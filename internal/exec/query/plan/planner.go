@@ -2,11 +2,11 @@ package plan
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 )
 
@@ -70,7 +70,7 @@ func Where(ctx context.Context, view *table.View, v *ir.Var, where ir.Expr, args
 
 func newPlanner(ctx context.Context, view *table.View, vars []*ir.Var, args ir.Args, dice *rand.Rand) (*planner, error) {
 	if len(vars) > MaxVars {
-		return nil, fmt.Errorf("the query has %d variables, counting each $_, and at most %d can be matched; split it into several", len(vars), MaxVars)
+		return nil, fault.New(fault.Invalid, "the query has %d variables, counting each $_, and at most %d can be matched; split it into several", len(vars), MaxVars)
 	}
 	p := &planner{Plan: &Plan{Vars: vars, Tables: make([]*table.Table, len(vars))}, ctx: ctx, view: view, args: args, dice: dice}
 	for i, v := range vars {

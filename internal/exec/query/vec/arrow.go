@@ -1,7 +1,6 @@
 package vec
 
 import (
-	"fmt"
 	"math"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // AppendCells adds, for each of rows, the cell of a at row+shift. The addition
@@ -113,7 +113,7 @@ func (v *Vec) Array(t catalog.Type) (arrow.Array, error) {
 			size += int64(len(s))
 		}
 		if size > math.MaxInt32 {
-			return nil, fmt.Errorf("%d rows of one column hold %d bytes of text, more than an Arrow array can; return fewer rows, or keep such values in a Blob", v.Len(), size)
+			return nil, fault.New(fault.Limit, "%d rows of one column hold %d bytes of text, more than an Arrow array can; return fewer rows, or keep such values in a Blob", v.Len(), size)
 		}
 		offsets, text := make([]int32, v.Len()+1), make([]byte, 0, size)
 		for i, s := range v.Strings {
