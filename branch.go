@@ -49,7 +49,7 @@ func (g *Graph) DeleteBranch(ctx context.Context, name string) error {
 	if err := g.writable(); err != nil {
 		return err
 	}
-	err := upkeep.DeleteBranch(ctx, g.m, manifest.Lineage(name))
+	err := upkeep.DeleteBranch(ctx, g.writes, manifest.Lineage(name))
 	if errors.Is(err, upkeep.ErrLeftovers) {
 		g.opts.Logger.WarnContext(ctx, "deleted a branch", "branch", name, "error", err)
 		return nil

@@ -119,13 +119,9 @@ func (s *Snapshot) changes(ctx context.Context, cursor string, yield func(Change
 		if err != nil {
 			return err
 		}
-		current, n := &Snapshot{s.g, at}, 0
+		current := &Snapshot{s.g, at}
 		if parent != nil {
-			if err := current.diff(ctx, parent, nil, func(c Change) bool {
-				n++
-				c.Commit, c.Cursor = commit.ID, fmt.Sprintf("%s.%d", commit.ID, n)
-				return n <= skip || yield(c, nil)
-			}); err != nil {
+			if err := current.numberChanges(ctx, parent, skip, yield); err != nil {
 				return err
 			}
 			skip = 0
@@ -133,6 +129,25 @@ func (s *Snapshot) changes(ctx context.Context, cursor string, yield func(Change
 		parent = current
 	}
 	return nil
+}
+
+// numberChanges yields a commit's changes after the first skip. It runs one
+// behind, so that the last can have the commit itself as its cursor, which needs
+// no older snapshot to resume from.
+func (s *Snapshot) numberChanges(ctx context.Context, parent *Snapshot, skip int, yield func(Change, error) bool) error {
+	var last Change
+	n, id := 0, s.s.Head().ID
+	err := s.diff(ctx, parent, nil, func(c Change) bool {
+		more := n <= skip || yield(last, nil)
+		n++
+		last = c
+		last.Commit, last.Cursor = id, fmt.Sprintf("%s.%d", id, n)
+		return more
+	})
+	if last.Cursor = id; err == nil && n > skip && !yield(last, nil) {
+		return errStopped
+	}
+	return err
 }
 
 // parseCursor returns the commit that the first diff starts from, and how many

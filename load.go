@@ -10,7 +10,6 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/exec/load"
-	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
 )
@@ -109,77 +108,76 @@ func (g *Graph) Load(ctx context.Context, sources []Source, opts *LoadOptions) (
 	if err != nil {
 		return LoadResult{}, err
 	}
-	base, created, err := g.loadTarget(ctx, req, o)
-	if err != nil {
-		return LoadResult{}, public(err)
-	}
-	result, err := g.load(ctx, req, base, sources, o)
-	if _, unsettled := errors.AsType[*recovery.UnsettledError](err); err != nil && !unsettled && created && !o.DryRun {
-		g.dropUnused(context.WithoutCancel(ctx), base)
-	}
-	result.BranchCreated = created && err == nil
+	result, err := g.load(ctx, req, sources, o)
 	return result, public(err)
 }
 
-// loadTarget returns the head of the branch to load into, making it if need be.
-func (g *Graph) loadTarget(ctx context.Context, req *recovery.Request, o LoadOptions) (_ *manifest.Snapshot, created bool, _ error) {
-	head, err := g.m.Head(ctx, req.Branch)
-	if !errors.Is(err, ErrNotFound) || o.From == "" {
-		return head, false, err
-	}
-	from, err := g.m.Head(ctx, manifest.Lineage(o.From))
-	if err != nil {
-		return nil, false, err
-	}
-	if o.DryRun {
-		err, req.Branch = manifest.CheckBranchName(req.Branch), from.Branch()
-		return from, true, err
-	}
-	if head, err = g.m.CreateBranch(ctx, req.Branch, from); errors.Is(err, ErrExist) {
-		head, err = g.m.Head(ctx, req.Branch)
-		return head, false, err
-	}
-	return head, true, err
-}
-
-// dropUnused deletes the branch that a failed load made, unless someone has written to it.
-func (g *Graph) dropUnused(ctx context.Context, made *manifest.Snapshot) {
-	head, err := g.m.Head(ctx, made.Branch())
-	if err == nil && head.Incarnation() == made.Incarnation() && head.Head().Branch != made.Branch() {
-		err = upkeep.DeleteBranch(ctx, g.m, made.Branch())
-	}
-	if err != nil {
-		g.opts.Logger.WarnContext(ctx, "the load failed, and the branch that it made stays", "branch", made.Branch(), "error", err)
-	}
-}
-
-func (g *Graph) load(ctx context.Context, req *recovery.Request, base *manifest.Snapshot, sources []Source, o LoadOptions) (LoadResult, error) {
-	files := make([]datafile.Source, len(sources))
-	var digests []hash.Hash
-	for i, s := range sources {
-		if s.Reader == nil {
-			return LoadResult{}, invalid("source %d, %q, has no reader", i+1, s.Name)
-		}
-		files[i] = datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type}
-		if req.Key != "" {
-			digests = append(digests, sha256.New())
-			files[i].Reader = io.TeeReader(s.Reader, digests[i])
+func (g *Graph) load(ctx context.Context, req *recovery.Request, sources []Source, o LoadOptions) (LoadResult, error) {
+	base, err := g.m.Head(ctx, req.Branch)
+	forks := errors.Is(err, ErrNotFound) && o.From != ""
+	if forks {
+		if err = manifest.CheckBranchName(req.Branch); err == nil {
+			base, err = g.m.Head(ctx, manifest.Lineage(o.From))
 		}
 	}
-	l, err := load.Read(ctx, base, files, load.Options{Mode: load.Mode(o.Mode), DryRun: o.DryRun, Files: datafile.Options(o.Files), Embedder: g.opts.Embedder})
+	if err != nil {
+		return LoadResult{}, err
+	}
+	l, fingerprint, err := g.read(ctx, base, sources, o, forks)
 	if err != nil {
 		return LoadResult{}, err
 	}
 	defer l.Close(ctx)
-	counts := l.Counts()
-	req.Tables, req.Started, req.DryRun, req.Result = l.Tables(), l.Started, o.DryRun, &counts
-	req.Fingerprint = fmt.Sprint(o.Mode, counts, o.Files)
-	for _, digest := range digests {
-		req.Fingerprint += fmt.Sprintf(" %x", digest.Sum(nil))
+	result := LoadResult{Rows: l.Counts(), BranchCreated: forks}
+	req.Tables, req.Started, req.Result, req.Fingerprint = l.Tables(), l.Started, &result.Rows, fingerprint
+
+	// A branch is made only for data that has been found to fit it.
+	if forks || o.DryRun {
+		rehearsal := &recovery.Request{Kind: req.Kind, Branch: base.Branch(), IfCommit: req.IfCommit, DryRun: true}
+		if _, err := g.writes.Write(ctx, rehearsal, l.Check); err != nil {
+			return LoadResult{}, err
+		}
+	}
+	if o.DryRun {
+		return result, nil
+	}
+	if forks {
+		err := g.CreateBranch(ctx, req.Branch, At{Branch: o.From})
+		if result.BranchCreated = err == nil; err != nil && !errors.Is(err, ErrExist) {
+			return LoadResult{}, err
+		}
 	}
 	outcome, err := g.writes.Write(ctx, req, l.Run)
 	if err != nil {
 		return LoadResult{}, err
 	}
-	return LoadResult{Written: writtenOf(outcome), Rows: counts}, nil
+	result.Written = writtenOf(outcome)
+	return result, nil
+}
+
+// read parses the sources, and under an idempotency key also hashes them.
+func (g *Graph) read(ctx context.Context, base *manifest.Snapshot, sources []Source, o LoadOptions, elsewhere bool) (_ *load.Load, fingerprint string, _ error) {
+	files := make([]datafile.Source, len(sources))
+	var digests []hash.Hash
+	for i, s := range sources {
+		if s.Reader == nil {
+			return nil, "", invalid("source %d, %q, has no reader", i+1, s.Name)
+		}
+		files[i] = datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type}
+		if o.IdempotencyKey != "" {
+			digests = append(digests, sha256.New())
+			files[i].Reader = io.TeeReader(s.Reader, digests[i])
+		}
+	}
+	l, err := load.Read(ctx, base, files, load.Options{
+		Mode: load.Mode(o.Mode), DryRun: o.DryRun, Elsewhere: elsewhere, Files: datafile.Options(o.Files), Embedder: g.opts.Embedder,
+	})
+	if err != nil {
+		return nil, "", err
+	}
+	fingerprint = fmt.Sprint(o.Mode, l.Counts(), o.Files)
+	for _, digest := range digests {
+		fingerprint += fmt.Sprintf(" %x", digest.Sum(nil))
+	}
+	return l, fingerprint, nil
 }

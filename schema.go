@@ -83,7 +83,8 @@ type SchemaResult struct {
 
 // ApplySchema changes the schema, with the tables, in one commit. [Main] must be
 // the only branch. A refused step, or stored rows that break a new constraint,
-// make it fail with [ErrInvalid] and change nothing.
+// make it fail with [ErrInvalid] and change nothing. If only the erasing that
+// AllowDataLoss asks for fails, the error comes with a result that has the commit.
 func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOptions) (SchemaResult, error) {
 	o := orZero(opts)
 	req, err := g.request(recovery.SchemaApply, WriteOptions{Actor: o.Actor})
@@ -109,10 +110,15 @@ func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOpti
 	if err := g.m.ClearSchemaLock(ctx); err != nil {
 		g.opts.Logger.WarnContext(ctx, "could not clear the lock of an earlier schema change", "error", err)
 	}
-	if erased := evolve.Erased(plan); o.AllowDataLoss && len(erased) > 0 {
-		if _, err := upkeep.Cleanup(ctx, g.writes, upkeep.CleanupOptions{Erase: erased, Grace: defaultGrace}); err != nil {
-			return result, fmt.Errorf("the schema is changed, in commit %s, but past commits may still hold what it dropped; `omnigraph cleanup --keep 1` removes them: %w", result.Commit, public(err))
-		}
+	if !o.AllowDataLoss {
+		return result, nil
 	}
-	return result, nil
+	erased, err := evolve.Erased(ctx, g.m, plan)
+	if err == nil && len(erased) > 0 {
+		_, err = upkeep.Cleanup(ctx, g.writes, upkeep.CleanupOptions{Erase: erased, Grace: defaultGrace})
+	}
+	if err != nil {
+		err = fmt.Errorf("the schema is changed, in commit %s, but past commits may still hold what it dropped; `omnigraph cleanup --keep 1` removes them: %w", result.Commit, public(err))
+	}
+	return result, err
 }

@@ -107,9 +107,18 @@ type merging struct {
 	spareID uint64
 }
 
+// hasUsed reports whether the version that tx makes could come to hold the rows'
+// files twice. One that never rebases may take them from a version that it passes over.
+func (tx *Tx) hasUsed(s *state, rows *Staged) bool {
+	holds := func(f *Fragment) bool {
+		return slices.ContainsFunc(f.files, func(file *dataFile) bool { return slices.Contains(rows.keys, file.key) })
+	}
+	return rows.kept.Load() && (tx.rebases || slices.ContainsFunc(s.fragments, holds)) || slices.Contains(tx.staged, rows) && len(rows.keys) > 0
+}
+
 // merge takes nil targets for all new.
 func (tx *Tx) merge(ctx context.Context, s *state, rows *Staged, targets []uint64) (err error) {
-	if rows.kept.Load() || slices.Contains(tx.staged, rows) && len(rows.keys) > 0 {
+	if tx.hasUsed(s, rows) {
 		return errors.New("the staged rows are used already: stage them again")
 	}
 	m := &merging{tx: tx, before: tx.Preview(), next: s, staged: rows, gone: removals{}, spareID: s.nextRowID}

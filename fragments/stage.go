@@ -35,7 +35,8 @@ type Stager struct {
 }
 
 // Staged is rows that have no IDs yet. If a transaction that holds them loses,
-// another may take them; at most one may commit.
+// another may take them. So may one that passes over the version that holds them:
+// see [Dataset.BeginAfter].
 type Staged struct {
 	rows     *Dataset // in which a row's ID is its position
 	hasNulls []bool   // by column

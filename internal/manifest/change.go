@@ -62,8 +62,6 @@ func (c *Change) check(s *Snapshot, schema string) error {
 		return fault.New(fault.Conflict, "the write has run so long that cleanup may have removed its files: run it again")
 	case want.Schema != schema || s.state.SchemaSince > want.Version:
 		return &ConflictError{Reason: "the schema changed"}
-	case c.Merged != "" && s.state.SweptIn > want.Version:
-		return &ConflictError{Reason: "a cleanup may have removed the source commit, which would be the next merge's base"}
 	}
 	for _, pin := range want.Tables {
 		if now, _ := s.Pin(pin.Key); !now.Same(pin) {
@@ -104,10 +102,7 @@ func (c *Change) apply(before state, branch string, version uint64, now int64) s
 	for _, pin := range c.Pins {
 		next.setPin(pin)
 	}
-	next.Schema = c.Schema
-	if c.Swept != 0 {
-		next.Swept, next.SweptIn = max(before.Swept, c.Swept), version
-	}
+	next.Schema, next.Swept = c.Schema, max(before.Swept, c.Swept)
 	if c.Schema != c.Expect.Schema {
 		next.SchemaSince = version
 	}

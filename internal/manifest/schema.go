@@ -6,6 +6,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"iter"
+	"path"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -93,6 +96,21 @@ func (m *Manifest) StoreSchema(ctx context.Context, cat *catalog.Catalog) error 
 		return fmt.Errorf("store the schema: %w", err)
 	}
 	return nil
+}
+
+// Schemas yields every schema that has been stored, in no particular order.
+func (m *Manifest) Schemas(ctx context.Context) iter.Seq2[*catalog.Catalog, error] {
+	return func(yield func(*catalog.Catalog, error) bool) {
+		for info, err := range m.store.List(ctx, schemasDir) {
+			var cat *catalog.Catalog
+			if err == nil {
+				cat, err = m.storedSchema(ctx, strings.TrimSuffix(path.Base(info.Key), ".pg"))
+			}
+			if !yield(cat, err) || err != nil {
+				return
+			}
+		}
+	}
 }
 
 func (m *Manifest) storedSchema(ctx context.Context, hash string) (*catalog.Catalog, error) {

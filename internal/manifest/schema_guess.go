@@ -3,7 +3,6 @@ package manifest
 import (
 	"context"
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
@@ -29,11 +28,7 @@ func (s *Snapshot) guessSchema(ctx context.Context) (*catalog.Catalog, error) {
 	if err != nil || fits(current, tables) {
 		return current, err
 	}
-	for info, err := range s.m.store.List(ctx, schemasDir) {
-		if err != nil {
-			return nil, err
-		}
-		cat, err := s.m.storedSchema(ctx, strings.TrimSuffix(path.Base(info.Key), ".pg"))
+	for cat, err := range s.m.Schemas(ctx) {
 		if err != nil || fits(cat, tables) {
 			return cat, err
 		}

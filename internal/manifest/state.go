@@ -38,8 +38,6 @@ type state struct {
 	// Swept is the time, in Unix microseconds, before which cleanup may have
 	// removed files that no version referred to.
 	Swept int64 `json:"swept,omitempty"`
-	// SweptIn is the version that the last cleanup published.
-	SweptIn uint64 `json:"swept_in,omitempty"`
 }
 
 type keyUse struct {

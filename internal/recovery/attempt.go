@@ -25,7 +25,8 @@ type Attempt struct {
 	change  manifest.Change
 	tables  []*tableWrite
 	adopted []manifest.Pin
-	schema  *catalog.Catalog // the new one, if it changes
+	schema  *catalog.Catalog   // the new one, if it changes
+	source  *manifest.Snapshot // of a merge
 	// trustPins skips asking whether a table's HEAD is past its pin.
 	trustPins bool
 	// always publishes even with no table changed.
@@ -184,10 +185,11 @@ func (a *Attempt) ReadsAll() { a.change.Expect.Head = a.Base.Head().ID }
 // Shrinks records that the transaction on a table removes IDs from it.
 func (a *Attempt) Shrinks(key string) { a.table(key).shrinks = true }
 
-// Merges makes the commit a merge, with a second parent and those ancestors of
-// it, itself included, that the branch does not know.
-func (a *Attempt) Merges(parent string, ancestors []commitgraph.Commit) {
-	a.change.Merged, a.change.Ancestors, a.always = parent, ancestors, true
+// Merges makes the commit a merge of a snapshot's head, and records those
+// ancestors of it, itself included, that the branch does not know.
+func (a *Attempt) Merges(source *manifest.Snapshot, ancestors []commitgraph.Commit) {
+	a.source, a.always = source, true
+	a.change.Merged, a.change.Ancestors = source.Head().ID, ancestors
 	a.ReadsAll()
 }
 
@@ -237,6 +239,10 @@ func (a *Attempt) seal(ctx context.Context) (*sidecar, error) {
 	}
 	if change.Schema = change.Expect.Schema; a.schema != nil {
 		change.Schema = manifest.HashSchema(a.schema)
+	}
+	// With no version for recovery to take from it, only a moved head can stop this attempt.
+	if len(a.tables) == 0 && change.Commit != "" {
+		a.ReadsAll()
 	}
 	s := &sidecar{
 		SchemaVersion: sidecarVersion, ID: a.id, StartedAt: fmt.Sprint(time.Now().UnixMicro()), Kind: req.Kind,

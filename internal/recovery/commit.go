@@ -63,10 +63,15 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
 		group.Go(func() error { return c.writeReceipt(ctx, a.w.req, &a.change) })
 	}
 	err := errors.Join(c.writeSidecar(ctx, s), group.Wait())
-	if err == nil {
-		err = context.Cause(ctx)
+	if err == nil && a.source != nil {
+		// The source commit will be a merge base. Cleanup and branch deletion fence
+		// it off and then list the sidecars, so they spare it or this sees the fence.
+		var current bool
+		if current, err = a.source.Unfenced(ctx); err == nil && !current {
+			err = &manifest.ConflictError{Reason: "the source branch moved on, and was cleaned up"}
+		}
 	}
-	return err
+	return cmp.Or(err, context.Cause(ctx))
 }
 
 // makeVersions is phase B. It returns a conflict only if it knows what became of every version.

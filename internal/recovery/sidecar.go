@@ -8,6 +8,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -150,6 +151,9 @@ func (c *Coordinator) listPending(ctx context.Context) (p pending, _ error) {
 type InFlight struct {
 	ID   string
 	Pins []manifest.Pin
+	// Merged is the commit that it merges, and Ancestors those that it brings in.
+	Merged    string
+	Ancestors []commitgraph.Commit
 }
 
 // InFlight lists the attempts that have a sidecar. It writes nothing.
@@ -167,7 +171,10 @@ func (c *Coordinator) InFlight(ctx context.Context) ([]InFlight, error) {
 		if s == nil {
 			continue
 		}
-		attempt := InFlight{ID: s.ID}
+		attempt := InFlight{ID: s.ID, Merged: s.MergeSource}
+		if s.Plan != nil {
+			attempt.Ancestors = s.Plan.Change.Ancestors
+		}
 		for _, t := range s.Tables {
 			attempt.Pins = append(attempt.Pins, manifest.Pin{Key: t.Key, Path: manifest.TablePath(t.Key), Branch: t.Branch, Version: t.Version})
 		}

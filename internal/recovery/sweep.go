@@ -97,7 +97,7 @@ func (c *Coordinator) settleCommit(ctx context.Context, s *sidecar, own bool) (m
 }
 
 // rollForward publishes the attempt if it can, or finds it published. Otherwise
-// it returns no commit, and has made sure that nobody can publish it any more.
+// it returns no commit, and the attempt cannot outlive the rollback that follows.
 func (c *Coordinator) rollForward(ctx context.Context, s *sidecar, own bool) (manifest.Published, error) {
 	for {
 		head, err := c.branchOf(ctx, s)
@@ -106,6 +106,11 @@ func (c *Coordinator) rollForward(ctx context.Context, s *sidecar, own bool) (ma
 		}
 		if published, err := c.findPublished(ctx, s, head); published.Commit.ID != "" || err != nil {
 			return published, err
+		}
+		// Only table versions prove that phase A was completed. The rollback's
+		// commit moves the head, which such an attempt depends on.
+		if len(s.Tables) == 0 && !own {
+			return manifest.Published{}, nil
 		}
 		standing, versions, err := c.classify(ctx, s, head)
 		switch {

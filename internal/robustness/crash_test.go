@@ -186,7 +186,7 @@ func crashEverywhere(ctx context.Context, tr trial, start objstore.Store, sabota
 
 func forEveryWrite(t *testing.T, test func(*testing.T, write)) {
 	for i, w := range everyWrite {
-		if testing.Short() && i%7 != 0 {
+		if testing.Short() && i%5 != 0 {
 			continue
 		}
 		t.Run(w.name, func(t *testing.T) {

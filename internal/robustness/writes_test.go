@@ -70,6 +70,9 @@ var everyWrite = []write{
 			node Shelf { name: String @key }
 			edge Tie: Item -> Item @rename_from("Link")`, nil))
 	}},
+	{name: "schema with no table version", do: func(ctx context.Context, g *omnigraph.Graph) error {
+		return drop(g.ApplySchema(ctx, `node Item { code: String @key  serial: I64? @unique }`, nil))
+	}},
 	{
 		name:  "optimize",
 		setup: steps(statements("", addLinked), statements("", `delete Item where code = "b"`)),

@@ -100,7 +100,11 @@ func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] 
 		limit := exec.ChunkRows(side.Entity)
 		var rows []uint64
 		for _, f := range side.Data.Fragments() {
-			offsets, err := unsharedOffsets(ctx, f, twins[f.Key()])
+			twin := twins[f.Key()]
+			if twin != nil && !sameColumns(side, other, f, twin) {
+				twin = nil
+			}
+			offsets, err := unsharedOffsets(ctx, f, twin)
 			if err != nil {
 				yield(nil, err)
 				return
@@ -118,6 +122,17 @@ func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] 
 			yield(rows, nil)
 		}
 	}
+}
+
+// sameColumns reports whether two sides read a shared fragment alike. They do
+// not if a schema change has dropped or renamed a column that it stores.
+func sameColumns(a, b Side, inA, inB *fragments.Fragment) bool {
+	if a.Entity == b.Entity && a.Data.Schema() == b.Data.Schema() {
+		return true
+	}
+	return !slices.ContainsFunc(slices.Concat(a.Entity.Columns, b.Entity.Columns), func(p *catalog.Property) bool {
+		return a.Data.ColumnKey(inA, p.Name) != b.Data.ColumnKey(inB, p.Name)
+	})
 }
 
 func unsharedOffsets(ctx context.Context, f, twin *fragments.Fragment) (*roaring.Bitmap, error) {

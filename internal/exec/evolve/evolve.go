@@ -171,13 +171,29 @@ func rewrite(ctx context.Context, area *stage.Area, base *manifest.Snapshot, t m
 	return area.Insert(ctx, rows)
 }
 
-// Erased returns the keys of the tables whose past versions hold what a plan drops.
-func Erased(plan *migrate.Plan) []string {
+// Erased returns the keys of the tables whose past versions hold what a plan
+// drops. A type that was ever renamed has left such a table under each former name.
+func Erased(ctx context.Context, m *manifest.Manifest, plan *migrate.Plan) ([]string, error) {
 	var keys []string
 	for _, t := range plan.Tables {
 		if t.Old != nil && (t.New == nil || len(t.Dropped) > 0) {
 			keys = append(keys, t.Old.Key())
 		}
 	}
-	return keys
+	former := map[string][]string{}
+	for cat, err := range m.Schemas(ctx) {
+		if err != nil {
+			return nil, err
+		}
+		for _, e := range cat.Entities() {
+			if name := e.Annotations.Value("rename_from"); name != "" {
+				former[e.Key()] = append(former[e.Key()], e.Kind()+":"+name)
+			}
+		}
+	}
+	for i := 0; i < len(keys); i++ {
+		keys = append(keys, former[keys[i]]...)
+		delete(former, keys[i])
+	}
+	return keys, nil
 }

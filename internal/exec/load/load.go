@@ -33,10 +33,12 @@ const (
 
 // Options describes a load.
 type Options struct {
-	Mode     Mode
-	DryRun   bool
-	Files    datafile.Options
-	Embedder embedding.Embedder
+	Mode Mode
+	// DryRun says that the load will only be checked, and Elsewhere that it will
+	// go to a branch made from this one, which then copies any data files.
+	DryRun, Elsewhere bool
+	Files             datafile.Options
+	Embedder          embedding.Embedder
 }
 
 // Load is data that has been read and waits to be committed.
@@ -99,7 +101,7 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 	}
 	in := l.tables[e]
 	if in == nil {
-		rows, err := stage.NewRows(ctx, l.base, e, l.opts.DryRun, &l.found)
+		rows, err := stage.NewRows(ctx, l.base, e, l.opts.DryRun || l.opts.Elsewhere, &l.found)
 		if err != nil {
 			return err
 		}
@@ -145,12 +147,21 @@ func (l *Load) Tables() []string {
 
 // Run stages and validates the load in an attempt.
 func (l *Load) Run(ctx context.Context, attempt *recovery.Attempt) error {
-	area, err := stage.New(ctx, attempt, stage.Options{DryRun: l.opts.DryRun})
+	return l.run(ctx, attempt, false)
+}
+
+// Check is [Load.Run] with nothing handed to the attempt.
+func (l *Load) Check(ctx context.Context, attempt *recovery.Attempt) error {
+	return l.run(ctx, attempt, true)
+}
+
+func (l *Load) run(ctx context.Context, attempt *recovery.Attempt, dryRun bool) error {
+	area, err := stage.New(ctx, attempt, stage.Options{DryRun: dryRun})
 	if err != nil {
 		return err
 	}
 	// The input is spent, so neither of these can be cured by another attempt.
-	if attempt.Base.Incarnation() != l.base.Incarnation() {
+	if attempt.Base.Branch() == l.base.Branch() && attempt.Base.Incarnation() != l.base.Incarnation() {
 		return fault.New(fault.NotFound, "branch %q was deleted during the load, and its name has been used again", l.base.Branch())
 	}
 	if area.Catalog().Source != l.cat.Source {

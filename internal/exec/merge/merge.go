@@ -120,7 +120,7 @@ func mergeSnapshot(ctx context.Context, attempt *recovery.Attempt, source *manif
 		return m.result, err
 	}
 	brought, err := unknownAncestors(ctx, graph, source, target)
-	attempt.Merges(source.Head().ID, brought)
+	attempt.Merges(source, brought)
 	return m.result, err
 }
 

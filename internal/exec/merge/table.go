@@ -2,7 +2,6 @@ package merge
 
 import (
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"strings"
 
@@ -24,8 +23,7 @@ type tableMerge struct {
 	entity                       *catalog.Entity
 	baseSide, ourSide, theirSide diff.Side
 	equal                        func(x, y diff.Row) bool
-	// ourEdges counts, by content, the edges that only our side has added.
-	ourEdges map[[16]byte]int
+	twins                        *twins // made when first needed
 
 	rows    *stage.Rows
 	targets []uint64 // beside rows
@@ -70,10 +68,14 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 	var copiedOver, combinedOver []uint64
 	var combined [][]any
 	for i, c := range changes {
-		verdict, values, err := t.decide(ctx, c, ours[i])
 		target := fragments.NewRow
 		if ours[i].Exists() {
 			target = ours[i].RowID
+		}
+		var values []any
+		verdict, err := t.decideByContent(ctx, c, ours[i])
+		if verdict == "" && err == nil {
+			verdict, values = t.decide(c, ours[i])
 		}
 		switch {
 		case err != nil:
@@ -146,18 +148,13 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 
 // decide returns the side whose row stays, or else a row combined from both.
 // A conflict is recorded, and leaves ours.
-func (t *tableMerge) decide(ctx context.Context, c diff.Change, ours diff.Row) (Side, []any, error) {
+func (t *tableMerge) decide(c diff.Change, ours diff.Row) (Side, []any) {
 	base, theirs := c.Before, c.After
 	switch {
-	case t.entity.IsEdge() && !base.Exists() && !ours.Exists():
-		if twin, err := t.takeTwin(ctx, theirs); twin || err != nil {
-			return Ours, nil, err
-		}
-		return Theirs, nil, nil
 	case ours == base || t.equal(ours, base):
-		return Theirs, nil, nil
+		return Theirs, nil
 	case t.equal(ours, theirs):
-		return Ours, nil, nil
+		return Ours, nil
 	}
 	conflict := Conflict{Kind: DivergentUpdate, Entity: t.entity, ID: strings.Clone(c.ID)}
 	switch {
@@ -170,7 +167,7 @@ func (t *tableMerge) decide(ctx context.Context, c diff.Change, ours diff.Row) (
 	default:
 		values, contested := t.combine(base, ours, theirs)
 		if t.opts.ByProperty && (len(contested) == 0 || t.opts.Prefer != "") {
-			return "", values, nil
+			return "", values
 		}
 		conflict.Message = "both sides changed " + strings.Join(contested, ", ")
 		if len(contested) == 0 {
@@ -178,12 +175,12 @@ func (t *tableMerge) decide(ctx context.Context, c diff.Change, ours diff.Row) (
 		}
 	}
 	if t.opts.Prefer != "" {
-		return t.opts.Prefer, nil, nil
+		return t.opts.Prefer, nil
 	}
 	conflict.Message = fmt.Sprintf("%s %q: %s", t.entity.Name, c.ID, conflict.Message)
 	conflict.Base, conflict.Ours, conflict.Theirs = base.Values(), ours.Values(), theirs.Values()
 	t.conflicts = append(t.conflicts, conflict)
-	return Ours, nil, nil
+	return Ours, nil
 }
 
 // combine takes each property from the side that changed it, and names those
@@ -203,52 +200,4 @@ func (t *tableMerge) combine(base, ours, theirs diff.Row) (values []any, contest
 		values[c] = column.Value(theirs.Batch.Column(c), theirs.Index)
 	}
 	return values, contested
-}
-
-// takeTwin pairs an edge that is new on their side with an equal one, under
-// another ID, that is new on ours. Each of ours stands for one of theirs.
-func (t *tableMerge) takeTwin(ctx context.Context, edge diff.Row) (bool, error) {
-	if t.ourEdges == nil {
-		if err := t.countOurEdges(ctx); err != nil {
-			return false, err
-		}
-	}
-	if len(t.ourEdges) == 0 {
-		return false, nil
-	}
-	key := content(edge)
-	if t.ourEdges[key] == 0 {
-		return false, nil
-	}
-	t.ourEdges[key]--
-	return true, nil
-}
-
-func (t *tableMerge) countOurEdges(ctx context.Context) error {
-	t.ourEdges = map[[16]byte]int{}
-	for changes, err := range diff.Changes(ctx, t.baseSide, t.ourSide) {
-		if err != nil {
-			return err
-		}
-		shared, err := exec.RowsOf(ctx, t.theirSide.View, t.theirSide.Entity, idsOf(changes))
-		if err != nil {
-			return err
-		}
-		for i, c := range changes {
-			if !c.Before.Exists() && shared[i] == exec.NoRow {
-				t.ourEdges[content(c.After)]++
-			}
-		}
-	}
-	return nil
-}
-
-// content hashes an edge's endpoints and properties.
-func content(edge diff.Row) [16]byte {
-	var text []byte
-	for _, values := range edge.Batch.Columns()[catalog.SrcColumn:] {
-		text = append(column.AppendExportJSON(text, values, edge.Index), ',')
-	}
-	sum := sha256.Sum256(text)
-	return [16]byte(sum[:16])
 }

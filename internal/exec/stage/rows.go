@@ -22,10 +22,11 @@ type Rows struct {
 }
 
 // NewRows returns an empty set of rows for a table of a snapshot's branch.
-// Rows that break a rule are reported to found.
-func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, dryRun bool, found *Violations) (*Rows, error) {
+// Rows that break a rule are reported to found. With noFork their files go beside
+// the pinned version's, even if that is of another branch.
+func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, noFork bool, found *Violations) (*Rows, error) {
 	open := s.Writable
-	if dryRun {
+	if noFork {
 		open = s.Table
 	}
 	d, err := open(ctx, e.Key())

@@ -7,6 +7,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/internal/recovery"
 )
 
 // ErrLeftovers marks a branch deletion that took effect but left files for cleanup.
@@ -14,7 +15,8 @@ var ErrLeftovers = errors.New("the branch is deleted, but some of its files stay
 
 // DeleteBranch deletes a branch and the files that only it needs. A commit of it
 // that two other branches have merged stays, as their next merge starts there.
-func DeleteBranch(ctx context.Context, m *manifest.Manifest, name string) error {
+func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name string) error {
+	m := c.Manifest()
 	head, err := m.Head(ctx, name)
 	if err != nil {
 		return err
@@ -30,7 +32,7 @@ func DeleteBranch(ctx context.Context, m *manifest.Manifest, name string) error 
 	if err != nil {
 		return err
 	}
-	if err := reclaim(ctx, m, name, fence, owned); err != nil {
+	if err := reclaim(ctx, c, name, fence, owned); err != nil {
 		return errors.Join(ErrLeftovers, err)
 	}
 	return nil
@@ -45,7 +47,12 @@ func filesOfBranch(ctx context.Context, m *manifest.Manifest, head *manifest.Sna
 	return slices.DeleteFunc(objects, func(o object) bool { return o.branch != head.Branch() }), err
 }
 
-func reclaim(ctx context.Context, m *manifest.Manifest, name string, fence uint64, owned []object) error {
+func reclaim(ctx context.Context, c *recovery.Coordinator, name string, fence uint64, owned []object) error {
+	m := c.Manifest()
+	inFlight, err := c.InFlight(ctx)
+	if err != nil {
+		return err
+	}
 	// A branch made from this one just now, or a new life of the name, is seen
 	// here or has itself seen the deletion. Only cleanup can sort out the files then.
 	refs, err := m.Branches(ctx)
@@ -60,7 +67,7 @@ func reclaim(ctx context.Context, m *manifest.Manifest, name string, fence uint6
 	for _, head := range heads {
 		keep.addSnapshot(head)
 	}
-	if err := keep.addJunctions(ctx, m, heads); err != nil {
+	if err := keep.addJunctions(ctx, m, heads, inFlight); err != nil {
 		return err
 	}
 	// No version of a living branch refers to this one's files.

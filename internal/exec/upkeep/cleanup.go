@@ -119,10 +119,6 @@ func (g *collector) announce(ctx context.Context) error {
 	if g.opts.DryRun {
 		return nil
 	}
-	// Listed again: a branch made meanwhile may be merging a commit that is fenced off now.
-	if heads, err = g.m.Heads(ctx); err != nil {
-		return err
-	}
 	for _, head := range heads {
 		_, err := g.c.Write(ctx, &recovery.Request{Kind: recovery.Optimize, Branch: head.Branch()}, func(_ context.Context, a *recovery.Attempt) error {
 			a.Sweeps(g.now.Add(-g.opts.Grace))
@@ -141,12 +137,9 @@ func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint6
 	if err != nil || g.opts.Erase != nil {
 		return 0, err
 	}
-	oldest := len(h.Commits) - max(g.opts.Keep, 1)
+	oldest := max(len(h.Commits)-max(g.opts.Keep, 1), 0)
 	for oldest > 0 && g.opts.OlderThan > 0 && g.now.Sub(time.UnixMicro(h.Commits[oldest-1].CreatedAt)) < g.opts.OlderThan {
 		oldest--
-	}
-	if oldest <= 0 {
-		return 0, nil
 	}
 	// A branch's log starts with its parents' commits, which it keeps like its own.
 	for _, c := range h.Commits[oldest:] {
@@ -156,8 +149,8 @@ func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint6
 			}
 		}
 	}
-	if c := h.Commits[oldest]; c.Branch == head.Branch() {
-		return c.Version, nil
+	if oldest > 0 && h.Commits[oldest].Branch == head.Branch() {
+		return h.Commits[oldest].Version, nil
 	}
 	return 0, nil
 }
@@ -187,7 +180,7 @@ func (g *collector) findRoots(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := g.keep.addJunctions(ctx, g.m, heads); err != nil {
+	if err := g.keep.addJunctions(ctx, g.m, heads, inFlight); err != nil {
 		return err
 	}
 	g.erase()

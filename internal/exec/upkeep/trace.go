@@ -14,6 +14,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -81,8 +82,9 @@ func (r roots) addVersion(ctx context.Context, m *manifest.Manifest, branch stri
 }
 
 // addJunctions keeps every commit that a merge among the heads could start from,
-// even if its own branch has been deleted.
-func (r roots) addJunctions(ctx context.Context, m *manifest.Manifest, heads []*manifest.Snapshot) error {
+// even if its own branch has been deleted. A commit that is being merged counts
+// as a head.
+func (r roots) addJunctions(ctx context.Context, m *manifest.Manifest, heads []*manifest.Snapshot, inFlight []recovery.InFlight) error {
 	if len(heads) < 2 {
 		return nil
 	}
@@ -93,6 +95,11 @@ func (r roots) addJunctions(ctx context.Context, m *manifest.Manifest, heads []*
 	ids := make([]string, len(heads))
 	for i, head := range heads {
 		ids[i] = head.Head().ID
+	}
+	for _, attempt := range inFlight {
+		if graph.Add(attempt.Ancestors...); attempt.Merged != "" {
+			ids = append(ids, attempt.Merged)
+		}
 	}
 	for _, c := range graph.Junctions(ids...) {
 		s, err := m.AtCommit(ctx, c)
