@@ -48,6 +48,7 @@ type fleet struct {
 type member struct {
 	*remote.Client
 	process *os.Process
+	reap    func()
 	killed  atomic.Bool
 }
 
@@ -58,12 +59,13 @@ func startMember(t *testing.T, uri, policy string, env []string) *member {
 	out, err := cmd.StdoutPipe()
 	storetest.Must(t, err)
 	storetest.Must(t, cmd.Start())
-	t.Cleanup(func() { _ = cmd.Wait() }) // the test's context has killed it
+	reap := sync.OnceFunc(func() { _ = cmd.Wait() }) // it ends by being killed
+	t.Cleanup(reap)
 	url, err := bufio.NewReader(out).ReadString('\n')
 	storetest.Must(t, err)
 	client, err := remote.New(strings.TrimSpace(url), "", "hush")
 	storetest.Must(t, err)
-	return &member{Client: client, process: cmd.Process}
+	return &member{Client: client, process: cmd.Process, reap: reap}
 }
 
 // do makes a call through a living server other than one, if that is given. Only
@@ -194,6 +196,7 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 		f.servers = append(f.servers, startMember(t, bucket.URI, policy, bucket.Env))
 	}
 	var working, meanwhile sync.WaitGroup
+	started := time.Now()
 	for id := range clients {
 		working.Go(func() { f.client(ctx, id, rounds) })
 	}
@@ -201,9 +204,14 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 	meanwhile.Go(func() {
 		select {
 		case <-f.halfway:
+			t.Logf("killing a server after %s", time.Since(started))
 			f.servers[0].killed.Store(true)
 			if err := f.servers[0].process.Kill(); err != nil {
 				t.Error(err)
+			}
+			// Until it is reaped it looks alive, as on another machine, and the others wait out its lease.
+			if rounds == 1 {
+				f.servers[0].reap()
 			}
 		case <-finished:
 		}
@@ -224,6 +232,7 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 	working.Wait()
 	close(finished)
 	meanwhile.Wait()
+	t.Logf("%d writes and %d runs of optimize in %s", len(f.acknowledged), optimized+1, time.Since(started))
 	if t.Failed() {
 		return
 	}
@@ -244,5 +253,4 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 	if err != nil || len(report.Problems) > 0 {
 		t.Errorf("verify: %+v, %v", report, err)
 	}
-	t.Logf("%d writes, with %d runs of optimize", len(f.acknowledged), optimized+1)
 }
