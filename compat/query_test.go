@@ -82,6 +82,8 @@ func newQueryPair(t *testing.T, reference string, w *querytest.World) *queryPair
 	must(err)
 	_, err = p.call("load", "--data", data, "--mode", "append", p.store)
 	must(err)
+	_, err = p.call("optimize", p.store) // it searches only indexed text
+	must(err)
 	p.graph, err = omnigraph.Init(t.Context(), filepath.Join(dir, "ours"), w.Catalog.Source, nil)
 	must(err)
 	_, err = p.graph.Load(t.Context(), []omnigraph.Source{{Reader: bytes.NewReader(w.JSONL()), Name: data}}, nil)
@@ -91,6 +93,7 @@ func newQueryPair(t *testing.T, reference string, w *querytest.World) *queryPair
 
 func (p *queryPair) call(args ...string) ([]byte, error) {
 	cmd := exec.CommandContext(p.t.Context(), p.reference, args...)
+	cmd.Env = append(os.Environ(), "RUST_BACKTRACE=0", "NO_COLOR=1")
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	out, err := cmd.Output()

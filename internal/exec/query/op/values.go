@@ -36,13 +36,10 @@ func (c compiler) values(e ir.Expr) (values, error) {
 		return &folded{c.folded[e], vec.New(e.Type())}, nil
 	case *ir.BM25, *ir.Nearest, *ir.RRF:
 		return &score{run: c.run, expr: e, v: plan.Reads(e).First(), out: vec.New(e.Type())}, nil
+	case *ir.Search:
+		return &truth{test: &textTest{run: c.run, search: e, want: true}, out: vec.New(e.Type())}, nil
 	}
-	t := &truth{out: vec.New(e.Type())}
-	var err error
-	if t.holds, err = c.test(e, true); err == nil && e.Type().Nullable {
-		t.fails, err = c.test(e, false)
-	}
-	return t, err
+	return nil, fmt.Errorf("the condition %s stands where a value belongs", ir.Format(e))
 }
 
 func (c compiler) block(pattern *ir.Pattern) (*counter, error) {
@@ -95,33 +92,23 @@ func (f *folded) eval(b *batch, rows []int32) (*vec.Vec, error) {
 	return f.out, nil
 }
 
-// truth is the value of a condition.
+// truth is the value of a condition that is never null.
 type truth struct {
-	holds, fails test // fails is nil if the condition is never null
-	yes, no      []int32
-	out          *vec.Vec
+	test  test
+	tried []int32
+	out   *vec.Vec
 }
 
 func (t *truth) eval(b *batch, rows []int32) (*vec.Vec, error) {
-	t.yes = append(t.yes[:0], rows...)
-	yes, err := t.holds.keep(b, t.yes)
-	var no []int32
-	if err == nil && t.fails != nil {
-		t.no = append(t.no[:0], rows...)
-		no, err = t.fails.keep(b, t.no)
-	}
+	t.tried = append(t.tried[:0], rows...)
+	passed, err := t.test.keep(b, t.tried)
 	t.out.Reset()
 	for _, i := range rows {
-		switch {
-		case len(yes) > 0 && yes[0] == i:
-			t.out.Words, yes = append(t.out.Words, 1), yes[1:]
-		case len(no) > 0 && no[0] == i:
-			t.out.Words, no = append(t.out.Words, 0), no[1:]
-		case t.fails == nil:
-			t.out.Words = append(t.out.Words, 0)
-		default:
-			t.out.AppendNull()
+		var word uint64
+		if len(passed) > 0 && passed[0] == i {
+			word, passed = 1, passed[1:]
 		}
+		t.out.Words = append(t.out.Words, word)
 	}
 	return t.out, err
 }

@@ -16,6 +16,7 @@ type writer struct {
 	names    []string // not yet given to a variable
 	declared []string
 	params   map[string]any
+	closed   bool // a traversal joins two variables that were bound already
 }
 
 type variable struct {
@@ -38,6 +39,9 @@ func (w *World) Query() (source string, params map[string]any) {
 		q.names = append(q.names, fmt.Sprintf("$%c", 'a'+i))
 	}
 	match, vars := q.block(nil, 0)
+	if w.language == Reference && w.chance(20) {
+		match = append(match, fmt.Sprintf("%s(%s.note, %s)", pick(w, "search", "match_text"), vars[0].name, q.text(w.sentence(2))))
+	}
 	output := q.output(vars)
 	return fmt.Sprintf("query q(%s) {\n  match {\n    %s\n  }\n  %s\n}\n", strings.Join(q.declared, ", "), strings.Join(match, "\n    "), output), q.params
 }
@@ -100,9 +104,9 @@ func (q *writer) traversal(vars []variable) (clause string, added []variable) {
 	}
 	bound := slices.DeleteFunc(slices.Clone(vars), func(v variable) bool { return v.entity != farType })
 	far := variable{name: "$_"}
-	if len(bound) > 0 && q.novel(30) {
-		far = pick(q.World, bound...)
-	} else if !q.novel(10) {
+	if len(bound) > 0 && q.chance(30) && (q.language == Everything || !q.closed) {
+		far, q.closed = pick(q.World, bound...), true
+	} else if !q.chance(10) {
 		far = q.variable(farType)
 		added = append(added, far)
 	}
@@ -323,6 +327,7 @@ func (q *writer) output(vars []variable) string {
 			columns = append(columns, pick(q.World, q.operands(vars, func(t catalog.Type) bool { return t.Scalar() || q.language == Everything })...).text)
 		}
 	}
+	keys := len(columns)
 	if grouped {
 		for range 1 + q.rng.IntN(2) {
 			columns = append(columns, q.aggregate(vars))
@@ -348,6 +353,10 @@ func (q *writer) output(vars []variable) string {
 			key = q.scalar(vars).text
 		}
 		order = append(order, key+pick(q.World, "", " asc", " desc"))
+	}
+
+	for i := 0; i < keys && order != nil && grouped && q.language == Reference; i++ {
+		order = append(order, fmt.Sprint("c", i))
 	}
 
 	text := "return { "

@@ -69,12 +69,16 @@ func (w *World) schema() string {
 	nodes := []string{"Alder", "Birch", "Cedar"}[:2+w.rng.IntN(2)]
 	for _, name := range nodes {
 		fmt.Fprintf(&b, "node %s {\n", name)
-		if key := pick(w, "String", "String", "I32", ""); key != "" {
-			fmt.Fprintf(&b, "  key: %s @key\n", key)
+		if w.novel(25) {
+			b.WriteString("  key: I32 @key\n")
+		} else if w.chance(66) {
+			b.WriteString("  key: String @key\n")
 		}
 		w.properties(&b, 3+w.rng.IntN(3), true)
-		fmt.Fprintf(&b, "  note: String%s%s\n", pick(w, "", "?"), pick(w, "", " @index"))
-		if w.language == Everything {
+		if w.language == Reference {
+			fmt.Fprintf(&b, "  note: String%s @index\n", pick(w, "", "?"))
+		} else {
+			fmt.Fprintf(&b, "  note: String%s%s\n", pick(w, "", "?"), pick(w, "", " @index"))
 			fmt.Fprintf(&b, "  spot: Vector(3)%s%s @metric(%q)\n", pick(w, "", "?"), pick(w, "", " @index"), pick(w, "cosine", "l2", "dot"))
 		}
 		b.WriteString("}\n")
