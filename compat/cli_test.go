@@ -108,6 +108,18 @@ repair g --json
 embed --input parts.jsonl --output clean.jsonl --spec spec.json --clean
 embed --input parts.jsonl --output embedded.jsonl --spec spec.json --type Part --json`
 
+// cliDepartures turn what the reference prints into what we mean to. See docs/cli.md.
+var cliDepartures = map[string]func(theirs string) string{
+	"export g": func(theirs string) string {
+		edge, nodes, _ := strings.Cut(theirs, "\n")
+		return nodes + edge + "\n"
+	},
+	"query --store g --query parts.gq all --format kv": func(theirs string) string {
+		return strings.Replace(theirs, "\npainted", `\npainted`, 1)
+	},
+	"ingest --data more.jsonl --branch trial g --as mill": func(theirs string) string { return theirs + "actor_id: mill\n" },
+}
+
 var (
 	commitID = regexp.MustCompile(`\b[0-9A-HJKMNP-TV-Z]{26}\b`)
 	// Times differ, and so do version numbers, as the two commit indexes differently.
@@ -138,6 +150,9 @@ func TestCLIPrintsWhatTheReferencePrints(t *testing.T) {
 		return stdout.String(), nil
 	})
 	for i, step := range strings.Split(cliSteps, "\n") {
+		if depart := cliDepartures[step]; depart != nil {
+			theirs[i] = depart(theirs[i])
+		}
 		if ours[i] != theirs[i] && !coversJSON(ours[i], theirs[i]) {
 			t.Errorf("%s\nwe print\n%s\nthe reference prints\n%s", step, ours[i], theirs[i])
 		}

@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -123,6 +124,10 @@ func (p *parser) unexpected(expected string, words ...string) {
 		found = "a single quote; strings take double quotes"
 	case p.is("#"):
 		found += "; comments start with //"
+	case p.is("\u00a0"):
+		found = "a no-break space (U+00A0); replace it with a plain one"
+	case p.tok.text[0] >= utf8.RuneSelf: // it may be invisible, or look like another
+		found += fmt.Sprintf(" (%U)", []rune(p.tok.text)[0])
 	}
 	p.src.FailNear(p.tok.Span, words, "", "expected %s, found %s", expected, found)
 }
