@@ -143,6 +143,8 @@ func (a *app) rootCommand() *cobra.Command {
 	section("Branches and history", a.branchCommand(), a.commitCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand())
 	section("Upkeep", a.indexCommand(), a.optimizeCommand(), a.cleanupCommand(), a.repairCommand(), a.verifyCommand())
 	section("Serving", a.serveCommand(), a.mcpCommand())
+	section("Clusters", a.clusterCommand(), a.queriesCommand(), a.policyCommand())
+	section("Your settings", a.loginCommand(), a.logoutCommand(), a.profileCommand(), a.aliasCommand(), a.graphsCommand())
 	section("Tools", a.embedCommand(), lancecmd.New(objstore.Open), a.versionCommand())
 	return root
 }

@@ -62,6 +62,9 @@ func (a *app) initCommand() *cobra.Command {
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			t, err := a.resolve(optional(args))
+			if err == nil {
+				err = refuseManaged(cmd.Context(), t.uri)
+			}
 			if err != nil {
 				return err
 			}
@@ -187,6 +190,9 @@ func (a *app) schemaApplyCommand() *cobra.Command {
 	}
 	return a.migrationCommand(cmd, func(uri string, req api.SchemaApplyRequest) error {
 		service, err := a.service(cmd, uri, writes)
+		if local, is := service.(api.Local); is && err == nil {
+			err = refuseManaged(cmd.Context(), local.URI)
+		}
 		if err != nil {
 			return err
 		}

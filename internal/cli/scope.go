@@ -73,6 +73,18 @@ func (a *app) settings() (_ *operator.Config, err error) {
 	return a.scope.settings, nil
 }
 
+// actor returns who is at work, or "".
+func (a *app) actor() (string, error) {
+	if a.scope.actor != "" {
+		return a.scope.actor, nil
+	}
+	settings, err := a.settings()
+	if err != nil {
+		return "", err
+	}
+	return settings.Operator.Actor, nil
+}
+
 // locate finds where a verb works: from the URI that it was given, if any, the
 // global flags and the settings. A cluster comes back as its folder or URI.
 func (a *app) locate(uri string) (operator.Scope, error) {

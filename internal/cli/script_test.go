@@ -56,6 +56,7 @@ query remove($name: String) {
 // TestScripts runs testdata/*.txtar. Besides testscript's commands they have:
 //
 //	sample           make the graph g from the sample files
+//	serve ARGS       start a server: see serveInScript
 //	exits N ARGS     run omnigraph, and require that exit code
 //	capture VAR RE   set a variable to the first group of RE in standard output
 //	unescape FILE    read a file as the inside of a Go string, for bytes that a script cannot hold
@@ -77,6 +78,7 @@ func TestScripts(t *testing.T) {
 				ts.Check(ts.Exec("omnigraph", "init", "--schema", "parts.pg", "g"))
 				ts.Check(ts.Exec("omnigraph", "load", "--data", "parts.jsonl", "--mode", "append", "g"))
 			},
+			"serve": serveInScript,
 			"exits": func(ts *testscript.TestScript, _ bool, args []string) {
 				if err := ts.Exec("omnigraph", args[1:]...); fmt.Sprint(err) != "exit status "+args[0] {
 					ts.Fatalf("ended with %v, want exit status %s", err, args[0])

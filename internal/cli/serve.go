@@ -75,6 +75,7 @@ type serveFlags struct {
 	bind, certificate, key string
 	logFormat, logLevel    string
 	unauthenticated        bool
+	requireAll             bool
 }
 
 func (a *app) serveCommand() *cobra.Command {
@@ -83,7 +84,8 @@ func (a *app) serveCommand() *cobra.Command {
 		Use:   "serve [URI]",
 		Short: "Serve graphs over HTTP",
 		Long: `Serve graphs over HTTP until interrupted. A graph named by --store is served as
-"default", or under the ID that --graph gives.
+"default", or under the ID that --graph gives. --cluster serves the graphs, policies
+and stored queries that a cluster has applied.
 
 Tokens come from the environment:
   OMNIGRAPH_SERVER_BEARER_TOKENS_FILE  a file of JSON: {"ACTOR": "TOKEN", ...}
@@ -91,6 +93,7 @@ Tokens come from the environment:
   OMNIGRAPH_SERVER_BEARER_TOKEN        the token of the actor "default"
 With tokens and no policy, every actor may read and none may do more.`,
 		Example: `  omnigraph serve --store parts.omni --unauthenticated
+  OMNIGRAPH_SERVER_BEARER_TOKENS_FILE=tokens.json omnigraph serve --cluster works
   OMNIGRAPH_SERVER_BEARER_TOKENS_FILE=tokens.json omnigraph serve --store s3://graphs/parts --policy policy.yaml --bind 0.0.0.0:8080`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return a.serve(cmd.Context(), optional(args), f) },
@@ -98,6 +101,7 @@ With tokens and no policy, every actor may read and none may do more.`,
 	f.add(cmd)
 	cmd.Flags().StringVar(&f.bind, "bind", "127.0.0.1:8080", "the `ADDRESS` to listen on")
 	cmd.Flags().BoolVar(&f.unauthenticated, "unauthenticated", false, "with no tokens, let every caller do anything")
+	cmd.Flags().BoolVar(&f.requireAll, "require-all-graphs", false, "do not start unless every graph of the cluster can be served")
 	cmd.Flags().StringVar(&f.certificate, "tls-cert", "", "serve HTTPS with the certificate chain in this PEM `FILE`")
 	cmd.Flags().StringVar(&f.key, "tls-key", "", "the PEM `FILE` of the certificate's key")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
@@ -122,7 +126,12 @@ func (a *app) serve(ctx context.Context, uri string, f serveFlags) error {
 		return err
 	}
 	logger := a.serverLogger(f)
-	config, err := a.storeConfig(ctx, uri, f.ruleFlags, logger)
+	var config server.Config
+	if a.scope.cluster != "" {
+		config, err = a.clusterConfig(ctx, uri, f, logger)
+	} else {
+		config, err = a.storeConfig(ctx, uri, f.ruleFlags, logger)
+	}
 	if err != nil {
 		return err
 	}

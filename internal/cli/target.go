@@ -2,7 +2,6 @@ package cli
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -119,6 +118,9 @@ func (a *app) blameGuess(ctx context.Context, err error) error {
 // direct returns the graph of a verb that needs its storage.
 func (a *app) direct(cmd *cobra.Command, uri string, how access) (api.Local, error) {
 	s, err := a.locate(uri)
+	if err == nil && s.Cluster != "" {
+		s, err = clusterStore(cmd.Context(), s)
+	}
 	if err != nil {
 		return api.Local{}, err
 	}
@@ -133,8 +135,12 @@ func (a *app) local(cmd *cobra.Command, s operator.Scope, how access) (api.Local
 	if err != nil {
 		return api.Local{}, err
 	}
+	actor, err := a.actor()
+	if err != nil {
+		return api.Local{}, err
+	}
 	g, err := a.open(cmd.Context(), t, how == reads)
-	return api.Local{Graph: g, URI: t.uri, Actor: cmp.Or(a.scope.actor, a.scope.settings.Operator.Actor)}, err
+	return api.Local{Graph: g, URI: t.uri, Actor: actor}, err
 }
 
 // handle identifies an open graph within a shell.

@@ -40,24 +40,25 @@ func Open(ctx context.Context, where string) (*Applied, error) {
 }
 
 // Owner returns the root of the cluster whose place for a graph a URI is, or "".
-func Owner(ctx context.Context, uri string) (string, error) {
+// A root that cannot be read counts as none: credentials may reach only the graph.
+func Owner(ctx context.Context, uri string) string {
 	graph, err := objstore.Open(ctx, uri)
 	if err != nil {
-		return "", fault.Mark(fault.Invalid, err)
+		return ""
 	}
 	dir, name := path.Split(strings.TrimRight(filepath.ToSlash(graph.URI()), "/"))
 	dir, placed := strings.CutSuffix(dir, "/graphs/")
-	if !placed || path.Ext(name) != ".omni" || strings.HasSuffix(dir, ":/") {
-		return "", nil
+	if !placed || path.Ext(name) != ".omni" {
+		return ""
 	}
 	store, err := objstore.Open(ctx, dir+"/")
 	if err == nil {
 		_, err = store.Stat(ctx, ledgerKey)
 	}
-	if errors.Is(err, objstore.ErrNotExist) {
-		return "", nil
+	if err != nil {
+		return ""
 	}
-	return dir, err
+	return store.URI()
 }
 
 // Graphs returns the IDs of the graphs, in order.
@@ -81,12 +82,10 @@ func (a *Applied) Pick(id string) (string, error) {
 // GraphURI returns where a graph is stored.
 func (a *Applied) GraphURI(id string) string { return a.root.uri(graphKey(id)) }
 
-const restore = "run `omnigraph cluster refresh` and then `apply`"
-
 func (a *Applied) text(ctx context.Context, address string) (string, error) {
 	text, err := a.root.text(ctx, address, a.ledger.Applied.Resources[address].Digest)
 	if errors.Is(err, objstore.ErrNotExist) || errors.Is(err, errAltered) {
-		err = fault.New(fault.Damaged, "%s: %v: %s", address, err, restore)
+		err = fault.New(fault.Damaged, "%s: %v: run `omnigraph cluster refresh` and then `apply`", address, err)
 	}
 	return text, err
 }

@@ -45,8 +45,8 @@ func lifecycle(w works) {
 	if served.Queries["heavy"] != heavyQuery || w.rows(served.Graph) != 1 || w.schema("parts") != weighedSchema || w.keys(graphKey("old")) != nil {
 		w.Errorf("serves %+v, and keeps %v", served, w.keys(graphKey("old")))
 	}
-	if owner, err := Owner(ctx, w.applied().GraphURI("new")); err != nil || owner == "" {
-		w.Errorf("owner %q, %v", owner, err)
+	if a := w.applied(); Owner(ctx, a.GraphURI("new")) != a.root.URI() || Owner(ctx, a.root.uri("sub/graphs/new.omni")) != "" {
+		w.Error("a graph has the wrong owner")
 	}
 
 	// The same configuration and the same graph again, but that approval is used up.
