@@ -25,7 +25,8 @@ type body struct {
 	mu                   sync.Mutex
 	quota                *guard.Quota // while the request is admitted
 	limit, read, charged int64
-	err                  error // io.EOF at the end
+	err                  error         // io.EOF at the end
+	reading              chan struct{} // closed when the latest read has set err
 }
 
 func newBody(w http.ResponseWriter, r *http.Request, stall time.Duration) *body {
@@ -74,6 +75,8 @@ func (b *body) Read(p []byte) (int, error) {
 		return 0, b.err
 	}
 	b.setDeadline(time.Now().Add(b.stall))
+	b.reading = make(chan struct{})
+	defer close(b.reading)
 	b.mu.Unlock()
 	n, err := b.from.Read(p)
 	b.mu.Lock()
@@ -94,6 +97,20 @@ func (b *body) Read(p []byte) (int, error) {
 		}
 	}
 	return 0, b.err
+}
+
+// settle waits for a read in progress to say how it failed. net/http cancels the
+// request as soon as the connection fails, which can end the work before that read returns.
+func (b *body) settle() {
+	b.mu.Lock()
+	reading := b.reading
+	b.mu.Unlock()
+	if reading != nil {
+		select {
+		case <-reading:
+		case <-time.After(time.Second): // the request ended for another reason
+		}
+	}
 }
 
 // errUnread is what a body gives once its answer has begun.

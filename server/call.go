@@ -113,6 +113,9 @@ func (c *call) findGraph() error {
 // finish sends what is left of the answer. It reports whether the connection must
 // be broken, which is the only way to take back a status that has gone.
 func (c *call) finish(err error) (failure *api.Error, broken bool) {
+	if c.r.Context().Err() != nil {
+		c.body.settle()
+	}
 	// Before the answer goes, so that a client never meets its own last request in the quota.
 	c.body.leave()
 	if err == nil {

@@ -51,9 +51,11 @@ type Cleaned struct {
 //     to the second meanwhile is seen in one of them.
 func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) (cleaned []Cleaned, err error) {
 	// A branch deletion or a rival cleanup can take files from under the trace,
-	// which then proves nothing and starts over.
+	// or leave a spent version the newest of its lineage. The trace then proves
+	// nothing and starts over.
 	for range maxTraces {
-		if cleaned, err = cleanOnce(ctx, c, opts); !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) {
+		cleaned, err = cleanOnce(ctx, c, opts)
+		if !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) && !errors.Is(err, fragments.ErrInUse) {
 			break
 		}
 	}
