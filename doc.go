@@ -12,6 +12,7 @@
 // again by itself. A write that fails has not happened, unless its error is an
 // [*UnsettledError].
 //
-// A nil options pointer means the defaults. For s3:// URIs, also import
-// [github.com/omnigraph-go/omnigraph/objstore/s3].
+// A nil options pointer means the defaults. Structs may gain fields, and sets of
+// constants new members, so name the fields in a literal. For s3:// URIs, also
+// import [github.com/omnigraph-go/omnigraph/objstore/s3].
 package omnigraph

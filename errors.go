@@ -3,6 +3,7 @@ package omnigraph
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
@@ -12,6 +13,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
 // The kinds of error, for [errors.Is]. An error of none of them comes from the
@@ -38,9 +40,11 @@ var (
 	ErrReadOnly = fault.ReadOnly
 	// ErrDamaged reports stored data that makes no sense. See [Graph.Verify].
 	ErrDamaged = fault.Damaged
-	// ErrUnsupported reports data written by a later release.
+	// ErrUnsupported reports data in a form that this release does not read, or a
+	// store that cannot keep writers apart.
 	ErrUnsupported = fault.Unsupported
-	// ErrLimit reports a query that needs more memory than it may use.
+	// ErrLimit reports a query that needs more memory than it may use, or a load
+	// that is over [LoadOptions.MaxBytes].
 	ErrLimit = fault.Limit
 )
 
@@ -153,7 +157,13 @@ func public(err error) error {
 		return &CompileError{e.File, e.Line, e.Column, e.Message, e.Suggestion, err.Error()}
 	}
 	_, badName := errors.AsType[*compiler.NameError](err)
-	if _, badParam := errors.AsType[*ir.ParamError](err); badName || badParam {
+	_, badParam := errors.AsType[*ir.ParamError](err)
+	switch {
+	case errors.Is(err, lanceformat.ErrCorrupt):
+		return fault.Mark(ErrDamaged, err)
+	case errors.Is(err, errors.ErrUnsupported):
+		return fault.Mark(ErrUnsupported, err)
+	case badName || badParam || errors.Is(err, fs.ErrInvalid):
 		return fault.Mark(ErrInvalid, err)
 	}
 	return err

@@ -3,13 +3,11 @@ package omnigraph
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
@@ -17,8 +15,7 @@ import (
 )
 
 // Graph is a handle on one graph. It is safe for concurrent use, and is meant
-// to be kept: it caches what it has read. It holds no lock and no open file, so
-// there is nothing to close.
+// to be kept: it caches what it has read. It holds no lock, and there is nothing to close.
 type Graph struct {
 	m      *manifest.Manifest
 	writes *recovery.Coordinator
@@ -45,26 +42,13 @@ type Options struct {
 	// Lease is how long the unfinished write of a process on another machine is
 	// left alone. It saves work and has no bearing on safety. Zero means 10 seconds.
 	Lease time.Duration
+
+	_ growable
 }
 
-// Embedder turns texts into vectors. It must be safe for concurrent use.
-type Embedder interface {
-	// Embed returns a vector of dim numbers for each text, none of which is
-	// empty. query says that the texts are searched with, rather than stored.
-	Embed(ctx context.Context, texts []string, dim int, query bool) ([][]float32, error)
-	// Model names the vector space, as @embed(model="...") does.
-	Model() string
-}
-
-// EmbedderFromEnv returns a client for the embedding provider that the
-// OMNIGRAPH_EMBED_* and API key variables describe, or nil if they name none.
-func EmbedderFromEnv() (Embedder, error) {
-	embedder, err := embedding.FromEnv()
-	if errors.Is(err, embedding.ErrNotConfigured) {
-		return nil, nil
-	}
-	return embedder, fault.Mark(fault.Invalid, err)
-}
+// growable keeps a struct of options from being compared or written without field
+// names, so that it can gain a field of any type.
+type growable [0]func()
 
 // Init creates an empty graph with a schema, written in the .pg language. The
 // URI is a path, or a file:// or s3:// URL. It fails with [ErrExist] if a graph is there.

@@ -59,7 +59,11 @@ type LoadOptions struct {
 	From string
 	// DryRun checks everything and publishes nothing.
 	DryRun bool
-	Files  FileOptions
+	// MaxBytes, if above zero, bounds what the sources expand to together: a text
+	// after decompression, and the values of a Parquet file. Past it the load fails
+	// with [ErrLimit].
+	MaxBytes int64
+	Files    FileOptions
 }
 
 // FileOptions settle what table files leave open. A file that needs one of them
@@ -159,18 +163,19 @@ func (g *Graph) load(ctx context.Context, req *recovery.Request, sources []Sourc
 func (g *Graph) read(ctx context.Context, base *manifest.Snapshot, sources []Source, o LoadOptions, elsewhere bool) (_ *load.Load, fingerprint string, _ error) {
 	files := make([]datafile.Source, len(sources))
 	var digests []hash.Hash
+	budget := datafile.NewBudget(o.MaxBytes)
 	for i, s := range sources {
 		if s.Reader == nil {
 			return nil, "", invalid("source %d, %q, has no reader", i+1, s.Name)
 		}
-		files[i] = datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type}
+		files[i] = datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type, Budget: budget}
 		if o.IdempotencyKey != "" {
 			digests = append(digests, sha256.New())
 			files[i].Reader = io.TeeReader(s.Reader, digests[i])
 		}
 	}
 	l, err := load.Read(ctx, base, files, load.Options{
-		Mode: load.Mode(o.Mode), DryRun: o.DryRun, Elsewhere: elsewhere, Files: datafile.Options(o.Files), Embedder: g.opts.Embedder,
+		Mode: load.Mode(o.Mode), DryRun: o.DryRun, Elsewhere: elsewhere, Files: datafile.Options(o.Files), Embedder: g.embedder(),
 	})
 	if err != nil {
 		return nil, "", err

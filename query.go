@@ -38,6 +38,8 @@ type QueryOptions struct {
 	MemoryLimit int64
 	// Profile makes [Rows.Plan] tell each step's rows and time.
 	Profile bool
+
+	_ growable
 }
 
 // compiledQuery is the cache key of a query's checked form.
@@ -112,7 +114,7 @@ func (g *Graph) embedQuery(ctx context.Context, p *catalog.Property, text string
 	if text == "" {
 		return nil, invalid("nearest cannot search %s for an empty text", p.Name)
 	}
-	vectors, err := exec.Embed(ctx, g.opts.Embedder, p, []string{text}, embedding.Query)
+	vectors, err := exec.Embed(ctx, g.embedder(), p, []string{text}, embedding.Query)
 	if err != nil {
 		return nil, err
 	}
@@ -181,16 +183,16 @@ func (r *Rows) stream(yield func(arrow.RecordBatch, error) bool) (started bool, 
 	return started, nil
 }
 
-// Plan says how a read runs, as text or as JSON. Both are for people: their
+// QueryPlan says how a read runs, as text or as JSON. Both are for people: their
 // form may change from one release to the next.
-type Plan struct{ tree *query.Plan }
+type QueryPlan struct{ tree *query.Plan }
 
 // Plan returns the read's plan, which does not need the rows to have been read.
 // With [QueryOptions.Profile] it also tells what reading them has done so far.
-func (r *Rows) Plan() Plan { return Plan{r.result.Plan()} }
+func (r *Rows) Plan() QueryPlan { return QueryPlan{r.result.Plan()} }
 
 // String draws the plan as a tree.
-func (p Plan) String() string { return p.tree.String() }
+func (p QueryPlan) String() string { return p.tree.String() }
 
 // MarshalJSON gives the same tree as JSON.
-func (p Plan) MarshalJSON() ([]byte, error) { return json.Marshal(p.tree) }
+func (p QueryPlan) MarshalJSON() ([]byte, error) { return json.Marshal(p.tree) }

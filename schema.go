@@ -22,6 +22,8 @@ type SchemaOptions struct {
 	AllowDataLoss bool
 	// File names the schema in errors.
 	File string
+
+	_ growable
 }
 
 // SchemaPlan is the way from the graph's schema to another.

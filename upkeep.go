@@ -105,6 +105,8 @@ type CleanupOptions struct {
 	Grace time.Duration
 	// DryRun only reports, and works on a read-only handle.
 	DryRun bool
+
+	_ growable
 }
 
 // Cleaned is what [Graph.Cleanup] removed from one dataset.
@@ -150,6 +152,8 @@ type RepairOptions struct {
 	Force bool
 	// Discard, with Confirm, instead puts the graph's own rows back on top of those.
 	Discard bool
+
+	_ growable
 }
 
 // Repaired is what [Graph.Repair] found in one table.
@@ -177,11 +181,16 @@ func (g *Graph) Repair(ctx context.Context, opts *RepairOptions) ([]Repaired, er
 	if _, err := g.Recover(ctx); err != nil {
 		return nil, err
 	}
-	o.Branch = manifest.Lineage(o.Branch)
-	done, err := upkeep.Repair(ctx, g.writes, upkeep.RepairOptions(o))
+	done, err := upkeep.Repair(ctx, g.writes, upkeep.RepairOptions{Branch: manifest.Lineage(o.Branch), Confirm: o.Confirm, Force: o.Force, Discard: o.Discard})
 	return convert(done, func(r upkeep.Repaired) Repaired {
 		return Repaired{r.Key, r.Pinned, r.Head, r.Classification, r.Action, r.Operations, r.Err}
 	}), public(err)
+}
+
+// VerifyOptions says what [Graph.Verify] reads.
+type VerifyOptions struct {
+	// Branches are those to check. None means all.
+	Branches []string
 }
 
 // Verification is what [Graph.Verify] read and found.
@@ -202,9 +211,10 @@ type Problem struct {
 	Message string
 }
 
-// Verify reads the heads of some branches, or of all, from end to end. It checks
+// Verify reads the heads of the branches from end to end. It checks
 // pins, files, row counts, keys, constraints, endpoints and lineage, and writes nothing.
-func (g *Graph) Verify(ctx context.Context, branches ...string) (Verification, error) {
+func (g *Graph) Verify(ctx context.Context, opts *VerifyOptions) (Verification, error) {
+	branches := orZero(opts).Branches
 	// A handle of its own, so that nothing is taken from a cache.
 	fresh, err := Open(ctx, "", &Options{ReadOnly: true, Store: g.m.Store(), CacheBytes: g.opts.CacheBytes})
 	if err != nil {
@@ -223,7 +233,7 @@ func (g *Graph) Verify(ctx context.Context, branches ...string) (Verification, e
 	v, err := upkeep.Verify(ctx, fresh.writes, heads)
 	return Verification{v.Branches, v.Tables, v.Rows, v.InFlight, convert(v.Problems, func(p upkeep.Problem) Problem {
 		return Problem{manifest.BranchName(p.Branch), p.Table, p.Check, p.Message}
-	})}, err
+	})}, public(err)
 }
 
 func convert[From, To any](all []From, one func(From) To) []To {

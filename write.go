@@ -28,6 +28,8 @@ type WriteOptions struct {
 	// remembered until a cleanup finds it more than seven days old. A write with
 	// a key makes a commit even if it changes nothing.
 	IdempotencyKey string
+
+	_ growable
 }
 
 // Written is what every kind of write returns.
@@ -85,7 +87,7 @@ func (g *Graph) mutate(ctx context.Context, q Query, o WriteOptions) (MutateResu
 			return MutateResult{}, err
 		}
 	}
-	if err := p.Embed(ctx, g.opts.Embedder); err != nil {
+	if err := p.Embed(ctx, g.embedder()); err != nil {
 		return MutateResult{}, err
 	}
 	var counts mutate.Counts
@@ -97,7 +99,7 @@ func (g *Graph) mutate(ctx context.Context, q Query, o WriteOptions) (MutateResu
 		before := p.cat
 		err := p.prepare(ctx, attempt.Base)
 		if err == nil && p.cat != before {
-			err = p.Embed(ctx, g.opts.Embedder)
+			err = p.Embed(ctx, g.embedder())
 		}
 		if err == nil {
 			counts, err = p.Run(ctx, attempt)

@@ -21,6 +21,9 @@ var (
 // durable and visible to every other handle on the same place. A write that
 // fails with anything but [ErrExist] may or may not have happened.
 // A Store is safe for concurrent use.
+//
+// Other packages may implement it: no method will be added to it, to [Object] or
+// to [Writer]. A later ability will be an optional method, as [io.WriterTo] is.
 type Store interface {
 	// URI names the store's root: an absolute path, or a URL with a scheme.
 	URI() string
@@ -83,7 +86,8 @@ type Writer interface {
 	Abort()
 }
 
-// PutOption changes how [Store.Put] or [Store.Delete] behaves.
+// PutOption changes how [Store.Put] or [Store.Delete] behaves. Each only
+// permits something, so a store may ignore any, and those that it does not know.
 type PutOption int
 
 // NoSync lets a power cut undo the call, or leave the object cut short or

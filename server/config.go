@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"math"
 	"runtime"
 	"time"
 
@@ -89,32 +90,45 @@ type Limits struct {
 	BodyBytes int64
 	// InlineLoadBytes bounds a load whose data is inside its JSON: 32 MiB.
 	InlineLoadBytes int64
-	// QueryMemory bounds what one query holds to sort, group and join: 1 GiB.
+	// LoadBytes bounds what the files of one load expand to: four times ActorBytes.
+	LoadBytes int64
+	// QueryMemory bounds what one query holds to sort, group and join: 1 GiB, or
+	// TotalQueryMemory if that is less.
 	QueryMemory int64
+	// TotalQueryMemory bounds what all queries hold together, beyond a few MiB each:
+	// four times QueryMemory. One that needs more waits for others to end.
+	TotalQueryMemory int64
 	// QueryTimeout bounds a query or a mutation, to its last row: 5 minutes.
 	QueryTimeout time.Duration
 	// StallTimeout ends a request whose client stops sending or taking bytes: 1 minute.
 	StallTimeout time.Duration
 	// ShutdownTimeout is how long [Server.Serve] lets requests finish: 25 seconds.
 	ShutdownTimeout time.Duration
+
+	_ [0]func() // not comparable, so that it can gain a field of any type
 }
 
 func (l Limits) withDefaults() (Limits, error) {
 	if min(l.ActorRequests, l.ActorWrites, l.ActorQueries) < 0 ||
-		min(l.ActorBytes, l.BodyBytes, l.InlineLoadBytes, l.QueryMemory) < 0 ||
+		min(l.ActorBytes, l.BodyBytes, l.InlineLoadBytes, l.LoadBytes, l.QueryMemory, l.TotalQueryMemory) < 0 ||
 		min(l.QueryTimeout, l.StallTimeout, l.ShutdownTimeout) < 0 {
 		return l, fault.New(fault.Invalid, "a limit is below zero in %+v: use zero for the default", l)
 	}
+	fourTimes := func(n int64) int64 { return 4 * min(n, math.MaxInt64/4) }
+	l.ActorBytes, l.QueryMemory = cmp.Or(l.ActorBytes, 4<<30), cmp.Or(l.QueryMemory, 1<<30)
+	l.TotalQueryMemory = cmp.Or(l.TotalQueryMemory, fourTimes(l.QueryMemory))
 	return Limits{
-		ActorRequests:   cmp.Or(l.ActorRequests, 256),
-		ActorWrites:     cmp.Or(l.ActorWrites, 16),
-		ActorQueries:    cmp.Or(l.ActorQueries, 2*runtime.GOMAXPROCS(0)),
-		ActorBytes:      cmp.Or(l.ActorBytes, 4<<30),
-		BodyBytes:       cmp.Or(l.BodyBytes, 1<<20),
-		InlineLoadBytes: cmp.Or(l.InlineLoadBytes, 32<<20),
-		QueryMemory:     cmp.Or(l.QueryMemory, 1<<30),
-		QueryTimeout:    cmp.Or(l.QueryTimeout, 5*time.Minute),
-		StallTimeout:    cmp.Or(l.StallTimeout, time.Minute),
-		ShutdownTimeout: cmp.Or(l.ShutdownTimeout, 25*time.Second),
+		ActorRequests:    cmp.Or(l.ActorRequests, 256),
+		ActorWrites:      cmp.Or(l.ActorWrites, 16),
+		ActorQueries:     cmp.Or(l.ActorQueries, 2*runtime.GOMAXPROCS(0)),
+		ActorBytes:       l.ActorBytes,
+		BodyBytes:        cmp.Or(l.BodyBytes, 1<<20),
+		InlineLoadBytes:  cmp.Or(l.InlineLoadBytes, 32<<20),
+		LoadBytes:        cmp.Or(l.LoadBytes, fourTimes(l.ActorBytes)),
+		QueryMemory:      min(l.QueryMemory, l.TotalQueryMemory),
+		TotalQueryMemory: l.TotalQueryMemory,
+		QueryTimeout:     cmp.Or(l.QueryTimeout, 5*time.Minute),
+		StallTimeout:     cmp.Or(l.StallTimeout, time.Minute),
+		ShutdownTimeout:  cmp.Or(l.ShutdownTimeout, 25*time.Second),
 	}, nil
 }

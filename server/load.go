@@ -16,7 +16,7 @@ func (c *call) load(req api.LoadRequest, sources ...omnigraph.Source) (_ api.Loa
 	if req.Conditions, err = c.conditions(); err != nil {
 		return api.LoadOutput{}, err
 	}
-	req.Sources = sources
+	req.Sources, req.MaxBytes = sources, c.s.limits.LoadBytes
 	return c.graph.Load(c.ctx, req)
 }
 

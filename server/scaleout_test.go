@@ -249,7 +249,7 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 			t.Errorf("%s has %d rows after %d acknowledged writes of %d", table.Key, table.Rows, len(f.acknowledged), clients*rounds)
 		}
 	}
-	report, err := graph.Verify(ctx)
+	report, err := graph.Verify(ctx, nil)
 	if err != nil || len(report.Problems) > 0 {
 		t.Errorf("verify: %+v, %v", report, err)
 	}

@@ -27,6 +27,7 @@ type Server struct {
 	open    bool
 	policy  *Policy
 	limits  Limits
+	memory  *guard.Memory
 	logger  *slog.Logger
 	routes  []route
 	mux     *http.ServeMux
@@ -54,6 +55,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if s.limits, err = config.Limits.withDefaults(); err != nil {
 		return nil, err
 	}
+	s.memory = guard.NewMemory(s.limits.TotalQueryMemory)
 	if s.actors, err = newActors(config.Tokens, s.limits); err != nil {
 		return nil, err
 	}
@@ -90,7 +92,7 @@ func (s *Server) guard(ctx context.Context, id string, g Graph) (*guard.Graph, e
 	}
 	guarded := &guard.Graph{
 		Graph: g.Graph, Decide: guard.Anything, Queries: queries, FixedSchema: g.FixedSchema,
-		QueryMemory: s.limits.QueryMemory, QueryTimeout: s.limits.QueryTimeout, Logger: s.logger.With("graph", id),
+		QueryMemory: s.limits.QueryMemory, QueryTimeout: s.limits.QueryTimeout, Memory: s.memory, Logger: s.logger.With("graph", id),
 	}
 	switch {
 	case g.Policy != nil:

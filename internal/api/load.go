@@ -32,6 +32,8 @@ type LoadRequest struct {
 	// Mode is "append", "overwrite" or, also when empty, "merge".
 	Mode   string `json:"mode,omitempty"`
 	DryRun bool   `json:"dry_run,omitempty"`
+	// MaxBytes is the server's to set.
+	MaxBytes int64 `json:"-"`
 	FileOptions
 	Conditions
 }
@@ -59,7 +61,7 @@ func (l Local) Load(ctx context.Context, req LoadRequest) (LoadOutput, error) {
 	mode := cmp.Or(omnigraph.LoadMode(req.Mode), omnigraph.Upsert)
 	r, err := l.Graph.Load(ctx, req.Sources, &omnigraph.LoadOptions{
 		WriteOptions: l.writeOptions(req.Branch, req.Conditions),
-		Mode:         mode, From: req.From, DryRun: req.DryRun, Files: omnigraph.FileOptions(req.FileOptions),
+		Mode:         mode, From: req.From, DryRun: req.DryRun, MaxBytes: req.MaxBytes, Files: omnigraph.FileOptions(req.FileOptions),
 	})
 	if err != nil {
 		return LoadOutput{}, err

@@ -13,6 +13,7 @@ import (
 	"runtime"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/objkey"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -52,7 +53,7 @@ func Open(ctx context.Context, store objstore.Store, key string, size int64, c *
 	f := &File{name: object.Name(), size: object.Size()}
 	if size >= 0 && size != f.size {
 		closeObject(object)
-		return nil, fmt.Errorf("%s has %d bytes where %d were written: the file is damaged", f.name, f.size, size)
+		return nil, fault.New(fault.Damaged, "%s has %d bytes where %d were written: the file is damaged", f.name, f.size, size)
 	}
 	if m, ok := object.(mapper); ok {
 		if f.size <= smallFile {

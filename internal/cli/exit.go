@@ -31,7 +31,7 @@ const exitCodes = `    0  success
     5  a conflict: in a merge, with what exists, or with an outside writer
     6  the graph is damaged
     7  it is not known whether the write happened; look for the commit named
-    8  a query ran past its time or memory limit
+    8  a query ran past its time or memory limit, or a load past a server's size limit
   130  interrupted`
 
 func exitCodeOf(kind api.Kind) int {

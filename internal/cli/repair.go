@@ -143,7 +143,7 @@ func (a *app) verifyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			v, err := local.Graph.Verify(cmd.Context(), branches...)
+			v, err := local.Graph.Verify(cmd.Context(), &omnigraph.VerifyOptions{Branches: branches})
 			if err != nil {
 				return err
 			}

@@ -85,7 +85,7 @@ func limitsFromEnv() (l server.Limits, _ error) {
 		}
 		return n, nil
 	}
-	var errs [10]error
+	var errs [12]error
 	l.ActorRequests, errs[0] = envNumber("OMNIGRAPH_PER_ACTOR_REQUESTS_MAX", count)
 	l.ActorWrites, errs[1] = envNumber("OMNIGRAPH_PER_ACTOR_INFLIGHT_MAX", count)
 	l.ActorQueries, errs[2] = envNumber("OMNIGRAPH_PER_ACTOR_QUERIES_MAX", count)
@@ -96,5 +96,7 @@ func limitsFromEnv() (l server.Limits, _ error) {
 	l.QueryTimeout, errs[7] = envNumber("OMNIGRAPH_QUERY_TIMEOUT", parseDuration)
 	l.StallTimeout, errs[8] = envNumber("OMNIGRAPH_STALL_TIMEOUT", parseDuration)
 	l.ShutdownTimeout, errs[9] = envNumber("OMNIGRAPH_SHUTDOWN_TIMEOUT", parseDuration)
+	l.TotalQueryMemory, errs[10] = envNumber("OMNIGRAPH_TOTAL_QUERY_MEMORY_MAX", parseSize)
+	l.LoadBytes, errs[11] = envNumber("OMNIGRAPH_LOAD_BYTES_MAX", parseSize)
 	return l, errors.Join(errs[:]...)
 }

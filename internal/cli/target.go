@@ -168,7 +168,7 @@ func (a *app) open(ctx context.Context, t target, readOnly bool) (*omnigraph.Gra
 // misconfigured fails only the verbs that do need an embedding.
 type misconfigured struct{ err error }
 
-func (m misconfigured) Embed(context.Context, []string, int, bool) ([][]float32, error) {
+func (m misconfigured) Embed(context.Context, omnigraph.EmbedRequest) ([][]float32, error) {
 	return nil, m.err
 }
 

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"strings"
@@ -34,7 +35,18 @@ func (p profile) keyVariable() string {
 }
 
 func (p profile) embedder(key string, limits embedding.Limits) (omnigraph.Embedder, error) {
-	return embedding.New(embedding.Config{Provider: p.Kind, BaseURL: p.BaseURL, Model: p.Model, APIKey: key, Limits: limits})
+	c, err := embedding.New(embedding.Config{Provider: p.Kind, BaseURL: p.BaseURL, Model: p.Model, APIKey: key, Limits: limits})
+	if err != nil {
+		return nil, err
+	}
+	return client{c}, nil
+}
+
+// client is a provider's client as the library takes it.
+type client struct{ embedding.Embedder }
+
+func (c client) Embed(ctx context.Context, req omnigraph.EmbedRequest) ([][]float32, error) {
+	return c.Embedder.Embed(ctx, req.Texts, req.Dim, req.Query)
 }
 
 // embedderFromEnv reads the key, which only a server needs to have.

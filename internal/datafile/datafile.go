@@ -41,6 +41,7 @@ type Source struct {
 	Reader io.Reader
 	Format string // when empty, from the name or the content
 	Type   string // "Name", "node:Name" or "edge:Name", for rows that name no type; when empty, from the name
+	Budget *Budget
 }
 
 // Options settle what files leave open. The zero value suits most. Each field

@@ -43,8 +43,8 @@ func withInput(ctx context.Context, src Source, set *settings, use func(*input) 
 	}
 	r := &watched{ctx: ctx, r: src.Reader}
 	err := in.open(bufio.NewReader(r), set, use)
-	if r.err != nil {
-		return fmt.Errorf("read %s: %w", cmp.Or(src.Name, "the data"), r.err)
+	if failed := cmp.Or(r.err, src.Budget.spend(0)); failed != nil {
+		return fmt.Errorf("read %s: %w", cmp.Or(src.Name, "the data"), failed)
 	}
 	return err
 }
@@ -73,11 +73,15 @@ func (in *input) open(r *bufio.Reader, set *settings, use func(*input) error) er
 	switch {
 	case in.Format == Parquet || startsWith(r, "PAR1\x15"):
 		in.Format, in.stream = Parquet, r
+		if in.Budget != nil {
+			// The file has a budget of its own, or its values would count twice.
+			in.stream = metered{r, NewBudget(in.Budget.limit)}
+		}
 		return use(in)
 	case startsWith(r, "PK\x03\x04"), startsWith(r, "\xd0\xcf\x11\xe0"):
 		return faultf(0, "this is a workbook or a zip archive; save each sheet as CSV, or unpack the archive")
 	}
-	decoded, err := textenc.NewReader(r, set.Encoding)
+	decoded, err := textenc.NewReader(metered{r, in.Budget}, set.Encoding)
 	if err != nil {
 		return damaged(0, err)
 	}

@@ -2,6 +2,7 @@ package datafile
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // withParquet opens a Parquet input and calls use. A stream is copied to a
@@ -27,7 +29,9 @@ func withParquet(in *input, use func(*parquetscan.File) error) error {
 		defer spool.Close()
 		stream := &watched{ctx: context.Background(), r: in.stream}
 		size, err := io.Copy(spool, stream)
-		if stream.err != nil {
+		if errors.Is(stream.err, fault.Limit) {
+			return stream.err
+		} else if stream.err != nil {
 			return damaged(0, stream.err)
 		} else if err != nil {
 			return fmt.Errorf("spool %s: %w", in.Name, err)
@@ -64,7 +68,7 @@ func (p *pipeline) splitParquet(in *input, e *catalog.Entity) error {
 		row := int64(1)
 		for group, rows := range f.GroupRows() {
 			first := row
-			if last, err = p.start(in.Name, func(s *sink) { p.parseRowGroup(s, f, group, first, s.table(e), cols) }); err != nil {
+			if last, err = p.start(in.Name, func(s *sink) { p.parseRowGroup(s, f, group, first, s.table(e), cols, in.Budget) }); err != nil {
 				return err
 			}
 			row += rows
@@ -74,11 +78,12 @@ func (p *pipeline) splitParquet(in *input, e *catalog.Entity) error {
 				return err
 			}
 		}
-		return p.await(last) // the file must stay open
+		// The file must stay open, and the budget is looked at next.
+		return p.await(last)
 	})
 }
 
-func (p *pipeline) parseRowGroup(s *sink, f *parquetscan.File, group int, row int64, t *table, cols []int) {
+func (p *pipeline) parseRowGroup(s *sink, f *parquetscan.File, group int, row int64, t *table, cols []int, budget *Budget) {
 	var read []int
 	var fields []parquetField
 	for i, col := range cols {
@@ -89,10 +94,12 @@ func (p *pipeline) parseRowGroup(s *sink, f *parquetscan.File, group int, row in
 	err := f.Scan(group, read, func(cursors []*parquetscan.Cursor) bool {
 		var label string
 		var failed error
+		size := 1 // a row of nulls costs something too
 		for i, c := range cursors {
 			field, col := &fields[i], cols[read[i]]
 			present, err := field.next(c)
-			switch s.bytes += field.bytes; {
+			s.bytes, size = s.bytes+field.bytes, size+field.bytes
+			switch {
 			case failed != nil:
 			case err != nil:
 				label, failed = t.label(col), err
@@ -106,7 +113,7 @@ func (p *pipeline) parseRowGroup(s *sink, f *parquetscan.File, group int, row in
 			s.keep(t, row)
 		}
 		row++
-		return !s.stopped
+		return !s.stopped && budget.spend(size) == nil
 	})
 	if err != nil {
 		t.abandon()

@@ -18,7 +18,6 @@ import (
 )
 
 // Role says what a text is for. Some models embed the two differently.
-// It is a plain bool so that the root package can spell [Embedder] without this one.
 type Role = bool
 
 // A stored text is a Document; what it is searched with is a Query.

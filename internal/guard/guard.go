@@ -31,7 +31,9 @@ type Graph struct {
 	// QueryMemory and QueryTimeout are the most that a request may ask for. Zero is no bound.
 	QueryMemory  int64
 	QueryTimeout time.Duration
-	Logger       *slog.Logger
+	// Memory may be shared among graphs, or nil. It needs a QueryMemory.
+	Memory *Memory
+	Logger *slog.Logger
 }
 
 // Anything decides where there is no policy and nobody is told apart.

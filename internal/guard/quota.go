@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/omnigraph-go/omnigraph/internal/api"
 )
@@ -16,6 +17,8 @@ type Quota struct {
 	requests, bytes, writes allowance
 	// running has an item for each query that is computing rows.
 	running chan struct{}
+	// inLine is held by the query that waits for [Memory].
+	inLine *semaphore.Weighted
 }
 
 // NewQuota returns a quota with the limits given, which are above zero.
@@ -25,6 +28,7 @@ func NewQuota(requests, writes, queries int, bytes int64) *Quota {
 		writes:   allowance{most: int64(writes), unit: "writes"},
 		bytes:    allowance{most: bytes, unit: "bytes of requests"},
 		running:  make(chan struct{}, queries),
+		inLine:   semaphore.NewWeighted(1),
 	}
 }
 

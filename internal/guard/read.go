@@ -12,7 +12,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/policy"
 )
 
-// Query needs read. Its work waits for one of the actor's query slots.
+// Query needs read. Its work waits for one of the actor's query slots, and may wait for [Memory].
 func (s Service) Query(ctx context.Context, req api.QueryRequest) (_ *api.Result, err error) {
 	if req.Statement, err = s.statement(ctx, req.Statement, false); err != nil {
 		return nil, err
@@ -24,17 +24,21 @@ func (s Service) Query(ctx context.Context, req api.QueryRequest) (_ *api.Result
 		req.MemoryLimit = most
 	}
 	ctx, stop := s.withTimeout(ctx)
-	result, err := s.local.Query(ctx, req)
+	result, err := s.inMemory(ctx, req)
 	if err != nil {
 		stop()
 		return nil, err
 	}
-	batches := s.quota.inTurn(ctx, result.Batches)
-	result.Batches = func(yield func(arrow.RecordBatch, error) bool) {
-		defer stop()
+	result.Batches = then(result.Batches, stop)
+	return result, nil
+}
+
+// then calls done once the batches have ended.
+func then(batches iter.Seq2[arrow.RecordBatch, error], done func()) iter.Seq2[arrow.RecordBatch, error] {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		defer done()
 		batches(yield)
 	}
-	return result, nil
 }
 
 func (s Service) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {

@@ -112,7 +112,7 @@ func mustDump(t testing.TB, g *omnigraph.Graph) string {
 // atRest checks a graph that nobody is writing: it verifies, nothing awaits
 // recovery, and a Lance reader that lists each table's versions finds the pin on top.
 func atRest(ctx context.Context, g *omnigraph.Graph, store objstore.Store) error {
-	v, err := g.Verify(ctx)
+	v, err := g.Verify(ctx, nil)
 	if err != nil || len(v.Problems) > 0 || v.InFlight > 0 {
 		return fmt.Errorf("verify gave %+v, %w", v, err)
 	}

@@ -105,7 +105,7 @@ func TestRecoveryIsAudited(t *testing.T) {
 		storetest.Must(t, err)
 		want(t, "a read-only handle's graph", mustDump(t, reader), before)
 		wantError(t, mutate(t.Context(), reader, "", addLinked), omnigraph.ErrReadOnly)
-		v, err := reader.Verify(t.Context())
+		v, err := reader.Verify(t.Context(), nil)
 		want(t, "verify before recovery", fmt.Sprint(v.InFlight, v.Problems, err), "1 [] <nil>")
 		want(t, "a read-only handle wrote", slices.ContainsFunc(counter.Take().Ops, func(op storetest.Op) bool { return op.Kind.Writes() }), false)
 

@@ -42,7 +42,7 @@ func TestDriftIsRefusedUntilRepaired(t *testing.T) {
 	wantError(t, mutate(ctx, g, "", `insert Item { code: "c" }`), omnigraph.ErrDrift, "node:Item", "omnigraph repair")
 	optimized, err := g.Optimize(ctx, nil)
 	want(t, "optimize", fmt.Sprint(optimized[0].Drifted, optimized[0].Committed, err), "true false <nil>")
-	v, err := g.Verify(ctx)
+	v, err := g.Verify(ctx, nil)
 	want(t, "verify", fmt.Sprint(len(v.Problems), err), "1 <nil>")
 	want(t, "preview", repair(t, g, omnigraph.RepairOptions{}), "suspicious preview [Delete]")
 	want(t, "confirm", repair(t, g, omnigraph.RepairOptions{Confirm: true}), "suspicious refused [Delete]")
@@ -100,7 +100,7 @@ func TestVerifyFindsDamage(t *testing.T) {
 	} {
 		store := storetest.Clone(sound)
 		storetest.Must(t, c.damage(store))
-		v, err := mustOpen(t, store).Verify(ctx)
+		v, err := mustOpen(t, store).Verify(ctx, nil)
 		if err != nil || !slices.ContainsFunc(v.Problems, func(p omnigraph.Problem) bool { return p.Check == c.check && strings.Contains(p.Message, c.words) }) {
 			t.Errorf("want a %s problem with %q, got %+v, %v", c.check, c.words, v.Problems, err)
 		}

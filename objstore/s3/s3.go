@@ -56,6 +56,8 @@ type Options struct {
 	// Timeout is how long the service may stay silent before an attempt is
 	// given up (30 seconds). An upload gets more, in proportion to its size.
 	Timeout time.Duration
+
+	_ [0]func() // not comparable, so that it can gain a field of any type
 }
 
 const (

@@ -193,7 +193,7 @@ func (p *pass) flush(ctx context.Context, out *bufio.Writer) error {
 		for i, n := range p.waiting {
 			texts[i] = n.text
 		}
-		vectors, err := p.Embedder.Embed(ctx, texts, p.Spec.Dimension, false)
+		vectors, err := p.Embedder.Embed(ctx, omnigraph.EmbedRequest{Texts: texts, Dim: p.Spec.Dimension})
 		if err != nil {
 			return err
 		}
