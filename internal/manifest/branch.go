@@ -188,6 +188,9 @@ func (m *Manifest) finishBranch(ctx context.Context, ref fragments.Branch) (*Sna
 	}
 	s, err := m.snapshot(ctx, d, lineageOf(ref))
 	if err == nil {
+		s, err = m.migrated(ctx, s)
+	}
+	if err == nil {
 		m.remember(s)
 	}
 	return s, err

@@ -113,6 +113,9 @@ func (m *Manifest) headAbove(ctx context.Context, ref fragments.Branch, floor ui
 	}
 	s, err := m.snapshot(ctx, d, lineageOf(ref))
 	if err == nil {
+		s, err = m.migrated(ctx, s)
+	}
+	if err == nil {
 		m.remember(s)
 	}
 	return s, err

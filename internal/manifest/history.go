@@ -24,6 +24,9 @@ func (s *Snapshot) History(ctx context.Context) (*History, error) {
 	if h := s.history.Load(); h != nil {
 		return h, nil
 	}
+	if s.stamp < Stamp {
+		return s.legacyHistory(ctx)
+	}
 	h := &History{Graph: commitgraph.Graph{}}
 	for r, err := range scanRows(ctx, s.data) {
 		if err != nil {
@@ -83,6 +86,9 @@ func (m *Manifest) FindCommit(ctx context.Context, id string) (commitgraph.Commi
 // AtCommit returns the snapshot that a commit published.
 func (m *Manifest) AtCommit(ctx context.Context, c commitgraph.Commit) (*Snapshot, error) {
 	s, err := m.Checkout(ctx, c.Branch, c.Version)
+	if err == nil && s.stamp < Stamp && s.Head().ID != c.ID {
+		s, err = s.rewoundTo(ctx, c.ID)
+	}
 	// Another life of the branch may have a version with the same number.
 	if errors.Is(err, fault.Gone) || err == nil && s.Head().ID != "" && s.Head().ID != c.ID {
 		return nil, gone("commit " + c.ID)

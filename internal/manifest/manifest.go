@@ -34,11 +34,14 @@ type Manifest struct {
 	store    objstore.Store
 	cache    *cache.Cache
 	readOnly bool
+	// migrating is set only inside Open.
+	migrating bool
 	// root is some version of the main branch, from which others are checked out.
 	root *fragments.Dataset
 }
 
-// Open opens the manifest of the graph at the root of a store. It writes nothing.
+// Open opens the manifest of the graph at the root of a store. Unless it is
+// read-only, it migrates a graph of an older format. It writes nothing else.
 func Open(ctx context.Context, store objstore.Store, c *cache.Cache, readOnly bool) (*Manifest, error) {
 	root, err := fragments.Open(ctx, store, Dir, &fragments.OpenOptions{Cache: (*fragments.Cache)(c)})
 	if errors.Is(err, fragments.ErrNotExist) {
@@ -53,6 +56,11 @@ func Open(ctx context.Context, store objstore.Store, c *cache.Cache, readOnly bo
 		return nil, err
 	}
 	m.remember(s)
+	if s.stamp < Stamp && !readOnly {
+		if err := m.migrate(ctx); err != nil {
+			return nil, fmt.Errorf("open the graph at %s: %w", store.URI(), err)
+		}
+	}
 	return m, nil
 }
 

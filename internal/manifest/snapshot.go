@@ -44,7 +44,10 @@ func (m *Manifest) snapshot(ctx context.Context, d *fragments.Dataset, l lineage
 	}
 	st, ok := storedState(d)
 	if !ok {
-		if st, err = stateFromRows(ctx, d); err != nil {
+		if st, err = stateFromRows(ctx, d); err == nil && stamp < Stamp {
+			st.Head, err = m.legacyHead(ctx, d.Branch(), d.Version())
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
