@@ -9,6 +9,7 @@ import (
 	"iter"
 	"math"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -48,10 +49,20 @@ func (l *local) path(ctx context.Context, key string) (string, error) {
 		return "", err
 	}
 	rel, err := filepath.Localize(key)
-	if err != nil {
+	// Windows drops a dot or a space that ends a name, so "a." would be "a".
+	if err != nil || runtime.GOOS == "windows" && (strings.Contains(key+"/", "./") || strings.Contains(key+"/", " /")) {
 		return "", fmt.Errorf("object key %q: %w: this operating system allows no such file name", key, fs.ErrInvalid)
 	}
 	return filepath.Join(l.root, rel), nil
+}
+
+// existing is path for an object that is to be read.
+func (l *local) existing(ctx context.Context, key string) (string, error) {
+	name, err := l.path(ctx, key)
+	if err != nil {
+		return "", err
+	}
+	return name, l.requireSpelling(key)
 }
 
 func (l *local) Get(ctx context.Context, key string) ([]byte, error) {
@@ -73,7 +84,7 @@ func (l *local) Get(ctx context.Context, key string) ([]byte, error) {
 // Open ignores the caller's size: the true one costs little here, and a wrong
 // one must never reach a mapping.
 func (l *local) Open(ctx context.Context, key string, _ int64) (Object, error) {
-	name, err := l.path(ctx, key)
+	name, err := l.existing(ctx, key)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +104,7 @@ func (l *local) Open(ctx context.Context, key string, _ int64) (Object, error) {
 }
 
 func (l *local) Stat(ctx context.Context, key string) (Info, error) {
-	name, err := l.path(ctx, key)
+	name, err := l.existing(ctx, key)
 	if err != nil {
 		return Info{}, err
 	}

@@ -69,6 +69,9 @@ type temporary struct {
 
 func (l *local) newTemporary(ctx context.Context, key string) (*temporary, error) {
 	target, err := l.path(ctx, key)
+	if err == nil {
+		err = l.refuseTwin(key)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -198,7 +201,11 @@ func (l *local) Delete(ctx context.Context, key string, opts ...PutOption) error
 // unlink sees to it that key names no file.
 func (l *local) unlink(key string) error {
 	name := filepath.Join(l.root, key)
-	if err := l.fs.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) && !l.isFolder(name) {
+	err := l.requireSpelling(key)
+	if err == nil {
+		err = l.fs.Remove(name)
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !l.isFolder(name) {
 		return err
 	}
 	return nil

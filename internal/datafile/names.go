@@ -129,12 +129,19 @@ func singular(name string) string {
 
 // FileName returns the name of a table file from which Read knows e.
 func FileName(cat *catalog.Catalog, e *catalog.Entity, format string) string {
-	for _, other := range cat.Entities() {
-		if other != e && strings.EqualFold(other.Name, e.Name) {
-			return e.Kind() + "." + e.Name + "." + format
-		}
+	twin := func(other *catalog.Entity) bool { return other != e && strings.EqualFold(other.Name, e.Name) }
+	if slices.ContainsFunc(cat.Entities(), twin) || isDevice(e.Name) {
+		return e.Kind() + "." + e.Name + "." + format
 	}
 	return e.Name + "." + format
+}
+
+// isDevice reports a name that Windows takes for a device, with any extension.
+func isDevice(name string) bool {
+	if name = strings.ToUpper(name); len(name) == 4 && name[3] >= '0' && name[3] <= '9' {
+		return name[:3] == "COM" || name[:3] == "LPT"
+	}
+	return slices.Contains([]string{"AUX", "CON", "NUL", "PRN"}, name)
 }
 
 // header returns the name that files and faults give a column. An endpoint

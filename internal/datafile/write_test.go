@@ -163,3 +163,14 @@ func TestFailedWriteIsReported(t *testing.T) {
 		}
 	}
 }
+
+func TestFileNamesAreNoDevices(t *testing.T) {
+	cat := compile(t, "node Aux { a: I32 } node Com1 { a: I32 } node Coma { a: I32 }")
+	for name, want := range map[string]string{"Aux": "node.Aux.csv", "Com1": "node.Com1.csv", "Coma": "Coma.csv"} {
+		got := FileName(cat, cat.Table("node:"+name), CSV)
+		if got != want {
+			t.Errorf("got %s; want %s", got, want)
+		}
+		readAll(t, cat, Options{}, named(got, "a\n1\n")).expect(t, list(name+" a=1"), nil)
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/windows"
@@ -74,7 +75,17 @@ func move(from, to string, flags uint32) error {
 	})
 }
 
-func (OS) Rename(from, to string) error { return move(from, to, windows.MOVEFILE_REPLACE_EXISTING) }
+// Rename first asks for the POSIX kind of rename, as [os.Root] does. MoveFileEx
+// cannot replace a file that anyone has open, even with leave to delete it.
+func (OS) Rename(from, to string) error {
+	if dir, err := os.OpenRoot(filepath.Dir(to)); err == nil {
+		defer func() { _ = dir.Close() }()
+		if dir.Rename(filepath.Base(from), filepath.Base(to)) == nil {
+			return nil
+		}
+	}
+	return move(from, to, windows.MOVEFILE_REPLACE_EXISTING)
+}
 
 func (OS) RenameNoReplace(from, to string) error { return move(from, to, 0) }
 
