@@ -135,6 +135,10 @@ func complaint(resp *http.Response, data []byte) *failure {
 		Error struct {
 			Code    any    `json:"code"`
 			Message string `json:"message"`
+			// Gemini sends no Retry-After, and gives the wait here, as "12.5s".
+			Details []struct {
+				RetryDelay string `json:"retryDelay"`
+			} `json:"details"`
 		} `json:"error"`
 	}
 	if bytes.Contains(data, []byte(`"error"`)) {
@@ -152,6 +156,11 @@ func complaint(resp *http.Response, data []byte) *failure {
 		f.retryAfter = time.Duration(seconds) * time.Second
 	} else if at, err := http.ParseTime(after); err == nil {
 		f.retryAfter = time.Until(at)
+	}
+	for _, detail := range report.Error.Details {
+		if delay, err := time.ParseDuration(detail.RetryDelay); err == nil {
+			f.retryAfter = max(f.retryAfter, delay)
+		}
 	}
 	return f
 }

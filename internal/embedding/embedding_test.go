@@ -164,6 +164,7 @@ func TestFailuresSayWhy(t *testing.T) {
 		{reply(500, "oops\n"+secret), "gave up after 4 attempts: status 500: oops [API key]", 4},
 		{reply(429, "quota", "Retry-After", "3600"), "status 429: quota (no retry, as the wait of 1h0m0s", 1},
 		{reply(429, "quota", "Retry-After", time.Now().Add(time.Hour).UTC().Format(http.TimeFormat)), "would pass the deadline", 1},
+		{reply(429, `{"error":{"code":429,"message":"quota","details":[{"@type":"type.googleapis.com/google.rpc.RetryInfo","retryDelay":"90.5s"}]}}`), "the wait of 1m30.5s", 1},
 		{reply(307, "", "Location", "/elsewhere"), "status 307", 1},
 		{reply(200, `{"error":{"message":"no such model"}}`), "no such model", 1},
 		{reply(200, "<html>"), "check the base URL", 1},
