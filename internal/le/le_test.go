@@ -3,6 +3,7 @@ package le
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"slices"
 	"testing"
 	"unsafe"
@@ -49,5 +50,16 @@ func TestAlignedViewsDoNotCopy(t *testing.T) {
 	}
 	if len(Bytes[uint32](nil)) != 0 || len(View[uint32](nil)) != 0 {
 		t.Error("something came of nothing")
+	}
+}
+
+func TestHalf(t *testing.T) {
+	for bits, want := range map[uint16]float32{0: 0, 1: 0x1p-24, 0x83ff: -1023 * 0x1p-24, 0x400: 0x1p-14, 0x3c00: 1, 0x7bff: 65504, 0xfc00: float32(math.Inf(-1))} {
+		if got := Half(bits); got != want {
+			t.Errorf("%#04x is %g; want %g", bits, got, want)
+		}
+	}
+	if got := Half(0x7e00); !math.IsNaN(float64(got)) {
+		t.Errorf("got %g; want NaN", got)
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 
 const (
@@ -91,7 +92,7 @@ func bytesEncoder(f arrow.Field, at func(int) []byte) encoder {
 func numberEncoder(a arrow.Array) encoder {
 	switch a := a.(type) {
 	case *array.Float16:
-		return func(dst []byte, i int) []byte { return appendFloat(dst, float64(a.Value(i).Float32()), 32) }
+		return func(dst []byte, i int) []byte { return appendFloat(dst, float64(le.Half(a.Value(i).Uint16())), 32) }
 	case *array.Float32:
 		return func(dst []byte, i int) []byte { return appendFloat(dst, float64(a.Value(i)), 32) }
 	case *array.Float64:

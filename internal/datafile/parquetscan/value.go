@@ -1,15 +1,17 @@
 package parquetscan
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"math/big"
 	"strconv"
 	"time"
 
-	"github.com/apache/arrow-go/v18/arrow/float16"
 	"github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/schema"
+
+	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 
 // A Kind is a family of Parquet's types.
@@ -152,7 +154,7 @@ func (v *Value) setBytes(b []byte, t Type) {
 	case t.uuid:
 		v.Bytes = fmt.Appendf(v.Bytes[:0], "%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 	case t.Kind == Float:
-		v.Float = float64(float16.FromLEBytes(b).Float32())
+		v.Float = float64(le.Half(binary.LittleEndian.Uint16(b)))
 	case t.Kind == Decimal && len(b) > maxDecimalBytes:
 		v.Kind = Other
 	case t.Kind == Decimal: // big-endian two's complement
