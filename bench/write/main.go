@@ -1,13 +1,11 @@
 // Command write measures commits, and what history and size do to the cost of
 // writing, opening, branching, diffing and merging. Its peers are this
-// implementation at another size, the disk, and the reference.
+// implementation at another size, and the disk.
 package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -29,7 +27,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 	for _, part := range []struct {
 		name string
 		run  func(context.Context, *harness.Run) error
-	}{{"commit", commits}, {"one-shot", oneShot}, {"merge", smallMerges}, {"memory", largeMerge}} {
+	}{{"commit", commits}, {"merge", smallMerges}, {"memory", largeMerge}} {
 		if r.Wants(part.name) {
 			if err := part.run(ctx, r); err != nil {
 				return fmt.Errorf("%s: %w", part.name, err)
@@ -111,32 +109,4 @@ func commits(ctx context.Context, r *harness.Run) error {
 		})
 	}
 	return nil
-}
-
-// oneShot times a process that opens a graph, commits one row and exits.
-func oneShot(ctx context.Context, r *harness.Run) error {
-	if r.Binary == "" || r.Reference == "" {
-		return nil
-	}
-	file := filepath.Join(r.Dir, "schema.pg")
-	err := os.WriteFile(file, []byte(schema), 0o644)
-	var commands []func() error
-	for i, binary := range []string{r.Binary, r.Reference} {
-		graph, n := filepath.Join(r.Dir, fmt.Sprint("one-shot", i)), 0
-		_, initErr := harness.Exec(ctx, binary, "init", "--schema", file, graph)
-		err = errors.Join(err, initErr)
-		commands = append(commands, func() error {
-			n++
-			_, err := harness.Exec(ctx, binary, "mutate", "-e", insert, "--params", fmt.Sprintf(`{"code":"p%d"}`, n), "--store", graph)
-			return err
-		})
-	}
-	if err != nil {
-		return err
-	}
-	times, err := harness.Alternate(21, commands...)
-	if err == nil {
-		r.Report(harness.Row{Case: "one-shot commit", Unit: "ms", Ours: harness.Millis(times[0]), PeerName: "reference", Peer: harness.Millis(times[1])})
-	}
-	return err
 }

@@ -56,7 +56,7 @@ def exchange(folder: Path) -> None:
                 step(folder, case)
             except KeyboardInterrupt:
                 raise
-            except BaseException as error:  # a Rust panic is no Exception
+            except BaseException as error:  # noqa: BLE001 - a Rust panic is no Exception
                 failures[f"{case['name']}/{step.__name__}"] = repr(error)
     json.dump(failures, sys.stdout)
 
