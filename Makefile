@@ -25,9 +25,9 @@ demo: build
 test:
 	go test ./...
 
-# The tests that `make test` skips for want of an S3 server.
+# The same, with the tests that skip for want of an S3 server.
 test-s3: $(VERSITYGW)
-	OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -run 'S3' ./...
+	OMNIGRAPH_S3_SERVER=$(VERSITYGW) $(MAKE) test
 
 race:
 	CGO_ENABLED=1 go test -race -short ./...

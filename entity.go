@@ -4,9 +4,9 @@ import (
 	"context"
 	"io"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
@@ -87,7 +87,7 @@ func (s *Snapshot) noEntity(e *catalog.Entity, id string) error {
 // Blob is the value of a Blob property. It is safe for concurrent use.
 type Blob struct {
 	s    *Snapshot
-	blob *fragments.Blob
+	blob *dataset.Blob
 }
 
 // Blob returns a Blob property of a node or edge without reading its bytes, or nil if it is null.

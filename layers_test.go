@@ -28,6 +28,7 @@ var layers = [][]string{
 	{"internal/commitgraph"},
 	{"internal/index"},
 	{"fragments"},
+	{"internal/dataset"},
 	{"lanceformat"},
 	{"internal/blockfile"},
 	{"objstore"},

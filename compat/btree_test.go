@@ -12,9 +12,9 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
@@ -181,9 +181,9 @@ func TestWeUsePylancesBTree(t *testing.T) {
 
 	// A look-up really reads their files.
 	store := storetest.Count(objstore.NewLocal(g.dir), 0)
-	ds, err := fragments.Open(t.Context(), store, "node/Part", nil)
+	ds, err := dataset.Open(t.Context(), store, "node/Part", nil)
 	storetest.Must(t, err)
-	view := table.NewView(nil, g.Catalog(), func(context.Context, *catalog.Entity) (*fragments.Dataset, error) { return ds, nil })
+	view := table.NewView(nil, g.Catalog(), func(context.Context, *catalog.Entity) (*dataset.Dataset, error) { return ds, nil })
 	parts, err := view.Table(t.Context(), g.Entity("Part"))
 	storetest.Must(t, err)
 	ids, err := parts.Column("id")
@@ -197,7 +197,7 @@ func TestWeUsePylancesBTree(t *testing.T) {
 	// After this Lance 7 has two entries for p9, and cannot search its own index.
 	g.peer("Part", "optimize", "compact")
 	g.agree("Part", partFilters, "scan")
-	g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+	g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) error {
 		_, err := table.Maintain(t.Context(), tx, v, e, table.Load)
 		return err
 	}
@@ -225,12 +225,12 @@ func TestPylanceWritesTablesThatCarryOurIndexes(t *testing.T) {
 		g.peer("Fits", append([]string{"update e0 dst 'p9'", "append e1 twin", "rewrite e7 e2 dst", "delete id = 'e3'"}, last...)...)
 
 		g.checkAfterPylance()
-		g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+		g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) error {
 			_, err := table.Maintain(t.Context(), tx, v, e, table.Build)
 			return err
 		}
 		for _, typ := range []string{"Part", "Fits"} {
-			g.Commit(typ, func(*fragments.Tx) error { return nil })
+			g.Commit(typ, func(*dataset.Tx) error { return nil })
 			s := g.status(typ)
 			if slices.ContainsFunc(s.Indexes, func(ix table.IndexStatus) bool { return ix.Covered != s.Rows || ix.Stale }) {
 				t.Errorf("%s has not caught up: %+v", typ, s)

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
@@ -32,7 +32,7 @@ type turns struct {
 }
 
 type modelled struct {
-	*fragments.Dataset
+	*dataset.Dataset
 	table *lancemodel.Table
 }
 
@@ -101,14 +101,14 @@ func (s *turns) create(seed uint64) {
 	s.Logf("create with %d rows of %s", n, table.Schema())
 	table.PutAll(rows, 1)
 	if seed%2 == 0 {
-		s.record(s.ok(fragments.Create(s.Context(), s.store(), "", table.Schema(), fragments.Rows(rows), nil)), table)
+		s.record(s.ok(dataset.Create(s.Context(), s.store(), "", table.Schema(), dataset.Rows(rows), nil)), table)
 		return
 	}
 	s.call(place{}, "create", peerArgs{"rows": rows, "stable": seed%8 != 7, "plain_names": seed%4 == 1, "form": "2.2"})
 	s.record(s.open(place{}), table)
 }
 
-func (s *turns) record(d *fragments.Dataset, table *lancemodel.Table) {
+func (s *turns) record(d *dataset.Dataset, table *lancemodel.Table) {
 	s.Helper()
 	s.Logf("that made %+v", placeOf(d))
 	storetest.Must(s, table.Check(s.Context(), d))
@@ -145,7 +145,7 @@ func (s *turns) ourTurn(versions []modelled) {
 			}
 		}
 		storetest.Must(s, tx.Delete(ctx, gone))
-		_, err := tx.Compact(ctx, &fragments.CompactOptions{MaxDeleted: -1})
+		_, err := tx.Compact(ctx, &dataset.CompactOptions{MaxDeleted: -1})
 		storetest.Must(s, err)
 		s.record(s.ok(tx.Commit(ctx)), table)
 	default:
@@ -213,7 +213,7 @@ func (s *turns) removeSome(table *lancemodel.Table) string {
 }
 
 // alter changes a table's columns and returns the request that does the same.
-func (s *turns) alter(d *fragments.Dataset, table *lancemodel.Table) (string, peerArgs) {
+func (s *turns) alter(d *dataset.Dataset, table *lancemodel.Table) (string, peerArgs) {
 	if len(table.Fields) > 1 && s.g.IntN(2) == 0 {
 		name := table.Fields[1+s.g.IntN(len(table.Fields)-1)].Name
 		if s.g.IntN(2) == 0 {
@@ -225,7 +225,7 @@ func (s *turns) alter(d *fragments.Dataset, table *lancemodel.Table) (string, pe
 		return "rename_column", peerArgs{"name": name, "to": to}
 	}
 	var keys []int64
-	for batch, err := range d.Scan(s.Context(), &fragments.ReadOptions{Columns: []string{lancemodel.Key}}) {
+	for batch, err := range d.Scan(s.Context(), &dataset.ReadOptions{Columns: []string{lancemodel.Key}}) {
 		storetest.Must(s, err)
 		keys = append(keys, batch.Column(0).(*array.Int64).Int64Values()...)
 	}
@@ -244,7 +244,7 @@ func (s *turns) alter(d *fragments.Dataset, table *lancemodel.Table) (string, pe
 }
 
 // notice records what a version's writer has shown of the format, from the manifest's own bytes.
-func (s *turns) notice(d *fragments.Dataset) {
+func (s *turns) notice(d *dataset.Dataset) {
 	file, err := s.store().Get(s.Context(), d.Manifest().Key)
 	storetest.Must(s, err)
 	var manifest lancepb.Manifest
@@ -265,8 +265,8 @@ func (s *turns) notice(d *fragments.Dataset) {
 		var pb lancepb.Fragment
 		storetest.Must(s, proto.Unmarshal(manifest.Fragments[i], &pb))
 		see("several files", len(pb.Files) > 1)
-		see(path.Ext(f.DeletedKey()), s.isNew(f, (*fragments.Fragment).DeletedKey))
-		for rest := pb.RowIds; len(rest) > 0 && record.Operation != "Merge" && s.isNew(f, (*fragments.Fragment).Key); {
+		see(path.Ext(f.DeletedKey()), s.isNew(f, (*dataset.Fragment).DeletedKey))
+		for rest := pb.RowIds; len(rest) > 0 && record.Operation != "Merge" && s.isNew(f, (*dataset.Fragment).Key); {
 			segment, n := protowire.ConsumeBytes(rest[1:])
 			see(strings.Fields("- range holes bitmap sorted array")[segment[0]>>3], true)
 			rest = rest[1+n:]
@@ -274,10 +274,10 @@ func (s *turns) notice(d *fragments.Dataset) {
 	}
 }
 
-func (s *turns) isNew(f *fragments.Fragment, key func(*fragments.Fragment) string) bool {
+func (s *turns) isNew(f *dataset.Fragment, key func(*dataset.Fragment) string) bool {
 	for _, versions := range s.history {
 		for _, old := range versions {
-			if slices.ContainsFunc(old.Fragments(), func(g *fragments.Fragment) bool { return key(g) == key(f) }) {
+			if slices.ContainsFunc(old.Fragments(), func(g *dataset.Fragment) bool { return key(g) == key(f) }) {
 				return false
 			}
 		}

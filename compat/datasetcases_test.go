@@ -16,13 +16,13 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
-var updateDatasets = flag.Bool("update-datasets", false, "rewrite fragments/testdata with what pylance writes")
+var updateDatasets = flag.Bool("update-datasets", false, "rewrite internal/dataset/testdata with what pylance writes")
 
 var (
 	keyField   = arrow.Field{Name: lancemodel.Key, Type: arrow.PrimitiveTypes.Int64}
@@ -39,12 +39,12 @@ func keyed(fields []arrow.Field, lo, hi int64) arrow.RecordBatch {
 	return lancemodel.New(uint64(lo)).Rows(fields, keys)
 }
 
-func (s *sharedDataset) createHere(rows arrow.RecordBatch) *fragments.Dataset {
+func (s *sharedDataset) createHere(rows arrow.RecordBatch) *dataset.Dataset {
 	s.Helper()
-	return s.ok(fragments.Create(s.Context(), s.store(), "", rows.Schema(), fragments.Rows(rows), nil))
+	return s.ok(dataset.Create(s.Context(), s.store(), "", rows.Schema(), dataset.Rows(rows), nil))
 }
 
-func (s *sharedDataset) createThere(rows arrow.RecordBatch, form string) *fragments.Dataset {
+func (s *sharedDataset) createThere(rows arrow.RecordBatch, form string) *dataset.Dataset {
 	s.Helper()
 	s.call(place{}, "create", peerArgs{"rows": rows, "stable": true, "plain_names": false, "form": form})
 	return s.open(place{})
@@ -62,21 +62,21 @@ func TestDatasetConflictsAreJudgedAlike(t *testing.T) {
 	type write struct {
 		op   string
 		args func(key int64) peerArgs
-		ours func(s *sharedDataset, d *fragments.Dataset, key int64) (*fragments.Dataset, error)
+		ours func(s *sharedDataset, d *dataset.Dataset, key int64) (*dataset.Dataset, error)
 	}
 	writes := map[string]write{
 		"append": {"write", func(key int64) peerArgs {
 			return peerArgs{"rows": keyed(wordFields, 100+key, 101+key), "mode": "append", "file_rows": 9}
 		},
-			func(s *sharedDataset, d *fragments.Dataset, key int64) (*fragments.Dataset, error) {
-				return d.Append(s.Context(), fragments.Rows(keyed(wordFields, 100+key, 101+key)))
+			func(s *sharedDataset, d *dataset.Dataset, key int64) (*dataset.Dataset, error) {
+				return d.Append(s.Context(), dataset.Rows(keyed(wordFields, 100+key, 101+key)))
 			}},
 		"delete": {"delete", func(key int64) peerArgs { return peerArgs{"where": fmt.Sprint("k = ", key)} },
-			func(s *sharedDataset, d *fragments.Dataset, key int64) (*fragments.Dataset, error) {
+			func(s *sharedDataset, d *dataset.Dataset, key int64) (*dataset.Dataset, error) {
 				return d.Delete(s.Context(), []uint64{uint64(key)})
 			}},
 		"update": {"upsert", func(key int64) peerArgs { return peerArgs{"rows": keyed(wordFields, key, key+1)} },
-			func(s *sharedDataset, d *fragments.Dataset, key int64) (*fragments.Dataset, error) {
+			func(s *sharedDataset, d *dataset.Dataset, key int64) (*dataset.Dataset, error) {
 				stager, tx := d.Stage(s.Context(), nil), d.Begin()
 				storetest.Must(s, stager.Write(keyed(wordFields, key, key+1)))
 				staged, err := stager.Finish()
@@ -86,15 +86,15 @@ func TestDatasetConflictsAreJudgedAlike(t *testing.T) {
 		"overwrite": {"write", func(key int64) peerArgs {
 			return peerArgs{"rows": keyed(wordFields, key, 9), "mode": "overwrite", "file_rows": 9}
 		},
-			func(s *sharedDataset, d *fragments.Dataset, key int64) (*fragments.Dataset, error) {
-				return d.Overwrite(s.Context(), nil, fragments.Rows(keyed(wordFields, key, 9)))
+			func(s *sharedDataset, d *dataset.Dataset, key int64) (*dataset.Dataset, error) {
+				return d.Overwrite(s.Context(), nil, dataset.Rows(keyed(wordFields, key, 9)))
 			}},
 		"compact": {"compact", func(int64) peerArgs { return peerArgs{"rows": 100} },
-			func(s *sharedDataset, d *fragments.Dataset, _ int64) (*fragments.Dataset, error) {
+			func(s *sharedDataset, d *dataset.Dataset, _ int64) (*dataset.Dataset, error) {
 				return d.Compact(s.Context(), nil)
 			}},
 		"rename": {"rename_column", func(key int64) peerArgs { return peerArgs{"name": "word", "to": fmt.Sprint("word", key)} },
-			func(s *sharedDataset, d *fragments.Dataset, key int64) (*fragments.Dataset, error) {
+			func(s *sharedDataset, d *dataset.Dataset, key int64) (*dataset.Dataset, error) {
 				tx := d.Begin()
 				storetest.Must(s, tx.RenameColumn("word", fmt.Sprint("word", key)))
 				return tx.Commit(s.Context())
@@ -108,9 +108,9 @@ func TestDatasetConflictsAreJudgedAlike(t *testing.T) {
 					continue
 				}
 				t.Run(fmt.Sprintf("%s 1 then %s %d", first, second, key), func(t *testing.T) {
-					start := func() (*sharedDataset, *fragments.Dataset) {
+					start := func() (*sharedDataset, *dataset.Dataset) {
 						s := peer.share(t)
-						return s, s.ok(s.createHere(keyed(wordFields, 0, 5)).Append(t.Context(), fragments.Rows(keyed(wordFields, 5, 8))))
+						return s, s.ok(s.createHere(keyed(wordFields, 0, 5)).Append(t.Context(), dataset.Rows(keyed(wordFields, 5, 8))))
 					}
 					a, base := start()
 					a.ok(writes[first].ours(a, base, 1))
@@ -120,7 +120,7 @@ func TestDatasetConflictsAreJudgedAlike(t *testing.T) {
 					b.call(place{}, writes[first].op, writes[first].args(1))
 					_, ours := writes[second].ours(b, base, key)
 
-					if _, conflict := errors.AsType[*fragments.ConflictError](ours); conflict != (theirs != "") || ours != nil && !conflict {
+					if _, conflict := errors.AsType[*dataset.ConflictError](ours); conflict != (theirs != "") || ours != nil && !conflict {
 						t.Fatalf("after pylance we got %v; after us pylance got %q", ours, theirs)
 					}
 					content := func(s *sharedDataset) (rows []string) {
@@ -144,7 +144,7 @@ func TestDatasetRefsBothWays(t *testing.T) {
 	a := s.ok(s.ok(main.CreateBranch(ctx, "a", nil)).Delete(ctx, []uint64{1}))
 	s.call(placeOf(a), "create_branch", peerArgs{"name": "a/theirs"})
 	s.call(place{branch: "a/theirs"}, "delete", peerArgs{"where": "k = 2"})
-	deep := s.ok(s.open(place{branch: "a/theirs"}).CreateBranch(ctx, "größe/3", &fragments.BranchOptions{Version: 40}))
+	deep := s.ok(s.open(place{branch: "a/theirs"}).CreateBranch(ctx, "größe/3", &dataset.BranchOptions{Version: 40}))
 	storetest.Must(t, a.CreateTag(ctx, "ours"))
 	s.call(place{version: 1}, "create_tag", peerArgs{"name": "theirs"})
 	s.same("rows of the deepest branch", arrowgen.CountRows(s.compare(deep)), 3)
@@ -164,13 +164,13 @@ func TestDatasetRefsBothWays(t *testing.T) {
 	if s.try(place{}, "delete_branch", peerArgs{"name": "a/theirs"}).Error == "" {
 		t.Fatal("pylance deleted a branch that our fork depends on")
 	}
-	s.same("deleting the parent of pylance's fork", errors.Is(main.DeleteBranch(ctx, "a"), fragments.ErrInUse), true)
+	s.same("deleting the parent of pylance's fork", errors.Is(main.DeleteBranch(ctx, "a"), dataset.ErrInUse), true)
 
 	// After a move pylance can read a branch again once we have committed to it.
 	moved := filepath.Join(t.TempDir(), "moved.lance")
 	storetest.Must(t, os.Rename(s.dir, moved))
 	s.dir = moved
-	deep = s.ok(s.open(place{branch: "größe/3"}).Append(ctx, fragments.Rows(keyed(wordFields, 5, 6))))
+	deep = s.ok(s.open(place{branch: "größe/3"}).Append(ctx, dataset.Rows(keyed(wordFields, 5, 6))))
 	s.same("rows after the move", arrowgen.CountRows(s.compare(deep)), 4)
 
 	s.call(place{}, "delete_branch", peerArgs{"name": "größe/3"})
@@ -196,8 +196,8 @@ func TestDatasetCleanupsBothWays(t *testing.T) {
 	d = s.open(place{})
 	s.same("the newest, by a hint from below the gap", d.Version(), 5)
 
-	d = s.ok(s.ok(d.Append(ctx, fragments.Rows(keyed(wordFields, 5, 9)))).Compact(ctx, nil))
-	report, err := d.Cleanup(ctx, fragments.CleanupOptions{Drop: func(*fragments.Dataset) bool { return true }})
+	d = s.ok(s.ok(d.Append(ctx, dataset.Rows(keyed(wordFields, 5, 9)))).Compact(ctx, nil))
+	report, err := d.Cleanup(ctx, dataset.CleanupOptions{Drop: func(*dataset.Dataset) bool { return true }})
 	s.same("our cleanup", []any{report.Versions, err}, "[[5 6] <nil>]")
 	s.call(place{}, "delete", peerArgs{"where": "k = 5"})
 	s.call(place{}, "clean_up", nil)
@@ -210,7 +210,7 @@ func TestDatasetKeepsWhatIsNotOurs(t *testing.T) {
 	s.createThere(keyed(wordFields, 0, 50), "2.2")
 	s.call(place{}, "annotate", peerArgs{"value": "quarry"})
 	s.call(place{}, "index", peerArgs{"kind": "BTREE"})
-	d := s.ok(s.ok(s.open(place{}).Upsert(ctx, []string{"k"}, fragments.Rows(keyed(wordFields, 40, 60)))).Compact(ctx, nil))
+	d := s.ok(s.ok(s.open(place{}).Upsert(ctx, []string{"k"}, dataset.Rows(keyed(wordFields, 40, 60)))).Compact(ctx, nil))
 	s.compare(d)
 	there := s.call(place{}, "describe", nil)
 	s.same("pylance's view", []any{there.Operation, there.Config["origin"], there.Metadata, there.Indexes}, "[Rewrite quarry map[origin:quarry] [btree]]")
@@ -219,7 +219,7 @@ func TestDatasetKeepsWhatIsNotOurs(t *testing.T) {
 	// Nor does an index of a kind that Lance does not know stop it.
 	tx := d.Begin()
 	id, _ := tx.NewIndex()
-	storetest.Must(t, tx.AddIndex(fragments.Index{ID: id, Name: "own", Columns: []string{"k", "k"}, Fragments: roaring.BitmapOf(0), TypeURL: "/example.Details"}))
+	storetest.Must(t, tx.AddIndex(dataset.Index{ID: id, Name: "own", Columns: []string{"k", "k"}, Fragments: roaring.BitmapOf(0), TypeURL: "/example.Details"}))
 	s.compare(s.ok(tx.Commit(ctx)))
 	s.call(place{}, "delete", peerArgs{"where": "k = 3"})
 	s.compare(s.open(place{}))
@@ -233,11 +233,11 @@ func TestDatasetsOfOlderFormats(t *testing.T) {
 			fields := append(slices.Clone(wordFields), arrow.Field{Name: "list", Type: arrow.ListOfNonNullable(arrow.StructOf(wordField)), Nullable: true})
 			d := s.ok(s.createThere(keyed(fields, 0, 30), form).Delete(ctx, []uint64{3}))
 			s.compare(d)
-			more := fragments.Rows(keyed(fields, 30, 40))
+			more := dataset.Rows(keyed(fields, 30, 40))
 			if _, err := d.Append(ctx, more); !errors.Is(err, errors.ErrUnsupported) || !strings.Contains(err.Error(), "format "+form) {
 				t.Fatalf("appending to a dataset of format %s gave %v", form, err)
 			}
-			s.compare(s.ok(s.ok(d.Compact(ctx, &fragments.CompactOptions{Upgrade: true})).Append(ctx, more)))
+			s.compare(s.ok(s.ok(d.Compact(ctx, &dataset.CompactOptions{Upgrade: true})).Append(ctx, more)))
 			s.call(place{}, "write", peerArgs{"rows": keyed(fields, 40, 50), "mode": "append", "file_rows": 100})
 			s.same("rows", arrowgen.CountRows(s.compare(s.open(place{}))), 49)
 		})
@@ -254,7 +254,7 @@ func TestDatasetShallowClone(t *testing.T) {
 	clone.ok(d.CreateBranch(ctx, "b", nil))
 	clone.same("rows of its branch", arrowgen.CountRows(clone.compare(clone.open(place{branch: "b"}))), 7)
 
-	confined := clone.ok(fragments.Open(ctx, clone.store(), "", nil))
+	confined := clone.ok(dataset.Open(ctx, clone.store(), "", nil))
 	if _, err := confined.Take(ctx, []uint64{0}, nil); err == nil || !strings.Contains(err.Error(), "OpenBase") {
 		t.Fatalf("a read outside the store gave %v", err)
 	}
@@ -278,7 +278,7 @@ func TestDatasetBlobsOfEveryKind(t *testing.T) {
 	table.PutAll(blobRows(0, values...), 1)
 	table.PutAll(blobRows(6, values...), 2)
 	d := s.open(place{})
-	for _, d := range []*fragments.Dataset{d, s.ok(d.Compact(ctx, nil))} {
+	for _, d := range []*dataset.Dataset{d, s.ok(d.Compact(ctx, nil))} {
 		storetest.Must(t, table.Check(ctx, d))
 		var kinds []string
 		for _, batch := range s.compare(d) {
@@ -341,7 +341,7 @@ func TestDatasetFixtures(t *testing.T) {
 		d := s.open(place{})
 		branches, err := d.Branches(t.Context())
 		storetest.Must(t, err)
-		for _, branch := range append([]fragments.Branch{{Name: "main"}}, branches...) {
+		for _, branch := range append([]dataset.Branch{{Name: "main"}}, branches...) {
 			versions, err := d.Versions(t.Context(), branch.Name)
 			storetest.Must(t, err)
 			for _, version := range versions {
@@ -349,7 +349,7 @@ func TestDatasetFixtures(t *testing.T) {
 			}
 		}
 		if *updateDatasets {
-			to := filepath.Join("..", "fragments", "testdata", fixture.name)
+			to := filepath.Join("..", "internal", "dataset", "testdata", fixture.name)
 			storetest.Must(t, errors.Join(os.RemoveAll(to), os.CopyFS(to, os.DirFS(s.dir))))
 			// Each manifest has its transaction too.
 			storetest.Must(t, filepath.WalkDir(to, func(path string, _ fs.DirEntry, err error) error {
@@ -361,6 +361,6 @@ func TestDatasetFixtures(t *testing.T) {
 		}
 	}
 	if *updateDatasets {
-		storetest.Must(t, os.WriteFile(filepath.Join("..", "fragments", "testdata", "digests.txt"), []byte(digests.String()), 0o644))
+		storetest.Must(t, os.WriteFile(filepath.Join("..", "internal", "dataset", "testdata", "digests.txt"), []byte(digests.String()), 0o644))
 	}
 }

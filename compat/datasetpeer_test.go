@@ -17,8 +17,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
@@ -70,7 +70,7 @@ type place struct {
 	version uint64
 }
 
-func placeOf(d *fragments.Dataset) place { return place{d.Branch(), d.Version()} }
+func placeOf(d *dataset.Dataset) place { return place{d.Branch(), d.Version()} }
 
 type peerArgs = map[string]any
 
@@ -109,12 +109,12 @@ func (s *sharedDataset) call(at place, op string, args peerArgs) datasetAnswer {
 
 func (s *sharedDataset) store() objstore.Store { return objstore.NewLocal(s.dir) }
 
-func (s *sharedDataset) open(at place) *fragments.Dataset {
+func (s *sharedDataset) open(at place) *dataset.Dataset {
 	s.Helper()
-	return s.ok(fragments.Open(s.Context(), s.store(), "", &fragments.OpenOptions{Branch: at.branch, Version: at.version, OpenBase: objstore.Open}))
+	return s.ok(dataset.Open(s.Context(), s.store(), "", &dataset.OpenOptions{Branch: at.branch, Version: at.version, OpenBase: objstore.Open}))
 }
 
-func (s *sharedDataset) ok(d *fragments.Dataset, err error) *fragments.Dataset {
+func (s *sharedDataset) ok(d *dataset.Dataset, err error) *dataset.Dataset {
 	s.Helper()
 	storetest.Must(s, err)
 	return d
@@ -122,11 +122,11 @@ func (s *sharedDataset) ok(d *fragments.Dataset, err error) *fragments.Dataset {
 
 // compare checks that pylance finds a version valid and reads from it what we do:
 // by a scan with row IDs and lineage, by a take, by a filter and as blobs. It returns pylance's scan.
-func (s *sharedDataset) compare(d *fragments.Dataset) []arrow.RecordBatch {
+func (s *sharedDataset) compare(d *dataset.Dataset) []arrow.RecordBatch {
 	s.Helper()
 	var ours []arrow.RecordBatch
 	ids, keys := []uint64{}, []int64{}
-	for batch, err := range d.Scan(s.Context(), &fragments.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs()}) {
+	for batch, err := range d.Scan(s.Context(), &dataset.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs()}) {
 		storetest.Must(s, err)
 		ours = append(ours, batch)
 		for i := 0; i < int(batch.NumRows()); i += 1 + int(d.NumRows()/40) {
@@ -141,7 +141,7 @@ func (s *sharedDataset) compare(d *fragments.Dataset) []arrow.RecordBatch {
 	if err := arrowgen.Diff(theirs, ours); err != nil {
 		s.Fatalf("scan of %+v, with pylance's as wanted: %v", placeOf(d), err)
 	}
-	taken, err := d.Take(s.Context(), ids, &fragments.ReadOptions{Columns: []string{lancemodel.Key}})
+	taken, err := d.Take(s.Context(), ids, &dataset.ReadOptions{Columns: []string{lancemodel.Key}})
 	storetest.Must(s, err)
 	if err := arrowgen.Diff(readArrowStream(s.T, s.scratch+".take"), []arrow.RecordBatch{taken}); err != nil {
 		s.Fatalf("take from %+v, with pylance's as wanted: %v", placeOf(d), err)
@@ -157,7 +157,7 @@ func (s *sharedDataset) compare(d *fragments.Dataset) []arrow.RecordBatch {
 	return theirs
 }
 
-func (s *sharedDataset) compareBlobs(d *fragments.Dataset, column string, sample []uint64) {
+func (s *sharedDataset) compareBlobs(d *dataset.Dataset, column string, sample []uint64) {
 	s.Helper()
 	var ids []uint64
 	digest := sha256.New()

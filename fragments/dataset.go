@@ -2,170 +2,104 @@ package fragments
 
 import (
 	"context"
-	"fmt"
-	"sort"
-	"sync/atomic"
+	"maps"
 	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments/internal/interval"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-// state is what a manifest says. Copies share its maps and slices, so a change replaces them.
-type state struct {
-	home    *home
-	version uint64
-	time    time.Time
-	record  Transaction
-	// recordFile holds a copy of the record, or the only one.
-	recordFile string
+// Dataset is one immutable version, safe for concurrent use. It holds no open file.
+type Dataset struct{ d *dataset.Dataset }
 
-	columns   *columns
-	fragments []*Fragment // by ID
-	indexes   []*segment
-	config    map[string]string
-	bases     bases
+// Cache holds file metadata, small data files and deletion sets within a budget
+// of bytes. Any number of datasets and goroutines may share one.
+type Cache struct{ c *dataset.Cache }
 
-	nextFragmentID uint64
-	nextRowID      uint64
-	maxFieldID     *int32 // nil if field IDs may be used again
+// NewCache returns a cache that holds about the given number of bytes.
+func NewCache(bytes int64) *Cache { return &Cache{dataset.NewCache(bytes)} }
 
-	readerFlags, writerFlags uint64
-	format                   string // of data files: "2.2", say
-
-	// These only pass from one version to the next.
-	branchField   string
-	tableMetadata map[string]string
-	unknownFields []byte
+// CreateOptions describes version 1 of a dataset.
+type CreateOptions struct {
+	Config     map[string]string // see [Dataset.Config]
+	Properties map[string]string // see [Transaction]
+	Cache      *Cache            // nil gives the dataset a small cache of its own
 }
 
-// Dataset is one immutable version, safe for concurrent use. It holds no open
-// file. The maps, slices and bitmaps that it returns are shared and must not be changed.
-type Dataset struct {
-	state
-	file    manifestFile // zero for a preview
-	byRowID atomic.Pointer[interval.Index]
+// Create makes a dataset of Lance 2.2 files with stable row IDs in the folder dir
+// of a store. Version 1 has the schema, with its metadata, and the rows, which may
+// be nil. It fails with [ErrExist] if a dataset is there.
+func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow.Schema, rows Batches, opts *CreateOptions) (*Dataset, error) {
+	o := orZero(opts)
+	return public(dataset.Create(ctx, store, dir, schema, rows, &dataset.CreateOptions{Config: o.Config, Properties: o.Properties, Cache: orZero(o.Cache).c}))
 }
 
-// Store returns the store that holds the dataset.
-func (d *Dataset) Store() objstore.Store { return d.home.store }
+// OpenOptions chooses a version. The zero value is the newest of the main branch.
+type OpenOptions struct {
+	Branch  string // "" and "main" both mean the main branch
+	Version uint64 // 0 means the newest
+	Tag     string // instead of Branch and Version
+	Cache   *Cache // nil gives the dataset a small cache of its own
+	// OpenBase opens a base path that lies outside the store, as those of a
+	// shallow clone may. If it is nil, reading a file there fails.
+	OpenBase func(ctx context.Context, uri string) (objstore.Store, error)
+}
+
+// Open opens the dataset in the folder dir of a store; "" is the store's root.
+// A given version costs one request.
+func Open(ctx context.Context, store objstore.Store, dir string, opts *OpenOptions) (*Dataset, error) {
+	o := orZero(opts)
+	return public(dataset.Open(ctx, store, dir, &dataset.OpenOptions{
+		Branch: o.Branch, Version: o.Version, Tag: o.Tag, Cache: orZero(o.Cache).c, OpenBase: o.OpenBase,
+	}))
+}
+
+func orZero[T any](p *T) (v T) {
+	if p != nil {
+		v = *p
+	}
+	return v
+}
 
 // URI names the folder of d's branch.
-func (d *Dataset) URI() string { return d.home.String() }
-
-// Version returns the version's number, which orders it only within its branch.
-func (d *Dataset) Version() uint64 { return d.version }
+func (d *Dataset) URI() string { return d.d.URI() }
 
 // Branch returns the branch's name, or "" for the main branch.
-func (d *Dataset) Branch() string { return d.home.branch }
+func (d *Dataset) Branch() string { return d.d.Branch() }
+
+// Version returns the version's number, which orders it only within its branch.
+func (d *Dataset) Version() uint64 { return d.d.Version() }
 
 // Time returns when the version was committed.
-func (d *Dataset) Time() time.Time { return d.time }
+func (d *Dataset) Time() time.Time { return d.d.Time() }
 
 // Schema returns the columns and the schema metadata.
-func (d *Dataset) Schema() *arrow.Schema { return d.columns.schema }
-
-// FieldID returns the ID that a column keeps when it is renamed, or -1 if there is no such column.
-func (d *Dataset) FieldID(column string) int32 {
-	if c := d.columns.byName[column]; c != nil {
-		return c.node.Id
-	}
-	return -1
-}
+func (d *Dataset) Schema() *arrow.Schema { return d.d.Schema() }
 
 // NumRows counts the live rows.
-func (d *Dataset) NumRows() (n int64) {
-	for _, f := range d.fragments {
-		n += int64(f.live())
-	}
-	return n
-}
+func (d *Dataset) NumRows() int64 { return d.d.NumRows() }
 
 // StableRowIDs reports whether a row keeps its ID through updates and compaction.
 // If not, a row's ID is its address: fragment ID << 32 | offset.
-func (d *Dataset) StableRowIDs() bool { return d.stable() }
-
-func (s *state) stable() bool { return s.readerFlags&flagStableRowIDs != 0 }
-
-// NextRowID returns a number above every stable row ID given out so far.
-func (d *Dataset) NextRowID() uint64 { return d.nextRowID }
+func (d *Dataset) StableRowIDs() bool { return d.d.StableRowIDs() }
 
 // Config returns the dataset's settings, which each version inherits.
-func (d *Dataset) Config() map[string]string { return d.config }
+func (d *Dataset) Config() map[string]string { return maps.Clone(d.d.Config()) }
 
-// Fragments returns the fragments in order of ID.
-func (d *Dataset) Fragments() []*Fragment { return d.fragments }
-
-// position returns the index of the fragment with an ID, or -1.
-func (s *state) position(id uint32) int {
-	i := sort.Search(len(s.fragments), func(i int) bool { return s.fragments[i].id >= id })
-	if i == len(s.fragments) || s.fragments[i].id != id {
-		return -1
-	}
-	return i
+// Transaction is the record of the commit that made a version.
+type Transaction struct {
+	ID          string
+	Operation   string // Lance's name for it: "Append", "Update", "Restore" and so on, or "" for one unknown here
+	ReadVersion uint64
+	Properties  map[string]string // the committer's notes, which later versions do not inherit
 }
 
-// fragment returns the fragment with an ID, or nil.
-func (s *state) fragment(id uint32) *Fragment {
-	if i := s.position(id); i >= 0 {
-		return s.fragments[i]
-	}
-	return nil
+// Transaction returns the record of the commit that made d, or the zero value if
+// there is none. It costs no request unless the record is only in a file of its own.
+func (d *Dataset) Transaction(ctx context.Context) (Transaction, error) {
+	t, err := d.d.Transaction(ctx)
+	t.Properties = maps.Clone(t.Properties)
+	return Transaction(t), err
 }
-
-// Locate returns where a live row is, as an index into [Dataset.Fragments] and an
-// offset, or -1, -1. It loads only the deletions of fragments that hold the ID,
-// and from then on takes no lock and allocates nothing.
-func (d *Dataset) Locate(ctx context.Context, rowID uint64) (fragment, offset int, err error) {
-	index := d.byRowID.Load()
-	if index == nil {
-		index = new(interval.New(len(d.fragments), func(i int) (uint64, uint64) { return d.fragments[i].rows.ids.Bounds() }))
-		d.byRowID.Store(index)
-	}
-	fragment, offset = -1, -1
-	index.Find(rowID, func(i int) bool {
-		f := d.fragments[i]
-		at, ok := f.Offset(rowID)
-		if !ok {
-			return false
-		}
-		deleted, failure := f.Deleted(ctx)
-		if err = failure; err == nil && (deleted == nil || !deleted.Contains(uint32(at))) {
-			fragment, offset = i, at
-		}
-		return err != nil || fragment >= 0
-	})
-	return fragment, offset, err
-}
-
-// locateLive is Locate for a row that must be there.
-func (d *Dataset) locateLive(ctx context.Context, rowID uint64) (fragment, offset int, err error) {
-	if fragment, offset, err = d.Locate(ctx, rowID); err == nil && fragment < 0 {
-		err = fmt.Errorf("row ID %d in %s: %w", rowID, d.describe(), ErrNoRow)
-	}
-	return fragment, offset, err
-}
-
-// loadDeletions loads, all at once, the deletions that locating the IDs would load one by one.
-func (d *Dataset) loadDeletions(ctx context.Context, rowIDs []uint64) error {
-	var needed []*Fragment
-	for _, f := range d.fragments {
-		if f.deletions == nil || f.deletions.set.Load() != nil {
-			continue
-		}
-		for _, id := range rowIDs {
-			if _, ok := f.Offset(id); ok {
-				needed = append(needed, f)
-				break
-			}
-		}
-	}
-	return forEach(ctx, len(needed), func(ctx context.Context, i int) error {
-		_, err := needed[i].Deleted(ctx)
-		return err
-	})
-}
-
-func (s *state) describe() string { return fmt.Sprintf("version %d of %s", s.version, s.home) }

@@ -81,7 +81,11 @@ func ExampleTx() {
 	if d, err = tx.Commit(ctx); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(d.Version(), d.NumRows(), d.Schema().Field(1).Name, d.Properties())
+	record, err := d.Transaction(ctx)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(d.Version(), d.NumRows(), d.Schema().Field(1).Name, record.Properties)
 	// Output: 2 1 on_hand map[reason:stocktaking]
 }
 
@@ -91,7 +95,7 @@ func ExampleDataset_CreateBranch() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	draft, err := main.CreateBranch(ctx, "draft", nil)
+	draft, err := main.CreateBranch(ctx, "draft")
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -2,108 +2,56 @@ package fragments
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"maps"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
-
-// CreateOptions describes version 1 of a dataset.
-type CreateOptions struct {
-	Config     map[string]string // see [Dataset.Config]
-	Properties map[string]string // see [Transaction]
-	Cache      *Cache            // nil gives the dataset a small cache of its own
-}
-
-// Create makes a dataset of Lance 2.2 files with stable row IDs in the folder dir
-// of a store. Version 1 has the schema, with its metadata, and the rows. It fails
-// with [ErrExist] if a dataset is there. rows and opts may be nil.
-func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow.Schema, rows Batches, opts *CreateOptions) (*Dataset, error) {
-	o := orZero(opts)
-	h, err := newHome(store, dir, o.Cache)
-	if err != nil {
-		return nil, err
-	}
-	c, err := newColumns(schema, 0)
-	if err != nil {
-		return nil, fmt.Errorf("create %s: %w", h, err)
-	}
-	exists := errorOf(ErrExist, "there is a dataset at %s already", h)
-	// Version 1 may be free only because it was cleaned up.
-	if top, err := h.newestListed(ctx); err != nil {
-		return nil, err
-	} else if top.version > 0 {
-		return nil, exists
-	}
-	empty := &Dataset{state: state{
-		home: h, columns: c, config: maps.Clone(o.Config), format: currentFormat,
-		readerFlags: flagStableRowIDs, writerFlags: flagStableRowIDs,
-	}}
-	tx := &Tx{start: empty.state, next: empty.state, base: empty, head: empty, properties: maps.Clone(o.Properties), done: effects{overwrote: true}}
-	tx.next.version = 1
-	d, err := tx.commitRows(ctx, rows)
-	if conflict := (*ConflictError)(nil); errors.As(err, &conflict) {
-		return nil, exists
-	}
-	return d, err
-}
-
-// commitRows appends a stream and commits.
-func (tx *Tx) commitRows(ctx context.Context, rows Batches) (*Dataset, error) {
-	if tx.err != nil {
-		return nil, tx.err
-	}
-	staged, err := tx.Preview().Stage(ctx, nil).collect(rows)
-	if err != nil {
-		return nil, err
-	}
-	defer staged.abandon(ctx)
-	return tx.conclude(ctx, tx.Append(ctx, staged))
-}
 
 // Append commits a version with more rows. Their columns are matched by name,
 // and nullable ones may be missing.
 func (d *Dataset) Append(ctx context.Context, rows Batches) (*Dataset, error) {
-	return d.Begin().commitRows(ctx, rows)
-}
-
-// Overwrite commits a version with only the given rows, under a new schema unless that is nil.
-func (d *Dataset) Overwrite(ctx context.Context, schema *arrow.Schema, rows Batches) (*Dataset, error) {
-	tx := d.Begin()
-	if err := tx.Overwrite(schema); err != nil {
-		return nil, err
-	}
-	return tx.commitRows(ctx, rows)
+	return public(d.d.Append(ctx, rows))
 }
 
 // Delete commits a version without the rows that have the given IDs.
 func (d *Dataset) Delete(ctx context.Context, rowIDs []uint64) (*Dataset, error) {
-	tx := d.Begin()
-	return tx.conclude(ctx, tx.Delete(ctx, rowIDs))
+	return public(d.d.Delete(ctx, rowIDs))
+}
+
+// Upsert commits, on top of the newest version, one in which each row replaces
+// the row with equal values in the key columns, or is added if there is none. A
+// row that is replaced keeps its ID and [CreatedAt]; a column that rows lacks
+// becomes null. Of rows with one key the last counts. A key with a null matches nothing.
+//
+// It scans the key columns, and holds the keys of rows in memory. It starts again
+// if another writer adds rows meanwhile, so racing upserts never double a key.
+func (d *Dataset) Upsert(ctx context.Context, key []string, rows Batches) (*Dataset, error) {
+	return public(d.d.Upsert(ctx, key, rows))
+}
+
+// Overwrite commits a version with only the given rows, under a new schema unless that is nil.
+func (d *Dataset) Overwrite(ctx context.Context, schema *arrow.Schema, rows Batches) (*Dataset, error) {
+	return public(d.d.Overwrite(ctx, schema, rows))
 }
 
 // Restore commits d's content as the newest version of its branch.
-func (d *Dataset) Restore(ctx context.Context) (*Dataset, error) {
-	return d.onNewest(ctx, func(head *Dataset) (*Dataset, error) { return d.BeginAfter(head).Commit(ctx) })
+func (d *Dataset) Restore(ctx context.Context) (*Dataset, error) { return public(d.d.Restore(ctx)) }
+
+// CompactOptions says which fragments are worth rewriting.
+type CompactOptions struct {
+	// TargetRows is the rows in a full fragment. 0 means 1,048,576.
+	TargetRows int
+	// MaxDeleted is the share of deleted rows that a fragment may keep.
+	// 0 means 0.1, and a negative number means none.
+	MaxDeleted float64
+	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2. Until then
+	// such a dataset takes no new rows; afterwards it needs a Lance that reads 2.2.
+	Upgrade bool
 }
 
-// onNewest runs a write on the newest version, again and again while it conflicts.
-func (d *Dataset) onNewest(ctx context.Context, write func(head *Dataset) (*Dataset, error)) (*Dataset, error) {
-	for attempt := 1; ; attempt++ {
-		head, err := d.Latest(ctx)
-		if err != nil {
-			return nil, err
-		}
-		next, err := write(head)
-		if conflict := (*ConflictError)(nil); !errors.As(err, &conflict) || attempt == maxAttempts {
-			return next, err
-		}
-		if err := backOff(ctx, attempt); err != nil {
-			return nil, err
-		}
-		d = head
-	}
+// Compact commits a version with small fragments joined and deleted rows dropped.
+// With nothing to do it returns the same version.
+func (d *Dataset) Compact(ctx context.Context, opts *CompactOptions) (*Dataset, error) {
+	return public(d.d.Compact(ctx, (*dataset.CompactOptions)(opts)))
 }

@@ -11,7 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -22,7 +22,7 @@ const fuzzedManifest = "fuzzed/_versions/18446744073709551614.manifest"
 
 // datasetFixtures returns the files of the datasets that pylance wrote, by the ending of their names.
 func datasetFixtures(f *testing.F, ending string) map[string][]byte {
-	files, dir := map[string][]byte{}, os.DirFS("../fragments/testdata")
+	files, dir := map[string][]byte{}, os.DirFS("../internal/dataset/testdata")
 	storetest.Must(f, fs.WalkDir(dir, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && strings.HasSuffix(name, ending) {
 			files[name], err = fs.ReadFile(dir, name)
@@ -79,7 +79,7 @@ func useDataset(t *testing.T, store objstore.Store, manifest []byte) {
 		return err != nil
 	}
 	storetest.Must(t, store.Put(ctx, fuzzedManifest, manifest))
-	d, err := fragments.Open(ctx, store, "fuzzed", &fragments.OpenOptions{Version: 1})
+	d, err := dataset.Open(ctx, store, "fuzzed", &dataset.OpenOptions{Version: 1})
 	if fails(err) {
 		return
 	}
@@ -88,7 +88,7 @@ func useDataset(t *testing.T, store objstore.Store, manifest []byte) {
 	d.Indexes()
 	d.Files()
 	ids := sampleRowIDs(t, d)
-	for batch, err := range d.Scan(ctx, &fragments.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs(), BlobValues: true}) {
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs(), BlobValues: true}) {
 		if !fails(err) && batch.NumRows() == 0 {
 			t.Fatal("an empty batch")
 		}
@@ -102,7 +102,7 @@ func useDataset(t *testing.T, store objstore.Store, manifest []byte) {
 		return
 	}
 	if next, err := tx.Commit(ctx); !fails(err) {
-		again, err := fragments.Open(ctx, store, "fuzzed", &fragments.OpenOptions{Version: 2})
+		again, err := dataset.Open(ctx, store, "fuzzed", &dataset.OpenOptions{Version: 2})
 		if err != nil || again.NumRows() != next.NumRows() {
 			t.Fatalf("what we committed on top does not read back: %v", err)
 		}
@@ -110,7 +110,7 @@ func useDataset(t *testing.T, store objstore.Store, manifest []byte) {
 }
 
 // sampleRowIDs returns a few live rows, having checked that the ways to a row's ID agree.
-func sampleRowIDs(t *testing.T, d *fragments.Dataset) (live []uint64) {
+func sampleRowIDs(t *testing.T, d *dataset.Dataset) (live []uint64) {
 	for _, f := range d.Fragments() {
 		lo := max(f.Len()-200, 0)
 		for i, id := range f.AppendRowIDs(nil, lo, f.Len()) {

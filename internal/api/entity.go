@@ -35,7 +35,7 @@ type EntityOutput struct {
 
 // Entity returns a node or an edge.
 func (l Local) Entity(ctx context.Context, req EntityRequest) (EntityOutput, error) {
-	s, err := l.Graph.Snapshot(ctx, req.At.Graph())
+	s, err := l.Graph.Snapshot(ctx, req.Graph())
 	if err != nil {
 		return EntityOutput{}, err
 	}
@@ -78,7 +78,7 @@ func (l Local) StatBlob(ctx context.Context, req BlobRequest) (BlobOutput, error
 }
 
 func (l Local) blob(ctx context.Context, req BlobRequest) (*omnigraph.Blob, BlobOutput, error) {
-	s, err := l.Graph.Snapshot(ctx, req.At.Graph())
+	s, err := l.Graph.Snapshot(ctx, req.Graph())
 	if err != nil {
 		return nil, BlobOutput{}, err
 	}

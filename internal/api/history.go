@@ -72,7 +72,7 @@ type CommitListOutput struct {
 
 // Commits lists commits.
 func (l Local) Commits(ctx context.Context, req CommitListRequest) (CommitListOutput, error) {
-	s, err := l.Graph.Snapshot(ctx, req.At.Graph())
+	s, err := l.Graph.Snapshot(ctx, req.Graph())
 	if err != nil {
 		return CommitListOutput{}, err
 	}

@@ -90,7 +90,7 @@ type ExportRequest struct {
 
 // Export writes the rows of one state of the graph.
 func (l Local) Export(ctx context.Context, w io.Writer, req ExportRequest) error {
-	s, err := l.Graph.Snapshot(ctx, req.At.Graph())
+	s, err := l.Graph.Snapshot(ctx, req.Graph())
 	if err != nil {
 		return err
 	}

@@ -109,7 +109,7 @@ func (l Local) Query(ctx context.Context, req QueryRequest) (*Result, error) {
 		limit := time.Duration(min(req.TimeoutMillis, maxTimeoutMillis)) * time.Millisecond
 		ctx, stop = context.WithTimeoutCause(ctx, limit, Errorf(Timeout, "the query was stopped after its time limit of %s: narrow it, or raise --timeout", limit))
 	}
-	rows, err := l.Graph.Query(ctx, req.At.Graph(), q, &omnigraph.QueryOptions{MemoryLimit: req.MemoryLimit, Profile: req.Profile})
+	rows, err := l.Graph.Query(ctx, req.Graph(), q, &omnigraph.QueryOptions{MemoryLimit: req.MemoryLimit, Profile: req.Profile})
 	if err != nil {
 		defer stop()
 		return nil, whyStopped(ctx, err)

@@ -44,7 +44,10 @@ func TestFaultsNameTheirPlace(t *testing.T) {
 					t.Errorf("got %q, want %q", got, c.message)
 				}
 			}
-			for info := range bucket.List(t.Context(), "") {
+			for info, err := range bucket.List(t.Context(), "") {
+				if err != nil {
+					t.Fatal(err)
+				}
 				t.Errorf("wrote %s", info.Key)
 			}
 		})

@@ -15,9 +15,9 @@ package exec
 import (
 	"context"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
@@ -38,7 +38,7 @@ func View(ctx context.Context, s *manifest.Snapshot) (*table.View, error) {
 	if err != nil {
 		return nil, err
 	}
-	open := func(ctx context.Context, e *catalog.Entity) (*fragments.Dataset, error) { return s.Table(ctx, e.Key()) }
+	open := func(ctx context.Context, e *catalog.Entity) (*dataset.Dataset, error) { return s.Table(ctx, e.Key()) }
 	c := s.Manifest().Cache()
 	view, warm := cache.Peek[*table.View](c, lastView{s.Branch()})
 	if warm {

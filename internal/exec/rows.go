@@ -7,14 +7,14 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 )
 
 // NoRow stands for an ID that a table lacks.
-const NoRow = fragments.NewRow
+const NoRow = dataset.NewRow
 
 // Names returns the names of properties.
 func Names(properties []*catalog.Property) []string {
@@ -26,8 +26,8 @@ func Names(properties []*catalog.Property) []string {
 }
 
 // WholeRows reads every column of an entity in the form that can be written again.
-func WholeRows(e *catalog.Entity) *fragments.ReadOptions {
-	return &fragments.ReadOptions{Columns: Names(e.Columns), BlobValues: true}
+func WholeRows(e *catalog.Entity) *dataset.ReadOptions {
+	return &dataset.ReadOptions{Columns: Names(e.Columns), BlobValues: true}
 }
 
 // ChunkRows is how many whole rows of an entity to hold at once.
@@ -92,7 +92,7 @@ func RowsOf(ctx context.Context, view *table.View, e *catalog.Entity, ids arrow.
 }
 
 // Locate returns the dataset of an entity and the row of one ID in it, or [NoRow].
-func Locate(ctx context.Context, view *table.View, e *catalog.Entity, id string) (*fragments.Dataset, uint64, error) {
+func Locate(ctx context.Context, view *table.View, e *catalog.Entity, id string) (*dataset.Dataset, uint64, error) {
 	rows, err := RowsOf(ctx, view, e, column.Array(e.Columns[catalog.IDColumn].Type, id))
 	if err != nil {
 		return nil, NoRow, err

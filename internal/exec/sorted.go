@@ -8,14 +8,14 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 )
 
 // ByID yields an entity's whole rows in order of ID. It holds the IDs in memory
 // only if the table is not stored in that order, as generated IDs are.
-func ByID(ctx context.Context, view *table.View, e *catalog.Entity) fragments.Batches {
+func ByID(ctx context.Context, view *table.View, e *catalog.Entity) dataset.Batches {
 	return func(yield func(arrow.RecordBatch, error) bool) {
 		t, err := view.Table(ctx, e)
 		var rows []uint64
@@ -39,7 +39,7 @@ func ByID(ctx context.Context, view *table.View, e *catalog.Entity) fragments.Ba
 }
 
 // sortedRows returns the row IDs in order of ID, or nil if they are stored so.
-func sortedRows(ctx context.Context, d *fragments.Dataset) ([]uint64, error) {
+func sortedRows(ctx context.Context, d *dataset.Dataset) ([]uint64, error) {
 	var last string
 	inOrder := true
 	err := eachID(ctx, d, func(id string, _ uint64) bool {
@@ -67,8 +67,8 @@ func sortedRows(ctx context.Context, d *fragments.Dataset) ([]uint64, error) {
 	return rows, err
 }
 
-func eachID(ctx context.Context, d *fragments.Dataset, visit func(id string, row uint64) bool) error {
-	for batch, err := range d.Scan(ctx, &fragments.ReadOptions{Columns: []string{"id"}, WithRowID: true}) {
+func eachID(ctx context.Context, d *dataset.Dataset, visit func(id string, row uint64) bool) error {
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: []string{"id"}, WithRowID: true}) {
 		if err != nil {
 			return err
 		}
@@ -89,7 +89,7 @@ func gather(ctx context.Context, t *table.Table, rows []uint64) (arrow.RecordBat
 	columns := make([]arrow.Array, len(e.Columns))
 	for i, p := range e.Columns {
 		if p.Type.Kind == catalog.Blob {
-			blobs, err := t.Dataset().Take(ctx, rows, &fragments.ReadOptions{Columns: []string{p.Name}, BlobValues: true})
+			blobs, err := t.Dataset().Take(ctx, rows, &dataset.ReadOptions{Columns: []string{p.Name}, BlobValues: true})
 			if err != nil {
 				return nil, err
 			}

@@ -8,6 +8,8 @@ import (
 )
 
 // The kinds. See their namesakes in the root package.
+//
+//nolint:staticcheck // The package's name stands for the usual prefix: fault.Invalid.
 var (
 	Invalid      = errors.New("invalid request")
 	NotFound     = errors.New("not found")

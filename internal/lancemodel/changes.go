@@ -9,8 +9,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
@@ -60,7 +60,7 @@ func (g *Gen) Column() arrow.Field {
 
 // BlobField returns a nullable blob column. A wide one, like pylance's, can name a part of an external blob.
 func BlobField(name string, wide bool) arrow.Field {
-	f := fragments.BlobField(name, true)
+	f := dataset.BlobField(name, true)
 	if wide {
 		number := func(name string) arrow.Field {
 			return arrow.Field{Name: name, Type: arrow.PrimitiveTypes.Uint64, Nullable: true}
@@ -158,7 +158,7 @@ func (g *Gen) blobs(f arrow.Field, n int) arrow.Array {
 }
 
 // Change makes one random change to both a transaction and a table, which must have been checked against its preview.
-func (g *Gen) Change(ctx context.Context, tx *fragments.Tx, t *Table) error {
+func (g *Gen) Change(ctx context.Context, tx *dataset.Tx, t *Table) error {
 	switch kind := g.IntN(40); {
 	case kind < 10:
 		return g.merge(ctx, tx, t, g.NewKeys(g.Size()), false)
@@ -180,7 +180,7 @@ func (g *Gen) Change(ctx context.Context, tx *fragments.Tx, t *Table) error {
 		return g.fold(ctx, tx, t)
 	case kind == 32:
 		g.log("compact")
-		_, err := tx.Compact(ctx, &fragments.CompactOptions{TargetRows: 200})
+		_, err := tx.Compact(ctx, &dataset.CompactOptions{TargetRows: 200})
 		return err
 	case kind == 33:
 		g.log("flush")
@@ -194,7 +194,7 @@ func (g *Gen) Change(ctx context.Context, tx *fragments.Tx, t *Table) error {
 	return g.alter(tx, t)
 }
 
-func (g *Gen) merge(ctx context.Context, tx *fragments.Tx, t *Table, keys []int64, withTargets bool) error {
+func (g *Gen) merge(ctx context.Context, tx *dataset.Tx, t *Table, keys []int64, withTargets bool) error {
 	d := tx.Preview()
 	fields := slices.DeleteFunc(slices.Clone(t.Fields), func(f arrow.Field) bool { return f.Name != Key && g.IntN(8) == 0 })
 	batch := g.Rows(fields, keys)
@@ -219,19 +219,19 @@ func (g *Gen) merge(ctx context.Context, tx *fragments.Tx, t *Table, keys []int6
 		row, exists := t.Rows[key]
 		switch {
 		case g.IntN(10) == 0:
-			targets[i] = fragments.SkipRow
+			targets[i] = dataset.SkipRow
 			continue
 		case exists:
 			targets[i] = row.ID
 		default:
-			targets[i] = fragments.NewRow
+			targets[i] = dataset.NewRow
 		}
 		t.Put(batch, i, d.Version())
 	}
 	return tx.Merge(ctx, staged, targets)
 }
 
-func (g *Gen) fold(ctx context.Context, tx *fragments.Tx, t *Table) error {
+func (g *Gen) fold(ctx context.Context, tx *dataset.Tx, t *Table) error {
 	d, reset := tx.Preview(), g.IntN(6) == 0
 	var ids []uint32
 	for _, f := range d.Fragments() {
@@ -250,10 +250,10 @@ func (g *Gen) fold(ctx context.Context, tx *fragments.Tx, t *Table) error {
 		}
 	}
 	g.log("fold %v (resetting: %v)", ids, reset)
-	return tx.Fold(ctx, ids, &fragments.FoldOptions{ResetLineage: reset})
+	return tx.Fold(ctx, ids, &dataset.FoldOptions{ResetLineage: reset})
 }
 
-func (g *Gen) alter(tx *fragments.Tx, t *Table) error {
+func (g *Gen) alter(tx *dataset.Tx, t *Table) error {
 	if len(t.Fields) == 1 || g.IntN(3) == 0 {
 		f := g.Column()
 		t.Fields = append(t.Fields, f)
@@ -273,7 +273,7 @@ func (g *Gen) alter(tx *fragments.Tx, t *Table) error {
 }
 
 // Transact commits a few random changes, checking the preview after each.
-func (g *Gen) Transact(ctx context.Context, tx *fragments.Tx, t *Table) (*fragments.Dataset, error) {
+func (g *Gen) Transact(ctx context.Context, tx *dataset.Tx, t *Table) (*dataset.Dataset, error) {
 	for range 1 + g.IntN(2)*g.IntN(4) {
 		if err := g.Change(ctx, tx, t); err != nil {
 			return nil, err

@@ -14,8 +14,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // Key is the name of the first column.
@@ -98,7 +98,7 @@ func (t *Table) Rename(from, to string) {
 
 // Check compares a version with the table, by a scan and by a take of some rows,
 // and learns the numbers that it did not know.
-func (t *Table) Check(ctx context.Context, d *fragments.Dataset) error {
+func (t *Table) Check(ctx context.Context, d *dataset.Dataset) error {
 	if got := d.Schema().NumFields(); got != len(t.Fields) || d.NumRows() != int64(len(t.Rows)) {
 		return fmt.Errorf("%d rows of %d columns, want %d of %d", d.NumRows(), got, len(t.Rows), len(t.Fields))
 	}
@@ -107,7 +107,7 @@ func (t *Table) Check(ctx context.Context, d *fragments.Dataset) error {
 			return fmt.Errorf("column %d is %s, want %s", i, got, want)
 		}
 	}
-	opts := &fragments.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs(), BlobValues: true}
+	opts := &dataset.ReadOptions{WithRowID: true, WithLineage: d.StableRowIDs(), BlobValues: true}
 	keyOf := map[uint64]int64{}
 	var sample []uint64
 	for batch, err := range d.Scan(ctx, opts) {

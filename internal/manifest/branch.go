@@ -10,7 +10,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
@@ -50,29 +50,29 @@ func CheckBranchName(name string) error {
 	return nil
 }
 
-func lineageOf(ref fragments.Branch) lineage {
+func lineageOf(ref dataset.Branch) lineage {
 	base, _ := strconv.ParseUint(ref.Metadata[baseMetadata], 10, 64)
 	return lineage{branch: ref.Name, incarnation: ref.ID, base: base}
 }
 
 // firstVersion is the number of a branch's first version; 0 for main.
-func firstVersion(ref fragments.Branch) uint64 { return max(ref.ParentVersion, lineageOf(ref).base) }
+func firstVersion(ref dataset.Branch) uint64 { return max(ref.ParentVersion, lineageOf(ref).base) }
 
-func (m *Manifest) lookup(ctx context.Context, branch string) (fragments.Branch, error) {
+func (m *Manifest) lookup(ctx context.Context, branch string) (dataset.Branch, error) {
 	if branch == SchemaLockBranch {
-		return fragments.Branch{}, noBranch(branch)
+		return dataset.Branch{}, noBranch(branch)
 	}
 	ref, err := m.root.LookupBranch(ctx, branch)
-	if errors.Is(err, fragments.ErrNotExist) || err != nil && CheckBranchName(branch) != nil {
+	if errors.Is(err, dataset.ErrNotExist) || err != nil && CheckBranchName(branch) != nil {
 		return ref, noBranch(branch)
 	}
 	return ref, err
 }
 
 // Branches lists the branches other than main, by name, without the system's own.
-func (m *Manifest) Branches(ctx context.Context) ([]fragments.Branch, error) {
+func (m *Manifest) Branches(ctx context.Context) ([]dataset.Branch, error) {
 	refs, err := m.root.Branches(ctx)
-	return slices.DeleteFunc(refs, func(ref fragments.Branch) bool { return ref.Name == SchemaLockBranch }), err
+	return slices.DeleteFunc(refs, func(ref dataset.Branch) bool { return ref.Name == SchemaLockBranch }), err
 }
 
 // Heads returns the head of main and of every other branch.
@@ -82,7 +82,7 @@ func (m *Manifest) Heads(ctx context.Context) ([]*Snapshot, error) {
 		return nil, err
 	}
 	var heads []*Snapshot
-	for _, ref := range append([]fragments.Branch{{}}, refs...) {
+	for _, ref := range append([]dataset.Branch{{}}, refs...) {
 		head, err := m.Head(ctx, ref.Name)
 		if errors.Is(err, fault.NotFound) {
 			continue // deleted since the listing
@@ -115,12 +115,12 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	if err != nil {
 		return nil, err
 	}
-	opts := &fragments.BranchOptions{}
+	opts := &dataset.BranchOptions{}
 	if base > 0 {
 		opts.Metadata = map[string]string{baseMetadata: fmt.Sprint(base)}
 	}
 	ref, err := from.data.LinkBranch(ctx, name, opts)
-	if errors.Is(err, fragments.ErrExist) {
+	if errors.Is(err, dataset.ErrExist) {
 		return nil, exists
 	}
 	if err != nil {
@@ -160,7 +160,7 @@ func (m *Manifest) nextBase(ctx context.Context, name string) (uint64, error) {
 }
 
 // finishBranch makes sure of the first version of a branch and returns its head.
-func (m *Manifest) finishBranch(ctx context.Context, ref fragments.Branch) (*Snapshot, error) {
+func (m *Manifest) finishBranch(ctx context.Context, ref dataset.Branch) (*Snapshot, error) {
 	parent, err := m.Checkout(ctx, ref.Parent, ref.ParentVersion)
 	if err != nil {
 		return nil, err
@@ -176,9 +176,9 @@ func (m *Manifest) finishBranch(ctx context.Context, ref fragments.Branch) (*Sna
 	if st.Schema, err = parent.SchemaHash(ctx); err != nil {
 		return nil, err
 	}
-	opts := &fragments.BranchOptions{Version: firstVersion(ref), Properties: map[string]string{stateProperty: st.encode()}}
+	opts := &dataset.BranchOptions{Version: firstVersion(ref), Properties: map[string]string{stateProperty: st.encode()}}
 	d, err := parent.data.Fork(ctx, ref.Name, opts)
-	if errors.Is(err, fragments.ErrExist) {
+	if errors.Is(err, dataset.ErrExist) {
 		if d, err = m.root.Checkout(ctx, ref.Name, opts.Version); err == nil {
 			d, err = d.Probe(ctx)
 		}
@@ -222,9 +222,9 @@ func (m *Manifest) DeleteBranch(ctx context.Context, head *Snapshot) (fence uint
 		return 0, err
 	}
 	switch err := m.root.UnlinkBranch(ctx, name); {
-	case errors.Is(err, fragments.ErrNotExist):
+	case errors.Is(err, dataset.ErrNotExist):
 		return 0, noBranch(name)
-	case errors.Is(err, fragments.ErrInUse):
+	case errors.Is(err, dataset.ErrInUse):
 		return 0, fault.Mark(fault.Conflict, err)
 	default:
 		return fence, err
@@ -235,7 +235,7 @@ func (m *Manifest) DeleteBranch(ctx context.Context, head *Snapshot) (fence uint
 // it dies during a schema change. We never take it: our own schema changes are
 // ordered by the publish, like any write.
 func (m *Manifest) ClearSchemaLock(ctx context.Context) error {
-	if _, err := m.root.LookupBranch(ctx, SchemaLockBranch); errors.Is(err, fragments.ErrNotExist) {
+	if _, err := m.root.LookupBranch(ctx, SchemaLockBranch); errors.Is(err, dataset.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // A fence is an empty object whose name says which version numbers of a branch
@@ -82,7 +82,7 @@ func (m *Manifest) raiseFence(ctx context.Context, branch, kind string, version 
 }
 
 // readFence returns a branch's ref and the lowest version that can be its head.
-func (m *Manifest) readFence(ctx context.Context, branch string) (ref fragments.Branch, floor uint64, err error) {
+func (m *Manifest) readFence(ctx context.Context, branch string) (ref dataset.Branch, floor uint64, err error) {
 	var group errgroup.Group
 	if branch != "" {
 		group.Go(func() (err error) {

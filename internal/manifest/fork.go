@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // forkProperty marks the first version of a table's branch with the pin that it
@@ -16,7 +16,7 @@ const forkProperty = "omnigraph.fork"
 
 // Inherited returns the properties that a version with the same content as d
 // keeps: those of the layers above, which describe the rows.
-func Inherited(d *fragments.Dataset) map[string]string {
+func Inherited(d *dataset.Dataset) map[string]string {
 	kept := maps.Clone(d.Properties())
 	if kept == nil {
 		kept = map[string]string{}
@@ -29,12 +29,12 @@ func Inherited(d *fragments.Dataset) map[string]string {
 // Writable returns the pinned content of a table as a version in the snapshot's
 // own branch, on which a write can build. The first call for a table on a
 // branch forks it, which publishes nothing.
-func (s *Snapshot) Writable(ctx context.Context, key string) (*fragments.Dataset, error) {
+func (s *Snapshot) Writable(ctx context.Context, key string) (*dataset.Dataset, error) {
 	pinned, err := s.Table(ctx, key)
 	if err != nil || pinned.Branch() == s.Branch() {
 		return pinned, err
 	}
-	opts := &fragments.BranchOptions{Properties: Inherited(pinned), Replace: true}
+	opts := &dataset.BranchOptions{Properties: Inherited(pinned), Replace: true}
 	opts.Properties[forkProperty] = fmt.Sprintf("%s %s", shortHash(s.Incarnation()), versionName(pinned.Branch(), pinned.Version()))
 	for {
 		fork, free, err := s.findFork(ctx, pinned, opts.Properties[forkProperty])
@@ -45,7 +45,7 @@ func (s *Snapshot) Writable(ctx context.Context, key string) (*fragments.Dataset
 				fork, err = pinned.Fork(ctx, s.Branch(), opts)
 			}
 		}
-		if errors.Is(err, fragments.ErrExist) {
+		if errors.Is(err, dataset.ErrExist) {
 			continue
 		}
 		if err != nil {
@@ -57,7 +57,7 @@ func (s *Snapshot) Writable(ctx context.Context, key string) (*fragments.Dataset
 
 // findFork returns the fork with a mark, or else a number for it that is above
 // whatever earlier lives of the branch have left.
-func (s *Snapshot) findFork(ctx context.Context, pinned *fragments.Dataset, mark string) (*fragments.Dataset, uint64, error) {
+func (s *Snapshot) findFork(ctx context.Context, pinned *dataset.Dataset, mark string) (*dataset.Dataset, uint64, error) {
 	lowest := max(pinned.Version(), s.lineage.base)
 	versions, err := pinned.Versions(ctx, s.Branch())
 	if err != nil {
@@ -68,7 +68,7 @@ func (s *Snapshot) findFork(ctx context.Context, pinned *fragments.Dataset, mark
 			break
 		}
 		d, err := pinned.Checkout(ctx, s.Branch(), version)
-		if errors.Is(err, fragments.ErrNotExist) {
+		if errors.Is(err, dataset.ErrNotExist) {
 			continue
 		}
 		if err != nil || d.Properties()[forkProperty] == mark {

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // lastHead is the cache key of the newest snapshot seen of a branch.
@@ -40,7 +40,7 @@ func (m *Manifest) Guess(ctx context.Context, branch string) (*Snapshot, error) 
 	}
 	d, err := last.data.Probe(ctx)
 	switch {
-	case errors.Is(err, fragments.ErrNotExist):
+	case errors.Is(err, dataset.ErrNotExist):
 		return m.findHead(ctx, branch)
 	case err != nil:
 		return nil, err
@@ -48,7 +48,7 @@ func (m *Manifest) Guess(ctx context.Context, branch string) (*Snapshot, error) 
 		return last, nil
 	}
 	s, err := m.snapshot(ctx, d, last.lineage)
-	if errors.Is(err, fragments.ErrNotExist) {
+	if errors.Is(err, dataset.ErrNotExist) {
 		return m.findHead(ctx, branch)
 	}
 	if err == nil {
@@ -85,7 +85,7 @@ func (m *Manifest) findHead(ctx context.Context, branch string) (*Snapshot, erro
 			return nil, err
 		}
 		s, err := m.headAbove(ctx, ref, floor)
-		if !errors.Is(err, fragments.ErrNotExist) {
+		if !errors.Is(err, dataset.ErrNotExist) {
 			return s, err
 		}
 		// Files vanish under a reader only after the fence has moved.
@@ -97,11 +97,11 @@ func (m *Manifest) findHead(ctx context.Context, branch string) (*Snapshot, erro
 	}
 }
 
-func (m *Manifest) headAbove(ctx context.Context, ref fragments.Branch, floor uint64) (*Snapshot, error) {
+func (m *Manifest) headAbove(ctx context.Context, ref dataset.Branch, floor uint64) (*Snapshot, error) {
 	d, err := m.root.Checkout(ctx, ref.Name, 0)
-	if errors.Is(err, fragments.ErrNotExist) || err == nil && d.Version() < floor {
+	if errors.Is(err, dataset.ErrNotExist) || err == nil && d.Version() < floor {
 		d, err = m.root.Checkout(ctx, ref.Name, floor)
-		if errors.Is(err, fragments.ErrNotExist) && ref.Name != "" && floor == firstVersion(ref) {
+		if errors.Is(err, dataset.ErrNotExist) && ref.Name != "" && floor == firstVersion(ref) {
 			return m.finishBranch(ctx, ref)
 		}
 		if err == nil {
@@ -155,7 +155,7 @@ func (m *Manifest) Checkout(ctx context.Context, branch string, version uint64) 
 	if err == nil {
 		s, err = m.snapshot(ctx, d, lineage{branch: branch})
 	}
-	if errors.Is(err, fragments.ErrNotExist) {
+	if errors.Is(err, dataset.ErrNotExist) {
 		return nil, gone(versionName(branch, version))
 	}
 	if err != nil {

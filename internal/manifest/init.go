@@ -10,10 +10,10 @@ import (
 	"github.com/oklog/ulid/v2"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -54,12 +54,12 @@ func Init(ctx context.Context, store objstore.Store, c *cache.Cache, cat *catalo
 	rows = append(rows, recordCommit(st.Head, commitRow, st.Schema), recordHead(st.Head, ""))
 	st.HeadRows = map[string]uint64{"": uint64(len(rows) - 1)}
 	schema := rowSchema()
-	root, err := fragments.Create(ctx, store, Dir, schema, fragments.Rows(rowBatch(schema, rows)), &fragments.CreateOptions{
+	root, err := dataset.Create(ctx, store, Dir, schema, dataset.Rows(rowBatch(schema, rows)), &dataset.CreateOptions{
 		Config:     map[string]string{"table_version_management": "true"},
 		Properties: map[string]string{stateProperty: st.encode()},
-		Cache:      (*fragments.Cache)(c),
+		Cache:      (*dataset.Cache)(c),
 	})
-	if errors.Is(err, fragments.ErrExist) {
+	if errors.Is(err, dataset.ErrExist) {
 		// A racing Init won, and this one may have written over its copy of the schema.
 		if winner, err := Open(ctx, store, c, false); err == nil {
 			_ = winner.CopySchemaToRoot(ctx) // only the reference reads the copy
@@ -101,12 +101,12 @@ func (m *Manifest) initTable(ctx context.Context, e *catalog.Entity, op string) 
 
 // EnsureTable returns the newest version in an entity's folder, after making an
 // empty first one if there is none. What it finds may be a table that was dropped.
-func (m *Manifest) EnsureTable(ctx context.Context, e *catalog.Entity, op string) (*fragments.Dataset, error) {
+func (m *Manifest) EnsureTable(ctx context.Context, e *catalog.Entity, op string) (*dataset.Dataset, error) {
 	path := TablePath(e.Key())
-	d, err := fragments.Create(ctx, m.store, path, column.Schema(e), nil, &fragments.CreateOptions{
-		Properties: map[string]string{OpProperty: op}, Cache: (*fragments.Cache)(m.cache),
+	d, err := dataset.Create(ctx, m.store, path, column.Schema(e), nil, &dataset.CreateOptions{
+		Properties: map[string]string{OpProperty: op}, Cache: (*dataset.Cache)(m.cache),
 	})
-	if errors.Is(err, fragments.ErrExist) {
+	if errors.Is(err, dataset.ErrExist) {
 		d, err = m.OpenTable(ctx, path, "", 0)
 	}
 	if err != nil {

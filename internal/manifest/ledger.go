@@ -6,7 +6,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // maxFoldRows bounds the rows that one commit rewrites. Past it a ledger gains
@@ -17,7 +17,7 @@ const maxFoldRows = 1 << 16
 // every commit: that costs less than the deletion file it saves.
 const minFragmentRows = 32
 
-func replaceRows(ctx context.Context, tx *fragments.Tx, obsolete []uint64, rows []row) error {
+func replaceRows(ctx context.Context, tx *dataset.Tx, obsolete []uint64, rows []row) error {
 	if len(obsolete) > 0 {
 		if err := tx.Delete(ctx, obsolete); err != nil {
 			return err
@@ -32,7 +32,7 @@ func replaceRows(ctx context.Context, tx *fragments.Tx, obsolete []uint64, rows 
 // AppendToLedger adds rows to a bookkeeping dataset, and folds its last
 // fragments so that each is more than twice the size of the next. Their number
 // then grows with the logarithm of the rows, as does the work for each row.
-func AppendToLedger(ctx context.Context, tx *fragments.Tx, batch arrow.RecordBatch) error {
+func AppendToLedger(ctx context.Context, tx *dataset.Tx, batch arrow.RecordBatch) error {
 	stager := tx.Base().Stage(ctx, nil)
 	defer stager.Abort()
 	if err := stager.Write(batch); err != nil {
@@ -58,7 +58,7 @@ func AppendToLedger(ctx context.Context, tx *fragments.Tx, batch arrow.RecordBat
 		return nil
 	}
 	// The rows say for themselves which version wrote them.
-	return tx.Fold(ctx, ids, &fragments.FoldOptions{ResetLineage: true})
+	return tx.Fold(ctx, ids, &dataset.FoldOptions{ResetLineage: true})
 }
 
 // Compact publishes a version of the snapshot's branch whose rows are in few
@@ -79,14 +79,14 @@ func (m *Manifest) Compact(ctx context.Context, s *Snapshot) (before, after int,
 	tx := s.data.BeginAfter(s.data)
 	st := s.state
 	tx.SetProperty(stateProperty, st.encode())
-	if err = tx.Fold(ctx, ids, &fragments.FoldOptions{ResetLineage: true}); err == nil {
+	if err = tx.Fold(ctx, ids, &dataset.FoldOptions{ResetLineage: true}); err == nil {
 		_, err = tx.Commit(ctx)
 	}
 	if err == nil {
 		return before, 1, nil
 	}
 	_ = tx.Abort(ctx) // cleanup gets what this misses
-	if _, lost := errors.AsType[*fragments.ConflictError](err); lost {
+	if _, lost := errors.AsType[*dataset.ConflictError](err); lost {
 		err = nil
 	}
 	return before, before, err

@@ -10,9 +10,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
@@ -71,7 +71,7 @@ type legacyVersions struct{ commits, actors string }
 // oldest first. The slice is shared.
 func (m *Manifest) legacyLog(ctx context.Context, branch string) ([]commitgraph.Commit, error) {
 	commits, err := m.OpenTable(ctx, legacyCommitsDir, branch, 0)
-	if errors.Is(err, fragments.ErrNotExist) {
+	if errors.Is(err, dataset.ErrNotExist) {
 		return m.inheritedLog(ctx, branch)
 	}
 	if err != nil {
@@ -81,7 +81,7 @@ func (m *Manifest) legacyLog(ctx context.Context, branch string) ([]commitgraph.
 	actors, err := m.OpenTable(ctx, legacyActorsDir, "", 0)
 	if err == nil {
 		key.actors = actors.Manifest().Key
-	} else if !errors.Is(err, fragments.ErrNotExist) {
+	} else if !errors.Is(err, dataset.ErrNotExist) {
 		return nil, err
 	}
 	return cache.Get(ctx, m.cache, key, func() ([]commitgraph.Commit, int64, error) {
@@ -107,7 +107,7 @@ func (m *Manifest) inheritedLog(ctx context.Context, branch string) ([]commitgra
 }
 
 // readLegacyLog joins the two datasets. actors may be nil.
-func readLegacyLog(ctx context.Context, commits, actors *fragments.Dataset) (log []commitgraph.Commit, _ error) {
+func readLegacyLog(ctx context.Context, commits, actors *dataset.Dataset) (log []commitgraph.Commit, _ error) {
 	text, actorOf := arrow.STRING, map[string]string{}
 	if actors != nil {
 		err := eachLegacyRow(ctx, actors, []string{"graph_commit_id", "actor_id"}, []arrow.Type{text, text}, func(columns []arrow.Array, i int) {
@@ -134,8 +134,8 @@ func readLegacyLog(ctx context.Context, commits, actors *fragments.Dataset) (log
 	return log, err
 }
 
-func eachLegacyRow(ctx context.Context, d *fragments.Dataset, names []string, types []arrow.Type, visit func(columns []arrow.Array, i int)) error {
-	for batch, err := range d.Scan(ctx, &fragments.ReadOptions{Columns: names}) {
+func eachLegacyRow(ctx context.Context, d *dataset.Dataset, names []string, types []arrow.Type, visit func(columns []arrow.Array, i int)) error {
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: names}) {
 		if err != nil {
 			return fmt.Errorf("read %s: %w", d.URI(), err)
 		}

@@ -18,8 +18,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -37,14 +37,14 @@ type Manifest struct {
 	// migrating is set only inside Open.
 	migrating bool
 	// root is some version of the main branch, from which others are checked out.
-	root *fragments.Dataset
+	root *dataset.Dataset
 }
 
 // Open opens the manifest of the graph at the root of a store. Unless it is
 // read-only, it migrates a graph of an older format. It writes nothing else.
 func Open(ctx context.Context, store objstore.Store, c *cache.Cache, readOnly bool) (*Manifest, error) {
-	root, err := fragments.Open(ctx, store, Dir, &fragments.OpenOptions{Cache: (*fragments.Cache)(c)})
-	if errors.Is(err, fragments.ErrNotExist) {
+	root, err := dataset.Open(ctx, store, Dir, &dataset.OpenOptions{Cache: (*dataset.Cache)(c)})
+	if errors.Is(err, dataset.ErrNotExist) {
 		return nil, notFound("no graph at %s: create one with `omnigraph init`", store.URI())
 	}
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
@@ -57,7 +57,7 @@ func (m *Manifest) migrate(ctx context.Context) error {
 	}
 	for _, run := range runs {
 		// Cleanup frees the run's table versions. A run that a branch was made from stays.
-		if err := m.root.DeleteBranch(ctx, run); err != nil && !errors.Is(err, fragments.ErrNotExist) && !errors.Is(err, fragments.ErrInUse) {
+		if err := m.root.DeleteBranch(ctx, run); err != nil && !errors.Is(err, dataset.ErrNotExist) && !errors.Is(err, dataset.ErrInUse) {
 			return err
 		}
 	}
@@ -83,15 +83,15 @@ func (m *Manifest) migrated(ctx context.Context, head *Snapshot) (*Snapshot, err
 func (m *Manifest) migrateBranch(ctx context.Context, head *Snapshot) (*Snapshot, error) {
 	for head.stamp < Stamp {
 		tx := head.data.BeginAfter(head.data)
-		var d *fragments.Dataset
+		var d *dataset.Dataset
 		err := m.stageMigration(ctx, tx, head)
 		if err == nil {
 			d, err = tx.Commit(ctx)
 		}
-		if err != nil && !errors.Is(err, fragments.ErrUnknownOutcome) {
+		if err != nil && !errors.Is(err, dataset.ErrUnknownOutcome) {
 			_ = tx.Abort(ctx) // cleanup gets what this misses
 		}
-		if _, lost := errors.AsType[*fragments.ConflictError](err); lost {
+		if _, lost := errors.AsType[*dataset.ConflictError](err); lost {
 			d, err = head.data.Probe(ctx)
 		}
 		if err != nil {
@@ -107,7 +107,7 @@ func (m *Manifest) migrateBranch(ctx context.Context, head *Snapshot) (*Snapshot
 
 // stageMigration puts in tx all that format 4 has and head lacks. It names no
 // schema that head does not: recovery may yet finish a schema change of the old writer's.
-func (m *Manifest) stageMigration(ctx context.Context, tx *fragments.Tx, head *Snapshot) error {
+func (m *Manifest) stageMigration(ctx context.Context, tx *dataset.Tx, head *Snapshot) error {
 	history, err := head.History(ctx)
 	if err != nil {
 		return err

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -79,14 +79,14 @@ func (p *publisher) try(ctx context.Context, base *Snapshot) (_ Published, again
 		return Published{}, false, err
 	}
 	d, err := tx.Commit(ctx)
-	if errors.Is(err, fragments.ErrUnknownOutcome) {
+	if errors.Is(err, dataset.ErrUnknownOutcome) {
 		p.doubt, p.sent = true, base.Version()+1
 		p.unanswered++
 		return Published{}, p.unanswered < maxUnanswered, err
 	}
 	if err != nil {
 		_ = tx.Abort(ctx) // cleanup gets what this misses
-		_, lost := errors.AsType[*fragments.ConflictError](err)
+		_, lost := errors.AsType[*dataset.ConflictError](err)
 		return Published{}, lost, err
 	}
 	p.doubt, p.sent = true, d.Version()
@@ -154,7 +154,7 @@ func (s *Snapshot) Holds(ctx context.Context, change *Change) (commitgraph.Commi
 }
 
 // prepare writes the rows of the version after base, beside the caller's own work.
-func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*fragments.Tx, state, error) {
+func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*dataset.Tx, state, error) {
 	readied := make(chan error, 1)
 	if ready := p.ready; ready != nil {
 		go func() { readied <- ready() }()
@@ -179,7 +179,7 @@ func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*fragments.Tx,
 }
 
 // stageChange puts a change's rows, and the state that they add up to, in tx.
-func (m *Manifest) stageChange(ctx context.Context, tx *fragments.Tx, base *Snapshot, change *Change) (state, error) {
+func (m *Manifest) stageChange(ctx context.Context, tx *dataset.Tx, base *Snapshot, change *Change) (state, error) {
 	branch := base.Branch()
 	next := change.apply(base.state, branch, base.Version()+1, time.Now().UnixMicro())
 

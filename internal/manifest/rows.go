@@ -12,8 +12,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
@@ -77,10 +77,10 @@ func rowBatch(schema *arrow.Schema, rows []row) arrow.RecordBatch {
 	return b.NewRecordBatch()
 }
 
-func scanRows(ctx context.Context, d *fragments.Dataset) iter.Seq2[row, error] {
+func scanRows(ctx context.Context, d *dataset.Dataset) iter.Seq2[row, error] {
 	columns := []string{"object_id", "object_type", "location", "metadata", "table_key", "table_branch", "table_version", "row_count"}
 	return func(yield func(row, error) bool) {
-		for batch, err := range d.Scan(ctx, &fragments.ReadOptions{Columns: columns, WithRowID: true}) {
+		for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: columns, WithRowID: true}) {
 			if err != nil {
 				yield(row{}, fmt.Errorf("read %s: %w", d.URI(), err))
 				return
@@ -191,7 +191,7 @@ func byVersion(a, b commitgraph.Commit) int {
 }
 
 // stateFromRows adds up the rows of a version.
-func stateFromRows(ctx context.Context, d *fragments.Dataset) (state, error) {
+func stateFromRows(ctx context.Context, d *dataset.Dataset) (state, error) {
 	s := state{KeysAfter: d.Version(), HeadRows: map[string]uint64{}}
 	paths, newest, dropped := map[string]string{}, map[string]row{}, map[string]uint64{}
 	for r, err := range scanRows(ctx, d) {

@@ -6,21 +6,21 @@ import (
 	"fmt"
 	"sync/atomic"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // Snapshot is one version of one branch. It never changes.
 type Snapshot struct {
 	m       *Manifest
-	data    *fragments.Dataset
+	data    *dataset.Dataset
 	lineage lineage
 	state   state
 	stamp   int
-	past    bool                                // found by its number, so perhaps not a head
-	tables  []atomic.Pointer[fragments.Dataset] // beside state.Pins
+	past    bool                              // found by its number, so perhaps not a head
+	tables  []atomic.Pointer[dataset.Dataset] // beside state.Pins
 	catalog atomic.Pointer[catalog.Catalog]
 	history atomic.Pointer[History]
 
@@ -37,7 +37,7 @@ type lineage struct {
 	base uint64
 }
 
-func (m *Manifest) snapshot(ctx context.Context, d *fragments.Dataset, l lineage) (*Snapshot, error) {
+func (m *Manifest) snapshot(ctx context.Context, d *dataset.Dataset, l lineage) (*Snapshot, error) {
 	stamp, err := readStamp(d)
 	if err != nil {
 		return nil, err
@@ -54,15 +54,15 @@ func (m *Manifest) snapshot(ctx context.Context, d *fragments.Dataset, l lineage
 	return m.newSnapshot(d, l, st, stamp), nil
 }
 
-func (m *Manifest) newSnapshot(d *fragments.Dataset, l lineage, st state, stamp int) *Snapshot {
-	return &Snapshot{m: m, data: d, lineage: l, state: st, stamp: stamp, tables: make([]atomic.Pointer[fragments.Dataset], len(st.Pins))}
+func (m *Manifest) newSnapshot(d *dataset.Dataset, l lineage, st state, stamp int) *Snapshot {
+	return &Snapshot{m: m, data: d, lineage: l, state: st, stamp: stamp, tables: make([]atomic.Pointer[dataset.Dataset], len(st.Pins))}
 }
 
 // Manifest returns the handle that the snapshot came from.
 func (s *Snapshot) Manifest() *Manifest { return s.m }
 
 // Dataset returns the version of the manifest dataset.
-func (s *Snapshot) Dataset() *fragments.Dataset { return s.data }
+func (s *Snapshot) Dataset() *dataset.Dataset { return s.data }
 
 // Branch returns the snapshot's branch; empty for main.
 func (s *Snapshot) Branch() string { return s.lineage.branch }
@@ -101,7 +101,7 @@ func (s *Snapshot) String() string {
 }
 
 // Table opens the pinned version of a table.
-func (s *Snapshot) Table(ctx context.Context, key string) (*fragments.Dataset, error) {
+func (s *Snapshot) Table(ctx context.Context, key string) (*dataset.Dataset, error) {
 	i, found := s.state.find(key)
 	if !found {
 		return nil, notFound("%s has no table %s", s, key)
@@ -110,7 +110,7 @@ func (s *Snapshot) Table(ctx context.Context, key string) (*fragments.Dataset, e
 		return d, nil
 	}
 	d, err := s.m.openPin(ctx, s.state.Pins[i])
-	if errors.Is(err, fragments.ErrNotExist) {
+	if errors.Is(err, dataset.ErrNotExist) {
 		return nil, gone(fmt.Sprintf("table %s at %s", key, s))
 	}
 	if err != nil {
@@ -127,10 +127,10 @@ type lastTable struct{ path, branch string }
 
 type pinnedTable struct {
 	pin  Pin
-	data *fragments.Dataset
+	data *dataset.Dataset
 }
 
-func (m *Manifest) openPin(ctx context.Context, pin Pin) (d *fragments.Dataset, err error) {
+func (m *Manifest) openPin(ctx context.Context, pin Pin) (d *dataset.Dataset, err error) {
 	last, warm := cache.Peek[pinnedTable](m.cache, lastTable{pin.Path, pin.Branch})
 	switch {
 	case warm && last.pin.Same(pin) && last.pin.Op == pin.Op && last.pin.Tag == pin.Tag:
@@ -145,21 +145,21 @@ func (m *Manifest) openPin(ctx context.Context, pin Pin) (d *fragments.Dataset, 
 	}
 	if pin.Op != "" && d.Properties()[OpProperty] != pin.Op {
 		// A stalled writer has used the number since cleanup freed it.
-		return nil, fragments.ErrNotExist
+		return nil, dataset.ErrNotExist
 	}
 	m.RememberTable(pin, d)
 	return d, nil
 }
 
 // OpenTable opens any version of a table, pinned or not. Version 0 is the newest.
-func (m *Manifest) OpenTable(ctx context.Context, path, branch string, version uint64) (*fragments.Dataset, error) {
-	return fragments.Open(ctx, m.store, path, &fragments.OpenOptions{Branch: branch, Version: version, Cache: (*fragments.Cache)(m.cache)})
+func (m *Manifest) OpenTable(ctx context.Context, path, branch string, version uint64) (*dataset.Dataset, error) {
+	return dataset.Open(ctx, m.store, path, &dataset.OpenOptions{Branch: branch, Version: version, Cache: (*dataset.Cache)(m.cache)})
 }
 
 // RememberTable saves the next snapshot that has the pin from reading d back.
-func (m *Manifest) RememberTable(pin Pin, d *fragments.Dataset) {
+func (m *Manifest) RememberTable(pin Pin, d *dataset.Dataset) {
 	cache.Put(m.cache, lastTable{pin.Path, pin.Branch}, pinnedTable{pin, d}, footprint(d))
 }
 
 // footprint estimates the memory that an open version holds.
-func footprint(d *fragments.Dataset) int64 { return 4<<10 + 4*d.Manifest().Size }
+func footprint(d *dataset.Dataset) int64 { return 4<<10 + 4*d.Manifest().Size }

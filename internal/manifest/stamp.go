@@ -3,7 +3,7 @@ package manifest
 import (
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
@@ -14,7 +14,7 @@ const stampMetadata = "omnigraph:internal_schema_version"
 
 // readStamp returns a version's stamp, and refuses one from a later format.
 // The first format had none.
-func readStamp(d *fragments.Dataset) (int, error) {
+func readStamp(d *dataset.Dataset) (int, error) {
 	text, stamped := d.Schema().Metadata().GetValue(stampMetadata)
 	if !stamped {
 		return 1, nil

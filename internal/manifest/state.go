@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // stateProperty is the transaction property that holds a version's [state].
@@ -70,7 +70,7 @@ type Pin struct {
 const OpProperty = "omnigraph.op"
 
 // PinOf returns the pin of a table version, committed or previewed.
-func PinOf(key, path string, d *fragments.Dataset) Pin {
+func PinOf(key, path string, d *dataset.Dataset) Pin {
 	return Pin{
 		Key: key, Path: path, Branch: d.Branch(), Version: d.Version(), Rows: d.NumRows(),
 		Op: d.Properties()[OpProperty], Shrunk: d.Version(),
@@ -112,7 +112,7 @@ func (s *state) encode() string {
 }
 
 // storedState returns the state that a version carries, if it has one that we know.
-func storedState(d *fragments.Dataset) (s state, ok bool) {
+func storedState(d *dataset.Dataset) (s state, ok bool) {
 	text := d.Properties()[stateProperty]
 	return s, text != "" && json.Unmarshal([]byte(text), &s) == nil && s.Format == stateFormat
 }

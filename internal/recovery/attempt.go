@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -36,7 +36,7 @@ type Attempt struct {
 
 type tableWrite struct {
 	key, path string
-	tx        *fragments.Tx
+	tx        *dataset.Tx
 	pin       manifest.Pin // zero for a new table
 	shrinks   bool
 }
@@ -64,7 +64,7 @@ func (a *Attempt) table(key string) *tableWrite {
 
 // Begin returns the transaction on a table, which the attempt will commit. It
 // builds on the pin, and takes the next free version number.
-func (a *Attempt) Begin(ctx context.Context, key string) (*fragments.Tx, error) {
+func (a *Attempt) Begin(ctx context.Context, key string) (*dataset.Tx, error) {
 	if t := a.table(key); t != nil {
 		return t.tx, nil
 	}
@@ -84,7 +84,7 @@ func (a *Attempt) Begin(ctx context.Context, key string) (*fragments.Tx, error) 
 
 // BeginOn is [Attempt.Begin] for a caller that has chosen the content and has
 // looked at HEAD itself. The new version keeps the content's properties.
-func (a *Attempt) BeginOn(key string, content, head *fragments.Dataset) *fragments.Tx {
+func (a *Attempt) BeginOn(key string, content, head *dataset.Dataset) *dataset.Tx {
 	pin, _ := a.Base.Pin(key)
 	tx := a.begin(pin, content, head)
 	for name, value := range manifest.Inherited(content) {
@@ -95,7 +95,7 @@ func (a *Attempt) BeginOn(key string, content, head *fragments.Dataset) *fragmen
 
 // Create returns the transaction on the table of an entity that Base lacks. The
 // folder may hold a table that was dropped, so the caller must overwrite it.
-func (a *Attempt) Create(ctx context.Context, e *catalog.Entity) (*fragments.Tx, error) {
+func (a *Attempt) Create(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error) {
 	head, err := a.w.c.m.EnsureTable(ctx, e, a.id)
 	if err != nil {
 		return nil, err
@@ -106,13 +106,13 @@ func (a *Attempt) Create(ctx context.Context, e *catalog.Entity) (*fragments.Tx,
 }
 
 // Adopt pins a version that an outside writer made.
-func (a *Attempt) Adopt(key string, d *fragments.Dataset) {
+func (a *Attempt) Adopt(key string, d *dataset.Dataset) {
 	pin, _ := a.Base.Pin(key)
 	a.adopted, a.always = append(a.adopted, manifest.PinOf(key, pin.Path, d)), true
 	a.Reads(key)
 }
 
-func (a *Attempt) begin(pin manifest.Pin, content, head *fragments.Dataset) *fragments.Tx {
+func (a *Attempt) begin(pin manifest.Pin, content, head *dataset.Dataset) *dataset.Tx {
 	tx := content.BeginAfter(head)
 	tx.SetProperty(manifest.OpProperty, a.id)
 	tx.SkipHint()
@@ -131,7 +131,7 @@ func (a *Attempt) Cancel(ctx context.Context, key string) {
 
 // findHead returns the version to write after. A version above the pin may be
 // about to be published, so its writer gets a moment before it is passed over.
-func (a *Attempt) findHead(ctx context.Context, pin manifest.Pin, head *fragments.Dataset) (*fragments.Dataset, error) {
+func (a *Attempt) findHead(ctx context.Context, pin manifest.Pin, head *dataset.Dataset) (*dataset.Dataset, error) {
 	c, pinned := a.w.c, head.Version()
 	patience := time.Now().Add(c.opts.Lease / 20)
 	for wait := time.Millisecond; ; wait *= 2 {

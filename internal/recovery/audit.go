@@ -11,7 +11,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
 
@@ -71,7 +71,7 @@ func (c *Coordinator) audit(ctx context.Context, s *sidecar, kind recoveryKind, 
 			c.opts.Logger.InfoContext(ctx, "recovered an unfinished write", "operation", s.ID, "outcome", kind, "commit", commit)
 			return nil
 		}
-		if _, lost := errors.AsType[*fragments.ConflictError](err); lost || errors.Is(err, fragments.ErrExist) {
+		if _, lost := errors.AsType[*dataset.ConflictError](err); lost || errors.Is(err, dataset.ErrExist) {
 			err = nil
 		}
 	}
@@ -80,14 +80,14 @@ func (c *Coordinator) audit(ctx context.Context, s *sidecar, kind recoveryKind, 
 
 func (c *Coordinator) appendAudit(ctx context.Context, operation string, row arrow.RecordBatch) error {
 	d, err := c.m.OpenTable(ctx, AuditDir, "", 0)
-	if errors.Is(err, fragments.ErrNotExist) {
-		_, err = fragments.Create(ctx, c.store, AuditDir, row.Schema(), fragments.Rows(row), nil)
+	if errors.Is(err, dataset.ErrNotExist) {
+		_, err = dataset.Create(ctx, c.store, AuditDir, row.Schema(), dataset.Rows(row), nil)
 		return err
 	}
 	if err != nil {
 		return err
 	}
-	for batch, err := range d.Scan(ctx, &fragments.ReadOptions{Columns: []string{"operation_id"}}) {
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: []string{"operation_id"}}) {
 		if err != nil {
 			return err
 		}

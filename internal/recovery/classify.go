@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
@@ -27,7 +27,7 @@ const (
 )
 
 // classify returns where an attempt stands, and the versions of it that exist.
-func (c *Coordinator) classify(ctx context.Context, s *sidecar, head *manifest.Snapshot) (worst class, made []*fragments.Dataset, _ error) {
+func (c *Coordinator) classify(ctx context.Context, s *sidecar, head *manifest.Snapshot) (worst class, made []*dataset.Dataset, _ error) {
 	classifyTable := c.classifyOurs
 	if s.Plan == nil {
 		classifyTable = c.classifyForeign
@@ -36,15 +36,15 @@ func (c *Coordinator) classify(ctx context.Context, s *sidecar, head *manifest.S
 		pin, pinned := head.Pin(t.Key)
 		if !pinned {
 			pin.Path = manifest.TablePath(t.Key)
-		} else if _, err := c.m.OpenTable(ctx, pin.Path, pin.Branch, pin.Version); errors.Is(err, fragments.ErrNotExist) {
+		} else if _, err := c.m.OpenTable(ctx, pin.Path, pin.Branch, pin.Version); errors.Is(err, dataset.ErrNotExist) {
 			return invariantViolation, nil, nil
 		} else if err != nil {
 			return 0, nil, err
 		}
-		found, d := unexpectedMultistep, (*fragments.Dataset)(nil)
+		found, d := unexpectedMultistep, (*dataset.Dataset)(nil)
 		if pin.Version == t.Expected {
 			var err error
-			if found, d, err = classifyTable(ctx, s, t, pin); errors.Is(err, fragments.ErrNotExist) {
+			if found, d, err = classifyTable(ctx, s, t, pin); errors.Is(err, dataset.ErrNotExist) {
 				found = noMovement
 			} else if err != nil {
 				return 0, nil, err
@@ -56,7 +56,7 @@ func (c *Coordinator) classify(ctx context.Context, s *sidecar, head *manifest.S
 }
 
 // classifyOurs needs no guessing: the version says whose it is.
-func (c *Coordinator) classifyOurs(ctx context.Context, s *sidecar, t sidecarTable, pin manifest.Pin) (class, *fragments.Dataset, error) {
+func (c *Coordinator) classifyOurs(ctx context.Context, s *sidecar, t sidecarTable, pin manifest.Pin) (class, *dataset.Dataset, error) {
 	d, err := c.m.OpenTable(ctx, pin.Path, t.Branch, t.Version)
 	if err != nil || d.Properties()[manifest.OpProperty] != s.ID {
 		return unexpectedAtP1, nil, err
@@ -67,7 +67,7 @@ func (c *Coordinator) classifyOurs(ctx context.Context, s *sidecar, t sidecarTab
 // classifyForeign judges by HEAD, as the reference's versions carry no ID. Its
 // mutations and loads make one version a table, its merges confirm where they
 // ended, and its maintenance may make any number and leaves the rows alone.
-func (c *Coordinator) classifyForeign(ctx context.Context, s *sidecar, t sidecarTable, pin manifest.Pin) (class, *fragments.Dataset, error) {
+func (c *Coordinator) classifyForeign(ctx context.Context, s *sidecar, t sidecarTable, pin manifest.Pin) (class, *dataset.Dataset, error) {
 	d, err := c.m.OpenTable(ctx, pin.Path, t.Branch, 0)
 	if err != nil || d.Version() <= pin.Version {
 		return noMovement, nil, err

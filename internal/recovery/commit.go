@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
@@ -38,7 +38,7 @@ func (a *Attempt) commit(ctx context.Context) (Outcome, error) {
 		return Outcome{}, err
 	}
 
-	versions := make([]*fragments.Dataset, len(a.tables))
+	versions := make([]*dataset.Dataset, len(a.tables))
 	published, err := c.m.Publish(ctx, a.Base, &a.change, func() error { return a.makeVersions(ctx, versions) })
 	if err != nil {
 		return a.fail(ctx, s, versions, err)
@@ -75,13 +75,13 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
 }
 
 // makeVersions is phase B. It returns a conflict only if it knows what became of every version.
-func (a *Attempt) makeVersions(ctx context.Context, versions []*fragments.Dataset) error {
+func (a *Attempt) makeVersions(ctx context.Context, versions []*dataset.Dataset) error {
 	var group errgroup.Group
 	conflicts := make([]error, len(a.tables))
 	for i, t := range a.tables {
 		group.Go(func() (err error) {
 			versions[i], err = t.tx.Commit(ctx)
-			if taken, lost := errors.AsType[*fragments.ConflictError](err); lost {
+			if taken, lost := errors.AsType[*dataset.ConflictError](err); lost {
 				conflicts[i] = &manifest.ConflictError{Table: t.key, Expected: t.pin.Version, Actual: taken.Version}
 				return nil
 			}
@@ -95,10 +95,10 @@ func (a *Attempt) makeVersions(ctx context.Context, versions []*fragments.Datase
 }
 
 // finish is phase D. The write is durable by now, so nothing here can fail it.
-func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Snapshot, versions []*fragments.Dataset) {
+func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Snapshot, versions []*dataset.Dataset) {
 	c := a.w.c
 	var hints errgroup.Group
-	hint := func(d *fragments.Dataset) {
+	hint := func(d *dataset.Dataset) {
 		if d.Version()%c.hintEvery == 0 {
 			hints.Go(func() error { return d.WriteHint(ctx) })
 		}
@@ -124,7 +124,7 @@ func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Sn
 }
 
 // fail finds out what became of an attempt whose phase B or C returned an error.
-func (a *Attempt) fail(ctx context.Context, s *sidecar, versions []*fragments.Dataset, cause error) (Outcome, error) {
+func (a *Attempt) fail(ctx context.Context, s *sidecar, versions []*dataset.Dataset, cause error) (Outcome, error) {
 	c := a.w.c
 	a.abort(ctx)
 	// A refusal by the publish's own checks is final: pins never move back.
@@ -134,7 +134,7 @@ func (a *Attempt) fail(ctx context.Context, s *sidecar, versions []*fragments.Da
 		cause = &UnsettledError{Commit: s.ID, Err: cause}
 	}
 	switch {
-	case refused && slices.ContainsFunc(versions, func(d *fragments.Dataset) bool { return d != nil }):
+	case refused && slices.ContainsFunc(versions, func(d *dataset.Dataset) bool { return d != nil }):
 		a.w.losers = append(a.w.losers, s)
 		return Outcome{}, cause
 	case refused:

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
@@ -99,7 +99,7 @@ func (a *Attempt) undo(ctx context.Context, s *sidecar, t sidecarTable, fence bo
 // there is nothing to publish.
 func (a *Attempt) fenceUnpinned(ctx context.Context, t sidecarTable) error {
 	head, err := a.w.c.m.OpenTable(ctx, manifest.TablePath(t.Key), t.Branch, 0)
-	if errors.Is(err, fragments.ErrNotExist) && t.Expected > 0 {
+	if errors.Is(err, dataset.ErrNotExist) && t.Expected > 0 {
 		return nil // dropped and cleaned up
 	}
 	if err != nil || head.Version() >= t.Version {
@@ -108,7 +108,7 @@ func (a *Attempt) fenceUnpinned(ctx context.Context, t sidecarTable) error {
 	tx := head.BeginAfter(head)
 	tx.SetProperty(manifest.OpProperty, a.id)
 	_, err = tx.Commit(ctx)
-	if _, taken := errors.AsType[*fragments.ConflictError](err); taken {
+	if _, taken := errors.AsType[*dataset.ConflictError](err); taken {
 		return nil
 	}
 	return err

@@ -13,7 +13,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -164,7 +164,7 @@ func (c *Coordinator) findPublished(ctx context.Context, s *sidecar, head *manif
 }
 
 // publishFor publishes the writer's own commit under the writer's own checks.
-func (c *Coordinator) publishFor(ctx context.Context, s *sidecar, head *manifest.Snapshot, versions []*fragments.Dataset, own bool) (manifest.Published, error) {
+func (c *Coordinator) publishFor(ctx context.Context, s *sidecar, head *manifest.Snapshot, versions []*dataset.Dataset, own bool) (manifest.Published, error) {
 	for _, d := range versions {
 		if err := c.makeDurable(ctx, d); err != nil {
 			return manifest.Published{}, err
@@ -193,7 +193,7 @@ func (c *Coordinator) publishFor(ctx context.Context, s *sidecar, head *manifest
 
 // makeDurable syncs a version that another process may have made visible and
 // then died before syncing. A create-if-absent that finds its key taken does that.
-func (c *Coordinator) makeDurable(ctx context.Context, d *fragments.Dataset) error {
+func (c *Coordinator) makeDurable(ctx context.Context, d *dataset.Dataset) error {
 	key := d.Manifest().Key
 	data, err := c.store.Get(ctx, key)
 	if err == nil {

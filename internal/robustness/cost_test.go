@@ -65,7 +65,10 @@ func TestSmallChangesCostLittleInALargeGraph(t *testing.T) {
 	small, smallStore := large(t, 10)
 	g, store := large(t, 150_000)
 	var size int64
-	for info := range store.List(ctx, "") {
+	for info, err := range store.List(ctx, "") {
+		if err != nil {
+			t.Fatal(err)
+		}
 		size += info.Size
 	}
 	store.Take()

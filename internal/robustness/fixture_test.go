@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -129,7 +129,7 @@ func atRest(ctx context.Context, g *omnigraph.Graph, store objstore.Store) error
 			if table.Branch != branch {
 				continue
 			}
-			d, err := fragments.Open(ctx, store, table.Path, &fragments.OpenOptions{Branch: branch, Version: table.Version})
+			d, err := dataset.Open(ctx, store, table.Path, &dataset.OpenOptions{Branch: branch, Version: table.Version})
 			if err != nil {
 				return err
 			}

@@ -15,7 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -50,7 +50,7 @@ func oldGraph(t *testing.T, store objstore.Store) objstore.Store {
 
 func restamp(t *testing.T, store objstore.Store, branch, stamp string) {
 	t.Helper()
-	d, err := fragments.Open(t.Context(), store, "__manifest", &fragments.OpenOptions{Branch: branch})
+	d, err := dataset.Open(t.Context(), store, "__manifest", &dataset.OpenOptions{Branch: branch})
 	storetest.Must(t, err)
 	tx := d.Begin()
 	tx.SetSchemaMetadata("omnigraph:internal_schema_version", stamp)

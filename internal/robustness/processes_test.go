@@ -93,8 +93,8 @@ func runWriter(t *testing.T, store objstore.Store, uri string, env []string, n i
 }
 
 func isCommitting(ctx context.Context, store objstore.Store, pid int) bool {
-	for info := range store.List(ctx, "__recovery") {
-		if strings.HasSuffix(info.Key, ".json") {
+	for info, err := range store.List(ctx, "__recovery") {
+		if err == nil && strings.HasSuffix(info.Key, ".json") {
 			if text, _ := store.Get(ctx, info.Key); bytes.Contains(text, fmt.Appendf(nil, `-%d","change"`, pid)) {
 				return true
 			}

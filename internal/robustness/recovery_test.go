@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -55,12 +55,12 @@ func dieBefore(t *testing.T, store objstore.Store, dir, text string) string {
 // audited returns the audit rows as "KIND FOR-ACTOR OPERATION COMMIT".
 func audited(t *testing.T, store objstore.Store) (rows []string) {
 	t.Helper()
-	d, err := fragments.Open(t.Context(), store, "_graph_commit_recoveries.lance", nil)
-	if errors.Is(err, fragments.ErrNotExist) {
+	d, err := dataset.Open(t.Context(), store, "_graph_commit_recoveries.lance", nil)
+	if errors.Is(err, dataset.ErrNotExist) {
 		return nil
 	}
 	storetest.Must(t, err)
-	for batch, err := range d.Scan(t.Context(), &fragments.ReadOptions{Columns: []string{"recovery_kind", "recovery_for_actor", "operation_id", "graph_commit_id"}}) {
+	for batch, err := range d.Scan(t.Context(), &dataset.ReadOptions{Columns: []string{"recovery_kind", "recovery_for_actor", "operation_id", "graph_commit_id"}}) {
 		storetest.Must(t, err)
 		for i := range int(batch.NumRows()) {
 			var cells []string

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -19,7 +19,7 @@ import (
 // deleteFromOutside removes the item "a", which has a link, or "z", as any Lance writer could.
 func deleteFromOutside(t *testing.T, g *omnigraph.Graph, store objstore.Store, row uint64) {
 	t.Helper()
-	d, err := fragments.Open(t.Context(), store, head(t, g).Tables()[1].Path, nil)
+	d, err := dataset.Open(t.Context(), store, head(t, g).Tables()[1].Path, nil)
 	storetest.Must(t, err)
 	storetest.Must(t, drop(d.Delete(t.Context(), []uint64{row})))
 }

@@ -82,7 +82,10 @@ func TestHooksFailOperationsOrLoseTheirAnswers(t *testing.T) {
 			t.Errorf("the hook saw %s", got)
 		}
 		var keys []string
-		for info := range inner.List(t.Context(), "") {
+		for info, err := range inner.List(t.Context(), "") {
+			if err != nil {
+				t.Fatal(err)
+			}
 			keys = append(keys, info.Key)
 		}
 		if !slices.Equal(keys, wantKeys) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -33,11 +33,11 @@ func New(open Opener) *cobra.Command {
 // target is the flags that choose a version.
 type target struct {
 	open    Opener
-	options fragments.OpenOptions
+	options dataset.OpenOptions
 }
 
 func newTarget(cmd *cobra.Command, open Opener) *target {
-	t := &target{open: open, options: fragments.OpenOptions{OpenBase: open}}
+	t := &target{open: open, options: dataset.OpenOptions{OpenBase: open}}
 	cmd.Flags().Uint64Var(&t.options.Version, "version", 0, "read version `N` instead of the newest")
 	cmd.Flags().StringVar(&t.options.Branch, "branch", "", "read this branch instead of main")
 	cmd.Flags().StringVar(&t.options.Tag, "tag", "", "read the version with this tag")
@@ -47,7 +47,7 @@ func newTarget(cmd *cobra.Command, open Opener) *target {
 }
 
 // visit opens what is at a URI, and calls one of two functions with it.
-func (t *target) visit(cmd *cobra.Command, uri string, dataset func(*fragments.Dataset) error, file func(*lanceformat.Reader) error) error {
+func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Dataset) error, file func(*lanceformat.Reader) error) error {
 	ctx := cmd.Context()
 	if cmd.Flags().Changed("version") && t.options.Version == 0 {
 		return errors.New("--version 0 names no version: they start at 1")
@@ -58,11 +58,11 @@ func (t *target) visit(cmd *cobra.Command, uri string, dataset func(*fragments.D
 		if err != nil {
 			return err
 		}
-		d, err := fragments.Open(ctx, store, "", &t.options)
+		d, err := dataset.Open(ctx, store, "", &t.options)
 		if err != nil {
 			return err
 		}
-		return dataset(d)
+		return whole(d)
 	}
 	defer object.Close()
 	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs"} {

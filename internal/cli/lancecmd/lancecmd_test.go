@@ -10,14 +10,14 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // branches is a dataset that pylance wrote.
-const branches = "../../../fragments/testdata/branches"
+const branches = "../../../internal/dataset/testdata/branches"
 
 func run(t *testing.T, args ...string) (string, error) {
 	var out strings.Builder
@@ -31,7 +31,7 @@ func run(t *testing.T, args ...string) (string, error) {
 
 func create(t *testing.T, batch arrow.RecordBatch) (dir, file string) {
 	dir = t.TempDir()
-	d, err := fragments.Create(t.Context(), objstore.NewLocal(dir), "", batch.Schema(), fragments.Rows(batch), nil)
+	d, err := dataset.Create(t.Context(), objstore.NewLocal(dir), "", batch.Schema(), dataset.Rows(batch), nil)
 	storetest.Must(t, err)
 	return dir, filepath.Join(dir, d.Files()[1].Key)
 }

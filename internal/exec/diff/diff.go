@@ -14,8 +14,8 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 )
@@ -24,7 +24,7 @@ import (
 type Side struct {
 	Entity *catalog.Entity
 	View   *table.View
-	Data   *fragments.Dataset
+	Data   *dataset.Dataset
 }
 
 // SideOf returns the table with a key.
@@ -91,7 +91,7 @@ func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] 
 		if side.Data == nil {
 			return
 		}
-		twins := map[string]*fragments.Fragment{}
+		twins := map[string]*dataset.Fragment{}
 		if other.Data != nil {
 			for _, f := range other.Data.Fragments() {
 				twins[f.Key()] = f
@@ -126,7 +126,7 @@ func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] 
 
 // sameColumns reports whether two sides read a shared fragment alike. They do
 // not if a schema change has dropped or renamed a column that it stores.
-func sameColumns(a, b Side, inA, inB *fragments.Fragment) bool {
+func sameColumns(a, b Side, inA, inB *dataset.Fragment) bool {
 	if a.Entity == b.Entity && a.Data.Schema() == b.Data.Schema() {
 		return true
 	}
@@ -135,7 +135,7 @@ func sameColumns(a, b Side, inA, inB *fragments.Fragment) bool {
 	})
 }
 
-func unsharedOffsets(ctx context.Context, f, twin *fragments.Fragment) (*roaring.Bitmap, error) {
+func unsharedOffsets(ctx context.Context, f, twin *dataset.Fragment) (*roaring.Bitmap, error) {
 	offsets := roaring.New()
 	switch {
 	case twin == nil:
@@ -180,7 +180,7 @@ func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 // deleted finds the rows of the earlier side that have no namesake.
 func deleted(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
 	if to.Data != nil {
-		ids, err := from.Data.Take(ctx, rows, &fragments.ReadOptions{Columns: []string{"id"}})
+		ids, err := from.Data.Take(ctx, rows, &dataset.ReadOptions{Columns: []string{"id"}})
 		if err != nil {
 			return nil, err
 		}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
 )
 
@@ -80,7 +80,7 @@ func (in *input) locate(ctx context.Context, column string, byValue map[string][
 		return err
 	}
 	var position int64
-	for batch, err := range staged.Scan(ctx, &fragments.ReadOptions{Columns: []string{column}}) {
+	for batch, err := range staged.Scan(ctx, &dataset.ReadOptions{Columns: []string{column}}) {
 		if err != nil {
 			return err
 		}

@@ -9,9 +9,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/diff"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
@@ -68,7 +68,7 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 	var copiedOver, combinedOver []uint64
 	var combined [][]any
 	for i, c := range changes {
-		target := fragments.NewRow
+		target := dataset.NewRow
 		if ours[i].Exists() {
 			target = ours[i].RowID
 		}
@@ -136,7 +136,7 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 		}
 	}
 	for _, target := range targets {
-		if target == fragments.NewRow {
+		if target == dataset.NewRow {
 			t.result.Inserted++
 		} else {
 			t.result.Updated++

@@ -10,8 +10,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 )
 
@@ -41,7 +41,7 @@ func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
 	return a.Replace(ctx, rows, targets)
 }
 
-// Replace adds rows, each as its target says: see [fragments.Tx.Merge].
+// Replace adds rows, each as its target says: see [dataset.Tx.Merge].
 func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error {
 	staged, err := rows.Staged()
 	if err != nil || staged.Len() == 0 || len(a.found.List) > 0 {
@@ -89,7 +89,7 @@ func (a *Area) match(ctx context.Context, rows *Rows, replace bool) ([]uint64, e
 			if suspects[hashes[position]] {
 				id := strings.Clone(ids.Value(i))
 				if earlier, seen := last[id]; seen && replace {
-					targets[earlier] = fragments.SkipRow
+					targets[earlier] = dataset.SkipRow
 				} else if seen {
 					a.found.Add(rows.duplicate(id, "is given more than once"))
 				}
@@ -110,7 +110,7 @@ func (r *Rows) duplicate(id, why string) Violation {
 }
 
 func (r *Rows) eachID(ctx context.Context, visit func(ids *array.String) error) error {
-	for batch, err := range r.staged.Scan(ctx, &fragments.ReadOptions{Columns: []string{"id"}}) {
+	for batch, err := range r.staged.Scan(ctx, &dataset.ReadOptions{Columns: []string{"id"}}) {
 		if err == nil {
 			err = visit(batch.Column(0).(*array.String))
 		}

@@ -5,8 +5,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
 
@@ -14,8 +14,8 @@ import (
 // more stream to data files. If an attempt loses, the next can use the same Rows.
 type Rows struct {
 	entity *catalog.Entity
-	stager *fragments.Stager
-	staged *fragments.Staged
+	stager *dataset.Stager
+	staged *dataset.Staged
 	found  *Violations
 	// given is set once a row has an ID that was not just generated.
 	given bool
@@ -63,7 +63,7 @@ func (r *Rows) Write(b Batch) error {
 }
 
 // Staged ends the writing and returns the rows.
-func (r *Rows) Staged() (_ *fragments.Staged, err error) {
+func (r *Rows) Staged() (_ *dataset.Staged, err error) {
 	if r.staged == nil {
 		r.staged, err = r.stager.Finish()
 	}

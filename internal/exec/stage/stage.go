@@ -13,8 +13,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
@@ -33,8 +33,8 @@ type Area struct {
 
 // changes is what has happened to one table.
 type changes struct {
-	tx      *fragments.Tx
-	preview *fragments.Dataset // nil after a change
+	tx      *dataset.Tx
+	preview *dataset.Dataset // nil after a change
 	// deleted and replaced are rows of the table as it was.
 	deleted, replaced []uint64
 	overwritten       bool
@@ -73,7 +73,7 @@ func (a *Area) View() *table.View {
 	if !a.stale {
 		return a.view
 	}
-	previews := make(map[*catalog.Entity]*fragments.Dataset, len(a.tables))
+	previews := make(map[*catalog.Entity]*dataset.Dataset, len(a.tables))
 	for e, c := range a.tables {
 		if c.preview == nil {
 			c.preview = c.tx.Preview()
@@ -81,7 +81,7 @@ func (a *Area) View() *table.View {
 		previews[e] = c.preview
 	}
 	base := a.attempt.Base
-	a.view, a.stale = a.view.Next(a.cat, func(ctx context.Context, e *catalog.Entity) (*fragments.Dataset, error) {
+	a.view, a.stale = a.view.Next(a.cat, func(ctx context.Context, e *catalog.Entity) (*dataset.Dataset, error) {
 		if preview := previews[e]; preview != nil {
 			return preview, nil
 		}
@@ -108,7 +108,7 @@ func (a *Area) change(ctx context.Context, e *catalog.Entity) (*changes, error) 
 	return c, nil
 }
 
-func (a *Area) begin(ctx context.Context, e *catalog.Entity) (*fragments.Tx, error) {
+func (a *Area) begin(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error) {
 	if _, exists := a.attempt.Base.Pin(e.Key()); !exists {
 		return a.attempt.Create(ctx, e)
 	}
@@ -139,7 +139,7 @@ func (a *Area) NewRows(ctx context.Context, e *catalog.Entity) (*Rows, error) {
 }
 
 // Alter returns the transaction on a table, for changes that add and remove no rows.
-func (a *Area) Alter(ctx context.Context, e *catalog.Entity) (*fragments.Tx, error) {
+func (a *Area) Alter(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error) {
 	c, err := a.change(ctx, e)
 	if err != nil {
 		return nil, err

@@ -13,10 +13,10 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 )
@@ -24,7 +24,7 @@ import (
 // unique checks that no row in scope shares its tuple with another row. It
 // hashes the tuples in scope, then tries the other rows that an index finds
 // equal in one column.
-func (v validator) unique(ctx context.Context, e *catalog.Entity, tuple []*catalog.Property, d *fragments.Dataset, scope []*fragments.Fragment) error {
+func (v validator) unique(ctx context.Context, e *catalog.Entity, tuple []*catalog.Property, d *dataset.Dataset, scope []*dataset.Fragment) error {
 	u := uniqueCheck{validator: v, entity: e, tuple: tuple, data: d, owners: map[[16]byte]uint64{}}
 	names, inScope, rivals := exec.Names(tuple), roaring64.New(), roaring64.New()
 	err := v.scan(ctx, d, scope, names, func(batch arrow.RecordBatch) error {
@@ -43,7 +43,7 @@ func (v validator) unique(ctx context.Context, e *catalog.Entity, tuple []*catal
 	}
 	rivals.AndNot(inScope)
 	for chunk := range slices.Chunk(rivals.ToArray(), lookupRows) {
-		batch, err := d.Take(ctx, chunk, &fragments.ReadOptions{Columns: names, WithRowID: true})
+		batch, err := d.Take(ctx, chunk, &dataset.ReadOptions{Columns: names, WithRowID: true})
 		if err == nil {
 			err = u.try(ctx, batch, false)
 		}
@@ -58,7 +58,7 @@ type uniqueCheck struct {
 	validator
 	entity *catalog.Entity
 	tuple  []*catalog.Property
-	data   *fragments.Dataset
+	data   *dataset.Dataset
 	// owners has the first row in scope with each tuple. A 128-bit cryptographic
 	// hash stands for the tuple, so memory does not follow its length.
 	owners map[[16]byte]uint64
@@ -102,7 +102,7 @@ rows:
 }
 
 func (u *uniqueCheck) report(ctx context.Context, row, holder uint64, batch arrow.RecordBatch, i int) error {
-	ids, err := u.data.Take(ctx, []uint64{row, holder}, &fragments.ReadOptions{Columns: []string{"id"}})
+	ids, err := u.data.Take(ctx, []uint64{row, holder}, &dataset.ReadOptions{Columns: []string{"id"}})
 	if err != nil {
 		return err
 	}

@@ -10,9 +10,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 )
@@ -56,7 +56,7 @@ func (a *Area) validateWritten(ctx context.Context, v validator, e *catalog.Enti
 		for _, f := range c.tx.Base().Fragments() {
 			old[f.Key()] = true
 		}
-		scope = slices.DeleteFunc(slices.Clone(scope), func(f *fragments.Fragment) bool { return old[f.Key()] })
+		scope = slices.DeleteFunc(slices.Clone(scope), func(f *dataset.Fragment) bool { return old[f.Key()] })
 	}
 	if len(scope) > 0 && e.IsEdge() {
 		a.attempt.FindsIDs(e.From.Key())
@@ -85,7 +85,7 @@ func (a *Area) validateRemoved(ctx context.Context, v validator, edge, node *cat
 			return err
 		}
 		slices.Sort(orphans)
-		batch, err := t.Dataset().Take(ctx, slices.Compact(orphans), &fragments.ReadOptions{Columns: edgeColumns})
+		batch, err := t.Dataset().Take(ctx, slices.Compact(orphans), &dataset.ReadOptions{Columns: edgeColumns})
 		if err != nil {
 			return err
 		}
@@ -131,7 +131,7 @@ type validator struct {
 var edgeColumns = []string{"id", "src", "dst"}
 
 // rows applies the rules across rows to those in some fragments of a table.
-func (v validator) rows(ctx context.Context, e *catalog.Entity, d *fragments.Dataset, scope []*fragments.Fragment) error {
+func (v validator) rows(ctx context.Context, e *catalog.Entity, d *dataset.Dataset, scope []*dataset.Fragment) error {
 	for _, tuple := range e.Unique {
 		if err := v.unique(ctx, e, tuple, d, scope); err != nil {
 			return err
@@ -148,11 +148,11 @@ func (v validator) rows(ctx context.Context, e *catalog.Entity, d *fragments.Dat
 }
 
 // scan visits some columns of some fragments, with the row ID as a last column.
-func (v validator) scan(ctx context.Context, d *fragments.Dataset, scope []*fragments.Fragment, columns []string, visit func(arrow.RecordBatch) error) error {
+func (v validator) scan(ctx context.Context, d *dataset.Dataset, scope []*dataset.Fragment, columns []string, visit func(arrow.RecordBatch) error) error {
 	if len(scope) == 0 {
 		return nil
 	}
-	for batch, err := range d.Scan(ctx, &fragments.ReadOptions{Columns: columns, Fragments: scope, WithRowID: true}) {
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: columns, Fragments: scope, WithRowID: true}) {
 		if err == nil {
 			err = visit(batch)
 		}
@@ -163,7 +163,7 @@ func (v validator) scan(ctx context.Context, d *fragments.Dataset, scope []*frag
 	return nil
 }
 
-func (v validator) values(ctx context.Context, e *catalog.Entity, d *fragments.Dataset) error {
+func (v validator) values(ctx context.Context, e *catalog.Entity, d *dataset.Dataset) error {
 	return v.scan(ctx, d, d.Fragments(), exec.Names(e.Columns), func(batch arrow.RecordBatch) error {
 		CheckValues(e, batch, func(_ int, violation Violation) { v.found.Add(violation) })
 		return nil
@@ -172,7 +172,7 @@ func (v validator) values(ctx context.Context, e *catalog.Entity, d *fragments.D
 
 // ids checks that looking up each row's ID finds that row alone, and that a
 // single key is its node's ID. Writes keep both true by construction.
-func (v validator) ids(ctx context.Context, e *catalog.Entity, d *fragments.Dataset) error {
+func (v validator) ids(ctx context.Context, e *catalog.Entity, d *dataset.Dataset) error {
 	return v.scan(ctx, d, d.Fragments(), append([]string{"id"}, exec.Names(e.KeyProps)...), func(batch arrow.RecordBatch) error {
 		ids := batch.Column(0).(*array.String)
 		hits := make([]int, ids.Len())
@@ -194,7 +194,7 @@ func (v validator) ids(ctx context.Context, e *catalog.Entity, d *fragments.Data
 	})
 }
 
-func (v validator) endpoints(ctx context.Context, edge *catalog.Entity, d *fragments.Dataset, scope []*fragments.Fragment) error {
+func (v validator) endpoints(ctx context.Context, edge *catalog.Entity, d *dataset.Dataset, scope []*dataset.Fragment) error {
 	return v.scan(ctx, d, scope, edgeColumns, func(batch arrow.RecordBatch) error { return v.endpointsOf(ctx, edge, batch) })
 }
 
@@ -266,9 +266,9 @@ func touching(ctx context.Context, view *table.View, edge, node *catalog.Entity,
 const lookupRows = 1 << 16
 
 // eachChunk visits one column of the given rows, a bounded number at a time.
-func eachChunk(ctx context.Context, d *fragments.Dataset, rows []uint64, p *catalog.Property, visit func(arrow.Array) error) error {
+func eachChunk(ctx context.Context, d *dataset.Dataset, rows []uint64, p *catalog.Property, visit func(arrow.Array) error) error {
 	for chunk := range slices.Chunk(rows, lookupRows) {
-		batch, err := d.Take(ctx, chunk, &fragments.ReadOptions{Columns: []string{p.Name}})
+		batch, err := d.Take(ctx, chunk, &dataset.ReadOptions{Columns: []string{p.Name}})
 		if err == nil {
 			err = visit(batch.Column(0))
 		}

@@ -7,8 +7,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
@@ -38,7 +38,7 @@ func (b *builder) run(ctx context.Context, j *job) error {
 	switch j.index.kind {
 	case BTree:
 		sizes, err := b.buildBTree(ctx, j)
-		j.files = []fragments.IndexFile{{Name: btree.PagesFile, Size: sizes.Pages}, {Name: btree.LookupFile, Size: sizes.Lookup}}
+		j.files = []dataset.IndexFile{{Name: btree.PagesFile, Size: sizes.Pages}, {Name: btree.LookupFile, Size: sizes.Lookup}}
 		return err
 	case Text:
 		return b.writeFile(ctx, j, b.writeText)
@@ -71,7 +71,7 @@ func (b *builder) writeFile(ctx context.Context, j *job, write func(context.Cont
 	if err := write(ctx, counted, j); err != nil {
 		return err
 	}
-	j.files = []fragments.IndexFile{{Name: segmentFile, Size: counted.n}}
+	j.files = []dataset.IndexFile{{Name: segmentFile, Size: counted.n}}
 	return w.Commit()
 }
 

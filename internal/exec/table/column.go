@@ -7,10 +7,10 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
@@ -23,7 +23,7 @@ import (
 type Column struct {
 	table    *Table
 	property *catalog.Property
-	options  fragments.ReadOptions
+	options  dataset.ReadOptions
 	keys     []string // identifies the values in each fragment
 
 	chunkShift int // a chunk has 1<<chunkShift rows
@@ -47,7 +47,7 @@ func (t *Table) column(p *catalog.Property) (*Column, error) {
 			return nil, fault.New(fault.Damaged, "table %s at %s lacks the column %q that its schema declares", t.entity.Key(), t.ds.URI(), p.Name)
 		}
 		c := &Column{table: t, property: p, keys: make([]string, len(t.frags)), chunkShift: 10, blockRows: 16 * MorselRows}
-		c.options = fragments.ReadOptions{Columns: []string{p.Name}, BlobValues: true}
+		c.options = dataset.ReadOptions{Columns: []string{p.Name}, BlobValues: true}
 		var bytes, rows int64
 		for at, f := range t.frags {
 			c.keys[at] = t.ds.ColumnKey(f, p.Name)

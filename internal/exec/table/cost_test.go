@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
@@ -77,7 +77,7 @@ func TestCosts(t *testing.T) {
 		for i := range 2 {
 			hop(t, g.View(), scattered(i))
 		}
-		g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+		g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) error {
 			store.Take()
 			_, err := table.Maintain(t.Context(), tx, v, e, table.Write)
 			if counts := store.Take(); counts.Requests > 0 {
@@ -149,7 +149,7 @@ func BenchmarkWarmHop(b *testing.B) {
 
 func BenchmarkHopAfterAWrite(b *testing.B) {
 	g := large(b, objstore.NewMemory(), tabletest.Partial, 20_000, 40_000)
-	g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+	g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) error {
 		_, err := table.Maintain(b.Context(), tx, v, e, table.Write)
 		return err
 	}

@@ -9,9 +9,9 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/btree"
 )
 
@@ -48,7 +48,7 @@ func (ix index) fingerprint(at int) uint64 {
 
 // described is an index segment as the manifest has it.
 type described struct {
-	fragments.Index
+	dataset.Index
 	details *details // nil unless it is of our own type
 }
 
@@ -136,8 +136,8 @@ func (t *Table) cover(ix index, skip map[string]bool) coverage {
 	return c
 }
 
-func (t *Table) fragmentsAt(positions []int) []*fragments.Fragment {
-	frags := make([]*fragments.Fragment, len(positions))
+func (t *Table) fragmentsAt(positions []int) []*dataset.Fragment {
+	frags := make([]*dataset.Fragment, len(positions))
 	for i, at := range positions {
 		frags[i] = t.frags[at]
 	}

@@ -4,7 +4,7 @@ import (
 	"crypto/rand"
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // A topology segment stores the row IDs that node IDs had when it was built.
@@ -19,7 +19,7 @@ const epochProperty = "omnigraph.row_epoch"
 // epochOf returns a node table's epoch. A version that another writer made has
 // no such property and is named by its content, so its edges can be indexed
 // without writing to it.
-func epochOf(ds *fragments.Dataset) string {
+func epochOf(ds *dataset.Dataset) string {
 	if epoch := ds.Properties()[epochProperty]; epoch != "" {
 		return epoch
 	}
@@ -31,7 +31,7 @@ func epochOf(ds *fragments.Dataset) string {
 }
 
 // stampEpoch gives the version that tx makes its epoch.
-func stampEpoch(tx *fragments.Tx) {
+func stampEpoch(tx *dataset.Tx) {
 	epoch := epochOf(tx.Base())
 	// All tables without rows have the same content, and must not share an epoch.
 	if tx.Overwrites() || len(tx.Base().Fragments()) == 0 {

@@ -8,7 +8,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/index/btree"
@@ -20,7 +20,7 @@ import (
 // addForeignBTree indexes size as another writer might: ids[n] are the entries
 // for size n, and the summary has only the given metadata.
 func addForeignBTree(t *testing.T, g *tabletest.Graph, version int32, metadata map[string]string, ids [][]uint64) {
-	g.Commit("Part", func(tx *fragments.Tx) error {
+	g.Commit("Part", func(tx *dataset.Tx) error {
 		ctx, store := t.Context(), tx.Base().Store()
 		id, dir := tx.NewIndex()
 		w := btree.NewWriter(ctx, store, dir, arrow.PrimitiveTypes.Int64)
@@ -36,7 +36,7 @@ func addForeignBTree(t *testing.T, g *tabletest.Graph, version int32, metadata m
 		storetest.Must(t, file.Write(ok(ours.Read(ctx, nil, 0, ours.NumRows()))))
 		storetest.Must(t, file.Close())
 		storetest.Must(t, store.Put(ctx, key, theirs.Bytes()))
-		return tx.AddIndex(fragments.Index{
+		return tx.AddIndex(dataset.Index{
 			ID: id, Name: "size_idx", Columns: []string{"size"}, Fragments: roaring.BitmapOf(0, 1), TypeURL: btree.TypeURL, Version: version,
 		})
 	})

@@ -12,9 +12,9 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 )
@@ -129,7 +129,7 @@ func (c *Column) keepLive(ctx context.Context, s *sorted, i int, rows []uint64, 
 		stored := -1
 		if addresses {
 			id, offset, found := uint32(row>>32), uint32(row), false
-			stored, found = slices.BinarySearchFunc(t.frags, id, func(f *fragments.Fragment, id uint32) int { return cmp.Compare(f.ID(), id) })
+			stored, found = slices.BinarySearchFunc(t.frags, id, func(f *dataset.Fragment, id uint32) int { return cmp.Compare(f.ID(), id) })
 			if !found || int64(offset) >= int64(t.frags[stored].Len()) {
 				continue
 			}
@@ -174,7 +174,7 @@ func (c *Column) recheck(ctx context.Context, set *scalar.Set, rows []uint64, fr
 // are in it too, so that it serves every version that has those fragments.
 type hashed struct {
 	hash    *scalar.Hash
-	frags   []*fragments.Fragment
+	frags   []*dataset.Fragment
 	starts  []uint32 // each fragment's first position
 	deleted []*roaring.Bitmap
 }

@@ -10,8 +10,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
@@ -41,11 +41,11 @@ const (
 //
 // For an edge table, v must give its node tables as the same graph commit will
 // leave them: a preview taken after their own Maintain, if they are written.
-func Maintain(ctx context.Context, tx *fragments.Tx, v *View, e *catalog.Entity, effort Effort) (changed bool, err error) {
+func Maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort) (changed bool, err error) {
 	return maintain(ctx, tx, v, e, effort, defaultLimits)
 }
 
-func maintain(ctx context.Context, tx *fragments.Tx, v *View, e *catalog.Entity, effort Effort, lim limits) (bool, error) {
+func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort, lim limits) (bool, error) {
 	if !e.IsEdge() {
 		stampEpoch(tx)
 	}
@@ -78,7 +78,7 @@ func maintain(ctx context.Context, tx *fragments.Tx, v *View, e *catalog.Entity,
 }
 
 // firstAdded returns the position of the first fragment that tx adds.
-func firstAdded(tx *fragments.Tx, t *Table) int {
+func firstAdded(tx *dataset.Tx, t *Table) int {
 	old, at := tx.Base().Fragments(), len(t.frags)
 	for at > 0 && (tx.Overwrites() || len(old) == 0 || t.frags[at-1].ID() > old[len(old)-1].ID()) {
 		at--
@@ -158,7 +158,7 @@ func (p *plan) inspect(ctx context.Context, indexes []index) error {
 
 // apply builds from the fragments as they are, then folds, and then records each
 // new segment against the fragments that came of the folding.
-func (p *plan) apply(ctx context.Context, tx *fragments.Tx) error {
+func (p *plan) apply(ctx context.Context, tx *dataset.Tx) error {
 	if err := p.build(ctx, tx); err != nil {
 		return err
 	}
@@ -205,7 +205,7 @@ func (p *plan) apply(ctx context.Context, tx *fragments.Tx) error {
 	return nil
 }
 
-func (p *plan) build(ctx context.Context, tx *fragments.Tx) error {
+func (p *plan) build(ctx context.Context, tx *dataset.Tx) error {
 	if len(p.jobs) == 0 {
 		return nil
 	}
@@ -233,9 +233,9 @@ func (p *plan) discard(ctx context.Context) {
 }
 
 // describe returns the manifest's record of a built segment.
-func (j *job) describe(after *Table, covered *roaring.Bitmap, others []fragments.Index) (fragments.Index, error) {
+func (j *job) describe(after *Table, covered *roaring.Bitmap, others []dataset.Index) (dataset.Index, error) {
 	property := j.index.columns[0].property
-	out := fragments.Index{ID: j.id, Fragments: covered, Files: j.files}
+	out := dataset.Index{ID: j.id, Fragments: covered, Files: j.files}
 	if j.lance {
 		out.Name, out.Columns = lanceName(after.entity, property, others), []string{property.Name}
 		out.TypeURL, out.Version = btree.TypeURL, btree.RowIDVersion
@@ -267,13 +267,13 @@ func (j *job) describe(after *Table, covered *roaring.Bitmap, others []fragments
 const textBTreeSuffix = "_btree_idx"
 
 // lanceName returns the name that Lance would give a new index on a column.
-func lanceName(e *catalog.Entity, p *catalog.Property, others []fragments.Index) string {
+func lanceName(e *catalog.Entity, p *catalog.Property, others []dataset.Index) string {
 	base := p.Name + "_idx"
 	if isFreeText(e, p) {
 		base = p.Name + textBTreeSuffix
 	}
 	name := base
-	for n := 2; slices.ContainsFunc(others, func(ix fragments.Index) bool { return ix.Name == name }); n++ {
+	for n := 2; slices.ContainsFunc(others, func(ix dataset.Index) bool { return ix.Name == name }); n++ {
 		name = base + "_" + strconv.Itoa(n)
 	}
 	return name

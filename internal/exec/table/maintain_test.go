@@ -12,11 +12,11 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
@@ -52,14 +52,14 @@ func ring(t *testing.T, store objstore.Store, n int) *tabletest.Graph {
 // always makes every commit use one effort, and returns where it reports changes.
 func always(t *testing.T, g *tabletest.Graph, effort table.Effort) (changed *bool) {
 	changed = new(bool)
-	g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) (err error) {
+	g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) (err error) {
 		*changed, err = table.Maintain(t.Context(), tx, v, e, effort)
 		return err
 	}
 	return changed
 }
 
-func nothing(*fragments.Tx) error { return nil }
+func nothing(*dataset.Tx) error { return nil }
 
 func tableOf(t *testing.T, v *table.View, key string) *table.Table {
 	return ok(v.Table(t.Context(), v.Catalog().Table(key)))
@@ -139,7 +139,7 @@ func TestSmallWritesKeepFragmentsAndSegmentsFew(t *testing.T) {
 	wantSummary(t, statusOf(t, g.View(), "edge:Fits"), strings.ReplaceAll("topology(src,dst)=N btree(id)=N btree(src)=N btree(dst)=N", "N", fmt.Sprint("3/", total)))
 	now := tableOf(t, g.View(), "edge:Fits").Dataset().Indexes()
 	for _, old := range before {
-		if !slices.ContainsFunc(now, func(ix fragments.Index) bool { return ix.ID == old.ID }) {
+		if !slices.ContainsFunc(now, func(ix dataset.Index) bool { return ix.ID == old.ID }) {
 			t.Errorf("a small write rebuilt %s", old.Name)
 		}
 	}
@@ -153,7 +153,7 @@ func TestASmallWriteLeavesALargeTailAlone(t *testing.T) {
 		rows = append(rows, part(i))
 	}
 	g.Upsert("Part", rows...)
-	g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+	g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) error {
 		_, err := table.MaintainSmall(t.Context(), tx, v, e, table.Write)
 		return err
 	}
@@ -196,7 +196,7 @@ func TestVectorSegmentsStayWithinTheirMemory(t *testing.T) {
 		g.Upsert("Part", rows...)
 	}
 	for _, want := range []bool{true, false} {
-		g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) error {
+		g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) error {
 			changed, err := table.MaintainSmall(t.Context(), tx, v, e, table.Optimize)
 			if changed != want {
 				t.Errorf("changed is %v, want %v", changed, want)
@@ -232,7 +232,10 @@ func TestAFailedBuildLeavesNoFiles(t *testing.T) {
 			if !errors.Is(err, storetest.ErrInjected) {
 				t.Fatalf("%s, write %d: error %v", key, failAt.Load(), err)
 			}
-			for info := range memory.List(t.Context(), strings.Replace(key, ":", "/", 1)+"/_indices") {
+			for info, err := range memory.List(t.Context(), strings.Replace(key, ":", "/", 1)+"/_indices") {
+				if err != nil {
+					t.Fatal(err)
+				}
 				t.Fatalf("%s, write %d: %s is left", key, failAt.Load(), info.Key)
 			}
 		}
@@ -245,7 +248,7 @@ func TestNewRowIDsMakeTheTopologyStale(t *testing.T) {
 		"another writer": func(g *tabletest.Graph) {
 			ds := tableOf(t, g.View(), "node:Part").Dataset()
 			rows := ok(ds.Take(t.Context(), []uint64{1}, nil))
-			ok(ok(ds.Delete(t.Context(), []uint64{1})).Append(t.Context(), fragments.Rows(rows)))
+			ok(ok(ds.Delete(t.Context(), []uint64{1})).Append(t.Context(), dataset.Rows(rows)))
 			g.Refresh()
 		},
 	} {
@@ -271,7 +274,7 @@ func TestNewRowIDsMakeTheTopologyStale(t *testing.T) {
 func TestALostTransactionLeavesNoOverlay(t *testing.T) {
 	g := ring(t, objstore.NewMemory(), 3)
 	ctx, parts, edges := t.Context(), tableOf(t, g.View(), "node:Part").Dataset(), tableOf(t, g.View(), "edge:Fits").Dataset()
-	stage := func(ds *fragments.Dataset, typ string, rows ...[]any) *fragments.Staged {
+	stage := func(ds *dataset.Dataset, typ string, rows ...[]any) *dataset.Staged {
 		stager := ds.Stage(ctx, nil)
 		storetest.Must(t, stager.Write(tabletest.Batch(g.Entity(typ), rows)))
 		return ok(stager.Finish())
@@ -283,8 +286,8 @@ func TestALostTransactionLeavesNoOverlay(t *testing.T) {
 		tx := parts.BeginAfter(parts)
 		storetest.Must(t, tx.Append(ctx, stage(parts, "Part", []any{names[0], names[0], nil, nil}, []any{names[1], names[1], nil, nil})))
 		ok(table.Maintain(ctx, tx, g.View(), g.Entity("Part"), table.Write))
-		previews := map[bool]*fragments.Dataset{false: tx.Preview(), true: edgeTx.Preview()}
-		wantHop(t, g.View().Next(g.Catalog(), func(_ context.Context, e *catalog.Entity) (*fragments.Dataset, error) {
+		previews := map[bool]*dataset.Dataset{false: tx.Preview(), true: edgeTx.Preview()}
+		wantHop(t, g.View().Next(g.Catalog(), func(_ context.Context, e *catalog.Entity) (*dataset.Dataset, error) {
 			return previews[e.IsEdge()], nil
 		}), "p0", "p1", "x")
 	}
@@ -293,10 +296,10 @@ func TestALostTransactionLeavesNoOverlay(t *testing.T) {
 func TestIndexesFollowTheSchema(t *testing.T) {
 	g := ring(t, objstore.NewMemory(), 10)
 	ds := tableOf(t, g.View(), "node:Part").Dataset()
-	migrate := func(schema string, change func(*fragments.Tx) error) *table.View {
+	migrate := func(schema string, change func(*dataset.Tx) error) *table.View {
 		cat := ok(compiler.Schema("next.pg", schema))
 		view := func() *table.View {
-			return table.NewView(cache.New(1<<24), cat, func(context.Context, *catalog.Entity) (*fragments.Dataset, error) { return ds, nil })
+			return table.NewView(cache.New(1<<24), cat, func(context.Context, *catalog.Entity) (*dataset.Dataset, error) { return ds, nil })
 		}
 		tx := ds.BeginAfter(ds)
 		storetest.Must(t, change(tx))
@@ -312,7 +315,7 @@ func TestIndexesFollowTheSchema(t *testing.T) {
 	}
 
 	before := ids()
-	v := migrate(`node Part { name: String @key  width: I64? @index  size: I64? @index  outline: Vector(2)? }`, func(tx *fragments.Tx) error {
+	v := migrate(`node Part { name: String @key  width: I64? @index  size: I64? @index  outline: Vector(2)? }`, func(tx *dataset.Tx) error {
 		storetest.Must(t, tx.RenameColumn("size", "width"))
 		storetest.Must(t, tx.RenameColumn("shape", "outline"))
 		return tx.AddColumns(arrow.Field{Name: "size", Type: arrow.PrimitiveTypes.Int64, Nullable: true})
@@ -326,7 +329,7 @@ func TestIndexesFollowTheSchema(t *testing.T) {
 		}
 	}
 
-	v = migrate(`node Part { name: String  size: I64? @index  outline: Vector(2)? @metric("l2") }`, func(tx *fragments.Tx) error {
+	v = migrate(`node Part { name: String  size: I64? @index  outline: Vector(2)? @metric("l2") }`, func(tx *dataset.Tx) error {
 		return tx.DropColumns("width")
 	})
 	wantSummary(t, statusOf(t, v, "node:Part"), "btree(id)=1/10 vector(outline)=1/10 btree(size)=1/10")
@@ -364,8 +367,8 @@ func TestACopiedGraphKeepsItsIndexes(t *testing.T) {
 		storetest.Must(t, err)
 		storetest.Must(t, elsewhere.Put(t.Context(), info.Key, ok(store.Get(t.Context(), info.Key)), objstore.NoSync))
 	}
-	v := table.NewView(nil, g.Catalog(), func(ctx context.Context, e *catalog.Entity) (*fragments.Dataset, error) {
-		return fragments.Open(ctx, elsewhere, e.Kind()+"/"+e.Name, nil)
+	v := table.NewView(nil, g.Catalog(), func(ctx context.Context, e *catalog.Entity) (*dataset.Dataset, error) {
+		return dataset.Open(ctx, elsewhere, e.Kind()+"/"+e.Name, nil)
 	})
 	for _, key := range []string{"node:Part", "edge:Fits"} {
 		wantSummary(t, statusOf(t, v, key), summary(statusOf(t, g.View(), key)))

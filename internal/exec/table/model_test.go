@@ -9,9 +9,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 )
@@ -164,7 +164,7 @@ func (h *history) newGraph(state string) *tabletest.Graph {
 		}
 	}
 	g := tabletest.New(h.t, modelSchema, tabletest.None)
-	g.Maintain = func(tx *fragments.Tx, v *table.View, e *catalog.Entity) (err error) {
+	g.Maintain = func(tx *dataset.Tx, v *table.View, e *catalog.Entity) (err error) {
 		effort := table.Write
 		if state == "mixed" {
 			if h.rng.IntN(12) == 0 {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // tailRows is the length at which a small write indexes the tail.
@@ -66,7 +66,7 @@ type job struct {
 	lance  bool       // whether it is declared to Lance as a BTREE
 
 	id, dir string
-	files   []fragments.IndexFile
+	files   []dataset.IndexFile
 }
 
 func (p *plan) drop(d *described) {
@@ -197,7 +197,7 @@ func (p *plan) replace(ix surveyed, merged []*segment, added []int) {
 	slices.Sort(j.all)
 	// A BTREE whose fragments are all gone holds only a name that we may need.
 	for _, d := range ix.idle {
-		if d.details == nil && !slices.ContainsFunc(p.table.frags, func(f *fragments.Fragment) bool { return d.Fragments.Contains(f.ID()) }) {
+		if d.details == nil && !slices.ContainsFunc(p.table.frags, func(f *dataset.Fragment) bool { return d.Fragments.Contains(f.ID()) }) {
 			p.drop(d)
 		}
 	}

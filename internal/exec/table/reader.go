@@ -6,7 +6,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // Reader finds the values of rows in place. It belongs to one goroutine.
@@ -78,7 +78,7 @@ func (r *Reader) Run(row uint64) (values arrow.Array, i, n int) {
 
 func (r *Reader) fail(row uint64, err error) {
 	if err == nil {
-		err = fmt.Errorf("row %d of %s: %w", row, r.column.table.entity.Key(), fragments.ErrNoRow)
+		err = fmt.Errorf("row %d of %s: %w", row, r.column.table.entity.Key(), dataset.ErrNoRow)
 	}
 	if r.err == nil {
 		r.err = err

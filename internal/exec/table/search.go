@@ -8,10 +8,10 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
 )
@@ -124,7 +124,7 @@ func searchParts[S, P any](ctx context.Context, ix index, segments []*segment, t
 	for i, at := range tail {
 		var dead *roaring64.Bitmap
 		if f := t.frags[at]; f.NumDeleted() > 0 {
-			sets, err := t.rowSets(ctx, []*fragments.Fragment{f})
+			sets, err := t.rowSets(ctx, []*dataset.Fragment{f})
 			if err != nil {
 				return nil, err
 			}

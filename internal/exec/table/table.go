@@ -10,17 +10,17 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
 // Table is one version of a node or edge table.
 type Table struct {
 	cache   *cache.Cache
 	entity  *catalog.Entity
-	ds      *fragments.Dataset
-	frags   []*fragments.Fragment
+	ds      *dataset.Dataset
+	frags   []*dataset.Fragment
 	preview bool // of a transaction that may yet lose
 
 	columns  []memo[Column]
@@ -31,7 +31,7 @@ type Table struct {
 	epoch    memo[string]
 }
 
-func newTable(c *cache.Cache, e *catalog.Entity, ds *fragments.Dataset) *Table {
+func newTable(c *cache.Cache, e *catalog.Entity, ds *dataset.Dataset) *Table {
 	return &Table{
 		cache: c, entity: e, ds: ds, frags: ds.Fragments(), preview: ds.Manifest().Size == 0,
 		columns: make([]memo[Column], len(e.Columns)),
@@ -42,7 +42,7 @@ func newTable(c *cache.Cache, e *catalog.Entity, ds *fragments.Dataset) *Table {
 func (t *Table) Entity() *catalog.Entity { return t.entity }
 
 // Dataset returns the version itself, for streaming scans that bypass the cache.
-func (t *Table) Dataset() *fragments.Dataset { return t.ds }
+func (t *Table) Dataset() *dataset.Dataset { return t.ds }
 
 // Len counts the live rows.
 func (t *Table) Len() int64 { return t.ds.NumRows() }
@@ -63,7 +63,7 @@ type span struct{ lo, hi uint64 }
 
 type spanKey struct{ fragment string }
 
-func (t *Table) spanOf(frags []*fragments.Fragment) span {
+func (t *Table) spanOf(frags []*dataset.Fragment) span {
 	all := span{lo: math.MaxUint64}
 	for _, f := range frags {
 		s, ok := cache.Peek[span](t.cache, spanKey{f.Key()})
@@ -100,9 +100,9 @@ type rowSet struct{ live, deleted *roaring64.Bitmap }
 
 type rowSetKey struct{ fragment, deleted string }
 
-func (t *Table) rowSets(ctx context.Context, frags []*fragments.Fragment) ([]rowSet, error) {
-	key := func(f *fragments.Fragment) any { return rowSetKey{f.Key(), f.DeletedKey()} }
-	return loadAll(ctx, t.cache, frags, key, func(ctx context.Context, f *fragments.Fragment) (rowSet, int64, error) {
+func (t *Table) rowSets(ctx context.Context, frags []*dataset.Fragment) ([]rowSet, error) {
+	key := func(f *dataset.Fragment) any { return rowSetKey{f.Key(), f.DeletedKey()} }
+	return loadAll(ctx, t.cache, frags, key, func(ctx context.Context, f *dataset.Fragment) (rowSet, int64, error) {
 		offsets, err := f.Deleted(ctx)
 		if err != nil {
 			return rowSet{}, 0, err
@@ -122,7 +122,7 @@ func (t *Table) rowSets(ctx context.Context, frags []*fragments.Fragment) ([]row
 }
 
 // deletions returns the deleted offsets of each fragment, nil where there are none.
-func deletions(ctx context.Context, frags []*fragments.Fragment) ([]*roaring.Bitmap, error) {
+func deletions(ctx context.Context, frags []*dataset.Fragment) ([]*roaring.Bitmap, error) {
 	sets := make([]*roaring.Bitmap, len(frags))
 	for i, f := range frags {
 		var err error
@@ -133,7 +133,7 @@ func deletions(ctx context.Context, frags []*fragments.Fragment) ([]*roaring.Bit
 	return sets, nil
 }
 
-func liveRows(frags ...*fragments.Fragment) (n int64) {
+func liveRows(frags ...*dataset.Fragment) (n int64) {
 	for _, f := range frags {
 		n += int64(f.Len() - f.NumDeleted())
 	}
@@ -141,11 +141,11 @@ func liveRows(frags ...*fragments.Fragment) (n int64) {
 }
 
 // scan streams columns of the live rows of some fragments, bypassing the cache.
-func (t *Table) scan(ctx context.Context, frags []*fragments.Fragment, columns []string, visit func([]arrow.Array, []uint64) error) error {
+func (t *Table) scan(ctx context.Context, frags []*dataset.Fragment, columns []string, visit func([]arrow.Array, []uint64) error) error {
 	if len(frags) == 0 {
 		return nil
 	}
-	for batch, err := range t.ds.Scan(ctx, &fragments.ReadOptions{Columns: columns, WithRowID: true, Fragments: frags}) {
+	for batch, err := range t.ds.Scan(ctx, &dataset.ReadOptions{Columns: columns, WithRowID: true, Fragments: frags}) {
 		if err != nil {
 			return err
 		}
@@ -163,7 +163,7 @@ const MorselRows = 1024
 // Morsel is a run of stored rows, deleted ones included: a unit of parallel
 // scanning. [Column.Read] gives its values.
 type Morsel struct {
-	fragment *fragments.Fragment
+	fragment *dataset.Fragment
 	at       int // of the fragment in its table
 	lo, hi   int
 	deleted  *roaring.Bitmap // nil if no row of the morsel is
@@ -235,7 +235,7 @@ func (m Morsel) Run() (first uint64, ok bool) {
 }
 
 // consecutive counts how many row IDs from an offset on, up to limit, ascend by one.
-func consecutive(f *fragments.Fragment, offset, limit int) int {
+func consecutive(f *dataset.Fragment, offset, limit int) int {
 	for _, n := range f.RowIDRuns() {
 		if offset+limit <= n {
 			return limit

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 )
 
@@ -154,7 +154,7 @@ func (l *links) overlayMask(ctx context.Context, at int, opened *topology.Segmen
 	}
 	key := overlayMaskKey{rowSetKey{f.Key(), f.DeletedKey()}}
 	return cache.Get(ctx, l.edges.cache, key, func() (*topology.Mask, int64, error) {
-		sets, err := l.edges.rowSets(ctx, []*fragments.Fragment{f})
+		sets, err := l.edges.rowSets(ctx, []*dataset.Fragment{f})
 		if err != nil {
 			return nil, 0, err
 		}

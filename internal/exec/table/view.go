@@ -4,15 +4,15 @@ import (
 	"context"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // Opener returns the version of an entity's table that a snapshot holds, which
 // may be a transaction's preview. It may be called concurrently.
-type Opener = func(context.Context, *catalog.Entity) (*fragments.Dataset, error)
+type Opener = func(context.Context, *catalog.Entity) (*dataset.Dataset, error)
 
 // View is one snapshot. It opens each table when first asked for it.
 type View struct {

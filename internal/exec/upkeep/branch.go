@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
 )
@@ -56,7 +56,7 @@ func reclaim(ctx context.Context, c *recovery.Coordinator, name string, fence ui
 	// A branch made from this one just now, or a new life of the name, is seen
 	// here or has itself seen the deletion. Only cleanup can sort out the files then.
 	refs, err := m.Branches(ctx)
-	if err != nil || slices.ContainsFunc(refs, func(ref fragments.Branch) bool { return ref.Parent == name || ref.Name == name }) {
+	if err != nil || slices.ContainsFunc(refs, func(ref dataset.Branch) bool { return ref.Parent == name || ref.Name == name }) {
 		return err
 	}
 	heads, err := m.Heads(ctx)
@@ -72,7 +72,7 @@ func reclaim(ctx context.Context, c *recovery.Coordinator, name string, fence ui
 	}
 	// No version of a living branch refers to this one's files.
 	for v := range keep {
-		if v.branch == "" || slices.ContainsFunc(refs, func(ref fragments.Branch) bool { return ref.Name == v.branch }) {
+		if v.branch == "" || slices.ContainsFunc(refs, func(ref dataset.Branch) bool { return ref.Name == v.branch }) {
 			delete(keep, v)
 		}
 	}

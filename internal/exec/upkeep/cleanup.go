@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
@@ -55,7 +55,7 @@ func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) 
 	// nothing and starts over.
 	for range maxTraces {
 		cleaned, err = cleanOnce(ctx, c, opts)
-		if !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) && !errors.Is(err, fragments.ErrInUse) {
+		if !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) && !errors.Is(err, dataset.ErrInUse) {
 			break
 		}
 	}
@@ -190,7 +190,7 @@ func (g *collector) findRoots(ctx context.Context) error {
 }
 
 // eachRef visits the versions of a dataset that a tag names or a living branch starts from.
-func (g *collector) eachRef(ctx context.Context, d *fragments.Dataset, visit func(branch string, number uint64) error) error {
+func (g *collector) eachRef(ctx context.Context, d *dataset.Dataset, visit func(branch string, number uint64) error) error {
 	tags, err := d.Tags(ctx)
 	if err != nil {
 		return err
@@ -198,7 +198,7 @@ func (g *collector) eachRef(ctx context.Context, d *fragments.Dataset, visit fun
 	refs, err := d.Branches(ctx)
 	for _, ref := range refs {
 		if g.heads[ref.Name] != nil || ref.Name == manifest.SchemaLockBranch {
-			tags = append(tags, fragments.Tag{Branch: ref.Parent, Version: ref.ParentVersion})
+			tags = append(tags, dataset.Tag{Branch: ref.Parent, Version: ref.ParentVersion})
 		}
 	}
 	for i := 0; i < len(tags) && err == nil; i++ {
@@ -268,7 +268,7 @@ func (g *collector) keepTables(ctx context.Context, busy map[string]bool) error 
 	}
 	for path, top := range tops {
 		d, err := g.m.OpenTable(ctx, path, "", top)
-		if errors.Is(err, fragments.ErrNotExist) {
+		if errors.Is(err, dataset.ErrNotExist) {
 			continue
 		}
 		if err == nil {
@@ -289,7 +289,7 @@ func (g *collector) keepTables(ctx context.Context, busy map[string]bool) error 
 
 // keepTop sees to it that a table keeps a version, so that its numbers never
 // start again. A dropped table is given an empty one, and so gives up its rows.
-func (g *collector) keepTop(ctx context.Context, top version, d *fragments.Dataset, busy bool) error {
+func (g *collector) keepTop(ctx context.Context, top version, d *dataset.Dataset, busy bool) error {
 	pinned := slices.ContainsFunc(g.heads[""].Pins(), func(pin manifest.Pin) bool { return pin.Path == top.path })
 	if pinned || busy || g.keep[top] || len(d.Fragments()) == 0 {
 		g.keep[top] = true
@@ -304,7 +304,7 @@ func (g *collector) keepTop(ctx context.Context, top version, d *fragments.Datas
 	if err == nil {
 		_, err = tx.Commit(ctx)
 	}
-	if _, readded := errors.AsType[*fragments.ConflictError](err); readded {
+	if _, readded := errors.AsType[*dataset.ConflictError](err); readded {
 		g.keep[top], err = true, nil
 	}
 	return err

@@ -10,7 +10,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -121,7 +121,7 @@ func (o *Optimized) noteDrift(ctx context.Context, s *manifest.Snapshot) error {
 }
 
 // pinAndHead returns a table's pinned version and the newest of that lineage.
-func pinAndHead(ctx context.Context, s *manifest.Snapshot, key string) (pinned, head *fragments.Dataset, err error) {
+func pinAndHead(ctx context.Context, s *manifest.Snapshot, key string) (pinned, head *dataset.Dataset, err error) {
 	if pinned, err = s.Table(ctx, key); err == nil {
 		head, err = pinned.Probe(ctx)
 	}
@@ -129,7 +129,7 @@ func pinAndHead(ctx context.Context, s *manifest.Snapshot, key string) (pinned, 
 }
 
 // onlyIn counts the fragments of one version that another lacks.
-func onlyIn(d, other *fragments.Dataset) (n int) {
+func onlyIn(d, other *dataset.Dataset) (n int) {
 	ids := map[uint32]bool{}
 	for _, f := range other.Fragments() {
 		ids[f.ID()] = true

@@ -8,9 +8,9 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -81,7 +81,7 @@ func Repair(ctx context.Context, c *recovery.Coordinator, opts RepairOptions) (a
 
 func repairTables(ctx context.Context, c *recovery.Coordinator, a *recovery.Attempt, opts RepairOptions) ([]Repaired, error) {
 	var all []Repaired
-	adopted := map[string]*fragments.Dataset{}
+	adopted := map[string]*dataset.Dataset{}
 	for _, pin := range a.Base.Pins() {
 		r := Repaired{Key: pin.Key, Pinned: pin.Version, Head: pin.Version, Classification: NoDrift, Action: NoOp}
 		if pin.Branch == a.Base.Branch() {
@@ -116,7 +116,7 @@ func repairTables(ctx context.Context, c *recovery.Coordinator, a *recovery.Atte
 
 // underWay reports whether a version above the pin belongs to a write that is
 // still going, or has been published since the snapshot.
-func underWay(ctx context.Context, c *recovery.Coordinator, s *manifest.Snapshot, pin manifest.Pin, head *fragments.Dataset) (bool, error) {
+func underWay(ctx context.Context, c *recovery.Coordinator, s *manifest.Snapshot, pin manifest.Pin, head *dataset.Dataset) (bool, error) {
 	inFlight, err := c.InFlight(ctx)
 	if err != nil {
 		return false, err
@@ -133,11 +133,11 @@ func underWay(ctx context.Context, c *recovery.Coordinator, s *manifest.Snapshot
 	return !now.Same(pin), nil
 }
 
-func (r *Repaired) classify(ctx context.Context, head *fragments.Dataset) {
+func (r *Repaired) classify(ctx context.Context, head *dataset.Dataset) {
 	ours, harmless := 0, 0
 	for version := r.Pinned + 1; version <= r.Head; version++ {
 		d, err := head.Checkout(ctx, head.Branch(), version)
-		var record fragments.Transaction
+		var record dataset.Transaction
 		if err == nil {
 			record, err = d.Transaction(ctx)
 		}
@@ -181,12 +181,12 @@ func (r *Repaired) act(opts RepairOptions) {
 }
 
 // checkAdopted holds the graph with an outside writer's versions to its schema.
-func checkAdopted(ctx context.Context, s *manifest.Snapshot, adopted map[string]*fragments.Dataset) error {
+func checkAdopted(ctx context.Context, s *manifest.Snapshot, adopted map[string]*dataset.Dataset) error {
 	cat, err := s.Catalog(ctx)
 	if err != nil {
 		return err
 	}
-	view := table.NewView(s.Manifest().Cache(), cat, func(ctx context.Context, e *catalog.Entity) (*fragments.Dataset, error) {
+	view := table.NewView(s.Manifest().Cache(), cat, func(ctx context.Context, e *catalog.Entity) (*dataset.Dataset, error) {
 		if d := adopted[e.Key()]; d != nil {
 			return d, nil
 		}
@@ -210,7 +210,7 @@ func checkAdopted(ctx context.Context, s *manifest.Snapshot, adopted map[string]
 	return nil
 }
 
-func hasColumns(d *fragments.Dataset, e *catalog.Entity) bool {
+func hasColumns(d *dataset.Dataset, e *catalog.Entity) bool {
 	return slices.EqualFunc(d.Schema().Fields(), e.Columns, func(f arrow.Field, p *catalog.Property) bool {
 		return f.Name == p.Name && f.Type.ID() == column.Type(p.Type).ID()
 	})

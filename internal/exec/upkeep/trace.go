@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
@@ -43,7 +43,7 @@ func filesOf(ctx context.Context, m *manifest.Manifest, versions map[version]boo
 	for v := range versions {
 		group.Go(func() error {
 			d, err := m.OpenTable(ctx, v.path, v.branch, v.number)
-			if errors.Is(err, fragments.ErrNotExist) {
+			if errors.Is(err, dataset.ErrNotExist) {
 				return nil
 			}
 			if err != nil {
@@ -137,7 +137,7 @@ func remove(ctx context.Context, m *manifest.Manifest, objects []object, living 
 		if err == nil {
 			err = d.DeleteVersions(ctx, gaps[l])
 		}
-		if err != nil && !errors.Is(err, fragments.ErrNotExist) {
+		if err != nil && !errors.Is(err, dataset.ErrNotExist) {
 			return err
 		}
 	}

@@ -9,8 +9,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
@@ -130,11 +130,11 @@ func (v *verifier) verifyTable(ctx context.Context, view *table.View, e *catalog
 	}
 }
 
-func (v *verifier) verifyFiles(ctx context.Context, key string, d *fragments.Dataset) bool {
+func (v *verifier) verifyFiles(ctx context.Context, key string, d *dataset.Dataset) bool {
 	files, before := d.Files(), len(v.Problems)
 	for _, index := range d.Indexes() {
 		for _, file := range index.Files {
-			files = append(files, fragments.File{Key: index.Dir + "/" + file.Name, Size: file.Size})
+			files = append(files, dataset.File{Key: index.Dir + "/" + file.Name, Size: file.Size})
 		}
 	}
 	for _, file := range files {
@@ -152,9 +152,9 @@ func (v *verifier) verifyFiles(ctx context.Context, key string, d *fragments.Dat
 }
 
 // verifyRows counts the rows and checks their IDs and lineage.
-func (v *verifier) verifyRows(ctx context.Context, pin manifest.Pin, d *fragments.Dataset) error {
+func (v *verifier) verifyRows(ctx context.Context, pin manifest.Pin, d *dataset.Dataset) error {
 	seen := roaring64.New()
-	for batch, err := range d.Scan(ctx, &fragments.ReadOptions{Columns: []string{fragments.RowID, fragments.CreatedAt, fragments.UpdatedAt}}) {
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: []string{dataset.RowID, dataset.CreatedAt, dataset.UpdatedAt}}) {
 		if err != nil {
 			return err
 		}

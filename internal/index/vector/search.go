@@ -98,7 +98,7 @@ func (s *Searcher) Search(ctx context.Context, query []float32, k int, options O
 	filter := segment.NewFilter(options.Filter)
 	for _, p := range s.parts {
 		if allowed, count := p.rows.Allowed(filter, p.live, p.liveCount); count > 0 {
-			q.reader.open(ctx, p.Segment)
+			q.open(ctx, p.Segment)
 			if q.run(allowed, count, options); q.failed() != nil {
 				return nil, q.failed()
 			}
@@ -189,7 +189,7 @@ type doubt struct {
 var searches = sync.Pool{New: func() any { return new(search) }}
 
 func (q *search) release() {
-	q.reader.open(context.Background(), nil)
+	q.open(context.Background(), nil)
 	q.walker.codec, q.target = nil, target{}
 	searches.Put(q)
 }

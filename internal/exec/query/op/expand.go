@@ -15,7 +15,7 @@ type stepMask struct {
 
 func (m *stepMask) load(s *stage) (err error) {
 	if m.mask == nil && s.step.Set != nil {
-		m.mask, err = s.run.mask(s.step.Set)
+		m.mask, err = s.mask(s.step.Set)
 	}
 	return err
 }

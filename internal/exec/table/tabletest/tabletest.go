@@ -13,12 +13,12 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -45,13 +45,13 @@ type Row = map[string]any
 // Graph is a set of tables. Its methods fail the test on any error.
 type Graph struct {
 	// Maintain, if set, is called for each commit in place of what Indexing asks for.
-	Maintain func(*fragments.Tx, *table.View, *catalog.Entity) error
+	Maintain func(*dataset.Tx, *table.View, *catalog.Entity) error
 
 	tb       testing.TB
 	indexing Indexing
 	cache    *cache.Cache
 	view     *table.View
-	tables   map[*catalog.Entity]*fragments.Dataset
+	tables   map[*catalog.Entity]*dataset.Dataset
 	writes   map[*catalog.Entity]int
 	ids      *int
 }
@@ -68,10 +68,10 @@ func NewIn(tb testing.TB, store objstore.Store, schema string, indexing Indexing
 	g := &Graph{tb: tb, indexing: indexing, cache: cache.New(1 << 30), writes: map[*catalog.Entity]int{}, ids: new(int)}
 	cat, err := compiler.Schema("schema.pg", schema)
 	g.check(err)
-	g.tables = map[*catalog.Entity]*fragments.Dataset{}
+	g.tables = map[*catalog.Entity]*dataset.Dataset{}
 	for _, e := range cat.Entities() {
-		opts := &fragments.CreateOptions{Cache: (*fragments.Cache)(g.cache)}
-		g.tables[e], err = fragments.Create(tb.Context(), store, folder(e), column.Schema(e), nil, opts)
+		opts := &dataset.CreateOptions{Cache: (*dataset.Cache)(g.cache)}
+		g.tables[e], err = dataset.Create(tb.Context(), store, folder(e), column.Schema(e), nil, opts)
 		g.check(err)
 	}
 	g.view = table.NewView(g.cache, cat, opener(g.tables))
@@ -80,8 +80,8 @@ func NewIn(tb testing.TB, store objstore.Store, schema string, indexing Indexing
 
 func folder(e *catalog.Entity) string { return e.Kind() + "/" + e.Name }
 
-func opener(tables map[*catalog.Entity]*fragments.Dataset) table.Opener {
-	return func(_ context.Context, e *catalog.Entity) (*fragments.Dataset, error) { return tables[e], nil }
+func opener(tables map[*catalog.Entity]*dataset.Dataset) table.Opener {
+	return func(_ context.Context, e *catalog.Entity) (*dataset.Dataset, error) { return tables[e], nil }
 }
 
 func (g *Graph) check(err error) {
@@ -100,9 +100,9 @@ func (g *Graph) View() *table.View { return g.view }
 // ColdView opens the newest version of each table anew, with an empty cache of the given size.
 func (g *Graph) ColdView(cacheBytes int64) *table.View {
 	c, tables := cache.New(cacheBytes), g.tables
-	return table.NewView(c, g.Catalog(), func(ctx context.Context, e *catalog.Entity) (*fragments.Dataset, error) {
-		opts := &fragments.OpenOptions{Branch: tables[e].Branch(), Cache: (*fragments.Cache)(c)}
-		return fragments.Open(ctx, tables[e].Store(), folder(e), opts)
+	return table.NewView(c, g.Catalog(), func(ctx context.Context, e *catalog.Entity) (*dataset.Dataset, error) {
+		opts := &dataset.OpenOptions{Branch: tables[e].Branch(), Cache: (*dataset.Cache)(c)}
+		return dataset.Open(ctx, tables[e].Store(), folder(e), opts)
 	})
 }
 
@@ -138,16 +138,16 @@ func (g *Graph) Upsert(typ string, rows ...Row) {
 func (g *Graph) UpsertBatch(typ string, batch arrow.RecordBatch) {
 	g.tb.Helper()
 	ids := batch.Column(catalog.IDColumn).(*array.String)
-	targets := slices.Repeat([]uint64{fragments.NewRow}, ids.Len())
+	targets := slices.Repeat([]uint64{dataset.NewRow}, ids.Len())
 	g.check(g.Column(typ, "id").Find(g.tb.Context(), ids, func(i int, row uint64) { targets[i] = row }))
 	last := make(map[string]int, ids.Len())
 	for i := range ids.Len() {
 		if earlier, ok := last[ids.Value(i)]; ok {
-			targets[earlier] = fragments.SkipRow
+			targets[earlier] = dataset.SkipRow
 		}
 		last[ids.Value(i)] = i
 	}
-	g.Commit(typ, func(tx *fragments.Tx) error { return tx.Merge(g.tb.Context(), g.stage(tx, batch), targets) })
+	g.Commit(typ, func(tx *dataset.Tx) error { return tx.Merge(g.tb.Context(), g.stage(tx, batch), targets) })
 }
 
 // Overwrite replaces a table's rows. Edges to nodes that it leaves out dangle.
@@ -159,7 +159,7 @@ func (g *Graph) Overwrite(typ string, rows ...Row) {
 // OverwriteBatch is Overwrite for rows in the form of column.Schema.
 func (g *Graph) OverwriteBatch(typ string, batch arrow.RecordBatch) {
 	g.tb.Helper()
-	g.Commit(typ, func(tx *fragments.Tx) error {
+	g.Commit(typ, func(tx *dataset.Tx) error {
 		g.check(tx.Overwrite(nil))
 		return tx.Append(g.tb.Context(), g.stage(tx, batch))
 	})
@@ -196,12 +196,12 @@ func (g *Graph) rows(typ, name string, keys []string) (rows []uint64) {
 func (g *Graph) deleteRows(typ string, rows []uint64) {
 	g.tb.Helper()
 	if len(rows) > 0 {
-		g.Commit(typ, func(tx *fragments.Tx) error { return tx.Delete(g.tb.Context(), rows) })
+		g.Commit(typ, func(tx *dataset.Tx) error { return tx.Delete(g.tb.Context(), rows) })
 	}
 }
 
 // Commit makes one version of a table from a change, and maintains the table.
-func (g *Graph) Commit(typ string, change func(*fragments.Tx) error) {
+func (g *Graph) Commit(typ string, change func(*dataset.Tx) error) {
 	g.tb.Helper()
 	e := g.Entity(typ)
 	tx := g.tables[e].BeginAfter(g.tables[e])
@@ -213,7 +213,7 @@ func (g *Graph) Commit(typ string, change func(*fragments.Tx) error) {
 	g.set(e, ds)
 }
 
-func (g *Graph) maintain(tx *fragments.Tx, e *catalog.Entity) error {
+func (g *Graph) maintain(tx *dataset.Tx, e *catalog.Entity) error {
 	effort := table.Write
 	switch {
 	case g.Maintain != nil:
@@ -229,7 +229,7 @@ func (g *Graph) maintain(tx *fragments.Tx, e *catalog.Entity) error {
 	return err
 }
 
-func (g *Graph) set(e *catalog.Entity, ds *fragments.Dataset) {
+func (g *Graph) set(e *catalog.Entity, ds *dataset.Dataset) {
 	g.tables = maps.Clone(g.tables)
 	g.tables[e] = ds
 	g.view = g.view.Next(g.Catalog(), opener(g.tables))
@@ -251,14 +251,14 @@ func (g *Graph) Fork(name string) *Graph {
 	fork := *g
 	fork.writes = maps.Clone(g.writes)
 	for e, ds := range g.tables {
-		branch, err := ds.CreateBranch(g.tb.Context(), name, &fragments.BranchOptions{Properties: ds.Properties()})
+		branch, err := ds.CreateBranch(g.tb.Context(), name, &dataset.BranchOptions{Properties: ds.Properties()})
 		g.check(err)
 		fork.set(e, branch)
 	}
 	return &fork
 }
 
-func (g *Graph) stage(tx *fragments.Tx, batch arrow.RecordBatch) *fragments.Staged {
+func (g *Graph) stage(tx *dataset.Tx, batch arrow.RecordBatch) *dataset.Staged {
 	g.tb.Helper()
 	stager := tx.Base().Stage(g.tb.Context(), nil)
 	g.check(stager.Write(batch))

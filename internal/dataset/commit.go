@@ -1,0 +1,204 @@
+package dataset
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/dataset/deletion"
+)
+
+// maxAttempts bounds how often a commit goes on top of yet another writer's.
+const maxAttempts = 50
+
+// Flush writes pending data and deletion files, all at once. It makes no version.
+func (tx *Tx) Flush(ctx context.Context) error {
+	return tx.change("write to", func(s *state) error {
+		if err := s.settleFormat(); err != nil {
+			return err
+		}
+		var pending []*Fragment
+		var jobs []func(context.Context) error
+		s.fragments = slices.Clone(s.fragments)
+		written := make([][]string, len(s.fragments))
+		for i, old := range s.fragments {
+			if old.encoded != nil {
+				continue
+			}
+			f := new(*old)
+			s.fragments[i], pending = f, append(pending, f)
+			if len(old.files) == 1 && old.files[0].unwritten != nil {
+				f.files = make([]*dataFile, 1)
+				jobs = append(jobs, func(ctx context.Context) (err error) {
+					f.files[0], written[i], err = s.home.writeHeld(ctx, old.files[0])
+					return err
+				})
+			}
+			if d := old.deletions; d != nil && d.unwritten {
+				f.deletions = &deletions{object: d.object, pb: d.pb}
+				f.deletions.set.Store(d.set.Load())
+				tx.written = append(tx.written, d.key)
+				jobs = append(jobs, func(ctx context.Context) error { return s.home.writeDeletions(ctx, d) })
+			}
+		}
+		err := together(ctx, jobs...)
+		tx.written = append(tx.written, slices.Concat(written...)...)
+		for i := 0; i < len(pending) && err == nil; i++ {
+			err = pending[i].encode()
+		}
+		return err
+	})
+}
+
+func (h *home) writeDeletions(ctx context.Context, d *deletions) error {
+	set := d.set.Load()
+	b, err := deletion.Encode(set)
+	if err != nil {
+		return err
+	}
+	cache.Put(h.cache, deletionsKey{h.name(d.object)}, set, int64(set.GetSizeInBytes()))
+	return h.store.Put(ctx, d.key, b)
+}
+
+// settleFormat keeps the manifest's format true of its data files, which must
+// all have it unless the dataset has opted out.
+func (s *state) settleFormat() error {
+	if s.format == currentFormat || s.writerFlags&flagMixedFormats != 0 || !slices.ContainsFunc(s.fragments, (*Fragment).isCurrent) {
+		return nil
+	}
+	if slices.ContainsFunc(s.fragments, func(f *Fragment) bool { return !f.isCurrent() }) {
+		return unsupported("it has data files of format %s, and only %s is written: compact it with CompactOptions.Upgrade first", s.format, currentFormat)
+	}
+	s.format = currentFormat
+	return nil
+}
+
+// Commit flushes, then makes the version with one create-if-absent. Unless its
+// error is [ErrUnknownOutcome], a failed Commit made no version.
+func (tx *Tx) Commit(ctx context.Context) (*Dataset, error) {
+	for attempt := 1; ; attempt++ {
+		if err := tx.Flush(ctx); err != nil {
+			return nil, err
+		}
+		if tx.rebases {
+			if err := tx.catchUp(ctx); err != nil {
+				return nil, err
+			}
+		}
+		d, file, err := tx.next.seal(tx.describe())
+		if err == nil {
+			err = d.publish(ctx, file)
+		}
+		switch {
+		case err == nil:
+			tx.end(ctx, d)
+			return d, nil
+		case errors.Is(err, ErrUnknownOutcome):
+			tx.keepFiles()
+			return nil, err
+		case !errors.Is(err, ErrExist):
+			return nil, err
+		case !tx.rebases || attempt == maxAttempts:
+			return nil, &ConflictError{tx.next.home.String(), tx.next.version, "another writer took the number"}
+		}
+		if err := backOff(ctx, attempt); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// backOff waits a random time that grows with the attempts made.
+func backOff(ctx context.Context, attempt int) error {
+	timer := time.NewTimer(rand.N(time.Millisecond << min(attempt, 8)))
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// publish creates d's manifest. It fails with ErrExist if another has the key.
+func (d *Dataset) publish(ctx context.Context, file []byte) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	store, key := d.home.store, d.home.manifestKey(d.version)
+	failure := store.Create(ctx, key, file)
+	// A store that cannot create-if-absent refuses before it writes.
+	if failure == nil || errors.Is(failure, ErrExist) || errors.Is(failure, errors.ErrUnsupported) {
+		return failure
+	}
+	// The answer may have been lost, or the request be still on its way. Once the
+	// key holds something, that settles it; so read it, having tried to fill it.
+	// A second Create also makes durable a first that was cut short.
+	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), settleTime)
+	defer cancel()
+	durable := true
+	if ctx.Err() == nil {
+		err := store.Create(settling, key, file)
+		if err == nil {
+			return nil
+		}
+		durable = errors.Is(err, ErrExist)
+	}
+	found, err := store.Get(settling, key)
+	switch {
+	case err == nil && !bytes.Equal(found, file):
+		return ErrExist
+	case err == nil && durable:
+		return nil
+	case errors.Is(err, ErrNotExist) && d.home.isLocal():
+		return failure // a disk has no request on its way
+	}
+	return fmt.Errorf("%w: look for transaction %s in %s: %w", ErrUnknownOutcome, d.record.ID, d.describe(), failure)
+}
+
+// keepFiles ends tx with all its files protected from Abort and Discard.
+func (tx *Tx) keepFiles() {
+	for _, staged := range tx.staged {
+		staged.kept.Store(true)
+	}
+	tx.written, tx.err = nil, errTxEnded
+}
+
+// end follows a successful commit. Nothing in it can undo that, so nothing in it fails.
+func (tx *Tx) end(ctx context.Context, d *Dataset) {
+	if !tx.skipHint {
+		_ = d.WriteHint(ctx)
+	}
+	used := keySet{}
+	for _, f := range d.fragments {
+		if tx.start.fragment(f.id) == f {
+			continue
+		}
+		if f.deletions != nil {
+			used.add(f.deletions.key)
+		}
+		for _, file := range f.files {
+			used.add(file.key)
+		}
+	}
+	for _, x := range d.indexes {
+		used.add(x.dir.key)
+	}
+	tx.staged = slices.DeleteFunc(tx.staged, func(s *Staged) bool { return !slices.ContainsFunc(s.keys, used.has) })
+	superseded := slices.DeleteFunc(tx.written, used.has)
+	tx.keepFiles()
+	d.home.tidy(ctx, superseded)
+}
+
+// conclude commits unless err is set, and removes the transaction's files if there is no version.
+func (tx *Tx) conclude(ctx context.Context, err error) (d *Dataset, _ error) {
+	if err == nil {
+		d, err = tx.Commit(ctx)
+	}
+	tx.next.home.tidy(ctx, tx.written)
+	return d, err
+}

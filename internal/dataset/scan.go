@@ -1,0 +1,213 @@
+package dataset
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+	"math/bits"
+	"runtime"
+	"sync"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/dataset/splice"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
+)
+
+const (
+	// A batch aims at batchBytes, within these numbers of rows.
+	batchBytes   = 8 << 20
+	maxBatchRows = 1 << 16
+	// aheadBytes bounds the batches that a scan has read and not yet yielded.
+	aheadBytes = 64 << 20
+)
+
+// Batches is a stream of rows that ends at its first error.
+type Batches = iter.Seq2[arrow.RecordBatch, error]
+
+// Rows returns a stream of the given batches.
+func Rows(batches ...arrow.RecordBatch) Batches {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		for _, b := range batches {
+			if !yield(b, nil) {
+				return
+			}
+		}
+	}
+}
+
+// Scan streams the live rows in order, decoding ahead in parallel in bounded
+// memory. No batch is empty or has rows of two fragments. opts may be nil.
+func (d *Dataset) Scan(ctx context.Context, opts *ReadOptions) Batches {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		r, err := d.newReading(opts)
+		if err == nil {
+			fragments := orZero(opts).Fragments
+			if fragments == nil {
+				fragments = d.fragments
+			}
+			err = r.scan(ctx, fragments, func(arrays []arrow.Array, n int) bool { return yield(r.batch(arrays, n), nil) })
+		}
+		if err != nil {
+			yield(nil, err)
+		}
+	}
+}
+
+// piece is a range of one fragment on its way through a scan.
+type piece struct {
+	fragment *Fragment
+	lo, hi   int
+	bytes    int64         // estimated
+	done     chan struct{} // nil if it is cheaper to read than to hand to a goroutine
+
+	arrays []arrow.Array
+	n      int
+	err    error
+}
+
+// scan returns nil if yield stops it.
+func (r *reading) scan(ctx context.Context, fragments []*Fragment, yield func([]arrow.Array, int) bool) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	defer cancel()
+
+	// A disk needs only the cores kept busy; a network needs requests in flight.
+	window := maxRequests
+	if r.d.home.isLocal() {
+		window = runtime.GOMAXPROCS(0) + 1
+	}
+	var queue []*piece
+	var ahead int64
+	deliver := func() (bool, error) {
+		p := queue[0]
+		queue[0], queue, ahead = nil, queue[1:], ahead-p.bytes
+		if p.done == nil {
+			r.readLive(ctx, p)
+		} else {
+			<-p.done
+		}
+		return r.yieldPiece(ctx, p, yield)
+	}
+	for _, f := range fragments {
+		width := r.rowBytes(f)
+		step := batchRows(width)
+		inMemory := len(f.files) == 1 && f.home.held(f.files[0]) != nil
+		for lo := 0; lo < f.Len(); lo += min(step, f.Len()-lo) {
+			n := min(step, f.Len()-lo)
+			p := &piece{fragment: f, lo: lo, hi: lo + n, bytes: int64(n) * width}
+			for len(queue) >= window || len(queue) > 1 && ahead+p.bytes > aheadBytes {
+				if more, err := deliver(); !more {
+					return err
+				}
+			}
+			if queue, ahead = append(queue, p), ahead+p.bytes; !inMemory {
+				p.done = make(chan struct{})
+				workers.Go(func() {
+					defer close(p.done)
+					r.readLive(ctx, p)
+				})
+			}
+		}
+	}
+	for len(queue) > 0 {
+		if more, err := deliver(); !more {
+			return err
+		}
+	}
+	return nil
+}
+
+// rowBytes estimates the memory that a row of f takes. The columns of varying
+// width are taken to share the files' bytes that the others leave.
+func (r *reading) rowBytes(f *Fragment) int64 {
+	width, varies := int64(1), false
+	for _, field := range r.fields {
+		width += splice.Width(field.Type)
+		varies = varies || !isFixedWidth(field.Type)
+	}
+	if !varies {
+		return width
+	}
+	const compression = 2
+	rest := f.Size() / int64(f.Len())
+	for _, c := range r.d.columns.list {
+		if t, ok := c.field.Type.(*arrow.FixedSizeListType); ok && isFixedWidth(t) {
+			rest -= splice.Width(t)
+		}
+	}
+	return width + compression*min(max(rest, 0), batchBytes)
+}
+
+func isFixedWidth(t arrow.DataType) bool {
+	if list, ok := t.(*arrow.FixedSizeListType); ok {
+		return isFixedWidth(list.Elem())
+	}
+	_, ok := t.(arrow.FixedWidthDataType)
+	return ok
+}
+
+// batchRows is a power of two, so that batches seldom share a chunk of a file.
+func batchRows(rowBytes int64) int {
+	return 1 << (bits.Len64(uint64(min(max(batchBytes/rowBytes, 1), maxBatchRows))) - 1)
+}
+
+func (r *reading) readLive(ctx context.Context, p *piece) {
+	deleted, err := p.fragment.Deleted(ctx)
+	if err != nil {
+		p.err = err
+		return
+	}
+	var live []splice.Run
+	first := 0
+	for lo, hi := range liveRuns(deleted, p.lo, p.hi) {
+		if live == nil {
+			first = lo
+		}
+		live, p.n = append(live, splice.Run{Lo: lo - first, Hi: hi - first}), p.n+hi-lo
+	}
+	if p.n == 0 {
+		return
+	}
+	p.arrays, p.err = r.read(ctx, p.fragment, selection{lo: first, hi: first + live[len(live)-1].Hi})
+	for i := 0; i < len(p.arrays) && len(live) > 1 && p.err == nil; i++ {
+		p.arrays[i], p.err = splice.Array(p.arrays[i].DataType(), p.arrays[i:i+1], live)
+	}
+}
+
+// yieldPiece reports whether to go on. It splits a piece whose values are too many
+// for one batch, or whose blobs are too many bytes to fetch at once.
+func (r *reading) yieldPiece(ctx context.Context, p *piece, yield func([]arrow.Array, int) bool) (bool, error) {
+	if middle := p.lo + (p.hi-p.lo)/2; errors.Is(p.err, lanceformat.ErrTooLarge) && middle > p.lo {
+		for _, half := range []*piece{{fragment: p.fragment, lo: p.lo, hi: middle}, {fragment: p.fragment, lo: middle, hi: p.hi}} {
+			r.readLive(ctx, half)
+			if more, err := r.yieldPiece(ctx, half, yield); !more {
+				return false, err
+			}
+		}
+		return true, nil
+	}
+	if err := cmp.Or(ctx.Err(), p.err); err != nil {
+		return false, err
+	}
+	if !r.fetches {
+		return p.n == 0 || yield(p.arrays, p.n), nil
+	}
+	for lo := 0; lo < p.n; {
+		part := selection{lo: lo, hi: r.blobBatchEnd(p.arrays, lo, p.n)}
+		arrays := make([]arrow.Array, len(p.arrays))
+		for i, a := range p.arrays {
+			var err error
+			if arrays[i], err = part.of(a); err != nil {
+				return false, err
+			}
+		}
+		if err := r.fetchBlobs(ctx, p.fragment, arrays); err != nil || !yield(arrays, part.len()) {
+			return false, err
+		}
+		lo = part.hi
+	}
+	return true, nil
+}
