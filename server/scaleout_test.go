@@ -2,12 +2,14 @@ package server_test
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -40,6 +42,8 @@ type fleet struct {
 	done    atomic.Int64
 	half    int64
 	halfway chan struct{}
+	// interrupted counts the calls that the kill made fail.
+	interrupted atomic.Int64
 
 	mu           sync.Mutex
 	acknowledged []string
@@ -50,6 +54,7 @@ type member struct {
 	process *os.Process
 	reap    func()
 	killed  atomic.Bool
+	busy    atomic.Int64 // calls under way
 }
 
 func startMember(t *testing.T, uri, policy string, env []string) *member {
@@ -76,7 +81,9 @@ func (f *fleet) do(what string, other *member, call func(m *member, again bool) 
 		if m == other || m.killed.Load() {
 			continue
 		}
+		m.busy.Add(1)
 		err := call(m, again)
+		m.busy.Add(-1)
 		if err == nil {
 			return m, true
 		}
@@ -84,6 +91,7 @@ func (f *fleet) do(what string, other *member, call func(m *member, again bool) 
 			f.t.Errorf("%s through a living server: %d %v", what, api.ErrorOf(err).Status, err)
 			return nil, false
 		}
+		f.interrupted.Add(1)
 	}
 }
 
@@ -196,22 +204,29 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 		f.servers = append(f.servers, startMember(t, bucket.URI, policy, bucket.Env))
 	}
 	var working, meanwhile sync.WaitGroup
-	started := time.Now()
+	started, writes := time.Now(), 0
 	for id := range clients {
-		working.Go(func() { f.client(ctx, id, rounds) })
+		// Some go round once more, so that writes and merges also begin after the kill.
+		own := rounds
+		if id%8 == 7 || id%16 == 1 {
+			own++
+		}
+		writes += own
+		working.Go(func() { f.client(ctx, id, own) })
 	}
 	finished := make(chan struct{})
 	meanwhile.Go(func() {
 		select {
 		case <-f.halfway:
 			t.Logf("killing a server after %s", time.Since(started))
-			f.servers[0].killed.Store(true)
-			if err := f.servers[0].process.Kill(); err != nil {
+			victim := slices.MaxFunc(f.servers, func(a, b *member) int { return cmp.Compare(a.busy.Load(), b.busy.Load()) })
+			victim.killed.Store(true)
+			if err := victim.process.Kill(); err != nil {
 				t.Error(err)
 			}
 			// Until it is reaped it looks alive, as on another machine, and the others wait out its lease.
 			if rounds == 1 {
-				f.servers[0].reap()
+				victim.reap()
 			}
 		case <-finished:
 		}
@@ -233,6 +248,9 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 	close(finished)
 	meanwhile.Wait()
 	t.Logf("%d writes and %d runs of optimize in %s", len(f.acknowledged), optimized+1, time.Since(started))
+	if f.interrupted.Load() == 0 {
+		t.Error("the kill interrupted no call")
+	}
 	if t.Failed() {
 		return
 	}
@@ -245,8 +263,8 @@ rules: [{id: all, allow: {actors: {group: all}, actions: [read, change, branch_c
 	head, err := graph.Snapshot(ctx, omnigraph.At{})
 	storetest.Must(t, err)
 	for _, table := range head.Tables() {
-		if table.Rows != int64(clients*rounds) || len(f.acknowledged) != clients*rounds {
-			t.Errorf("%s has %d rows after %d acknowledged writes of %d", table.Key, table.Rows, len(f.acknowledged), clients*rounds)
+		if table.Rows != int64(writes) || len(f.acknowledged) != writes {
+			t.Errorf("%s has %d rows after %d acknowledged writes of %d", table.Key, table.Rows, len(f.acknowledged), writes)
 		}
 	}
 	report, err := graph.Verify(ctx, nil)
