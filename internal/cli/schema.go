@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -71,6 +72,9 @@ func (a *app) initCommand() *cobra.Command {
 			cat, err := a.readSchema(schema)
 			if err != nil {
 				return err
+			}
+			if strings.TrimSpace(cat.Source) == "" { // more likely a failed redirect than a wish
+				return api.Errorf(api.Invalid, "%s is empty: declare the types, or for a graph with none, write a comment there", nameOf(schema.path))
 			}
 			if _, err = omnigraph.Init(cmd.Context(), t.uri, cat.Source, nil); force && errors.Is(err, omnigraph.ErrExist) {
 				return fmt.Errorf("%w, and --force never replaces one: use `omnigraph schema apply`, or remove it first", err)

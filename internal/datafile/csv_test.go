@@ -68,6 +68,7 @@ func TestCSVValues(t *testing.T) {
 		{name: "strings alone quoted", file: "Probe.csv", content: "\"label\",\"small\"\n\"\",1\n", rows: list(`Probe label="" small=1`)},
 		{name: "data that names more columns than the header", file: "Probe.csv", content: "label\nlive|small\n", rows: list(`Probe label="live|small"`)},
 		{name: "guard", file: "Probe.csv", content: "label\n'=1\n''=1\n'a\n=1\n", rows: list(`Probe label="=1"`, `Probe label="'=1"`, `Probe label="'a"`, `Probe label="=1"`)},
+		{name: "odd characters stay", file: "Probe.csv", content: "label\na\u00a0b\tc\x1b[0m\x00d\n", rows: list("Probe label=\"a\u00a0b" + `\tc\u001b[0m\u0000d"`)},
 		{name: "raw text", file: "Probe.csv", content: "label\n'=1\n", opts: Options{RawText: true}, rows: list(`Probe label="'=1"`)},
 		{name: "lists", file: "Probe.csv", content: "axis;tags\n[1.5, 2];[\"a\",null]\n;[]\n", rows: list(`Probe axis=[1.5,2.0] tags=["a",null]`, `Probe tags=[]`)},
 		{name: "edges", file: "stored_in.csv", content: "Source,Target\np1,007\n", rows: list(`StoredIn src="p1" dst="7"`)},
@@ -97,6 +98,8 @@ func TestCSVFaults(t *testing.T) {
 		{name: "serial date", content: "code,made\na,46085\n", faults: list(`Part.csv:2: Part.made: "46085" is a bare number`)},
 		{name: "not numbers", content: "code,weight\na,n/a\nb,#DIV/0!\nc,(3)\nd,inf\n", faults: list(
 			`Part.csv:2: Part.weight: "n/a" is not a number ... --null 'n/a'`, "Part.csv:3: Part.weight", "Part.csv:4: Part.weight", "Part.csv:5: Part.weight")},
+		{name: "wide digits and a trailing minus", content: "code,count\na,１２\nb,3-\n", faults: list(`Part.csv:2: Part.count: "１２" is not`, `Part.csv:3: Part.count: "3-" is not`)},
+		{name: "row of units", content: "code,weight\n-,kg\n", faults: list(`Part.csv:2: Part.weight: "kg" is not a number`)},
 		{name: "shortened by a spreadsheet", file: "Bin.csv", content: "number\n9.0072E+15\n", faults: list(`Bin.csv:2: Bin.number: "9.0072E+15" has probably lost digits`)},
 		{name: "totals", content: cleanCSV + "Total,,1197,1234.75,,\n\n", rows: cleanRows, faults: list("Part.csv:4: Part: the last row looks like a row of totals")},
 		{name: "code fence", content: "```csv\ncode,name\na,\n```\n", rows: list(`Part id="a" code="a"`), faults: list("Part.csv:4: Part: the line is a Markdown code fence")},

@@ -71,6 +71,8 @@ func TestJSONFaults(t *testing.T) {
 		probe(`"drift":NaN`):                                  `invalid JSON: expected a value`,
 		probe(`"state":"\ud83d"`):                             `invalid JSON: expected both halves`,
 		`{"type":"Prob","data":{}}`:                           `Prob: unknown node type "Prob"; did you mean Probe?`,
+		`{"type":"PROBE","data":{}}`:                          `PROBE: unknown node type "PROBE"; did you mean Probe?`,
+		`{"type":"Probe","data":{"small":1,}}`:                `invalid JSON: expected a key in double quotes`,
 		`{"edge":"Part","from":"a","to":"b"}`:                 `Part: unknown edge type "Part"`,
 		`{"edge":"Fits","from":"a"}`:                          `Fits.to: a value is required`,
 		`{"edge":"Fits","from":"a","to":"b","since":1}`:       `Fits: the key "since" is unexpected`,
