@@ -15,7 +15,7 @@ import (
 var update = flag.Bool("update", false, "rewrite the expected files in testdata")
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"omnigraph": func() { os.Exit(Main()) }})
+	testscript.Main(m, map[string]func(){"omnigraph": func() { os.Exit(Main()) }, "omnigraph-accept": acceptOnly})
 }
 
 // Every script starts with these files.
