@@ -6,7 +6,7 @@ binary=$1 graph=$2 here=$(dirname "$0")
 
 omnigraph() {
   printf '\n$ omnigraph %s\n' "$*"
-  "$binary" "$@" --store "$graph" --quiet
+  command "$binary" "$@" --store "$graph" --quiet
 }
 
 omnigraph init --schema "$here/schema.pg"
