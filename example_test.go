@@ -133,6 +133,40 @@ func ExampleGraph_Merge() {
 	// merged 1
 }
 
+// vowels is an embedder that counts the vowels of a text.
+type vowels struct{}
+
+func (vowels) Model() string { return "vowels" }
+
+func (vowels) Embed(_ context.Context, req omnigraph.EmbedRequest) (vectors [][]float32, _ error) {
+	fmt.Println("embedding", req.Texts, "as a query:", req.Query)
+	for _, text := range req.Texts {
+		vector := make([]float32, req.Dim)
+		for i, vowel := range "aeiou" {
+			vector[i%req.Dim] += float32(strings.Count(text, string(vowel)))
+		}
+		vectors = append(vectors, vector)
+	}
+	return vectors, nil
+}
+
+func ExampleEmbedder() {
+	ctx := context.Background()
+	g := check(omnigraph.Init(ctx, "", `node Word { text: String @key  sound: Vector(5) @embed("text") }`,
+		&omnigraph.Options{Store: objstore.NewMemory(), Embedder: vowels{}}))
+	check(g.Load(ctx, []omnigraph.Source{{Name: "Word.csv", Reader: strings.NewReader("text\nmoon\nstar\n")}}, nil))
+	rows := check(g.Query(ctx, omnigraph.At{}, omnigraph.Query{
+		Source: `query like() { match { $w: Word } return { $w.text } order { nearest($w.sound, "mars") } limit 1 }`,
+	}, nil))
+	for word, err := range omnigraph.Scan[string](rows) {
+		fmt.Println(check(word, err))
+	}
+	// Output:
+	// embedding [moon star] as a query: false
+	// embedding [mars] as a query: true
+	// star
+}
+
 func ExampleSnapshot_Diff() {
 	ctx := context.Background()
 	g := exampleGraph(ctx)

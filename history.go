@@ -11,6 +11,7 @@ import (
 )
 
 // RecoveryActor is the actor of the commits by which recovery finishes or undoes a write.
+// It is "omnigraph:recovery".
 const RecoveryActor = recovery.Actor
 
 // Commit is one published write.

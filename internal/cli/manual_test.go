@@ -123,7 +123,7 @@ func TestManualSchemasAndQueriesCompile(t *testing.T) {
 	}
 }
 
-// The Go blocks are sketches of the packages' Example functions, so only their names can be checked.
+// A Go block that is no whole program is a sketch, of which only the names can be checked.
 func TestManualGoNamesExist(t *testing.T) {
 	name := regexp.MustCompile(`\b(omnigraph|fragments|lanceformat|objstore|server|s3)\.([A-Z]\w*)`)
 	dirs := map[string]string{"omnigraph": ".", "s3": "objstore/s3"}
@@ -224,8 +224,20 @@ func (s *manualShell) serve(args []string) string {
 	return address
 }
 
-// TestManualCommandsRun runs each page's sh blocks in order, among the files of
-// testdata/manual. In the quick start, a text block is what the block before it prints.
+// runProgram builds a Go program against this module, and requires it to print something.
+func (s *manualShell) runProgram(source string) {
+	file := filepath.Join(s.dir, "main.go")
+	storetest.Must(s.t, os.WriteFile(file, []byte(source), 0o666))
+	if out, err := exec.CommandContext(s.t.Context(), "go", "build", "-o", filepath.Join(s.dir, "bin", "program"), file).CombinedOutput(); err != nil {
+		s.t.Fatalf("%v\n%s", err, out)
+	}
+	if s.run("program") == "" {
+		s.t.Error("the program printed nothing")
+	}
+}
+
+// TestManualCommandsRun runs each page's sh blocks and Go programs in order, among the
+// files of testdata/manual. In the quick start, a text block is what the block before it prints.
 func TestManualCommandsRun(t *testing.T) {
 	serves := regexp.MustCompile(`(?m)^(?:\./)?(?:bin/)?omnigraph (serve [^#&\n]*)`)
 	for path, page := range manualPages(t) {
@@ -244,6 +256,8 @@ func TestManualCommandsRun(t *testing.T) {
 						placeholders = append(placeholders, "localhost:8080", s.serve(strings.Fields(line[1])))
 					}
 					printed = s.run(strings.NewReplacer(placeholders...).Replace(text))
+				case language == "go" && strings.HasPrefix(text, "package main") && !testing.Short():
+					s.runProgram(text)
 				case language == "text" && filepath.Base(path) == "quickstart.md" && printed != text:
 					t.Errorf("got:\n%swant:\n%s", printed, text)
 				}
