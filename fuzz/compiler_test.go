@@ -96,7 +96,11 @@ query d() { delete Tool where sharp and seen < datetime("2030-01-01T00:00:00Z") 
 				continue
 			}
 			lint.Describe(cat, c.Query)
-			if args, err := c.Query.BindJSON([]byte(params)); err == nil {
+			values, err := ir.DecodeParams([]byte(params))
+			if err != nil {
+				continue
+			}
+			if args, err := c.Query.Bind(values); err == nil {
 				requireWellTyped(t, c.Query, args)
 			}
 		}

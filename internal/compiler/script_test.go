@@ -223,7 +223,11 @@ func (s *script) bind(lines []string) {
 	q, err := compiler.Query(s.cat, "q.gq", lines[0], "")
 	s.must(err)
 	for _, line := range lines[1:] {
-		if args, err := q.BindJSON([]byte(line)); !s.failed(err) {
+		params, err := ir.DecodeParams([]byte(line))
+		if s.failed(err) {
+			continue
+		}
+		if args, err := q.Bind(params); !s.failed(err) {
 			s.printf("%s", value.AppendJSON(nil, args.Values))
 		}
 	}

@@ -24,29 +24,18 @@ type Args struct {
 // ParamError reports a parameter that is missing, undeclared or of no use as given.
 type ParamError struct {
 	Query string
-	Param string // without the $; "" when the parameters as a whole are at fault
+	Param string // without the $
 	Err   error
 }
 
 func (e *ParamError) Error() string {
-	if e.Param == "" {
-		return fmt.Sprintf("query %s: %v", e.Query, e.Err)
-	}
 	return fmt.Sprintf("query %s: parameter $%s: %v", e.Query, e.Param, e.Err)
 }
 
 func (e *ParamError) Unwrap() error { return e.Err }
 
-// BindJSON is Bind for a JSON object. Empty text and null mean no parameters.
-func (q *Query) BindJSON(text []byte) (Args, error) {
-	params, err := DecodeParams(text)
-	if err != nil {
-		return Args{}, &ParamError{Query: q.Name, Err: err}
-	}
-	return q.Bind(params)
-}
-
-// DecodeParams reads a JSON object for Bind, keeping numbers exact.
+// DecodeParams reads a JSON object for Bind, keeping numbers exact. Empty text
+// and null mean no parameters.
 func DecodeParams(text []byte) (map[string]any, error) {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.UseNumber()
