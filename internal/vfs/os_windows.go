@@ -71,21 +71,26 @@ func move(from, to string, flags uint32) error {
 		return pathError("rename", from, err)
 	}
 	return call("rename", to, func(target *uint16) error {
-		return windows.MoveFileEx(source, target, flags|windows.MOVEFILE_WRITE_THROUGH)
+		err := windows.MoveFileEx(source, target, flags|windows.MOVEFILE_WRITE_THROUGH)
+		if flags&windows.MOVEFILE_REPLACE_EXISTING != 0 && errors.Is(err, windows.ERROR_ACCESS_DENIED) && replaceOpen(from, to) {
+			return nil
+		}
+		return err
 	})
 }
 
-// Rename first asks for the POSIX kind of rename, as [os.Root] does. MoveFileEx
-// cannot replace a file that anyone has open, even with leave to delete it.
-func (OS) Rename(from, to string) error {
-	if dir, err := os.OpenRoot(filepath.Dir(to)); err == nil {
-		defer func() { _ = dir.Close() }()
-		if dir.Rename(filepath.Base(from), filepath.Base(to)) == nil {
-			return nil
-		}
+// replaceOpen replaces a file that a reader has open, which MoveFileEx cannot do.
+// [os.Root] asks for the POSIX kind of rename, which can, but is not written through.
+func replaceOpen(from, to string) bool {
+	dir, err := os.OpenRoot(filepath.Dir(to))
+	if err != nil {
+		return false
 	}
-	return move(from, to, windows.MOVEFILE_REPLACE_EXISTING)
+	defer func() { _ = dir.Close() }()
+	return dir.Rename(filepath.Base(from), filepath.Base(to)) == nil
 }
+
+func (OS) Rename(from, to string) error { return move(from, to, windows.MOVEFILE_REPLACE_EXISTING) }
 
 func (OS) RenameNoReplace(from, to string) error { return move(from, to, 0) }
 
