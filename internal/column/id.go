@@ -8,6 +8,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 )
 
+// TuplePrefix starts the [NodeID] of every key of several properties.
+const TuplePrefix = `["`
+
 // NodeID returns the ID of the node whose key is the given values: one for each
 // of e.KeyProps, in that order, as value.Coerce returns them. With one key
 // property it is that value's KeyText; with several, a JSON array of those

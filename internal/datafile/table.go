@@ -121,10 +121,26 @@ func (t *table) deriveID() error {
 	switch {
 	case !given:
 		id.addString(derived)
-	case !bytes.Equal(id.last(), derived):
+	case !bytes.Equal(id.last(), derived) && !t.isFormerID(id.last()):
 		return fmt.Errorf("%s differs from the ID that the key gives, %s; leave the id out", quote(id.last()), quote(derived))
 	}
 	return nil
+}
+
+// isFormerID reports whether an ID is the one that Omnigraph 0.8.0 gives the
+// pending row under a composite key: its first value, in any spelling. Such an ID
+// is kept, for the sake of the edges that name it.
+func (t *table) isFormerID(id []byte) bool {
+	key := t.entity.KeyProps
+	if len(key) < 2 || bytes.HasPrefix(id, []byte(column.TuplePrefix)) {
+		return false
+	}
+	first := t.columns[key[0].Column].appendKey(nil)
+	if bytes.Equal(id, first) {
+		return true
+	}
+	spelled := newBuilder(key[0].Type)
+	return spelled.addText(id, spelling.Style{Mark: spelling.Exact}) == nil && bytes.Equal(spelled.appendKey(nil), first)
 }
 
 // renderID is column.NodeID of the pending row, without its allocations.

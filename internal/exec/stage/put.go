@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
@@ -27,12 +28,15 @@ func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
 	if err != nil || staged.Len() == 0 {
 		return err
 	}
+	if rows, err = a.withStoredIDs(ctx, rows); err != nil {
+		return err
+	}
 	if !rows.given {
 		c, err := a.change(ctx, a.own(rows))
 		if err != nil {
 			return err
 		}
-		return c.tx.Append(ctx, staged)
+		return c.tx.Append(ctx, rows.staged)
 	}
 	targets, err := a.match(ctx, rows, replace)
 	if err != nil {
@@ -110,15 +114,9 @@ func (r *Rows) duplicate(id, why string) Violation {
 }
 
 func (r *Rows) eachID(ctx context.Context, visit func(ids *array.String) error) error {
-	for batch, err := range r.staged.Scan(ctx, &dataset.ReadOptions{Columns: []string{"id"}}) {
-		if err == nil {
-			err = visit(batch.Column(0).(*array.String))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return r.each(ctx, &dataset.ReadOptions{Columns: []string{"id"}}, func(_ int, batch arrow.RecordBatch) error {
+		return visit(batch.Column(0).(*array.String))
+	})
 }
 
 // repeated returns the hashes that occur more than once. Holding hashes rather

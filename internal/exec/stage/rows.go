@@ -19,6 +19,8 @@ type Rows struct {
 	found  *Violations
 	// given is set once a row has an ID that was not just generated.
 	given bool
+	// former is set once a row has a former ID.
+	former bool
 }
 
 // NewRows returns an empty set of rows for a table of a snapshot's branch.
@@ -59,6 +61,7 @@ func (r *Rows) Write(b Batch) error {
 		return nil
 	}
 	r.given = r.given || !b.NewIDs
+	r.former = r.former || bringsFormerIDs(r.entity, b.Rows)
 	return r.stager.Write(b.Rows)
 }
 
@@ -68,6 +71,21 @@ func (r *Rows) Staged() (_ *dataset.Staged, err error) {
 		r.staged, err = r.stager.Finish()
 	}
 	return r.staged, err
+}
+
+// each visits the staged rows, and gives the position of each batch's first.
+func (r *Rows) each(ctx context.Context, opts *dataset.ReadOptions, visit func(start int, batch arrow.RecordBatch) error) error {
+	start := 0
+	for batch, err := range r.staged.Scan(ctx, opts) {
+		if err == nil {
+			err = visit(start, batch)
+		}
+		if err != nil {
+			return err
+		}
+		start += int(batch.NumRows())
+	}
+	return nil
 }
 
 // Discard removes the rows' files, unless a table version has or may have them.

@@ -29,6 +29,7 @@ type Area struct {
 	stale   bool // view lacks a change
 	found   Violations
 	dryRun  bool
+	aliases map[alias]string // to the stored IDs
 }
 
 // changes is what has happened to one table.

@@ -111,9 +111,13 @@ func (u *uniqueCheck) report(ctx context.Context, row, holder uint64, batch arro
 		values[c] = value.Describe(column.Value(batch.Column(c), i))
 	}
 	id := strings.Clone(ids.Column(0).ValueStr(0))
+	rule, annotation := Unique, "@unique"
+	if slices.Equal(u.tuple, u.entity.KeyProps) {
+		rule, annotation = Key, "@key"
+	}
 	u.found.Add(Violation{
-		Rule: Unique, Entity: u.entity, ID: id, Property: strings.Join(exec.Names(u.tuple), ", "),
-		Message: fmt.Sprintf("%q and %q would both have %s, which @unique forbids", ids.Column(0).ValueStr(1), id, strings.Join(values, ", ")),
+		Rule: rule, Entity: u.entity, ID: id, Property: strings.Join(exec.Names(u.tuple), ", "),
+		Message: fmt.Sprintf("%q and %q would both have %s, which %s forbids", ids.Column(0).ValueStr(1), id, strings.Join(values, ", "), annotation),
 	})
 	return nil
 }

@@ -138,7 +138,11 @@ func (v validator) rows(ctx context.Context, e *catalog.Entity, d *dataset.Datas
 		}
 	}
 	if !e.IsEdge() {
-		return nil
+		// A merge, or another writer, can bring one key under two IDs.
+		if held, err := mayHoldFormerIDs(ctx, v.view, e); err != nil || !held {
+			return err
+		}
+		return v.unique(ctx, e, e.KeyProps, d, scope)
 	}
 	if err := v.endpoints(ctx, e, d, scope); err != nil || e.Card == (catalog.Cardinality{}) {
 		return err
@@ -171,9 +175,9 @@ func (v validator) values(ctx context.Context, e *catalog.Entity, d *dataset.Dat
 }
 
 // ids checks that looking up each row's ID finds that row alone, and that a
-// single key is its node's ID. Writes keep both true by construction.
+// key with one spelling is its node's ID. Writes keep both true by construction.
 func (v validator) ids(ctx context.Context, e *catalog.Entity, d *dataset.Dataset) error {
-	return v.scan(ctx, d, d.Fragments(), append([]string{"id"}, exec.Names(e.KeyProps)...), func(batch arrow.RecordBatch) error {
+	return v.scan(ctx, d, d.Fragments(), idAndKey(e).Columns, func(batch arrow.RecordBatch) error {
 		ids := batch.Column(0).(*array.String)
 		hits := make([]int, ids.Len())
 		if err := exec.Find(ctx, v.view, e, e.Columns[catalog.IDColumn], ids, func(key int, _ uint64) { hits[key]++ }); err != nil {
@@ -184,7 +188,7 @@ func (v validator) ids(ctx context.Context, e *catalog.Entity, d *dataset.Datase
 			if n != 1 {
 				v.found.Add(Violation{Rule: Key, Entity: e, ID: id, Property: "id", Message: fmt.Sprintf("looking up %q finds %d rows", id, n)})
 			}
-			if len(e.KeyProps) == 1 {
+			if len(e.KeyProps) == 1 && !hasSpellings(e) {
 				if key := column.Value(batch.Column(1), i); key == nil || column.NodeID(e, key) != id {
 					v.found.Add(Violation{Rule: Key, Entity: e, ID: id, Property: e.KeyProps[0].Name, Message: fmt.Sprintf("the key of %q is not its ID", id)})
 				}
