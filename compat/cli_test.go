@@ -1,19 +1,12 @@
 package compat
 
 import (
-	"bytes"
 	"encoding/json"
-	"fmt"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/omnigraph-go/omnigraph/internal/cli"
-	"github.com/omnigraph-go/omnigraph/internal/cli/shell"
 )
 
 const cliSchema = `node Part {
@@ -129,26 +122,9 @@ var (
 // TestCLIPrintsWhatTheReferencePrints requires the same text, and of JSON every
 // member that the reference has, with the same value.
 func TestCLIPrintsWhatTheReferencePrints(t *testing.T) {
-	reference := peer(t, "OMNIGRAPH_REFERENCE")
-	t.Setenv("OMNIGRAPH_HOME", t.TempDir())
+	reference := referenceProgram(t)
 	t.Setenv("OMNIGRAPH_EMBED_PROVIDER", "mock")
-	theirs := cliTranscript(t, func(args []string) (string, error) {
-		var stderr bytes.Buffer
-		cmd := exec.CommandContext(t.Context(), reference, args...)
-		cmd.Stderr = &stderr
-		out, err := cmd.Output()
-		if err != nil {
-			err = fmt.Errorf("the reference: %w: %s", err, &stderr)
-		}
-		return string(out), err
-	})
-	ours := cliTranscript(t, func(args []string) (string, error) {
-		var stdout, stderr bytes.Buffer
-		if code := cli.Run(t.Context(), args, cli.Streams{Out: &stdout, Err: &stderr}); code != 0 {
-			return "", fmt.Errorf("exit %d: %s%s", code, &stdout, &stderr)
-		}
-		return stdout.String(), nil
-	})
+	theirs, ours := cliTranscript(t, reference), cliTranscript(t, ourProgram)
 	for i, step := range strings.Split(cliSteps, "\n") {
 		if depart := cliDepartures[step]; depart != nil {
 			theirs[i] = depart(theirs[i])
@@ -159,30 +135,18 @@ func TestCLIPrintsWhatTheReferencePrints(t *testing.T) {
 	}
 }
 
-func cliTranscript(t *testing.T, run func(args []string) (string, error)) (printed []string) {
+func cliTranscript(t *testing.T, p program) (printed []string) {
 	dir := t.TempDir()
 	t.Chdir(dir)
 	for name, text := range cliFiles {
-		if err := os.WriteFile(name, []byte(text), 0o666); err != nil {
-			t.Fatal(err)
-		}
+		writeFile(t, name, text)
 	}
 	for _, step := range strings.Split(cliSteps, "\n") {
-		args, err := shell.Statement(step).Words()
-		if i := slices.Index(args, "HEAD"); i >= 0 {
-			var list string
-			if list, err = run([]string{"commit", "list", "g"}); err == nil {
-				ids := commitID.FindAllString(list, -1)
-				args[i] = ids[len(ids)-1]
-			}
+		if strings.Contains(step, "HEAD") {
+			ids := commitID.FindAllString(p.run(t, "g", "commit list G"), -1)
+			step = strings.Replace(step, "HEAD", ids[len(ids)-1], 1)
 		}
-		var out string
-		if err == nil {
-			out, err = run(args)
-		}
-		if err != nil {
-			t.Fatalf("%s: %v", step, err)
-		}
+		out := p.run(t, "", step)
 		out = strings.ReplaceAll(out, dir+string(filepath.Separator), "")
 		printed = append(printed, varying.ReplaceAllString(commitID.ReplaceAllString(out, "ID"), "${1}0"))
 	}

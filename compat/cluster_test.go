@@ -1,33 +1,17 @@
 package compat
 
 import (
-	"bytes"
 	"encoding/json"
-	"os"
-	"os/exec"
+	"errors"
 	"path/filepath"
 	"reflect"
 	"slices"
 	"testing"
-
-	"github.com/omnigraph-go/omnigraph/internal/cli"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
 // Each implementation takes up a cluster where the other has left it.
 func TestClusterInTurnsWithTheReference(t *testing.T) {
-	reference := peer(t, "OMNIGRAPH_REFERENCE")
-	t.Setenv("OMNIGRAPH_HOME", t.TempDir())
-	type implementation func(args []string) ([]byte, bool)
-	var theirs implementation = func(args []string) ([]byte, bool) {
-		out, err := exec.CommandContext(t.Context(), reference, args...).Output()
-		return out, err == nil
-	}
-	var ours implementation = func(args []string) ([]byte, bool) {
-		var out bytes.Buffer
-		code := cli.Run(t.Context(), args, cli.Streams{Out: &out, Err: t.Output()})
-		return out.Bytes(), code == 0
-	}
+	reference := referenceProgram(t)
 	const declared = `version: 1
 metadata: {name: works}
 providers: {embedding: {fake: {kind: mock, model: small}}}
@@ -35,16 +19,14 @@ policies: {floor: {file: floor.yaml, applies_to: [parts]}}
 graphs:
   parts: {schema: parts.pg, queries: [parts.gq], embedding_provider: fake}
 `
-	for _, turns := range [][2]implementation{{ours, theirs}, {theirs, ours}} {
+	for _, turns := range [][2]program{{ourProgram, reference}, {reference, ourProgram}} {
 		first, second, dir := turns[0], turns[1], t.TempDir()
-		write := func(name, text string) {
-			storetest.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o666))
-		}
-		run := func(who implementation, args ...string) (answer map[string]any) {
+		write := func(name, text string) { writeFile(t, filepath.Join(dir, name), text) }
+		run := func(who program, args ...string) (answer map[string]any) {
 			t.Helper()
-			out, ok := who(slices.Concat([]string{"cluster"}, args, []string{"--json", "--config", dir}))
-			if err := json.Unmarshal(out, &answer); !ok || err != nil {
-				t.Fatalf("%v: %v\n%s", args, err, out)
+			out, err := who.call(t.Context(), slices.Concat([]string{"cluster"}, args, []string{"--json", "--config", dir}))
+			if err = errors.Join(err, json.Unmarshal([]byte(out), &answer)); err != nil {
+				t.Fatalf("%s ran %v: %v", who.name, args, err)
 			}
 			return answer
 		}

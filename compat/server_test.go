@@ -1,13 +1,16 @@
 package compat
 
 import (
+	"bytes"
 	"fmt"
+	"net"
 	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
@@ -41,52 +44,137 @@ func serveParts(t *testing.T) (*omnigraph.Graph, string) {
 	return graph, listening.URL
 }
 
+// client is a command line that is pointed at a server of the graph "parts".
+type client struct {
+	t   *testing.T
+	who program
+	url string
+}
+
+func newClient(t *testing.T, who program, url string) client {
+	t.Chdir(t.TempDir())
+	t.Setenv("NO_PROXY", "127.0.0.1")
+	t.Setenv("no_proxy", "127.0.0.1")
+	writeFile(t, "all.gq", servedQueries)
+	writeFile(t, "next.pg", servedSchema+"node Bin {\n  name: String @key\n}\n")
+	writeFile(t, "data.jsonl", `{"type":"Part","data":{"name":"bolt","serial":9007199254740993}}`+"\n"+`{"edge":"Fits","from":"bolt","to":"bolt"}`)
+	writeFile(t, "more.jsonl", `{"type":"Part","data":{"name":"nut"}}`)
+	return client{t, who, url}
+}
+
+func (c client) run(token, line string, succeeds bool, holds ...string) {
+	c.t.Helper()
+	args := append(strings.Fields(line), "--server", c.url)
+	if args[0] != "graphs" {
+		args = append(args, "--graph", "parts")
+	}
+	c.t.Setenv("OMNIGRAPH_BEARER_TOKEN", token)
+	out, err := c.who.call(c.t.Context(), args)
+	if (err == nil) != succeeds {
+		c.t.Errorf("%s: %v\n%s", line, err, out)
+	}
+	if err != nil {
+		out = err.Error()
+	}
+	for _, text := range holds {
+		if !strings.Contains(out, text) {
+			c.t.Errorf("%s: %q is not in\n%s", line, text, out)
+		}
+	}
+}
+
 func TestReferenceCommandLineUsesOurServer(t *testing.T) {
-	reference := peer(t, "OMNIGRAPH_REFERENCE")
+	reference := referenceProgram(t)
 	graph, url := serveParts(t)
+	c := newClient(t, reference, url)
+	// 0.8.0 reads the list and then asks for --graph, whichever server has a graph to list.
+	c.run("allowed", "graphs list", false, "has 1 graph: [parts]")
+	c.run("allowed", "schema apply --schema next.pg --json", true, `"applied": true`, "Bin")
+	c.run("allowed", "schema show", true, "node Bin")
+	c.useEveryVerb(graph)
+}
+
+// referenceServer starts the omnigraph-server beside the reference on a cluster
+// like that of serveParts, or skips.
+func referenceServer(t *testing.T) (*omnigraph.Graph, string) {
+	path, err := exec.LookPath(filepath.Join(filepath.Dir(peer(t, "OMNIGRAPH_REFERENCE")), "omnigraph-server"))
+	if err != nil {
+		t.Skip(err)
+	}
+	t.Setenv("OMNIGRAPH_HOME", t.TempDir())
 	dir := t.TempDir()
+	graphRules, listRule, _ := strings.Cut(servedPolicy, "\n  - {id: list")
 	for name, text := range map[string]string{
-		"all.gq":     servedQueries,
-		"next.pg":    servedSchema + "node Bin {\n  name: String @key\n}\n",
-		"data.jsonl": `{"type":"Part","data":{"name":"bolt","serial":9007199254740993}}` + "\n" + `{"edge":"Fits","from":"bolt","to":"bolt"}`,
-		"more.jsonl": `{"type":"Part","data":{"name":"nut"}}`,
+		"parts.pg": servedSchema, "parts.gq": servedQueries, "graph.yaml": graphRules,
+		"server.yaml": "version: 1\ngroups: {all: [importer]}\nrules:\n  - {id: list" + listRule,
+		"cluster.yaml": `version: 1
+graphs: {parts: {schema: parts.pg, queries: [parts.gq]}}
+policies: {graph: {file: graph.yaml, applies_to: [parts]}, server: {file: server.yaml, applies_to: [cluster]}}`,
 	} {
-		storetest.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o666))
+		writeFile(t, filepath.Join(dir, name), text)
 	}
-	run := func(token, line string, succeeds bool, holds ...string) {
-		t.Helper()
-		args := append(strings.Fields(line), "--server", url)
-		if args[0] != "graphs" {
-			args = append(args, "--graph", "parts")
+	ourProgram.run(t, dir, "cluster import --config G")
+	ourProgram.run(t, dir, "cluster apply --config G")
+
+	free, err := net.Listen("tcp", "127.0.0.1:0")
+	storetest.Must(t, err)
+	address := free.Addr().String()
+	storetest.Must(t, free.Close())
+	cmd := exec.CommandContext(t.Context(), path, "--cluster", dir, "--bind", address, "--require-all-graphs")
+	cmd.Env = append(os.Environ(), `OMNIGRAPH_SERVER_BEARER_TOKENS_JSON={"importer":"allowed","guest":"denied"}`)
+	var log bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &log, &log
+	storetest.Must(t, cmd.Start())
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // it is killed when the test ends
+		close(ended)
+	}()
+	t.Cleanup(func() { <-ended })
+	for {
+		if conn, err := net.Dial("tcp", address); err == nil {
+			storetest.Must(t, conn.Close())
+			break
 		}
-		cmd := exec.CommandContext(t.Context(), reference, args...)
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "OMNIGRAPH_HOME="+dir, "OMNIGRAPH_BEARER_TOKEN="+token, "NO_PROXY=127.0.0.1", "no_proxy=127.0.0.1")
-		out, err := cmd.CombinedOutput()
-		if (err == nil) != succeeds {
-			t.Errorf("%s: %v\n%s", line, err, out)
-		}
-		for _, text := range holds {
-			if !strings.Contains(string(out), text) {
-				t.Errorf("%s: %q is not in\n%s", line, text, out)
-			}
+		select {
+		case <-ended:
+			t.Fatalf("the server ended:\n%s", &log)
+		case <-time.After(20 * time.Millisecond):
 		}
 	}
+	graph, err := omnigraph.Open(t.Context(), filepath.Join(dir, "graphs", "parts.omni"), &omnigraph.Options{ReadOnly: true})
+	storetest.Must(t, err)
+	return graph, "http://" + address
+}
+
+func TestOurCommandLineUsesTheReferenceServer(t *testing.T) {
+	graph, url := referenceServer(t)
+	c := newClient(t, ourProgram, url)
+	c.run("allowed", "graphs list", true, "parts")
+	// It serves only clusters, whose schemas `cluster apply` changes.
+	c.run("allowed", "schema apply --schema next.pg", false, "cluster apply")
+	c.run("allowed", "load --data more.jsonl --mode append --dry-run", false, "0.8.0, does not offer")
+	c.useEveryVerb(graph)
+}
+
+// useEveryVerb starts on an empty graph, which it also reads directly.
+func (c client) useEveryVerb(graph *omnigraph.Graph) {
 	does := func(line string, holds ...string) {
-		t.Helper()
-		run("allowed", line, true, holds...)
+		c.t.Helper()
+		c.run("allowed", line, true, holds...)
+	}
+	head := func() string {
+		s, err := graph.Snapshot(c.t.Context(), omnigraph.At{})
+		storetest.Must(c.t, err)
+		return s.Commit().ID
 	}
 	add := func(name string, serial int) string {
 		return fmt.Sprintf(`--params {"name":%q,"serial":%d}`, name, serial)
 	}
 
-	// 0.8.0 reads the list and then asks for --graph, whichever server has a graph to list.
-	run("allowed", "graphs list", false, "has 1 graph: [parts]")
-	does("schema apply --schema next.pg --json", `"applied": true`, "Bin")
-	does("schema show", "node Bin")
+	does("schema show", "node Part")
 	does("load --data data.jsonl --mode append --json", `"edges_loaded": 1`)
-	loaded, err := graph.Snapshot(t.Context(), omnigraph.At{})
-	storetest.Must(t, err)
-	commit := loaded.Commit().ID
+	commit := head()
 	does("snapshot --json", "node:Part", `"row_count": 1`)
 	does("query --query all.gq parts", "bolt", "9007199254740993")
 	does("mutate --query all.gq add --json "+add("pin", 1), `"affected_nodes": 1`, `"actor_id": "importer"`)
@@ -94,7 +182,7 @@ func TestReferenceCommandLineUsesOurServer(t *testing.T) {
 	does("mutate add "+add("clip", 2), "add")
 	does("query parts --format csv", "clip,2")
 	does("export --type Fits", `"from":"bolt"`)
-	does("commit list", commit)
+	does("commit list", commit, head())
 	does("commit show "+commit, "importer")
 
 	does("branch create a/draft", "a/draft")
@@ -104,14 +192,14 @@ func TestReferenceCommandLineUsesOurServer(t *testing.T) {
 	does("branch merge loaded", "fast_forward")
 	does("mutate add --branch a/draft " + add("pin", 3))
 	does("mutate add " + add("pin", 4))
-	run("allowed", "branch merge a/draft", false, "divergent_update")
+	c.run("allowed", "branch merge a/draft", false, "divergent_update")
 	does("branch delete a/draft --yes", "a/draft")
 
-	run("allowed", "load --data data.jsonl --mode append", false, "bolt")
-	run("allowed", "query --query all.gq parts --branch none", false, "none")
-	run("allowed", "query add "+add("x", 0), false, "is a mutation")
-	run("denied", "export", false, "policy denied export")
-	run("wrong", "snapshot", false, "invalid bearer token")
+	c.run("allowed", "load --data data.jsonl --mode append", false, "bolt")
+	c.run("allowed", "query --query all.gq parts --branch none", false, "none")
+	c.run("allowed", "query add "+add("x", 0), false, "is a mutation")
+	c.run("denied", "export", false, "policy denied export")
+	c.run("wrong", "snapshot", false, "invalid bearer token")
 }
 
 func TestPyarrowReadsAServedQuery(t *testing.T) {

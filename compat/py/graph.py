@@ -1,4 +1,4 @@
-"""Validate datasets of a graph with pylance, and print the version and the rows of each.
+"""Validate datasets of a graph with pylance, and print the version, the metadata, the key and the rows of each.
 
 Usage: graph.py '[{"uri": URI, "branch": BRANCH}, ...]'
 A Date is printed in days, a DateTime in milliseconds and a Blob in base64, as a load takes them.
@@ -35,7 +35,12 @@ def read(uri: str, branch: str) -> dict[str, Any]:
             columns[field.name] = ["base64:" + base64.b64encode(blobs[row].read()).decode() if row in blobs else None for row in row_ids]
         else:
             columns[field.name] = column.cast(as_numbers(column.type)).to_pylist()
-    return {"version": dataset.version, "rows": [dict(zip(columns, cells)) for cells in zip(*columns.values())]}
+    return {
+        "version": dataset.version,
+        "metadata": dataset.schema_metadata,
+        "key": [field.name() for field in dataset.lance_schema.fields() if field.is_unenforced_primary_key()],
+        "rows": [dict(zip(columns, cells)) for cells in zip(*columns.values())],
+    }
 
 
 if __name__ == "__main__":
