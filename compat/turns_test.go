@@ -11,7 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/fragments"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -102,7 +102,7 @@ func indexesOf(t *testing.T, graph string) (found []string) {
 	s, err := g.Snapshot(t.Context(), omnigraph.At{})
 	storetest.Must(t, err)
 	for _, table := range s.Tables() {
-		d, err := fragments.Open(t.Context(), objstore.NewLocal(graph), table.Path, &fragments.OpenOptions{Version: table.Version})
+		d, err := dataset.Open(t.Context(), objstore.NewLocal(graph), table.Path, &dataset.OpenOptions{Version: table.Version})
 		storetest.Must(t, err)
 		for _, index := range d.Indexes() {
 			found = append(found, table.Key+" "+index.Name+" "+index.TypeURL)
