@@ -9,6 +9,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/mutate"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
@@ -108,6 +109,9 @@ func (g *Graph) mutate(ctx context.Context, q Query, o WriteOptions) (MutateResu
 	})
 	if err != nil {
 		return MutateResult{}, err
+	}
+	if view, err := exec.View(ctx, outcome.Snapshot); err == nil {
+		view.Warm(ctx)
 	}
 	return MutateResult{writtenOf(outcome), p.Query.Name, counts.Nodes, counts.Edges}, nil
 }

@@ -7,7 +7,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-// Besides these, whatever is valid Lance but beyond this package fails with [errors.ErrUnsupported].
+// Besides these, a damaged file gives lanceformat.ErrCorrupt, and whatever is valid
+// Lance but beyond this package gives [errors.ErrUnsupported].
 var (
 	// ErrNotExist reports a missing dataset, version, branch, tag or file.
 	ErrNotExist = objstore.ErrNotExist

@@ -13,6 +13,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -110,5 +111,14 @@ func TestANullBlobIsNil(t *testing.T) {
 	storetest.Must(t, must(d.Blob(ctx, 1, "file")).ReadAt(ctx, tail, 1))
 	if null := must(d.Blob(ctx, 0, "file")); null != nil || string(tail) != "olt" {
 		t.Errorf("a null is %v, and the bytes end in %q", null, tail)
+	}
+}
+
+func TestADamagedManifestIsCorrupt(t *testing.T) {
+	_, store := newStock(t)
+	const manifest = "_versions/18446744073709551614.manifest"
+	storetest.Must(t, store.Put(t.Context(), manifest, must(store.Get(t.Context(), manifest))[:40]))
+	if _, err := fragments.Open(t.Context(), store, "", nil); !errors.Is(err, lanceformat.ErrCorrupt) || !strings.Contains(err.Error(), manifest) {
+		t.Error(err)
 	}
 }

@@ -18,6 +18,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/vfs"
 )
 
+const separator = string(filepath.Separator)
+
 // local keeps each object as the file of the same relative path.
 type local struct {
 	fs   vfs.FS
@@ -53,7 +55,8 @@ func (l *local) path(ctx context.Context, key string) (string, error) {
 	if err != nil || runtime.GOOS == "windows" && (strings.Contains(key+"/", "./") || strings.Contains(key+"/", " /")) {
 		return "", fmt.Errorf("object key %q: %w: this operating system allows no such file name", key, fs.ErrInvalid)
 	}
-	return filepath.Join(l.root, rel), nil
+	// Both parts are clean already, and every read of a graph's head comes through here.
+	return strings.TrimSuffix(l.root, separator) + separator + rel, nil
 }
 
 // existing is path for an object that is to be read.

@@ -34,6 +34,8 @@ const (
 	maxAnchored = 4096
 	// writeBuffer gathers a Writer's small writes.
 	writeBuffer = 64 << 10
+	// writeBack is how often a Writer has the disk start on what it has so far.
+	writeBack = 8 << 20
 )
 
 func (l *local) Put(ctx context.Context, key string, data []byte, opts ...PutOption) error {
@@ -231,10 +233,11 @@ func (l *local) NewWriter(ctx context.Context, key string) (Writer, error) {
 }
 
 type localWriter struct {
-	ctx  context.Context
-	key  string
-	temp *temporary
-	buf  *bufio.Writer // keeps the first error; nil after Commit or Abort
+	ctx   context.Context
+	key   string
+	temp  *temporary
+	buf   *bufio.Writer // keeps the first error; nil after Commit or Abort
+	dirty int           // bytes since the last write-back
 }
 
 func (w *localWriter) check() error {
@@ -248,7 +251,12 @@ func (w *localWriter) Write(p []byte) (int, error) {
 	if err := w.check(); err != nil {
 		return 0, err
 	}
-	return w.buf.Write(p)
+	n, err := w.buf.Write(p)
+	if w.dirty += n; w.dirty >= writeBack {
+		vfs.WriteBack(w.temp.file)
+		w.dirty = 0
+	}
+	return n, err
 }
 
 func (w *localWriter) Commit() error {

@@ -100,7 +100,9 @@ func smallMerges(ctx context.Context, r *harness.Run) error {
 			}
 		}
 	}
-	median := func(times []time.Duration) float64 { return harness.Millis(slices.Sorted(slices.Values(times))[len(times)/2]) }
+	median := func(times []time.Duration) float64 {
+		return harness.Millis(slices.Sorted(slices.Values(times))[len(times)/2])
+	}
 	for step, name := range []string{"create a branch of", "diff 100 rows in", "merge 100 rows in"} {
 		r.Report(harness.Row{
 			Case: fmt.Sprint(name, " ", sizes[0]), Unit: "ms", Ours: median(samples[step][0]),

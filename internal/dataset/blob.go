@@ -196,7 +196,7 @@ func (d *Dataset) Blob(ctx context.Context, rowID uint64, column string) (*Blob,
 func (d *Dataset) resolveBlob(file *dataFile, desc descriptor) (*Blob, error) {
 	b := &Blob{home: d.home, position: int64(desc.position), size: int64(desc.size)}
 	if desc.position > math.MaxInt64/2 || desc.size > math.MaxInt64/2 {
-		return nil, fmt.Errorf("data file %s is damaged: it has a blob of %d bytes at %d", d.home.name(file.object), desc.size, desc.position)
+		return nil, damaged("data file %s is damaged: it has a blob of %d bytes at %d", d.home.name(file.object), desc.size, desc.position)
 	}
 	switch desc.kind {
 	case blobInline:

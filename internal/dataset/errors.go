@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -51,4 +53,9 @@ func errorOf(kind error, format string, args ...any) error {
 
 func unsupported(format string, args ...any) error {
 	return errorOf(errors.ErrUnsupported, format, args...)
+}
+
+// damaged returns an error for stored bytes that break the format.
+func damaged(format string, args ...any) error {
+	return fault.Mark(lanceformat.ErrCorrupt, fmt.Errorf(format, args...))
 }

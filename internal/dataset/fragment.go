@@ -168,7 +168,7 @@ func (f *Fragment) Deleted(ctx context.Context) (*roaring.Bitmap, error) {
 		}
 		set, err := deletion.Parse(b, f.deletions.pb.Kind == lancepb.DeletionFile_BITMAP, f.Len())
 		if err != nil {
-			return nil, 0, fmt.Errorf("deletion file %s is damaged: %w", name, err)
+			return nil, 0, damaged("deletion file %s is damaged: %w", name, err)
 		}
 		return set, int64(set.GetSizeInBytes()), nil
 	})
@@ -234,7 +234,7 @@ func (f *Fragment) versions(l *lineage) (*rowid.Versions, error) {
 		}
 	})
 	if l.err != nil {
-		return nil, fmt.Errorf("the lineage of fragment %d in the manifest of %s is damaged: %w", f.id, f.home, l.err)
+		return nil, damaged("the lineage of fragment %d in the manifest of %s is damaged: %w", f.id, f.home, l.err)
 	}
 	return l.versions, nil
 }

@@ -36,7 +36,7 @@ func (h *home) readMarker(ctx context.Context, name string) (uint64, error) {
 	}
 	var marker struct{ Version uint64 }
 	if err := json.Unmarshal(b, &marker); err != nil && name == floorFile {
-		return 0, fmt.Errorf("%s is damaged; write the highest version number that was ever deleted in it, as {\"version\":N}: %w", h.uri(key), err)
+		return 0, damaged("%s is damaged; write the highest version number that was ever deleted in it, as {\"version\":N}: %w", h.uri(key), err)
 	}
 	return marker.Version, nil
 }

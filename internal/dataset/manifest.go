@@ -111,7 +111,7 @@ func parseManifest(h *home, version uint64, file []byte, near *Dataset) (*Datase
 	if err := d.parse(file, near); errors.Is(err, errors.ErrUnsupported) {
 		return nil, fmt.Errorf("%s: %w", d.describe(), err)
 	} else if err != nil {
-		return nil, fmt.Errorf("manifest %s is damaged: %w", h.uri(h.manifestKey(version)), err)
+		return nil, damaged("manifest %s is damaged: %w", h.uri(h.manifestKey(version)), err)
 	}
 	d.file = describeManifest(file, &d.state)
 	return d, nil

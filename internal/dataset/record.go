@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -69,7 +68,7 @@ func (d *Dataset) Transaction(ctx context.Context) (Transaction, error) {
 	}
 	var pb lancepb.Transaction
 	if err := proto.Unmarshal(b, &pb); err != nil {
-		return Transaction{}, fmt.Errorf("transaction file %s is damaged: %w", d.home.uri(key), err)
+		return Transaction{}, damaged("transaction file %s is damaged: %w", d.home.uri(key), err)
 	}
 	return summarize(&pb), nil
 }

@@ -36,7 +36,7 @@ func (h *home) readRef(ctx context.Context, kind, noun, name string, ref any) er
 		return err
 	}
 	if err := json.Unmarshal(b, ref); err != nil {
-		return fmt.Errorf("%s is damaged: %w", h.uri(key), err)
+		return damaged("%s is damaged: %w", h.uri(key), err)
 	}
 	return nil
 }
@@ -142,7 +142,7 @@ func (h *home) readTag(ctx context.Context, name string) (Tag, error) {
 		return Tag{}, err
 	}
 	if ref.Version == 0 {
-		return Tag{}, fmt.Errorf("%s is damaged: it names no version", h.uri(h.refKey(tagRefs, name)))
+		return Tag{}, damaged("%s is damaged: it names no version", h.uri(h.refKey(tagRefs, name)))
 	}
 	tag := Tag{name, orZero(ref.Branch), ref.Version}
 	if tag.Branch == mainBranch {

@@ -43,7 +43,7 @@ func CheckBranchName(name string) error {
 		if !branchSegment().MatchString(segment) || segment == "." {
 			return refuse(`use letters, digits, ".", "-" and "_", in parts separated by single slashes`)
 		}
-		if i > 0 && slices.Contains([]string{"data", "_versions", "_deletions", "_indices", "_transactions", "_refs"}, segment) {
+		if i > 0 && slices.Contains([]string{"data", "_versions", "_deletions", "_indices", "_transactions", "_refs"}, strings.ToLower(segment)) {
 			return refuse(fmt.Sprintf("Lance keeps the files of a branch in a folder called %q", segment))
 		}
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
@@ -65,12 +66,26 @@ func Run(ctx context.Context, view *table.View, q *ir.Query, args ir.Args, opts 
 		return nil, fault.New(fault.Invalid, "query %s is a mutation, and only a read gives rows", q.Name)
 	}
 	config, dice := opts.config(args)
-	p, err := plan.New(ctx, view, q.Read, args, dice)
-	if err != nil {
-		return nil, err
+	known, found := cache.Peek[prepared](view.Plans, q)
+	if !found || dice != nil || !known.plan.Serves(args) {
+		p, err := plan.New(ctx, view, q.Read, args, dice)
+		if err != nil {
+			return nil, err
+		}
+		if known = (prepared{p, column.ResultSchema(q.Read)}); dice == nil {
+			cache.Put(view.Plans, q, known, planFootprint)
+		}
 	}
-	return &Result{ctx, p, config, column.ResultSchema(q.Read)}, nil
+	return &Result{ctx, known.plan, config, known.schema}, nil
 }
+
+// prepared is the last plan made for a query on a view.
+type prepared struct {
+	plan   *plan.Plan
+	schema *arrow.Schema
+}
+
+const planFootprint = 4 << 10
 
 func (o Options) config(args ir.Args) (c op.Config, dice *rand.Rand) {
 	c = op.Config{Args: args, Memory: o.MemoryLimit, Embed: o.Embed}

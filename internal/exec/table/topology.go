@@ -17,6 +17,19 @@ import (
 // Topology returns the adjacency of an edge type. An edge with an end that
 // names no node is not in it.
 func (v *View) Topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
+	v.crossed.LoadOrStore(edge, nil)
+	return v.topology(ctx, edge)
+}
+
+// Warm opens the topologies that were asked of the view before, so that the
+// next traversal need not. What it cannot open, that traversal reports.
+func (v *View) Warm(ctx context.Context) {
+	for _, edge := range v.crossedBefore {
+		_, _ = v.topology(ctx, edge)
+	}
+}
+
+func (v *View) topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
 	if g, ok := v.topologies.Load(edge); ok {
 		return g.(*topology.Graph), nil
 	}

@@ -16,6 +16,9 @@ type Opener = func(context.Context, *catalog.Entity) (*dataset.Dataset, error)
 
 // View is one snapshot. It opens each table when first asked for it.
 type View struct {
+	// Plans is for the query engine, whose plans hold on to the view's tables.
+	Plans *cache.Cache
+
 	cache   *cache.Cache
 	catalog *catalog.Catalog
 	open    Opener
@@ -23,11 +26,16 @@ type View struct {
 	tables     sync.Map                   // *catalog.Entity to *Table
 	topologies sync.Map                   // *catalog.Entity to *topology.Graph
 	earlier    map[*catalog.Entity]*Table // from the views before
+
+	crossed       sync.Map          // the edge types whose topology was asked for
+	crossedBefore []*catalog.Entity // the same, of the view before
 }
+
+const planBytes = 1 << 20
 
 // NewView returns a view of the tables that open gives. The cache may be nil.
 func NewView(c *cache.Cache, cat *catalog.Catalog, open Opener) *View {
-	return &View{cache: c, catalog: cat, open: open}
+	return &View{Plans: cache.New(planBytes), cache: c, catalog: cat, open: open}
 }
 
 // Next returns the view of another snapshot. Where open gives the very dataset
@@ -44,6 +52,9 @@ func (v *View) Next(cat *catalog.Catalog, open Opener) *View {
 	for e, t := range v.tables.Range {
 		next.earlier[e.(*catalog.Entity)] = t.(*Table)
 		t.(*Table).release()
+	}
+	for e := range v.crossed.Range {
+		next.crossedBefore = append(next.crossedBefore, e.(*catalog.Entity))
 	}
 	return next
 }

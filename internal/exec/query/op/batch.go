@@ -90,7 +90,7 @@ func sized[T any](s []T, n int) []T {
 	if n <= cap(s) {
 		return s[:n]
 	}
-	return append(make([]T, 0, max(n, 2*cap(s))), s...)[:n]
+	return append(make([]T, 0, max(n, 2*cap(s), 16)), s...)[:n]
 }
 
 // counting fills s with 0 to n-1.

@@ -49,6 +49,10 @@ func (p *planner) indexFor(c *cond) Kind {
 	kind := Select
 	switch e := c.expr.(type) {
 	case *ir.Compare:
+		// Lookup reads its key as it runs, and no estimate needs that of a unique property.
+		if prop, ok := e.Left.(*ir.Prop); !ok || e.Op != ir.Eq || !isUnique(prop) {
+			p.value(e.Right)
+		}
 		bound := table.Bound{Value: p.args.Value(e.Right), Exclusive: e.Op == ir.Lt || e.Op == ir.Gt}
 		switch subject = e.Left; {
 		case !ir.Constant(e.Right):
@@ -63,11 +67,11 @@ func (p *planner) indexFor(c *cond) Kind {
 			c.low, c.predicate = bound, table.Between(bound, c.high)
 		}
 	case *ir.In:
-		if items, ok := p.args.Value(e.List).([]any); ok {
+		if items, ok := p.value(e.List).([]any); ok {
 			subject, c.predicate = e.Item, table.In(items)
 		}
 	case *ir.StartsWith:
-		if prefix, ok := p.args.Value(e.Prefix).(string); ok {
+		if prefix, ok := p.value(e.Prefix).(string); ok {
 			subject, c.predicate = e.Text, table.Prefix(prefix)
 		}
 	case *ir.IsNull:
@@ -94,7 +98,7 @@ func (p *planner) alternatives(e *ir.Or) (prop *ir.Prop, items []any) {
 		if !ok || prop != nil && *left != *prop {
 			return nil, nil
 		}
-		prop, items = left, append(items, p.args.Value(equal.Right))
+		prop, items = left, append(items, p.value(equal.Right))
 	}
 	return prop, items
 }
@@ -125,7 +129,7 @@ func (p *planner) estimateText(e *ir.Search) float64 {
 		p.fail(err)
 		return 1
 	}
-	words, _ := p.args.Value(e.Query).(string)
+	words, _ := p.value(e.Query).(string)
 	rows, err := searcher.Estimate(p.ctx, words)
 	p.fail(err)
 	return min(1, max(float64(rows), 0.5)/p.size(e.Field.Var))

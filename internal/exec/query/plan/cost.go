@@ -86,7 +86,7 @@ func (p *planner) guess(e ir.Expr) float64 {
 		}
 		return 0.33
 	case *ir.In:
-		if items, ok := p.args.Value(e.List).([]any); ok {
+		if items, ok := p.value(e.List).([]any); ok {
 			return min(1, float64(len(items))*p.guessEqual(e.Item))
 		}
 		return 0.1

@@ -12,6 +12,7 @@ func (p *planner) read(r *ir.Read) *Step {
 	out := &Output{Columns: r.Columns, Limit: Unbounded}
 	if limit, ok := p.args.Limit(r); ok {
 		out.Limit = limit
+		p.value(r.Limit)
 	}
 	out.Order = totalOrder(r)
 	grouped := r.Grouped || r.Distinct

@@ -18,6 +18,7 @@ import (
 	"iter"
 	"math"
 	"math/bits"
+	"reflect"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
@@ -75,6 +76,24 @@ type Plan struct {
 	Root   *Step
 
 	Fusions map[*ir.RRF]*Ranking // expressions that are equal share one
+
+	assumed []assumption
+}
+
+// assumption is a parameter, or now(), whose value went into a plan.
+type assumption struct {
+	expr  ir.Expr
+	value any
+}
+
+// Serves reports whether p is also the plan for other arguments.
+func (p *Plan) Serves(args ir.Args) bool {
+	for _, a := range p.assumed {
+		if !reflect.DeepEqual(args.Value(a.expr), a.value) {
+			return false
+		}
+	}
+	return true
 }
 
 // Kind says what a step does.

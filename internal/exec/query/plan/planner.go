@@ -82,6 +82,16 @@ func newPlanner(ctx context.Context, view *table.View, vars []*ir.Var, args ir.A
 	return p, nil
 }
 
+// value returns that of a constant, and binds the plan to it. See [Plan.Serves].
+func (p *planner) value(e ir.Expr) any {
+	v := p.args.Value(e)
+	switch e.(type) {
+	case *ir.Param, *ir.Now:
+		p.assumed = append(p.assumed, assumption{e, v})
+	}
+	return v
+}
+
 // choose settles a choice between two ways that give the same answer.
 func (p *planner) choose(cheaper bool) bool {
 	if p.dice != nil {

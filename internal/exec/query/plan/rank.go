@@ -111,5 +111,5 @@ func (b *block) without(drop func(*cond) bool) *block {
 // sameSearch reports whether cond is true of just the nodes that score finds.
 func (p *planner) sameSearch(cond ir.Expr, score *ir.BM25) bool {
 	search, ok := cond.(*ir.Search)
-	return ok && search.Edits == nil && *search.Field == *score.Field && p.args.Value(search.Query) == p.args.Value(score.Query)
+	return ok && search.Edits == nil && *search.Field == *score.Field && p.value(search.Query) == p.value(score.Query)
 }

@@ -92,7 +92,10 @@ func (p *planner) nestedIn(found []nestedPattern, e ir.Expr) []nestedPattern {
 		return append(found, nestedPattern{e.Pattern, Unbounded})
 	case *ir.Compare:
 		count, _ := e.Left.(*ir.Count)
-		if n, ok := p.args.Value(e.Right).(int64); count != nil && ok && n < Unbounded {
+		if count == nil {
+			break
+		}
+		if n, ok := p.value(e.Right).(int64); ok && n < Unbounded {
 			return append(found, nestedPattern{count.Pattern, uint64(max(n, 0)) + 1})
 		}
 	}

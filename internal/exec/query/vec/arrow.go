@@ -33,6 +33,9 @@ func (v *Vec) AppendCells(a arrow.Array, rows []uint64, shift uint64) {
 func (v *Vec) appendValid(a arrow.Array, rows []uint64, shift uint64) {
 	switch a := a.(type) {
 	case *array.String:
+		if v.Strings == nil {
+			v.Strings = make([]string, 0, max(len(rows), 16))
+		}
 		for _, row := range rows {
 			v.Strings = append(v.Strings, a.Value(int(row+shift)))
 		}
