@@ -7,13 +7,15 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 TOOLS     := $(CURDIR)/.tools
 VERSITYGW := $(TOOLS)/versitygw-v1.8.0/versitygw
 GOLANGCI  := $(TOOLS)/golangci-lint-v2.15.0/golangci-lint
+APIDIFF   := $(TOOLS)/apidiff-e1094eeca1b5/apidiff
+PUBLIC    := . fragments lanceformat objstore objstore/s3 server
 VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 PLATFORMS := linux/amd64 linux/arm64 linux/386 linux/s390x darwin/arm64 windows/amd64 freebsd/amd64
 FUZZTIME  ?= 5m
 SIZE      ?= quick
 SUITES    ?= $(patsubst bench/%/main.go,%,$(wildcard bench/*/main.go))
 
-.PHONY: build demo test test-s3 race compat lint cross soak fuzz bench generate dist clean
+.PHONY: build demo test test-s3 race compat lint api api-record cross soak fuzz bench generate dist clean
 
 build:
 	go build -o bin/ ./cmd/omnigraph
@@ -43,6 +45,16 @@ lint: $(GOLANGCI) $(TOOLS)/compat/installed
 	$(TOOLS)/compat/bin/ruff check .
 	$(TOOLS)/compat/bin/mypy compat/py
 	for script in $(wildcard bench/*/*.py); do $(TOOLS)/compat/bin/mypy $$script || exit 1; done
+
+# Each public package has a record in api/. apidiff prints what breaks it, and exits with 0 all the same.
+record = api/$(subst /,-,$(patsubst .,omnigraph,$1)).export
+
+api: $(APIDIFF)
+	@$(foreach p,$(PUBLIC),broken=$$($(APIDIFF) -incompatible $(call record,$p) ./$p) && \
+		{ [ -z "$$broken" ] || { echo "package $p is incompatible with its record:"; echo "$$broken"; false; }; } && ) true
+
+api-record: api
+	$(foreach p,$(PUBLIC),$(APIDIFF) -w $(call record,$p) ./$p && ) true
 
 cross:
 	for platform in $(PLATFORMS); do \
@@ -84,3 +96,6 @@ $(VERSITYGW):
 
 $(GOLANGCI):
 	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+$(APIDIFF):
+	GOBIN=$(@D) go install golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5

@@ -138,7 +138,7 @@ func fromJSONL(ctx context.Context, r *harness.Run, f files) error {
 	if err == nil && r.Reference != "" {
 		var theirs harness.Process
 		theirs, err = f.load(ctx, r.Reference, "graph.jsonl")
-		row.PeerName, row.Peer, row.Target = "reference", theirs.Elapsed.Seconds(), 5
+		row.PeerName, row.Peer, row.Target = "0.8.0", theirs.Elapsed.Seconds(), 5
 	}
 	r.Report(row)
 	return err

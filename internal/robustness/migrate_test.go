@@ -36,8 +36,12 @@ var migratedStory = strings.Replace(oldStory, "= [a b s unrecorded]", "ID(SIDE)o
 
 // oldGraph puts a graph of format 1 in a store.
 func oldGraph(t *testing.T, store objstore.Store) objstore.Store {
+	return unpack(t, "testdata/format1.zip", store)
+}
+
+func unpack(t *testing.T, name string, store objstore.Store) objstore.Store {
 	t.Helper()
-	archive, err := zip.OpenReader("testdata/format1.zip")
+	archive, err := zip.OpenReader(name)
 	storetest.Must(t, err)
 	for _, file := range archive.File {
 		data, err := fs.ReadFile(archive, file.Name)
