@@ -38,7 +38,7 @@ const (
 	writeBack = 8 << 20
 )
 
-func (l *local) Put(ctx context.Context, key string, data []byte, opts ...PutOption) error {
+func (l *local) Put(ctx context.Context, key string, data []byte, opts ...WriteOption) error {
 	if slices.Contains(opts, NoSync) {
 		return l.write(ctx, key, data, replaceUnsynced)
 	}
@@ -182,7 +182,7 @@ func (l *local) settle(dir string) error {
 	return nil
 }
 
-func (l *local) Delete(ctx context.Context, key string, opts ...PutOption) error {
+func (l *local) Delete(ctx context.Context, key string, opts ...WriteOption) error {
 	name, err := l.path(ctx, key)
 	if err != nil {
 		return err

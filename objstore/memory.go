@@ -138,7 +138,7 @@ func (m *memory) below(prefix string) []Info {
 	return infos
 }
 
-func (m *memory) Put(ctx context.Context, key string, data []byte, _ ...PutOption) error {
+func (m *memory) Put(ctx context.Context, key string, data []byte, _ ...WriteOption) error {
 	return m.set(ctx, key, slices.Clone(data), replace)
 }
 
@@ -171,7 +171,7 @@ func (m *memory) NewWriter(ctx context.Context, key string) (Writer, error) {
 	return &memoryWriter{ctx: ctx, store: m, key: key}, nil
 }
 
-func (m *memory) Delete(ctx context.Context, key string, _ ...PutOption) error {
+func (m *memory) Delete(ctx context.Context, key string, _ ...WriteOption) error {
 	if err := admit(ctx, key); err != nil {
 		return err
 	}

@@ -44,7 +44,7 @@ type Store interface {
 	List(ctx context.Context, dir string) iter.Seq2[Info, error]
 
 	// Put writes an object, replacing any that is there.
-	Put(ctx context.Context, key string, data []byte, opts ...PutOption) error
+	Put(ctx context.Context, key string, data []byte, opts ...WriteOption) error
 
 	// Create writes an object if the key is free and fails with [ErrExist]
 	// otherwise. Of any number of racing calls exactly one succeeds, and the
@@ -55,7 +55,7 @@ type Store interface {
 	NewWriter(ctx context.Context, key string) (Writer, error)
 
 	// Delete removes an object. A missing object is not an error.
-	Delete(ctx context.Context, key string, opts ...PutOption) error
+	Delete(ctx context.Context, key string, opts ...WriteOption) error
 }
 
 // Info describes an object.
@@ -86,10 +86,10 @@ type Writer interface {
 	Abort()
 }
 
-// PutOption changes how [Store.Put] or [Store.Delete] behaves. Each only
+// WriteOption changes how [Store.Put] or [Store.Delete] behaves. Each only
 // permits something, so a store may ignore any, and those that it does not know.
-type PutOption int
+type WriteOption int
 
 // NoSync lets a power cut undo the call, or leave the object cut short or
 // zeroed. It is for hints and other objects whose loss costs only time.
-const NoSync PutOption = 1
+const NoSync WriteOption = 1

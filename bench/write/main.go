@@ -5,12 +5,17 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -27,7 +32,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 	for _, part := range []struct {
 		name string
 		run  func(context.Context, *harness.Run) error
-	}{{"commit", commits}, {"merge", smallMerges}, {"memory", largeMerge}} {
+	}{{"commit", commits}, {"model", modelled}, {"merge", smallMerges}, {"memory", largeMerge}} {
 		if r.Wants(part.name) {
 			if err := part.run(ctx, r); err != nil {
 				return fmt.Errorf("%s: %w", part.name, err)
@@ -62,8 +67,8 @@ func (a *ageing) open(ctx context.Context) error {
 	return err
 }
 
-func grow(ctx context.Context, dir string, commits int) (*ageing, time.Duration, error) {
-	g, err := omnigraph.Init(ctx, dir, schema, nil)
+func grow(ctx context.Context, store objstore.Store, commits int) (*ageing, time.Duration, error) {
+	g, err := omnigraph.Init(ctx, "", schema, &omnigraph.Options{Store: store})
 	a, start := &ageing{g: g}, time.Now()
 	for err == nil && a.commits < commits {
 		err = a.commit(ctx)
@@ -71,27 +76,54 @@ func grow(ctx context.Context, dir string, commits int) (*ageing, time.Duration,
 	return a, time.Since(start), err
 }
 
-func commits(ctx context.Context, r *harness.Run) error {
-	disk, files := objstore.NewLocal(filepath.Join(r.Dir, "disk")), 0
+// rate reports what a synced file costs in a store, and then the commits a second into it.
+func rate(ctx context.Context, r *harness.Run, where string, store objstore.Store, commits int) (*ageing, error) {
+	files := 0
 	synced, err := harness.Median(500, func() error {
 		files++
-		return disk.Create(ctx, fmt.Sprint(files), make([]byte, 1024))
+		return store.Create(ctx, fmt.Sprint("scratch/", files), make([]byte, 1024))
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	r.Report(harness.Row{Case: "a synced file of 1 KiB", Unit: "ms", Ours: harness.Millis(synced)})
-
-	age := harness.Pick(r, 1000, 10_000, 10_000)
-	old, took, err := grow(ctx, filepath.Join(r.Dir, "old"), age)
-	if err != nil {
-		return err
-	}
+	a, took, err := grow(ctx, store, commits)
 	r.Report(harness.Row{
-		Case: fmt.Sprintf("one-row commits, over the first %d", age), Unit: "/s", Ours: float64(age) / took.Seconds(),
-		PeerName: "goal", Peer: 300, HigherIsBetter: true, Target: 1,
+		Case: fmt.Sprintf("the first %d one-row commits, %s", commits, where), Unit: "/s", Ours: float64(commits) / took.Seconds(),
+		PeerName: "goal", Peer: 300, HigherIsBetter: true, Target: 1, Note: fmt.Sprintf("a synced file of 1 KiB takes %.2f ms", harness.Millis(synced)),
 	})
-	young, _, err := grow(ctx, filepath.Join(r.Dir, "young"), 100)
+	return a, err
+}
+
+// syncCost is that of the disk which the goal for commits assumes.
+const syncCost = 400 * time.Microsecond
+
+// modelled stands in for that disk: files are in Linux's RAM disk, and each synced
+// write first spins for syncCost, since a sleep cannot be so short. Writes may overlap.
+func modelled(ctx context.Context, r *harness.Run) error {
+	dir, err := os.MkdirTemp("/dev/shm", "omnigraph-bench-")
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	store := storetest.Wrap(objstore.NewLocal(dir), storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+		for start := time.Now(); op.Kind.Writes() && !op.NoSync && time.Since(start) < syncCost; {
+			runtime.Gosched()
+		}
+		return nil
+	}})
+	_, err = rate(ctx, r, "on a modelled disk", store, harness.Pick(r, 500, 5000, 10_000))
+	return err
+}
+
+func commits(ctx context.Context, r *harness.Run) error {
+	age := harness.Pick(r, 1000, 10_000, 10_000)
+	old, err := rate(ctx, r, "on this disk", objstore.NewLocal(filepath.Join(r.Dir, "old")), age)
+	if err != nil {
+		return err
+	}
+	young, _, err := grow(ctx, objstore.NewLocal(filepath.Join(r.Dir, "young")), 100)
 	if err != nil {
 		return err
 	}

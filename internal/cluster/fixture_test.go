@@ -74,7 +74,7 @@ func (b below) List(ctx context.Context, dir string) iter.Seq2[objstore.Info, er
 	}
 }
 
-func (b below) Put(ctx context.Context, key string, data []byte, opts ...objstore.PutOption) error {
+func (b below) Put(ctx context.Context, key string, data []byte, opts ...objstore.WriteOption) error {
 	return b.inner.Put(ctx, b.key(key), data, opts...)
 }
 
@@ -86,7 +86,7 @@ func (b below) NewWriter(ctx context.Context, key string) (objstore.Writer, erro
 	return b.inner.NewWriter(ctx, b.key(key))
 }
 
-func (b below) Delete(ctx context.Context, key string, opts ...objstore.PutOption) error {
+func (b below) Delete(ctx context.Context, key string, opts ...objstore.WriteOption) error {
 	return b.inner.Delete(ctx, b.key(key), opts...)
 }
 

@@ -191,7 +191,7 @@ func (h *home) open(ctx context.Context, o object, size int64) (objstore.Object,
 	return store.Open(ctx, o.key, size)
 }
 
-func (h *home) deleteAll(ctx context.Context, keys []string, opts ...objstore.PutOption) error {
+func (h *home) deleteAll(ctx context.Context, keys []string, opts ...objstore.WriteOption) error {
 	return forEach(ctx, len(keys), func(ctx context.Context, i int) error { return h.store.Delete(ctx, keys[i], opts...) })
 }
 

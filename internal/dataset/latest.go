@@ -41,7 +41,7 @@ func (h *home) readMarker(ctx context.Context, name string) (uint64, error) {
 	return marker.Version, nil
 }
 
-func (h *home) writeMarker(ctx context.Context, name string, version uint64, opts ...objstore.PutOption) error {
+func (h *home) writeMarker(ctx context.Context, name string, version uint64, opts ...objstore.WriteOption) error {
 	return h.store.Put(ctx, h.key(versionsDir, name), fmt.Appendf(nil, `{"version":%d}`, version), opts...)
 }
 

@@ -323,7 +323,7 @@ type editedSidecars struct {
 	edit func(string) string
 }
 
-func (s editedSidecars) Put(ctx context.Context, key string, data []byte, opts ...objstore.PutOption) error {
+func (s editedSidecars) Put(ctx context.Context, key string, data []byte, opts ...objstore.WriteOption) error {
 	if strings.HasPrefix(key, "__recovery/") && strings.HasSuffix(key, ".json") {
 		if data = []byte(s.edit(string(data))); len(data) == 0 {
 			return nil

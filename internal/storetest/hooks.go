@@ -144,7 +144,7 @@ func (w *wrapper) List(ctx context.Context, dir string) iter.Seq2[objstore.Info,
 	}
 }
 
-func (w *wrapper) Put(ctx context.Context, key string, data []byte, opts ...objstore.PutOption) error {
+func (w *wrapper) Put(ctx context.Context, key string, data []byte, opts ...objstore.WriteOption) error {
 	op := Op{Kind: Put, Key: key, Size: int64(len(data)), NoSync: slices.Contains(opts, objstore.NoSync)}
 	return w.around(ctx, &op, func() error { return w.inner.Put(ctx, key, data, opts...) })
 }
@@ -154,7 +154,7 @@ func (w *wrapper) Create(ctx context.Context, key string, data []byte) error {
 	return w.around(ctx, &op, func() error { return w.inner.Create(ctx, key, data) })
 }
 
-func (w *wrapper) Delete(ctx context.Context, key string, opts ...objstore.PutOption) error {
+func (w *wrapper) Delete(ctx context.Context, key string, opts ...objstore.WriteOption) error {
 	op := Op{Kind: Delete, Key: key, NoSync: slices.Contains(opts, objstore.NoSync)}
 	return w.around(ctx, &op, func() error { return w.inner.Delete(ctx, key, opts...) })
 }

@@ -36,7 +36,7 @@ func (s *store) admitWrite(ctx context.Context, key string) error {
 	return s.explain("write", key, s.requireConditionalPuts(ctx))
 }
 
-func (s *store) Put(ctx context.Context, key string, data []byte, _ ...objstore.PutOption) error {
+func (s *store) Put(ctx context.Context, key string, data []byte, _ ...objstore.WriteOption) error {
 	if err := s.admitWrite(ctx, key); err != nil {
 		return err
 	}
@@ -96,7 +96,7 @@ func (s *store) Create(ctx context.Context, key string, data []byte) error {
 	return s.explain("create", key, err)
 }
 
-func (s *store) Delete(ctx context.Context, key string, _ ...objstore.PutOption) error {
+func (s *store) Delete(ctx context.Context, key string, _ ...objstore.WriteOption) error {
 	if err := s.admitWrite(ctx, key); err != nil {
 		return err
 	}
