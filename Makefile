@@ -15,7 +15,7 @@ FUZZTIME  ?= 5m
 SIZE      ?= quick
 SUITES    ?= $(patsubst bench/%/main.go,%,$(wildcard bench/*/main.go))
 
-.PHONY: build demo test test-s3 race compat lint api api-record cross soak fuzz bench generate dist clean
+.PHONY: build demo test tools test-s3 race compat lint api api-record cross soak fuzz bench generate dist clean
 
 build:
 	go build -o bin/ ./cmd/omnigraph
@@ -27,7 +27,9 @@ demo: build
 test:
 	go test ./...
 
-# The same, with the tests that skip for want of an S3 server.
+tools: $(TOOLS)/compat/installed $(VERSITYGW) $(GOLANGCI) $(APIDIFF)
+
+# The same as test, with the tests that skip for want of an S3 server.
 test-s3: $(VERSITYGW)
 	OMNIGRAPH_S3_SERVER=$(VERSITYGW) $(MAKE) test
 

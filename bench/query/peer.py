@@ -18,6 +18,7 @@ TABLES = {
     "Holds": "REL TABLE Holds(FROM Shelf TO Doc)",
 }
 TIMEOUT_MS = 120_000
+SHAPE_SECONDS = 5  # after which a slow shape is not repeated
 RRF_K = 60
 FUSED_ROWS = 10
 
@@ -55,8 +56,10 @@ def measure(connection: Any, shape: dict[str, Any]) -> dict[str, Any]:
         return results[0] if len(results) == 1 else fuse(results)
 
     answers = [run(call) for call in calls]
-    times = []
+    times: list[float] = []
     for call in calls * shape["repeats"]:
+        if len(times) >= len(calls) and sum(times) > SHAPE_SECONDS:
+            break
         start = time.perf_counter()
         run(call)
         times.append(time.perf_counter() - start)
