@@ -94,6 +94,12 @@ func TestReferenceCommandLineUsesOurServer(t *testing.T) {
 	c.useEveryVerb(graph)
 }
 
+func TestOurCommandLineUsesOurServerAlike(t *testing.T) {
+	t.Setenv("OMNIGRAPH_HOME", t.TempDir())
+	graph, url := serveParts(t)
+	newClient(t, ourProgram, url).useEveryVerb(graph)
+}
+
 // referenceServer starts the omnigraph-server beside the reference on a cluster
 // like that of serveParts, or skips.
 func referenceServer(t *testing.T) (*omnigraph.Graph, string) {

@@ -76,13 +76,14 @@ func (a *app) export(ctx context.Context, service api.Service, req api.ExportReq
 	if toStdout && req.Format == datafile.Parquet && terminalOf(a.streams.Out) != nil {
 		return usagef("Parquet is not for a terminal: give --out, or redirect the output")
 	}
+	names, perType := slices.Concat(req.Types, req.Tables), req.Format != datafile.JSONL
+	toFolder := !toStdout && (isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || named == "" && perType && len(names) != 1)
+	// A policy may allow export and not read, and one file can do without the list of tables.
 	snapshot, err := service.Snapshot(ctx, req.At)
-	if err != nil {
+	if err != nil && (toFolder || api.ErrorOf(err).Kind != api.Forbidden) {
 		return err
 	}
-	names, perType := slices.Concat(req.Types, req.Tables), req.Format != datafile.JSONL
 	tables, rows := chosenTables(snapshot, names)
-	toFolder := !toStdout && (isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || named == "" && perType && len(names) != 1)
 	if !toFolder && perType && len(tables) > 1 {
 		return usagef("a %s file holds one type, and %d are chosen: pick one with --type, or give --out a folder", req.Format, len(tables))
 	}
