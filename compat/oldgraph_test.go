@@ -3,6 +3,7 @@ package compat
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -63,6 +64,13 @@ func TestPylanceReadsWhatWeMigrate(t *testing.T) {
 // The reference refuses the older formats, and works on what we make of them.
 func TestTheReferenceUsesWhatWeMigrate(t *testing.T) {
 	reference, graph := referenceProgram(t), oldGraph(t, 1)
+	// The old releases wrote these beside the schema too, and the reference needs them.
+	fresh := filepath.Join(t.TempDir(), "fresh")
+	_, err := reference.call(t.Context(), []string{"init", "--schema", filepath.Join(graph, "_schema.pg"), fresh})
+	storetest.Must(t, err)
+	for _, name := range []string{"_schema.ir.json", "__schema_state.json"} {
+		storetest.Must(t, os.Rename(filepath.Join(fresh, name), filepath.Join(graph, name)))
+	}
 	if _, err := reference.try(t, graph, "export G"); err == nil {
 		t.Fatal("the reference reads the old graph")
 	}
