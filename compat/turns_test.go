@@ -185,14 +185,20 @@ func TestEachWritesUnderTheOthersIndexes(t *testing.T) {
 			ask(reference, plain...)
 			ask(ourProgram, slices.Concat(plain, searches)...)
 
-			// The reference searches only what its own optimize has indexed.
-			for i, p := range []program{sides.other, sides.builder} {
-				do(p, "optimize G")
-				hasIndexes(t, "shared", slices.Concat(ourKinds, theirKinds)...)
-				ask(reference, slices.Concat(plain, searches)...)
-				ask(ourProgram, slices.Concat(plain, searches)...)
-				do(p, writes(fmt.Sprint("t", 10+5*i))...)
-			}
+			do(ourProgram, "optimize G")
+			ask(reference, plain...)
+			ask(ourProgram, slices.Concat(plain, searches)...)
+
+			// The reference searches only what its own optimize has indexed. That may follow
+			// only inserts: after an update it breaks its btree, even on a graph of its own.
+			do(sides.other, `mutate --store G --query tools.gq add --params '{"code":"late","to":"awl"}'`)
+			do(reference, "optimize G")
+			hasIndexes(t, "shared", slices.Concat(ourKinds, theirKinds)...)
+			ask(reference, slices.Concat(plain, searches)...)
+			ask(ourProgram, slices.Concat(plain, searches)...)
+
+			do(sides.other, writes("t10")...)
+			do(sides.builder, writes("t15")...)
 			ask(reference, plain...)
 			ask(ourProgram, slices.Concat(plain, searches)...)
 			agree(t, reference, "shared", "at the end")

@@ -237,7 +237,8 @@ func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 			if !e.IsEdge() || !renumbered(e.From) && !renumbered(e.To) {
 				continue
 			}
-			if pin, _ := a.attempt.Base.Pin(e.Key()); pin.Rows == 0 {
+			// So few edges are indexed in memory like any tail, which saves a version that changes no row.
+			if pin, _ := a.attempt.Base.Pin(e.Key()); pin.Rows < table.TailRows {
 				continue
 			}
 			if _, err := a.change(ctx, e); err != nil {

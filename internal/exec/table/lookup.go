@@ -73,7 +73,7 @@ func (c *Column) Indexed() bool {
 		cov := c.table.cover(c.btreeIndex(), nil)
 		tail := liveRows(c.table.fragmentsAt(cov.tail)...)
 		declared := c.property.Type.Scalar() && c.table.entity.Indexed(c.property)
-		return new((declared || cov.segments != nil) && tail < max(tailRows, c.table.Len()/4))
+		return new((declared || cov.segments != nil) && tail < max(TailRows, c.table.Len()/4))
 	})
 }
 

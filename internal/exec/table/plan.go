@@ -8,12 +8,12 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 )
 
-// tailRows is the length at which a small write indexes the tail.
-const tailRows = 2048
+// TailRows is the length at which a small write indexes the tail.
+const TailRows = 2048
 
 // limits are sizes in live rows, unless they say otherwise. Tests shrink them.
 type limits struct {
-	tail        int64 // see tailRows
+	tail        int64 // see TailRows
 	merge       int64 // the most old rows that a small write folds or indexes
 	mergeVector int64 // the same for a table with vectors, which cost far more to index
 	fragments   int   // the most old fragments that a small write folds or indexes
@@ -22,7 +22,7 @@ type limits struct {
 }
 
 var defaultLimits = limits{
-	tail: tailRows, merge: 64 << 10, mergeVector: 16 << 10, fragments: 64, full: 512 << 10, vectorBytes: 1 << 30,
+	tail: TailRows, merge: 64 << 10, mergeVector: 16 << 10, fragments: 64, full: 512 << 10, vectorBytes: 1 << 30,
 }
 
 // segmentRows is the most rows that a segment of an index should have.

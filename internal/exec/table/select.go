@@ -129,7 +129,7 @@ func (c *Column) Estimate(ctx context.Context, p Predicate) (int64, error) {
 		count, covered = count+n, covered+s.segments[i].rows
 	}
 	switch tail := total - covered; {
-	case tail < tailRows && (covered < tail || set.Ranges == nil && !set.Null):
+	case tail < TailRows && (covered < tail || set.Ranges == nil && !set.Null):
 		rows, err := c.searchTail(ctx, s, set, nil)
 		return min(count+int64(len(rows)), total), err
 	case covered == 0:

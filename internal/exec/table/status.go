@@ -36,7 +36,7 @@ func (s Status) Stale() bool {
 // Behind reports whether any index has a longer tail than small writes leave.
 // [Maintain] with [Load] effort cures that, and staleness.
 func (s Status) Behind() bool {
-	return slices.ContainsFunc(s.Indexes, func(ix IndexStatus) bool { return s.Rows-ix.Covered >= tailRows })
+	return slices.ContainsFunc(s.Indexes, func(ix IndexStatus) bool { return s.Rows-ix.Covered >= TailRows })
 }
 
 // Status reports on an entity's indexes. It reads nothing but the manifests of

@@ -221,12 +221,19 @@ func (q *search) run(allowed segment.Bits, count int, options Options) {
 // for each place in its beam.
 const scanSteps = 32
 
+// scanBytes of codes take about as long to scan as any walk does, and a scan also
+// finds the outlier that no near node links to.
+const scanBytes = 256 << 10
+
 // walk bounds the rows that a walk of the graph finds. It reports false, having
 // bounded none, if a scan would be faster or the walk does not fill its beam.
 func (q *search) walk(allowed segment.Bits, count, width int) bool {
 	layers := &q.header.Layers
 	share := float64(count) / float64(q.Len())
 	if width <= 0 {
+		if count <= scanBytes/q.codec.stride {
+			return false
+		}
 		width = defaultBeam(q.k, q.header.Beam, share)
 	}
 	width = max(width, q.k)
