@@ -24,8 +24,9 @@ demo: build
 	rm -rf demo.omni
 	sh examples/observatory/demo.sh bin/omnigraph demo.omni
 
+# Vetting is left to lint, which does all of it.
 test:
-	go test ./...
+	go test -vet=off ./...
 
 tools: $(TOOLS)/compat/installed $(VERSITYGW) $(GOLANGCI) $(APIDIFF)
 
@@ -38,7 +39,7 @@ race:
 
 # Checks against pylance, and against Omnigraph 0.8.0 if OMNIGRAPH_REFERENCE names its binary.
 compat: $(TOOLS)/compat/installed $(VERSITYGW)
-	OMNIGRAPH_PYTHON=$(TOOLS)/compat/bin/python OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -count=1 -timeout 30m ./compat
+	OMNIGRAPH_PYTHON=$(TOOLS)/compat/bin/python OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -vet=off -count=1 -timeout 30m ./compat
 
 lint: $(GOLANGCI) $(TOOLS)/compat/installed
 	go vet ./...

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // forkProperty marks the first version of a table's branch with the pin that it
@@ -39,6 +40,9 @@ func (s *Snapshot) Writable(ctx context.Context, key string) (*dataset.Dataset, 
 	for {
 		fork, free, err := s.findFork(ctx, pinned, opts.Properties[forkProperty])
 		if err == nil && fork == nil {
+			err = s.checkUnforked(ctx, key)
+		}
+		if err == nil && fork == nil {
 			// The ref goes first, so that a fork which exists has one.
 			opts.Version = free
 			if _, err = pinned.LinkBranch(ctx, s.Branch(), opts); err == nil {
@@ -53,6 +57,29 @@ func (s *Snapshot) Writable(ctx context.Context, key string) (*dataset.Dataset, 
 		}
 		return fork, nil
 	}
+}
+
+// checkUnforked comes between choosing a fork's number and taking it. Had the branch been
+// made again, or its fork been written on and cleaned up, that number would be on top of live versions.
+func (s *Snapshot) checkUnforked(ctx context.Context, key string) error {
+	head, err := s.Latest(ctx)
+	if err != nil {
+		return err
+	}
+	pin, _ := s.Pin(key)
+	if now, _ := head.Pin(key); !now.Same(pin) {
+		return &ConflictError{Table: key, Expected: pin.Version, Actual: now.Version}
+	}
+	return nil
+}
+
+// Latest returns the head of the life of the branch that s is of.
+func (s *Snapshot) Latest(ctx context.Context) (*Snapshot, error) {
+	head, err := s.m.Head(ctx, s.Branch())
+	if err == nil && head.Incarnation() != s.Incarnation() {
+		return nil, fault.New(fault.NotFound, "branch %q was deleted during the write, and its name has been used again", s.Branch())
+	}
+	return head, err
 }
 
 // findFork returns the fork with a mark, or else a number for it that is above

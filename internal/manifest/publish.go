@@ -43,6 +43,11 @@ func (m *Manifest) Publish(ctx context.Context, base *Snapshot, change *Change, 
 	p := publisher{m: m, change: change, ready: ready}
 	for {
 		published, again, err := p.try(ctx, base)
+		// A deletion or a cleanup has taken base's files: the head says what holds now.
+		if errors.Is(err, objstore.ErrNotExist) && p.readyErr == nil {
+			current, fenceErr := base.Unfenced(ctx)
+			again = !current && (fenceErr == nil || errors.Is(fenceErr, fault.NotFound))
+		}
 		if again {
 			base, err = m.Head(ctx, base.Branch())
 		}
@@ -61,6 +66,8 @@ type publisher struct {
 	m      *Manifest
 	change *Change
 	ready  func() error
+	// readyErr is what ready returned. No other version to build on can cure it.
+	readyErr error
 	// doubt is set while a version that this publisher sent may be in the lineage.
 	doubt      bool
 	sent       uint64 // the number of that version
@@ -169,8 +176,8 @@ func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*dataset.Tx, s
 	if err == nil {
 		err = tx.Flush(ctx)
 	}
-	if readyErr := <-readied; readyErr != nil {
-		err = readyErr
+	if p.readyErr = <-readied; p.readyErr != nil {
+		err = p.readyErr
 	}
 	if err != nil {
 		_ = tx.Abort(ctx) // cleanup gets what this misses

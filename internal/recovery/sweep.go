@@ -59,14 +59,23 @@ func (c *Coordinator) settleAll(ctx context.Context, sidecars []objstore.Info, a
 	return settled, nil
 }
 
+const maxSettles = 4
+
 // settle ends an attempt one way or the other, records that, and deletes the
 // sidecar last. It returns the attempt's commit if that is published, even when
 // a later step fails. own says that the caller is the attempt's writer.
 func (c *Coordinator) settle(ctx context.Context, s *sidecar, own bool) (published manifest.Published, err error) {
-	if s.bookkeeping() {
-		err = c.restore(ctx, s.Branch, []*sidecar{s}, true)
-	} else {
-		published, err = c.settleCommit(ctx, s, own)
+	// A deletion or a cleanup can take files from under any step, and each may be repeated.
+	for range maxSettles {
+		if s.bookkeeping() {
+			err = c.restore(ctx, s.Branch, []*sidecar{s}, true)
+		} else {
+			published, err = c.settleCommit(ctx, s, own)
+		}
+		overtaken := errors.Is(err, objstore.ErrNotExist) || errors.Is(err, fault.Gone) || errors.Is(err, fault.NotFound)
+		if published.Commit.ID != "" || !overtaken {
+			break
+		}
 	}
 	if err != nil {
 		return published, err

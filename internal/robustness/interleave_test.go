@@ -331,7 +331,7 @@ func TestInterleavingsAreSerializable(t *testing.T) {
 			t.Parallel()
 			for seed := range seeds(24) {
 				if err := interleave(t, sc, seed, func(s objstore.Store) objstore.Store { return s }); err != nil {
-					t.Fatalf("seed %d: %v", seed, err)
+					t.Errorf("seed %d: %v", seed, err)
 				}
 			}
 		})

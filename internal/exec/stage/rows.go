@@ -1,12 +1,15 @@
 package stage
 
 import (
+	"cmp"
 	"context"
+	"errors"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
 
@@ -27,15 +30,25 @@ type Rows struct {
 // Rows that break a rule are reported to found. With noFork their files go beside
 // the pinned version's, even if that is of another branch.
 func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, noFork bool, found *Violations) (*Rows, error) {
-	open := s.Writable
-	if noFork {
-		open = s.Table
+	for {
+		open := s.Writable
+		if noFork {
+			open = s.Table
+		}
+		d, err := open(ctx, e.Key())
+		if err == nil {
+			return &Rows{entity: e, stager: d.Stage(ctx, nil), found: found}, nil
+		}
+		// If the table has been forked or cleaned up since, the head's version will do as well.
+		if !errors.Is(err, fault.Conflict) && !errors.Is(err, fault.Gone) {
+			return nil, err
+		}
+		head, headErr := s.Latest(ctx)
+		if headErr != nil || head.Version() == s.Version() {
+			return nil, cmp.Or(headErr, err)
+		}
+		s = head
 	}
-	d, err := open(ctx, e.Key())
-	if err != nil {
-		return nil, err
-	}
-	return &Rows{entity: e, stager: d.Stage(ctx, nil), found: found}, nil
 }
 
 // Batch is rows with the columns of their entity.
