@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -134,21 +135,20 @@ func measure(ctx context.Context, store objstore.Store, dir string, rows []arrow
 		}
 		return harness.Millis(d)
 	}
-	f.Write = median(writes, func(i int) error {
-		_, err := fragments.Create(ctx, store, fmt.Sprint("written-", i), rows[0].Schema(), fragments.Rows(rows...), nil)
-		return err
-	})
-	if err != nil {
-		return f, err
-	}
-	if err := os.Rename(filepath.Join(dir, "written-0"), filepath.Join(dir, "ours")); err != nil {
-		return f, err
-	}
-	for i := 1; i < writes; i++ {
-		if err := os.RemoveAll(filepath.Join(dir, fmt.Sprint("written-", i))); err != nil {
+	// As in the peer, each write follows the removal of the last, and so can reuse its pages of memory.
+	times := make([]time.Duration, writes)
+	for i := range times {
+		if err := os.RemoveAll(filepath.Join(dir, "ours")); err != nil {
 			return f, err
 		}
+		start := time.Now()
+		if _, err := fragments.Create(ctx, store, "ours", rows[0].Schema(), fragments.Rows(rows...), nil); err != nil {
+			return f, err
+		}
+		times[i] = time.Since(start)
 	}
+	slices.Sort(times)
+	f.Write = harness.Millis(times[writes/2])
 	if f.Size, err = folderSize(filepath.Join(dir, "ours")); err != nil {
 		return f, err
 	}

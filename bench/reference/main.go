@@ -131,7 +131,7 @@ func (p pair) compare(name string, rounds int, step func(s side, round int) (har
 		}
 	}
 	median := func(i int) float64 { return harness.Millis(slices.Sorted(slices.Values(times[i]))[rounds/2]) }
-	p.Report(harness.Row{Case: name, Unit: "ms", Ours: median(0), PeerName: "0.8.0", Peer: median(1), Note: fmt.Sprintf("%d and %d MB", peak[0]/1e6, peak[1]/1e6)})
+	p.Report(harness.Row{Case: name, Unit: "ms", Ours: median(0), PeerName: "0.8.0", Peer: median(1), Note: fmt.Sprintf("at most %d and %d MB", peak[0]/1e6, peak[1]/1e6)})
 	return nil
 }
 
