@@ -57,7 +57,7 @@ func (c *Change) check(s *Snapshot, schema string) error {
 	want := &c.Expect
 	switch {
 	case want.Incarnation != s.Incarnation():
-		return notFound("branch %q was deleted during the write, and its name has been used again", s.Branch())
+		return remade(s.Branch())
 	case want.Started < s.state.Swept:
 		return fault.New(fault.Conflict, "the write has run so long that cleanup may have removed its files: run it again")
 	case want.Schema != schema || s.state.SchemaSince > want.Version:

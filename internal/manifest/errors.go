@@ -33,3 +33,7 @@ func (e *ConflictError) Error() string {
 
 // Unwrap gives the error its kind.
 func (e *ConflictError) Unwrap() error { return fault.Conflict }
+
+func remade(branch string) error {
+	return notFound("branch %q was deleted during the write, and its name has been used again", branch)
+}

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // forkProperty marks the first version of a table's branch with the pin that it
@@ -77,7 +76,7 @@ func (s *Snapshot) checkUnforked(ctx context.Context, key string) error {
 func (s *Snapshot) Latest(ctx context.Context) (*Snapshot, error) {
 	head, err := s.m.Head(ctx, s.Branch())
 	if err == nil && head.Incarnation() != s.Incarnation() {
-		return nil, fault.New(fault.NotFound, "branch %q was deleted during the write, and its name has been used again", s.Branch())
+		return nil, remade(s.Branch())
 	}
 	return head, err
 }
