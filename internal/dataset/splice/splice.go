@@ -162,8 +162,9 @@ func joinBytes(sources []arrow.ArrayData, buffer int, spans []Run) *memory.Buffe
 	for _, r := range spans {
 		size += r.Hi - r.Lo
 	}
-	// Made of words, to be aligned for any type.
-	out := arrow.GetBytes(make([]uint64, size/8+1))[:0]
+	// Made of words, to be aligned for any type. Arrow points at the first value of
+	// any buffer that has room, so one with no values gets none.
+	out := arrow.GetBytes(make([]uint64, (size+7)/8))[:0]
 	for _, r := range spans {
 		if r.Lo < r.Hi {
 			out = append(out, bytesOf(sources[r.Source], buffer)[r.Lo:r.Hi]...)

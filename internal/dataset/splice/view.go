@@ -33,7 +33,7 @@ func Nulls(t arrow.DataType, n int) arrow.Array { return array.MakeFromData(null
 
 func nulls(t arrow.DataType, n int) *array.Data {
 	zeros := func(size int) *memory.Buffer {
-		return memory.NewBufferBytes(arrow.GetBytes(make([]uint64, size/8+1))[:size])
+		return memory.NewBufferBytes(arrow.GetBytes(make([]uint64, (size+7)/8))[:size])
 	}
 	layout := t.Layout().Buffers
 	buffers := make([]*memory.Buffer, len(layout))
