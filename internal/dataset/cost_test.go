@@ -73,7 +73,7 @@ func TestLineageInTheManifest(t *testing.T) {
 			d = upsertAndFold(t, d, fmt.Sprint(i, "=a"), dataset.NewRow, opts)
 			sizes = append(sizes, d.Manifest().Size)
 		}
-		return (sizes[329] - sizes[229]) / 100
+		return (sizes[329] - sizes[229] + 50) / 100 // rounded, as a timestamp's length varies
 	}
 	// The record repeats the fragment that it adds.
 	equal(t, []int64{growth(nil), growth(&dataset.FoldOptions{ResetLineage: true})}, []int64{44, 0})
