@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path"
 
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -106,6 +107,16 @@ func (d *Dataset) Probe(ctx context.Context) (*Dataset, error) {
 		return parseManifest(h, last, file, d)
 	}
 	return h.load(ctx, last, d)
+}
+
+// HeadFolders names the folders whose objects say which version of d's branch is
+// the newest, and whether the branch exists.
+func (d *Dataset) HeadFolders() []string {
+	h := d.home
+	if h.branch == "" {
+		return []string{h.key(versionsDir, "")}
+	}
+	return []string{h.key(versionsDir, ""), path.Join(h.root, refsDir, branchRefs)}
 }
 
 // Intact reports whether d's manifest is still the one that was read and no

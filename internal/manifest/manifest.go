@@ -17,6 +17,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
@@ -38,6 +39,8 @@ type Manifest struct {
 	migrating bool
 	// root is some version of the main branch, from which others are checked out.
 	root *dataset.Dataset
+	// asked counts the times that the store was asked for a head.
+	asked atomic.Uint64
 }
 
 // Open opens the manifest of the graph at the root of a store. Unless it is

@@ -23,6 +23,8 @@ type Snapshot struct {
 	tables  []atomic.Pointer[dataset.Dataset] // beside state.Pins
 	catalog atomic.Pointer[catalog.Catalog]
 	history atomic.Pointer[History]
+	// stillHead, if set, is true while nothing has changed since s was found to be the head.
+	stillHead atomic.Pointer[func() bool]
 
 	// Derived is for the layer above, to keep what it builds from the snapshot.
 	Derived atomic.Value
