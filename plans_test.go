@@ -10,6 +10,10 @@ import (
 )
 
 func pegs(t *testing.T) *omnigraph.Snapshot {
+	return check(pegGraph(t).Snapshot(t.Context(), omnigraph.At{}))
+}
+
+func pegGraph(t *testing.T) *omnigraph.Graph {
 	g := check(omnigraph.Init(t.Context(), "", "node Peg { code: String @key  mm: I64 @index  note: String @index }  edge Ties: Peg -> Peg",
 		&omnigraph.Options{Store: objstore.NewMemory()}))
 	nodes, edges := "code,mm,note\n", "from,to\n"
@@ -21,7 +25,7 @@ func pegs(t *testing.T) *omnigraph.Snapshot {
 		{Name: "Peg.csv", Reader: strings.NewReader(nodes + b.String())},
 		{Name: "Ties.csv", Reader: strings.NewReader(edges + "p0,p1\np0,p2\np0,p3\np1,p2\n")},
 	}, nil))
-	return check(g.Snapshot(t.Context(), omnigraph.At{}))
+	return g
 }
 
 func answer(t *testing.T, s *omnigraph.Snapshot, source string, v any) string {
@@ -73,5 +77,39 @@ func TestALookUpIsPlannedOnce(t *testing.T) {
 	next := func() any { n++; return fmt.Sprint("none", n) }
 	if byKey, byOther := allocations("code", next), allocations("note", next); byKey > byOther-20 {
 		t.Errorf("%v allocations by key, and %v where each value is planned for", byKey, byOther)
+	}
+}
+
+// A plan outlives a small write, and no write that makes another plan better.
+func TestAKeptPlanFollowsTheGraph(t *testing.T) {
+	g := pegGraph(t)
+	plan := func(match string) string {
+		q := omnigraph.Query{Source: "query q() { match { $p: Peg  " + match + " } return { $p.code } }"}
+		return check(g.Query(t.Context(), omnigraph.At{}, q, nil)).Plan().String()
+	}
+	load := func(name, header, row string, n int) {
+		for i := range n {
+			header += fmt.Sprintf(row, i)
+		}
+		check(g.Load(t.Context(), []omnigraph.Source{{Name: name, Reader: strings.NewReader(header)}}, &omnigraph.LoadOptions{Mode: omnigraph.Upsert}))
+	}
+	const all, tied, short = "", "$p ties $_", "$p.mm < 3"
+	first := map[string]string{all: plan(all), tied: plan(tied), short: plan(short)}
+
+	load("Peg.csv", "code,mm,note\n", "new%d,9,oak\n", 1)
+	if got := plan(all); got != first[all] {
+		t.Errorf("one more row changed the plan to\n%s", got)
+	}
+	load("Ties.csv", "from,to\n", "p%d,p0\n", 500)
+	if plan(tied) == first[tied] {
+		t.Error("a hundred times the edges left the plan as it was")
+	}
+	load("Peg.csv", "code,mm,note\n", "p%d,0,oak\n", 5000)
+	if got := plan(short); !strings.Contains(first[short], "IndexScan") || strings.Contains(got, "IndexScan") {
+		t.Errorf("for three rows\n%s\nand for all rows\n%s", first[short], got)
+	}
+	load("Peg.csv", "code,mm,note\n", "new%d,9,oak\n", 2000)
+	if got := plan(all); !strings.Contains(got, "~7000 rows") {
+		t.Errorf("for 7000 rows:\n%s", got)
 	}
 }

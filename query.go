@@ -69,27 +69,35 @@ func (g *Graph) compile(ctx context.Context, cat *catalog.Catalog, q Query, muta
 // [Snapshot.Query], except that a read of a branch's head moves to the newer head
 // if a cleanup removes its files before it has given any row.
 func (g *Graph) Query(ctx context.Context, at At, q Query, opts *QueryOptions) (*Rows, error) {
-	var last *Snapshot
-	var start func(cause error) (*Rows, error)
-	start = func(cause error) (*Rows, error) {
-		s, err := g.Snapshot(ctx, at)
-		if err != nil {
-			return nil, err
-		}
-		if last != nil && s.Version() == last.Version() {
-			return nil, cause
-		}
-		last = s
-		rows, err := s.Query(ctx, q, opts)
-		if errors.Is(err, ErrGone) {
-			return start(err)
-		}
-		if err == nil {
-			rows.restart = start
-		}
-		return rows, err
+	return headRead{ctx, g, at, q, orZero(opts)}.start(nil, nil)
+}
+
+// headRead is a call of [Graph.Query], which can be made again.
+type headRead struct {
+	ctx  context.Context
+	g    *Graph
+	at   At
+	q    Query
+	opts QueryOptions
+}
+
+// start fails with cause if there is no newer snapshot than the last one tried.
+func (h headRead) start(last *Snapshot, cause error) (*Rows, error) {
+	s, err := h.g.Snapshot(h.ctx, h.at)
+	if err != nil {
+		return nil, err
 	}
-	return start(nil)
+	if last != nil && s.Version() == last.Version() {
+		return nil, cause
+	}
+	rows, err := s.Query(h.ctx, h.q, &h.opts)
+	if errors.Is(err, ErrGone) {
+		return h.start(s, err)
+	}
+	if err == nil {
+		rows.again = h
+	}
+	return rows, err
 }
 
 // Query plans a read. The work is done, under ctx, while the rows are read.
@@ -123,10 +131,10 @@ func (g *Graph) embedQuery(ctx context.Context, p *catalog.Property, text string
 
 // Rows is the result of a read, for one goroutine to go through once. It needs no closing.
 type Rows struct {
-	s       *Snapshot
-	name    string
-	result  *query.Result
-	restart func(cause error) (*Rows, error)
+	s      *Snapshot
+	name   string
+	result *query.Result
+	again  headRead // the zero value if the snapshot was the caller's choice
 }
 
 // Name returns the name of the query.
@@ -152,35 +160,34 @@ func (r *Rows) Columns() []string {
 // An error ends the sequence, and leaving the loop stops the read.
 func (r *Rows) Batches() iter.Seq2[arrow.RecordBatch, error] {
 	return func(yield func(arrow.RecordBatch, error) bool) {
-		for {
-			started, err := r.stream(yield)
-			if !started && r.restart != nil && errors.Is(err, ErrGone) {
-				var next *Rows
-				if next, err = r.restart(err); err == nil && next.Schema().Equal(r.Schema()) {
-					*r = *next
-					continue
-				} else if err == nil {
-					err = invalid("the schema changed during the read: run it again")
-				}
-			}
-			if err != nil {
-				yield(nil, err)
-			}
-			return
+		if err := r.each(true, func(part query.Part) bool { return yield(part.Batch, nil) }); err != nil {
+			yield(nil, err)
 		}
 	}
 }
 
-func (r *Rows) stream(yield func(arrow.RecordBatch, error) bool) (started bool, _ error) {
-	for batch, err := range r.result.Batches() {
-		if err != nil {
-			return started, r.s.readError(err)
-		}
-		if started = true; !yield(batch, nil) {
-			break
-		}
+// each runs the read. It returns nil once yield has returned false.
+func (r *Rows) each(batches bool, yield func(query.Part) bool) error {
+	started, wanted := false, true
+	err := r.result.Each(batches, func(part query.Part) bool {
+		started, wanted = true, yield(part)
+		return wanted
+	})
+	if err == nil || !wanted {
+		return nil
 	}
-	return started, nil
+	if err = r.s.readError(err); started || r.again.g == nil || !errors.Is(err, ErrGone) {
+		return err
+	}
+	next, err := r.again.start(r.s, err)
+	if err != nil {
+		return err
+	}
+	if !next.Schema().Equal(r.Schema()) {
+		return invalid("the schema changed during the read: run it again")
+	}
+	*r = *next
+	return r.each(batches, yield)
 }
 
 // QueryPlan says how a read runs, as text or as JSON. Both are for people: their

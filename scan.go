@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
-	"github.com/omnigraph-go/omnigraph/internal/exec"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 )
 
 // Values runs the read and yields each row as a new slice of Go values: nil for
@@ -17,20 +17,19 @@ import (
 // [time.Time] in UTC for Date and DateTime, []any for a list, and []float32 for a Vector.
 func (r *Rows) Values() iter.Seq2[[]any, error] {
 	return func(yield func([]any, error) bool) {
-		for batch, err := range r.Batches() {
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			for i := range int(batch.NumRows()) {
-				row := exec.Values(batch, i)
+		err := r.each(false, func(part query.Part) bool {
+			for _, row := range part.Rows {
 				for c, v := range row {
 					row[c] = goValue(v)
 				}
 				if !yield(row, nil) {
-					return
+					return false
 				}
 			}
+			return true
+		})
+		if err != nil {
+			yield(nil, err)
 		}
 	}
 }

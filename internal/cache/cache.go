@@ -31,10 +31,11 @@ type Cache struct {
 }
 
 type entry struct {
-	key, value any
-	size       int64
-	used       atomic.Bool
-	place      *list.Element
+	key   any
+	value atomic.Pointer[any] // nil once evicted, as a Ref may outlive that
+	size  int64
+	used  atomic.Bool
+	place *list.Element
 }
 
 // New returns a cache that holds at most limit bytes.
@@ -51,22 +52,48 @@ func (c *Cache) Size() int64 {
 }
 
 // Peek returns the value under key if the cache holds it.
-func Peek[V any](c *Cache, key any) (value V, ok bool) {
+func Peek[V any](c *Cache, key any) (value V, ok bool) { return read[V](c.find(key)) }
+
+func (c *Cache) find(key any) *entry {
 	if c == nil {
+		return nil
+	}
+	found, _ := c.entries.Load(key)
+	e, _ := found.(*entry)
+	return e
+}
+
+func read[V any](e *entry) (value V, ok bool) {
+	if e == nil {
 		return value, false
 	}
-	found, ok := c.entries.Load(key)
-	if !ok {
+	held := e.value.Load()
+	if held == nil {
 		return value, false
 	}
-	e := found.(*entry)
 	if !e.used.Load() {
 		e.used.Store(true)
 	}
-	if e.value != nil {
-		value = e.value.(V)
+	if *held != nil {
+		value = (*held).(V)
 	}
 	return value, true
+}
+
+// Ref finds a value again without hashing its key, for as long as the cache
+// keeps it. The zero Ref finds nothing. It is safe for concurrent use.
+type Ref[V any] struct{ entry atomic.Pointer[entry] }
+
+// Peek returns the value that r was last pointed at.
+func (r *Ref[V]) Peek() (value V, ok bool) { return read[V](r.entry.Load()) }
+
+// Point points r at the value under key, and returns it if the cache holds it.
+func (r *Ref[V]) Point(c *Cache, key any) (value V, ok bool) {
+	e := c.find(key)
+	if e != nil {
+		r.entry.Store(e)
+	}
+	return read[V](e)
 }
 
 // flight is one load, which those who want the same key wait for.
@@ -80,7 +107,7 @@ type flight[V any] struct {
 // the cache lacks it. Callers that want one key at once share one load. An
 // error goes only to the caller whose load gave it, as it may come of that
 // caller's context; the others try again. load must not Get its own key.
-func Get[V any](ctx context.Context, c *Cache, key any, load func() (V, int64, error)) (V, error) {
+func Get[V any, K comparable](ctx context.Context, c *Cache, key K, load func() (V, int64, error)) (V, error) {
 	if c == nil {
 		value, _, err := load()
 		return value, err
@@ -136,7 +163,8 @@ func Put[V any](c *Cache, key any, value V, size int64) {
 	if size > c.limit-overhead {
 		return
 	}
-	e := &entry{key: key, value: value, size: size + overhead}
+	e := &entry{key: key, size: size + overhead}
+	e.value.Store(new(any(value)))
 	// Readers can mark entries as fast as we clear them, so chances are counted.
 	for chances := c.queue.Len(); e.size > c.limit-c.size; chances-- {
 		oldest := c.queue.Front().Value.(*entry)
@@ -153,6 +181,7 @@ func Put[V any](c *Cache, key any, value V, size int64) {
 
 func (c *Cache) remove(e *entry) {
 	c.entries.Delete(e.key)
+	e.value.Store(nil)
 	c.queue.Remove(e.place)
 	c.size -= e.size
 }

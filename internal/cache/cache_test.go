@@ -135,3 +135,25 @@ func TestTheLimitHoldsUnderContention(t *testing.T) {
 		t.Errorf("%d bytes are held and %d charged", held, c.Size())
 	}
 }
+
+func TestARefLastsAsLongAsItsValue(t *testing.T) {
+	const size = 1000 - overhead
+	c := New(2000)
+	var ref Ref[int]
+	if _, ok := ref.Point(c, "a"); ok {
+		t.Fatal("found what was never put")
+	}
+	Put(c, "a", 7, size)
+	ref.Point(c, "a")
+	for i := range 10 {
+		if v, ok := ref.Peek(); !ok || v != 7 {
+			t.Fatalf("in use, it gave %d, %t after %d others", v, ok, i)
+		}
+		Put(c, i, i, size)
+	}
+	Put(c, "b", 0, size)
+	Put(c, "c", 0, size)
+	if _, ok := ref.Peek(); ok || holds(c, "a") {
+		t.Error("the value outlived its eviction")
+	}
+}

@@ -122,26 +122,13 @@ func unquoteIntegers(v any, t catalog.Type) any {
 }
 
 // checkUses refuses values that suit a parameter's type but not where it is used.
-func (q *Query) checkUses(args Args) (err error) {
-	within := func(e Expr, role string, lo, hi int64) {
-		p, ok := e.(*Param)
-		if !ok || err != nil || args.Values[p.Index] == nil {
-			return
-		}
-		if problem := CheckBounds(args.Values[p.Index], role, lo, hi); problem != nil {
-			err = &ParamError{q.Name, p.Name, problem}
-		}
-	}
-	if q.Read != nil {
-		within(q.Read.Limit, "the limit", 0, math.MaxInt64)
-		q.Read.Walk(func(e Expr) {
-			switch e := e.(type) {
-			case *Search:
-				within(e.Edits, "the edits of fuzzy", 0, MaxEdits)
-			case *RRF:
-				within(e.K, "the k of rrf", 1, math.MaxInt64)
+func (q *Query) checkUses(args Args) error {
+	for _, b := range q.bounded() {
+		if v := args.Values[b.param.Index]; v != nil {
+			if problem := CheckBounds(v, b.role, b.lo, b.hi); problem != nil {
+				return &ParamError{q.Name, b.param.Name, problem}
 			}
-		})
+		}
 	}
 	for _, s := range q.Mutation {
 		for _, set := range s.Set {
@@ -152,7 +139,38 @@ func (q *Query) checkUses(args Args) (err error) {
 			}
 		}
 	}
-	return err
+	return nil
+}
+
+// boundedUse is a place where a parameter must be an integer in [lo, hi].
+type boundedUse struct {
+	param  *Param
+	role   string
+	lo, hi int64
+}
+
+// bounded looks for such places on its first call.
+func (q *Query) bounded() []boundedUse {
+	q.findBounded.Do(func() {
+		if q.Read == nil {
+			return
+		}
+		within := func(e Expr, role string, lo, hi int64) {
+			if p, ok := e.(*Param); ok {
+				q.boundedUses = append(q.boundedUses, boundedUse{p, role, lo, hi})
+			}
+		}
+		within(q.Read.Limit, "the limit", 0, math.MaxInt64)
+		q.Read.Walk(func(e Expr) {
+			switch e := e.(type) {
+			case *Search:
+				within(e.Edits, "the edits of fuzzy", 0, MaxEdits)
+			case *RRF:
+				within(e.K, "the k of rrf", 1, math.MaxInt64)
+			}
+		})
+	})
+	return q.boundedUses
 }
 
 // CheckBounds refuses an integer outside [lo, hi], calling it by its role.

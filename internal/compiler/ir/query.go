@@ -6,7 +6,11 @@
 // traversals and conditions in a Pattern carries no meaning.
 package ir
 
-import "github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+import (
+	"sync"
+
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+)
 
 // Query is a read or a mutation: exactly one of Read and Mutation is set.
 type Query struct {
@@ -20,6 +24,9 @@ type Query struct {
 	// Mutation runs in order as one commit, and each statement sees what those
 	// before it wrote. Either all of them are deletes or none is.
 	Mutation []*Statement
+
+	findBounded sync.Once
+	boundedUses []boundedUse
 }
 
 // Var stands for one row of an entity's table. Variables compare by pointer.

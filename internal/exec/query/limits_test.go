@@ -42,7 +42,7 @@ func TestMemoryBudget(t *testing.T) {
 		twoHops + `return { count($c) }`,
 		twoHops + `return { $a.code } order { $c.grams } limit 10`,
 	} {
-		for _, err := range w.start(t.Context(), t, body, tight).Batches() {
+		for _, err := range batches(w.start(t.Context(), t, body, tight)) {
 			if err != nil {
 				t.Errorf("%s: %v", body, err)
 			}
@@ -82,7 +82,7 @@ func TestDeadlineStopsEveryKindOfWork(t *testing.T) {
 			result := w.start(ctx, t, body, query.Options{})
 			ctx.left.Store(asks)
 			var err error
-			for _, err = range result.Batches() {
+			for _, err = range batches(result) {
 			}
 			if !errors.Is(err, context.DeadlineExceeded) {
 				t.Errorf("%s, after %d checks: got %v", body, asks, err)
@@ -100,17 +100,17 @@ func TestNothingOutlivesAQuery(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		for scramble := uint64(1); scramble < 10; scramble++ {
 			ctx, cancel := context.WithCancel(t.Context())
-			batches := 0
+			seen := 0
 			var last error
-			for _, last = range w.start(ctx, t, body, query.Options{Scramble: scramble}).Batches() {
-				if batches++; batches == 30 && scramble%2 == 0 {
+			for _, last = range batches(w.start(ctx, t, body, query.Options{Scramble: scramble})) {
+				if seen++; seen == 30 && scramble%2 == 0 {
 					break
-				} else if batches == 30 {
+				} else if seen == 30 {
 					cancel()
 				}
 			}
-			if cancelled := scramble%2 == 1; errors.Is(last, context.Canceled) != cancelled || batches > 31 {
-				t.Errorf("scramble %d: %d batches, then %v", scramble, batches, last)
+			if cancelled := scramble%2 == 1; errors.Is(last, context.Canceled) != cancelled || seen > 31 {
+				t.Errorf("scramble %d: %d batches, then %v", scramble, seen, last)
 			}
 			cancel()
 		}
@@ -132,9 +132,9 @@ func TestBareLimitStopsEarly(t *testing.T) {
 func TestAnchoredQueriesAllocateLittle(t *testing.T) {
 	w := theWorkshop(t)
 	for body, most := range map[string]float64{
-		`match { $a: Part { code: "p7" } } return { $a.grams }`:                    60,
-		`match { $a: Part { code: "p7" }  $a feeds $b } return { $b.code }`:        100,
-		`match { $a: Part { code: "p7" }  $a feeds{1,2} $b } return { count($b) }`: 130,
+		`match { $a: Part { code: "p7" } } return { $a.grams }`:                    20,
+		`match { $a: Part { code: "p7" }  $a feeds $b } return { $b.code }`:        60,
+		`match { $a: Part { code: "p7" }  $a feeds{1,2} $b } return { count($b) }`: 90,
 	} {
 		q, args := compile(t, w.Catalog(), "query q() { "+body+" }", nil)
 		allocations := testing.AllocsPerRun(20, func() {
@@ -142,10 +142,8 @@ func TestAnchoredQueriesAllocateLittle(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			for _, err := range result.Batches() {
-				if err != nil {
-					t.Fatal(err)
-				}
+			if _, err := valuesOf(result); err != nil {
+				t.Fatal(err)
 			}
 		})
 		if allocations > most {

@@ -8,7 +8,6 @@ package query
 
 import (
 	"context"
-	"iter"
 	"math"
 	"math/rand/v2"
 
@@ -60,26 +59,36 @@ type Result struct {
 	schema *arrow.Schema
 }
 
-// Run plans a read. The work is done, under ctx, while Batches is read.
+// Run plans a read. The work is done, under ctx, by Each.
 func Run(ctx context.Context, view *table.View, q *ir.Query, args ir.Args, opts Options) (*Result, error) {
 	if q.Read == nil {
 		return nil, fault.New(fault.Invalid, "query %s is a mutation, and only a read gives rows", q.Name)
 	}
 	config, dice := opts.config(args)
-	known, found := cache.Peek[prepared](view.Plans, q)
-	if !found || dice != nil || !known.plan.Serves(args) {
-		p, err := plan.New(ctx, view, q.Read, args, dice)
-		if err != nil {
+	known, found := cache.Peek[prepared](view.Cache(), planKey{q})
+	var err error
+	if found = found && dice == nil; found {
+		if config.Inputs, err = known.plan.Open(ctx, view); err != nil {
 			return nil, err
 		}
-		if known = (prepared{p, column.ResultSchema(q.Read)}); dice == nil {
-			cache.Put(view.Plans, q, known, planFootprint)
+	}
+	if !found || !known.plan.Serves(config.Inputs, args) {
+		if known.plan, config.Inputs, err = plan.New(ctx, view, q.Read, args, dice); err != nil {
+			return nil, err
+		}
+		if known.schema == nil {
+			known.schema = column.ResultSchema(q.Read)
+		}
+		if dice == nil {
+			cache.Put(view.Cache(), planKey{q}, known, planFootprint)
 		}
 	}
 	return &Result{ctx, known.plan, config, known.schema}, nil
 }
 
-// prepared is the last plan made for a query on a view.
+type planKey struct{ *ir.Query }
+
+// prepared is the last plan made for a query, on any snapshot.
 type prepared struct {
 	plan   *plan.Plan
 	schema *arrow.Schema
@@ -107,23 +116,21 @@ func (o Options) config(args ir.Args) (c op.Config, dice *rand.Rand) {
 // Schema is that of every batch.
 func (r *Result) Schema() *arrow.Schema { return r.schema }
 
-// Batches runs the query and yields its rows, in batches that are never empty
-// and that the caller may keep. An error is the last thing yielded. Leaving the
-// loop stops the query, and nothing of it runs on afterwards.
-func (r *Result) Batches() iter.Seq2[arrow.RecordBatch, error] {
-	return func(yield func(arrow.RecordBatch, error) bool) {
-		wanted := true
-		err := op.Run(r.ctx, r.plan, r.config, r.schema, func(batch arrow.RecordBatch) bool {
-			wanted = yield(batch, nil)
-			return wanted
-		})
-		if err != nil && wanted {
-			yield(nil, err)
-		}
+// Part is some rows of a result, as Each was asked for them.
+type Part = op.Part
+
+// Each runs the query and gives its rows to yield, as batches or else as values,
+// in parts that are never empty and that the caller may keep. If yield returns
+// false the query stops, and nothing of it runs on afterwards.
+func (r *Result) Each(batches bool, yield func(Part) bool) error {
+	schema := r.schema
+	if !batches {
+		schema = nil
 	}
+	return op.Run(r.ctx, r.plan, r.config, schema, yield)
 }
 
-// Plan describes the plan and, with Options.Profile, what Batches has done so far.
+// Plan describes the plan and, with Options.Profile, what Each has done so far.
 func (r *Result) Plan() *Plan {
 	if r.config.Profile == nil {
 		return r.plan.Tree(nil)
@@ -144,9 +151,10 @@ func Explain(ctx context.Context, view *table.View, q *ir.Query, args ir.Args) (
 // delete applies to.
 func Match(ctx context.Context, view *table.View, s *ir.Statement, args ir.Args, opts Options) ([]uint64, error) {
 	config, dice := opts.config(args)
-	p, err := plan.Where(ctx, view, s.Var, s.Where, args, dice)
+	p, inputs, err := plan.Where(ctx, view, s.Var, s.Where, args, dice)
 	if err != nil {
 		return nil, err
 	}
+	config.Inputs = inputs
 	return op.Rows(ctx, p, config)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"reflect"
 	"runtime"
@@ -11,14 +12,33 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/apache/arrow-go/v18/arrow"
+
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
+func batches(result *query.Result) iter.Seq2[arrow.RecordBatch, error] {
+	return func(yield func(arrow.RecordBatch, error) bool) {
+		if err := result.Each(true, func(part query.Part) bool { return yield(part.Batch, nil) }); err != nil {
+			yield(nil, err)
+		}
+	}
+}
+
+// valuesOf is rowsOf without Arrow.
+func valuesOf(result *query.Result) (rows [][]any, err error) {
+	err = result.Each(false, func(part query.Part) bool {
+		rows = append(rows, part.Rows...)
+		return true
+	})
+	return rows, err
+}
+
 func rowsOf(result *query.Result) (rows [][]any, err error) {
-	for batch, err := range result.Batches() {
+	for batch, err := range batches(result) {
 		if err != nil {
 			return rows, err
 		}

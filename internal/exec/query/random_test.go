@@ -1,15 +1,14 @@
 package query_test
 
 import (
+	"cmp"
 	"fmt"
 	"os"
-	"slices"
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
@@ -50,6 +49,8 @@ func TestRandomQueries(t *testing.T) {
 	worlds := uint64(16)
 	if os.Getenv("OMNIGRAPH_SOAK") != "" {
 		worlds = 1000
+	} else if testing.Short() {
+		worlds = 2
 	}
 	for seed := range worlds {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
@@ -62,6 +63,7 @@ func TestRandomQueries(t *testing.T) {
 				graphs = append(graphs, tabletest.New(t, w.Catalog.Source, indexing))
 			}
 			changes := w.Fill()
+			var asked []randomQuery
 			for round := range 3 {
 				for i := range graphs {
 					if round == 2 {
@@ -71,8 +73,14 @@ func TestRandomQueries(t *testing.T) {
 						apply(graphs[i], change)
 					}
 				}
-				for i := range uint64(40) {
-					checkRandomQuery(t, w, graphs, seed<<16|uint64(round)<<8|i)
+				// Some queries come again after the changes, and then meet the plans that were kept.
+				asked = asked[:min(len(asked), 8)]
+				for len(asked) < 40+8*min(round, 1) {
+					source, params := w.Query()
+					asked = append(asked, randomQuery{source, params, map[*catalog.Catalog]*ir.Query{}})
+				}
+				for i, q := range asked {
+					q.check(t, w, graphs, seed<<16|uint64(round)<<8|uint64(i))
 				}
 				changes = changes[:0]
 				for range 8 {
@@ -83,12 +91,20 @@ func TestRandomQueries(t *testing.T) {
 	}
 }
 
-func checkRandomQuery(t *testing.T, w *querytest.World, graphs []*tabletest.Graph, seed uint64) {
+type randomQuery struct {
+	source   string
+	params   map[string]any
+	compiled map[*catalog.Catalog]*ir.Query
+}
+
+func (r randomQuery) check(t *testing.T, w *querytest.World, graphs []*tabletest.Graph, seed uint64) {
 	t.Helper()
-	source, params := w.Query()
+	source, params := r.source, r.params
 	want := w.Answer(compile(t, w.Catalog, source, params))
 	for i, g := range graphs {
 		q, args := compile(t, g.Catalog(), source, params)
+		q = cmp.Or(r.compiled[g.Catalog()], q)
+		r.compiled[g.Catalog()] = q
 		for _, scramble := range []uint64{0, seed*6 + uint64(2*i) + 1, seed*6 + uint64(2*i) + 2} {
 			opts := query.Options{Scramble: scramble, Profile: seed%4 == 0}
 			result, err := query.Run(t.Context(), g.View(), q, args, opts)
@@ -99,10 +115,10 @@ func checkRandomQuery(t *testing.T, w *querytest.World, graphs []*tabletest.Grap
 			if err == nil {
 				err = want.Check(got)
 			}
-			if err == nil && !want.Ordered && scramble%2 == 1 {
-				again, _ := rowsOf(result)
-				if !slices.EqualFunc(got, again, func(a, b []any) bool { return value.Compare(a, b) == 0 }) {
-					err = fmt.Errorf("a second run of the plan gave\n%v\nand the first\n%v", again, got)
+			if err == nil && (scramble == 0 || scramble%2 == 1) {
+				// Printed, which tells types, NaNs and the two zeros apart as no comparison does.
+				if again, _ := valuesOf(result); fmt.Sprintf("%#v", got) != fmt.Sprintf("%#v", again) {
+					err = fmt.Errorf("a second run of the plan, for values, gave\n%v\nand the first, for batches,\n%v", again, got)
 				}
 			}
 			if err != nil {

@@ -29,6 +29,8 @@ type Column struct {
 	chunkShift int // a chunk has 1<<chunkShift rows
 	blockRows  int // a multiple of that and of MorselRows
 
+	found []memo[[]cache.Ref[*piece]] // by fragment and morsel, the piece last fetched there
+
 	indexed   memo[bool]
 	sorted    memo[sorted]
 	whole     memo[hashed]
@@ -47,6 +49,7 @@ func (t *Table) column(p *catalog.Property) (*Column, error) {
 			return nil, fault.New(fault.Damaged, "table %s at %s lacks the column %q that its schema declares", t.entity.Key(), t.ds.URI(), p.Name)
 		}
 		c := &Column{table: t, property: p, keys: make([]string, len(t.frags)), chunkShift: 10, blockRows: 16 * MorselRows}
+		c.found = make([]memo[[]cache.Ref[*piece]], len(t.frags))
 		c.options = dataset.ReadOptions{Columns: []string{p.Name}, BlobValues: true}
 		var bytes, rows int64
 		for at, f := range t.frags {
@@ -94,7 +97,7 @@ func (c *Column) stream(ctx context.Context, at int, visit func(lo int, values a
 type piece struct {
 	values  arrow.Array
 	morsels []arrow.Array // values, sliced
-	lo      int
+	lo, hi  int
 	bytes   int64
 }
 
@@ -115,7 +118,7 @@ func (c *Column) load(ctx context.Context, at int, key pieceKey) (*piece, error)
 		if err != nil {
 			return nil, 0, err
 		}
-		p := &piece{values: values, lo: key.lo, bytes: memorySize(values.Data())}
+		p := &piece{values: values, lo: key.lo, hi: key.hi, bytes: memorySize(values.Data())}
 		for lo := 0; lo < values.Len(); lo += MorselRows {
 			p.morsels = append(p.morsels, array.NewSlice(values, int64(lo), int64(min(lo+MorselRows, values.Len()))))
 		}
@@ -143,13 +146,23 @@ func (c *Column) fetch(ctx context.Context, at, offset int, wantBlock bool) (*pi
 	if wantBlock {
 		want, other = other, want
 	}
-	if p, ok := cache.Peek[*piece](c.table.cache, want); ok {
+	ref := c.ref(at, offset)
+	if p, ok := ref.Point(c.table.cache, want); ok {
 		return p, nil
 	}
-	if p, ok := cache.Peek[*piece](c.table.cache, other); ok {
+	if p, ok := ref.Point(c.table.cache, other); ok {
 		return p, nil
 	}
-	return c.load(ctx, at, want)
+	p, err := c.load(ctx, at, want)
+	ref.Point(c.table.cache, want)
+	return p, err
+}
+
+func (c *Column) ref(at, offset int) *cache.Ref[*piece] {
+	refs := c.found[at].must(func() *[]cache.Ref[*piece] {
+		return new(make([]cache.Ref[*piece], c.table.frags[at].Len()/MorselRows+1))
+	})
+	return &(*refs)[offset/MorselRows]
 }
 
 // Read returns a morsel's values, those of deleted rows included.

@@ -11,8 +11,8 @@ import (
 
 // Reader finds the values of rows in place. It belongs to one goroutine.
 //
-// Once it has moved between chunks a few times it keeps those it visits, up to
-// a limit, so that a random gather seldom goes to the cache.
+// Once it has had to fetch a few chunks it keeps those it fetches, up to a
+// limit, so that a random gather survives a cache that is too small for it.
 type Reader struct {
 	ctx    context.Context
 	column *Column
@@ -49,7 +49,7 @@ func (r *Reader) At(row uint64) (arrow.Array, int) {
 		if p == nil {
 			return nil, 0
 		}
-		r.last, r.at, r.lo, r.hi = p, at, p.lo, p.lo+p.values.Len()
+		r.last, r.at, r.lo, r.hi = p, at, p.lo, p.hi
 	}
 	return r.last.values, offset - r.lo
 }
@@ -92,6 +92,9 @@ func (r *Reader) piece(at, offset int) *piece {
 			return p
 		}
 	}
+	if p, ok := c.ref(at, offset).Peek(); ok && p.lo <= offset && offset < p.hi {
+		return p
+	}
 	if r.err != nil {
 		return nil
 	}
@@ -117,7 +120,7 @@ func (r *Reader) pin(at int, p *piece) {
 	if r.pinned[at] == nil {
 		r.pinned[at] = make([]*piece, c.table.frags[at].Len()>>c.chunkShift+1)
 	}
-	for offset := p.lo; offset < p.lo+p.values.Len(); offset += 1 << c.chunkShift {
+	for offset := p.lo; offset < p.hi; offset += 1 << c.chunkShift {
 		r.pinned[at][offset>>c.chunkShift] = p
 	}
 }

@@ -23,10 +23,12 @@ func (v *View) Topology(ctx context.Context, edge *catalog.Entity) (*topology.Gr
 
 // Warm opens the topologies that were asked of the view before, so that the
 // next traversal need not. What it cannot open, that traversal reports.
-func (v *View) Warm(ctx context.Context) {
+// It returns whether there were any.
+func (v *View) Warm(ctx context.Context) bool {
 	for _, edge := range v.crossedBefore {
 		_, _ = v.topology(ctx, edge)
 	}
+	return v.crossedBefore != nil
 }
 
 func (v *View) topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {

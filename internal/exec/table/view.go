@@ -16,9 +16,6 @@ type Opener = func(context.Context, *catalog.Entity) (*dataset.Dataset, error)
 
 // View is one snapshot. It opens each table when first asked for it.
 type View struct {
-	// Plans is for the query engine, whose plans hold on to the view's tables.
-	Plans *cache.Cache
-
 	cache   *cache.Cache
 	catalog *catalog.Catalog
 	open    Opener
@@ -31,11 +28,9 @@ type View struct {
 	crossedBefore []*catalog.Entity // the same, of the view before
 }
 
-const planBytes = 1 << 20
-
 // NewView returns a view of the tables that open gives. The cache may be nil.
 func NewView(c *cache.Cache, cat *catalog.Catalog, open Opener) *View {
-	return &View{Plans: cache.New(planBytes), cache: c, catalog: cat, open: open}
+	return &View{cache: c, catalog: cat, open: open}
 }
 
 // Next returns the view of another snapshot. Where open gives the very dataset
@@ -61,6 +56,9 @@ func (v *View) Next(cat *catalog.Catalog, open Opener) *View {
 
 // Catalog returns the snapshot's schema.
 func (v *View) Catalog() *catalog.Catalog { return v.catalog }
+
+// Cache returns the cache that the view reads through, which may be nil.
+func (v *View) Cache() *cache.Cache { return v.cache }
 
 // Table returns the table of an entity of the view's catalog.
 func (v *View) Table(ctx context.Context, e *catalog.Entity) (*Table, error) {

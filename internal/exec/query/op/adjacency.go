@@ -24,10 +24,11 @@ type adjacency struct {
 }
 
 func (r *run) adjacency(a plan.Arm) adjacency {
-	adj := adjacency{ctx: r.ctx, graph: a.Graph, direction: a.Direction, cursor: a.Graph.Cursor(r.ctx, a.Direction)}
-	adj.unread = 64 + a.Graph.Len()/4096
+	graph := r.Graph(a.Edge)
+	adj := adjacency{ctx: r.ctx, graph: graph, direction: a.Direction, cursor: graph.Cursor(r.ctx, a.Direction)}
+	adj.unread = 64 + graph.Len()/4096
 	if a.Undirected {
-		adj.opposite = a.Graph.Cursor(r.ctx, reverse(a.Direction))
+		adj.opposite = graph.Cursor(r.ctx, reverse(a.Direction))
 	}
 	return adj
 }

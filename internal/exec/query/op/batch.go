@@ -102,6 +102,9 @@ func counting(s []int32, n int) []int32 {
 	return s
 }
 
+// everyRow counts up from 0, for those who only read it.
+var everyRow = counting(nil, maxBatch)
+
 // Weights stop at plan.Unbounded instead of wrapping round.
 
 func addWeights(a, b uint64) uint64 { return min(a+b, plan.Unbounded) }

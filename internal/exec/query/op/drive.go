@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/apache/arrow-go/v18/arrow"
-
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 )
 
@@ -22,9 +20,9 @@ type job struct {
 	newSink func(*worker) (operator, error)
 	alone   bool // one worker must do it all
 
-	// deliver, if set, takes the records that the workers emit, in the order of
+	// deliver, if set, takes the parts that the workers emit, in the order of
 	// their tasks, on the goroutine that drives the job.
-	deliver func(arrow.RecordBatch) error
+	deliver func(Part) error
 
 	halted atomic.Bool
 	done   chan struct{} // closed with halted, once there are goroutines
@@ -41,8 +39,8 @@ type worker struct {
 	first    operator
 	in       batch
 	scanned  []uint64
-	position int                    // where its task began
-	records  chan arrow.RecordBatch // of its task; nil while it works alone
+	position int       // where its task began
+	parts    chan Part // of its task; nil while it works alone
 }
 
 // drive runs a job. It starts on the caller's goroutine, and brings in others
@@ -125,9 +123,9 @@ func (j *job) spread(w *worker, n int) error {
 		workers = append(workers, w)
 	}
 	j.done = make(chan struct{})
-	var tasks chan chan arrow.RecordBatch
+	var tasks chan chan Part
 	if j.deliver != nil {
-		tasks = make(chan chan arrow.RecordBatch, 4*n)
+		tasks = make(chan chan Part, 4*n)
 	}
 	var running sync.WaitGroup
 	var panicked sync.Once
@@ -163,13 +161,13 @@ func (j *job) spread(w *worker, n int) error {
 }
 
 // takeTask claims and does the next task, and reports whether to go on.
-func (w *worker) takeTask(tasks chan<- chan arrow.RecordBatch) bool {
+func (w *worker) takeTask(tasks chan<- chan Part) bool {
 	w.claim.Lock()
 	begin, end := w.cut()
 	if tasks != nil && begin < end {
-		w.records = make(chan arrow.RecordBatch, 4)
+		w.parts = make(chan Part, 4)
 		select {
-		case tasks <- w.records:
+		case tasks <- w.parts:
 		case <-w.done:
 		}
 	}
@@ -182,26 +180,26 @@ func (w *worker) takeTask(tasks chan<- chan arrow.RecordBatch) bool {
 		return false
 	}
 	if tasks != nil {
-		close(w.records)
+		close(w.parts)
 	}
 	return true
 }
 
-// collect delivers the records of each task in turn. That of a task which
+// collect delivers the parts of each task in turn. That of a task which
 // failed is never closed, so nothing after a gap is delivered.
-func (j *job) collect(tasks <-chan chan arrow.RecordBatch) {
-	for records := range tasks {
+func (j *job) collect(tasks <-chan chan Part) {
+	for parts := range tasks {
 		for open := true; open; {
-			var record arrow.RecordBatch
+			var part Part
 			select {
-			case record, open = <-records:
+			case part, open = <-parts:
 			case <-j.done:
 				return
 			}
 			if !open {
 				continue
 			}
-			if err := j.deliver(record); err != nil {
+			if err := j.deliver(part); err != nil {
 				j.halt(err)
 				return
 			}
@@ -209,13 +207,13 @@ func (j *job) collect(tasks <-chan chan arrow.RecordBatch) {
 	}
 }
 
-// emit hands on a record of the result.
-func (w *worker) emit(record arrow.RecordBatch) error {
-	if w.records == nil {
-		return w.deliver(record)
+// emit hands on a part of the result.
+func (w *worker) emit(part Part) error {
+	if w.parts == nil {
+		return w.deliver(part)
 	}
 	select {
-	case w.records <- record:
+	case w.parts <- part:
 		return nil
 	case <-w.done:
 		return errDone

@@ -138,12 +138,11 @@ func (g *grouper) hash(b *batch) error {
 // aggregation is one worker's groups.
 type aggregation struct {
 	*worker
-	output    *plan.Output
-	groups    *grouper
-	folds     []fold
-	positions []int32
-	ranks     []uint64 // when each group was first seen: the position of the task, then the group's number
-	stopAt    int64
+	output *plan.Output
+	groups *grouper
+	folds  []fold
+	ranks  []uint64 // when each group was first seen: the position of the task, then the group's number
+	stopAt int64
 }
 
 // fold is one aggregate.
@@ -214,8 +213,7 @@ func (a *aggregation) push(in *batch) error {
 func (a *aggregation) fold(f *fold, b *batch, ids []uint32) (err error) {
 	var arg *vec.Vec
 	if f.arg != nil {
-		a.positions = counting(a.positions, b.n)
-		if arg, err = f.arg.eval(b, a.positions); err != nil {
+		if arg, err = f.arg.eval(b, everyRow[:b.n]); err != nil {
 			return err
 		}
 	}

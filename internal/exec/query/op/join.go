@@ -46,7 +46,7 @@ func (s stage) join() (_ operator, err error) {
 	if x.key, err = s.compiler(nil).values(s.step.Key); err != nil {
 		return nil, err
 	}
-	x.column, err = s.column(s.step.Prop)
+	x.column, err = s.Column(s.step.Prop)
 	return x, err
 }
 
@@ -184,7 +184,7 @@ func (s stage) ends() (_ operator, err error) {
 		if side.names, err = s.property(&ir.Prop{Var: arm.Var, Property: arm.Edge.Columns[catalog.SrcColumn+i]}); err != nil {
 			return nil, err
 		}
-		if side.ids, err = s.column(plan.IDOf(v)); err != nil {
+		if side.ids, err = s.Column(plan.IDOf(v)); err != nil {
 			return nil, err
 		}
 	}

@@ -21,9 +21,9 @@ type property struct {
 	run    *run
 	prop   *ir.Prop
 	column *table.Column
-	reader *table.Reader
+	reader table.Reader
 	ids    []uint64
-	out    *vec.Vec
+	out    vec.Vec
 
 	patience int // how many more scattered rows to look up; below 0 for all
 	whole    *vec.Vec
@@ -31,11 +31,11 @@ type property struct {
 }
 
 func (r *run) property(p *ir.Prop) (*property, error) {
-	col, err := r.column(p)
+	col, err := r.Column(p)
 	if err != nil {
 		return nil, err
 	}
-	cells := &property{run: r, prop: p, column: col, reader: col.Reader(r.ctx), out: vec.New(p.Type()), patience: -1}
+	cells := &property{run: r, prop: p, column: col, reader: *col.Reader(r.ctx), out: *vec.New(p.Type()), patience: -1}
 	if base, size := r.span(p.Var); p.Type().Scalar() {
 		cells.base, cells.patience = base, size/16+r.batchRows
 	}
@@ -52,7 +52,11 @@ func (r *run) verbatim(p *ir.Prop) (*property, error) {
 }
 
 func (p *property) eval(b *batch, rows []int32) (*vec.Vec, error) {
-	p.ids = appendAt(p.ids[:0], b.cols[p.prop.Var.Index], rows)
+	col := b.cols[p.prop.Var.Index]
+	if len(rows) > 0 && &rows[0] == &everyRow[0] {
+		return p.fetch(col[:len(rows)])
+	}
+	p.ids = appendAt(p.ids[:0], col, rows)
 	return p.fetch(p.ids)
 }
 
@@ -64,12 +68,12 @@ func (p *property) fetch(ids []uint64) (_ *vec.Vec, err error) {
 		}
 	}
 	if p.whole == nil {
-		return p.out, p.lookUp(ids)
+		return &p.out, p.lookUp(ids)
 	}
 	if !p.out.Gather(p.whole, ids, p.base) {
 		return nil, errStrayEdge
 	}
-	return p.out, nil
+	return &p.out, nil
 }
 
 // scattered guesses whether the first of ids lies apart from the next few.
@@ -182,7 +186,7 @@ func (r *run) scanColumn(prop *ir.Prop, verbatim bool, visit func(rows []uint64,
 			if err := p.lookUp(ids); err != nil {
 				return err
 			}
-			return visit(ids, p.out)
+			return visit(ids, &p.out)
 		}), err
 	}}
 	return j.drive()

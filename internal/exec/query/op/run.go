@@ -25,12 +25,12 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 // Config is what a run needs besides its plan.
 type Config struct {
+	plan.Inputs
 	Args    ir.Args
 	Memory  int64 // the budget, in bytes
 	Embed   func(ctx context.Context, p *catalog.Property, text string) ([]float32, error)
@@ -66,10 +66,16 @@ func newRun(ctx context.Context, p *plan.Plan, c Config) *run {
 // errDone stops a chain whose sink wants no more rows. It never leaves drive.
 var errDone = errors.New("no more rows are wanted")
 
-// Run runs a read and gives its batches, none of them empty, to yield until
-// that returns false. It calls yield on the caller's goroutine, and no other
-// goroutine outlives it.
-func Run(ctx context.Context, p *plan.Plan, c Config, schema *arrow.Schema, yield func(arrow.RecordBatch) bool) error {
+// Part is some rows of a result, never none, in one of two forms.
+type Part struct {
+	Batch arrow.RecordBatch
+	Rows  [][]any // in the forms of package value
+}
+
+// Run runs a read and gives its parts to yield until that returns false: batches
+// of a schema or, if that is nil, rows. It calls yield on the caller's goroutine,
+// and no other goroutine outlives it.
+func Run(ctx context.Context, p *plan.Plan, c Config, schema *arrow.Schema, yield func(Part) bool) error {
 	if p.Root.Output.Limit == 0 {
 		return ctx.Err()
 	}
@@ -84,10 +90,6 @@ func Run(ctx context.Context, p *plan.Plan, c Config, schema *arrow.Schema, yiel
 // Rows runs a plan from plan.Where, and returns the rows in ascending order.
 func Rows(ctx context.Context, p *plan.Plan, c Config) ([]uint64, error) {
 	return newRun(ctx, p, c).rows(&plan.Set{Var: p.Vars[0], Root: p.Root})
-}
-
-func (r *run) column(p *ir.Prop) (*table.Column, error) {
-	return r.Tables[p.Var.Index].Column(p.Property.Name)
 }
 
 // pace returns how many goroutines may share a chain, and how long one works

@@ -21,7 +21,7 @@ import (
 // text returns the searcher of a field and the words to look for, which are
 // none if the query is null.
 func (r *run) text(field *ir.Prop, query ir.Expr) (*fts.Searcher, string, error) {
-	col, err := r.column(field)
+	col, err := r.Column(field)
 	if err != nil {
 		return nil, "", err
 	}
@@ -96,7 +96,7 @@ func (r *run) vectors(e *ir.Nearest) (searcher *vector.Searcher, query []float32
 	if query == nil || err != nil {
 		return nil, nil, err
 	}
-	col, err := r.column(e.Field)
+	col, err := r.Column(e.Field)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -63,6 +63,11 @@ const (
 	nanosPerHeldRow = 100
 )
 
+// single reports whether the feed is one row, with no step left to take.
+func (f *feed) single() bool {
+	return f.rows != nil && f.size == 1 && (f.last == nil || f.last.Input == nil)
+}
+
 // read puts into w.in a batch of the rows from position begin on, and returns
 // where the next begins.
 func (f *feed) read(w *worker, begin, end int) int {
@@ -117,7 +122,7 @@ const listTask = "list the rows that an index found"
 
 func (r *run) lookup(source *plan.Step) ([]uint64, error) {
 	key := r.Args.Value(source.Key)
-	col, err := r.column(source.Prop)
+	col, err := r.Column(source.Prop)
 	if key == nil || err != nil {
 		return nil, err
 	}
@@ -131,7 +136,7 @@ func (r *run) lookup(source *plan.Step) ([]uint64, error) {
 
 func (r *run) selected(source *plan.Step) ([]uint64, error) {
 	var found *roaring64.Bitmap
-	col, err := r.column(source.Prop)
+	col, err := r.Column(source.Prop)
 	switch {
 	case err != nil:
 	case source.Kind == plan.Text:

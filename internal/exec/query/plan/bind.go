@@ -63,9 +63,9 @@ func (s *search) armsTo(at *Step, v *ir.Var) (arms []Arm) {
 
 func (l link) towards(v *ir.Var) Arm {
 	if l.Dst == v {
-		return Arm{l.Traversal, l.graph, topology.Out}
+		return Arm{l.Traversal, topology.Out}
 	}
-	return Arm{l.Traversal, l.graph, topology.In}
+	return Arm{l.Traversal, topology.In}
 }
 
 func (s *search) follow(at *Step, v *ir.Var, arms []Arm) *Step {
@@ -229,7 +229,7 @@ func (s *search) join(at *Step, v *ir.Var, own []*cond) (*Step, []*cond) {
 	step := s.after(at, HashJoin, Reads(key), costFetch+costHash).fanOut(Of(v), root.Rows*c.share)
 	step.Set = set
 	step.Cost += building + root.Rows*(costScanCell+costHash)
-	if col := s.column(prop); col != nil && col.Indexed() || s.dice != nil {
+	if s.indexed(prop) {
 		probing := s.after(at, IndexJoin, Reads(key), costLookup).fanOut(Of(v), s.size(v)*c.share)
 		if s.choose(probing.Cost+probing.Rows*costFetch*float64(len(own)) < step.Cost) {
 			step, own = probing, nil

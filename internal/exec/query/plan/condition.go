@@ -35,7 +35,7 @@ func (p *planner) cond(e ir.Expr) *cond {
 	if c.index = p.indexFor(c); c.index == Start {
 		return c
 	}
-	if col := p.column(c.prop); col == nil || !col.Indexed() && p.dice == nil {
+	if !p.indexed(c.prop) {
 		c.index = Start
 	} else if c.index != Lookup || !isUnique(c.prop) {
 		c.share = p.estimate(c.prop, c.predicate)
@@ -103,24 +103,14 @@ func (p *planner) alternatives(e *ir.Or) (prop *ir.Prop, items []any) {
 	return prop, items
 }
 
-// column returns nil if planning has failed.
-func (p *planner) column(prop *ir.Prop) *table.Column {
-	col, err := p.Tables[prop.Var.Index].Column(prop.Property.Name)
-	if err != nil {
-		p.fail(err)
-		return nil
-	}
-	return col
-}
-
 func (p *planner) estimate(prop *ir.Prop, predicate table.Predicate) float64 {
-	rows, err := p.column(prop).Estimate(p.ctx, predicate)
+	rows, err := p.sampled(prop).Estimate(p.ctx, predicate)
 	p.fail(err)
 	return max(float64(rows), 0.5) / p.size(prop.Var)
 }
 
 func (p *planner) estimateText(e *ir.Search) float64 {
-	col := p.column(e.Field)
+	col := p.sampled(e.Field)
 	if col == nil {
 		return 1
 	}

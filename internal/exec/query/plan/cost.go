@@ -36,7 +36,7 @@ func distinct(draws, size float64) float64 { return -size * math.Expm1(-draws/si
 
 // degree estimates how many edges of an arm a row of at has.
 func (p *planner) degree(at *Step, a Arm) float64 {
-	edges := float64(a.Graph.Len())
+	edges := float64(p.Graph(a.Edge).Len())
 	if edges == 0 {
 		return 0
 	}
@@ -47,7 +47,7 @@ func (p *planner) degree(at *Step, a Arm) float64 {
 	// Who comes to a node by an edge and turns back is likelier to be at a hub.
 	for s := at; s != nil; s = s.Input {
 		if s.Kind == Expand && s.Var == a.From() && s.Arms[0].Edge == a.Edge && s.Arms[0].Direction != a.Direction {
-			return max(degree, a.Graph.SumSquares(a.Direction)/edges)
+			return max(degree, p.Graph(a.Edge).SumSquares(a.Direction)/edges)
 		}
 	}
 	return degree

@@ -7,9 +7,9 @@
 // the count multiplies the row's weight. The same Sub answers exists, not and
 // count blocks.
 //
-// Plans are made for one run, from the table sizes of its snapshot and the
-// values of its parameters. The search for a plan stops once it has taken about
-// as long as the best plan so far would, so a small query is planned in
+// A plan is made from the table sizes of a snapshot and the values of parameters,
+// and is kept while they stay alike. The search for a plan stops once it has taken
+// about as long as the best plan so far would, so a small query is planned in
 // microseconds. Every plan for a query gives the same answer, approximate
 // nearest neighbours aside.
 package plan
@@ -18,8 +18,8 @@ import (
 	"iter"
 	"math"
 	"math/bits"
-	"reflect"
 
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
@@ -71,29 +71,13 @@ func (s VarSet) All() iter.Seq[int] {
 
 // Plan is a way to run one read.
 type Plan struct {
-	Vars   []*ir.Var
-	Tables []*table.Table // by ir.Var.Index
-	Root   *Step
+	Vars []*ir.Var
+	Root *Step
 
 	Fusions map[*ir.RRF]*Ranking // expressions that are equal share one
 
-	assumed []assumption
-}
-
-// assumption is a parameter, or now(), whose value went into a plan.
-type assumption struct {
-	expr  ir.Expr
-	value any
-}
-
-// Serves reports whether p is also the plan for other arguments.
-func (p *Plan) Serves(args ir.Args) bool {
-	for _, a := range p.assumed {
-		if !reflect.DeepEqual(args.Value(a.expr), a.value) {
-			return false
-		}
-	}
-	return true
+	edges    []*catalog.Entity // the types that it crosses
+	premises []premise
 }
 
 // Kind says what a step does.
@@ -168,7 +152,6 @@ func (s *Step) Repeats(vars VarSet) bool { return s.unique&vars == 0 }
 // Arm is a traversal as seen from an end that is bound.
 type Arm struct {
 	*ir.Traversal
-	Graph     *topology.Graph
 	Direction topology.Direction // Out if the bound end is Src
 }
 

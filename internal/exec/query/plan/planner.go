@@ -7,11 +7,11 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 )
 
 type planner struct {
 	*Plan
+	Inputs
 	ctx  context.Context
 	view *table.View
 	args ir.Args
@@ -35,26 +35,25 @@ type block struct {
 
 type link struct {
 	*ir.Traversal
-	graph *topology.Graph
-	ends  VarSet
+	ends VarSet
 }
 
 // New plans a read. If dice is not nil, every choice is left to it and not to
 // cost, so that tests meet every kind of plan.
-func New(ctx context.Context, view *table.View, read *ir.Read, args ir.Args, dice *rand.Rand) (*Plan, error) {
+func New(ctx context.Context, view *table.View, read *ir.Read, args ir.Args, dice *rand.Rand) (*Plan, Inputs, error) {
 	p, err := newPlanner(ctx, view, read.Vars, args, dice)
 	if err != nil {
-		return nil, err
+		return nil, Inputs{}, err
 	}
 	p.Root = p.read(read)
-	return p.Plan, p.err
+	return p.Plan, p.Inputs, p.err
 }
 
 // Where plans the search for the rows of v that satisfy a condition.
-func Where(ctx context.Context, view *table.View, v *ir.Var, where ir.Expr, args ir.Args, dice *rand.Rand) (*Plan, error) {
+func Where(ctx context.Context, view *table.View, v *ir.Var, where ir.Expr, args ir.Args, dice *rand.Rand) (*Plan, Inputs, error) {
 	p, err := newPlanner(ctx, view, []*ir.Var{v}, args, dice)
 	if err != nil {
-		return nil, err
+		return nil, Inputs{}, err
 	}
 	terms := []ir.Expr{where}
 	if and, ok := where.(*ir.And); ok {
@@ -65,31 +64,20 @@ func Where(ctx context.Context, view *table.View, v *ir.Var, where ir.Expr, args
 		conds[i] = p.cond(e)
 	}
 	p.Root = p.rowsOf(v, conds, 1)
-	return p.Plan, p.err
+	return p.Plan, p.Inputs, p.err
 }
 
 func newPlanner(ctx context.Context, view *table.View, vars []*ir.Var, args ir.Args, dice *rand.Rand) (*planner, error) {
 	if len(vars) > MaxVars {
 		return nil, fault.New(fault.Invalid, "the query has %d variables, counting each $_, and at most %d can be matched; split it into several", len(vars), MaxVars)
 	}
-	p := &planner{Plan: &Plan{Vars: vars, Tables: make([]*table.Table, len(vars))}, ctx: ctx, view: view, args: args, dice: dice}
-	for i, v := range vars {
-		var err error
-		if p.Tables[i], err = view.Table(ctx, v.Entity); err != nil {
-			return nil, err
-		}
+	p := &planner{Plan: &Plan{Vars: vars}, ctx: ctx, view: view, args: args, dice: dice}
+	var err error
+	if p.Inputs, err = p.Open(ctx, view); err != nil {
+		return nil, err
 	}
+	p.assumeSizes()
 	return p, nil
-}
-
-// value returns that of a constant, and binds the plan to it. See [Plan.Serves].
-func (p *planner) value(e ir.Expr) any {
-	v := p.args.Value(e)
-	switch e.(type) {
-	case *ir.Param, *ir.Now:
-		p.assumed = append(p.assumed, assumption{e, v})
-	}
-	return v
 }
 
 // choose settles a choice between two ways that give the same answer.
@@ -120,12 +108,8 @@ func (p *planner) block(pattern *ir.Pattern) *block {
 		}
 	}
 	for _, t := range pattern.Traversals {
-		graph, err := p.view.Topology(p.ctx, t.Edge)
-		if err != nil {
-			p.fail(err)
-			graph = topology.NewGraph(nil, 0)
-		}
-		b.links = append(b.links, link{t, graph, Of(t.Src, t.Dst)})
+		p.cross(t.Edge)
+		b.links = append(b.links, link{t, Of(t.Src, t.Dst)})
 		b.keys |= Of(t.Src, t.Dst)
 	}
 	for _, e := range pattern.Conditions {

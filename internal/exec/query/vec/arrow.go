@@ -2,6 +2,7 @@ package vec
 
 import (
 	"math"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -93,6 +94,22 @@ func appendFloats[T float32 | float64](words []uint64, cells []T, rows []uint64,
 		}
 	}
 	return words
+}
+
+// Result returns value i of a scalar column as it would be read from [Vec.Array].
+// It shares no memory with v.
+func (v *Vec) Result(i int) any {
+	switch {
+	case v.IsNull(i):
+		return nil
+	case v.Kind == catalog.String:
+		return strings.Clone(v.Strings[i])
+	case v.Verbatim:
+		return math.Float64frombits(v.Words[i])
+	case v.Kind == catalog.F32:
+		return float64(float32(Float(v.Words[i])))
+	}
+	return decode(v.Kind, v.Words[i])
 }
 
 // Array copies v into an Arrow array. t is the type that v was made with.
