@@ -2,14 +2,12 @@ package embedding
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -40,27 +38,6 @@ type call struct {
 	numbers              int
 }
 
-// failure is an attempt that gave no usable answer.
-type failure struct {
-	status     int // 0 if the exchange itself failed
-	message    string
-	retryAfter time.Duration
-}
-
-func (f *failure) Error() string {
-	switch f.status {
-	case 0, http.StatusOK:
-		return f.message
-	case http.StatusUnauthorized, http.StatusForbidden:
-		return fmt.Sprintf("status %d (check the API key): %s", f.status, f.message)
-	}
-	return fmt.Sprintf("status %d: %s", f.status, f.message)
-}
-
-func (f *failure) transient() bool {
-	return f.status == 0 || f.status == http.StatusRequestTimeout || f.status == http.StatusTooManyRequests || f.status >= 500
-}
-
 // post sends request as JSON, with retries, and decodes the answer.
 func (c *client) post(ctx context.Context, call call, request, answer any) error {
 	body, err := json.Marshal(request)
@@ -84,7 +61,7 @@ func (c *client) post(ctx context.Context, call call, request, answer any) error
 		}
 		pause := max(backoff+rand.N(backoff/2+1), f.retryAfter)
 		if deadline, ok := ctx.Deadline(); ok && time.Until(deadline) < pause {
-			return fmt.Errorf("%w (no retry, as the wait of %v would pass the deadline)", f, pause.Round(time.Millisecond))
+			return fmt.Errorf("%w (no retry, as the wait of %v would pass the deadline: see OMNIGRAPH_EMBED_DEADLINE_MS)", f, pause.Round(time.Millisecond))
 		}
 		select {
 		case <-time.After(pause):
@@ -126,43 +103,6 @@ func (c *client) attempt(ctx context.Context, call call, body []byte, answer any
 		return &failure{status: resp.StatusCode, message: "the answer is not the provider's JSON (check the base URL): " + err.Error()}
 	}
 	return nil
-}
-
-// complaint returns the failure that an answer reports, if any. A gateway may
-// report that of the model behind it under status 200.
-func complaint(resp *http.Response, data []byte) *failure {
-	var report struct {
-		Error struct {
-			Code    any    `json:"code"`
-			Message string `json:"message"`
-			// Gemini sends no Retry-After, and gives the wait here, as "12.5s".
-			Details []struct {
-				RetryDelay string `json:"retryDelay"`
-			} `json:"details"`
-		} `json:"error"`
-	}
-	if bytes.Contains(data, []byte(`"error"`)) {
-		_ = json.Unmarshal(data, &report) // any other shape is shown as it came
-	}
-	if resp.StatusCode == http.StatusOK && report.Error.Message == "" {
-		return nil
-	}
-	f := &failure{status: resp.StatusCode, message: cmp.Or(report.Error.Message, string(data), http.StatusText(resp.StatusCode))}
-	if code, ok := report.Error.Code.(float64); ok && f.status == http.StatusOK && code >= 400 && code < 600 {
-		f.status = int(code)
-	}
-	after := resp.Header.Get("Retry-After")
-	if seconds, err := strconv.ParseUint(after, 10, 31); err == nil {
-		f.retryAfter = time.Duration(seconds) * time.Second
-	} else if at, err := http.ParseTime(after); err == nil {
-		f.retryAfter = time.Until(at)
-	}
-	for _, detail := range report.Error.Details {
-		if delay, err := time.ParseDuration(detail.RetryDelay); err == nil {
-			f.retryAfter = max(f.retryAfter, delay)
-		}
-	}
-	return f
 }
 
 // redact makes a short line of text that a server chose, less the key it may echo.

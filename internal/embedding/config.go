@@ -33,7 +33,7 @@ type Config struct {
 
 // Limits bounds the requests of an embedder. Zero fields take the defaults.
 type Limits struct {
-	// BatchSize is the most texts in one request (100, which is Gemini's limit).
+	// BatchSize is the most texts in one request (100). It is cut to what the provider takes.
 	BatchSize int
 	// Attempts is how often a request is tried (4).
 	Attempts int
@@ -49,6 +49,7 @@ type provider struct {
 	wire           wire
 	baseURL, model string
 	keyVariable    string
+	maxBatch       int // the most texts that its protocol allows in a request
 }
 
 const defaultProvider = "openai-compatible"
@@ -56,11 +57,11 @@ const defaultProvider = "openai-compatible"
 func providerNamed(name string) (provider, error) {
 	switch cmp.Or(name, defaultProvider) {
 	case defaultProvider:
-		return provider{openAI, "https://openrouter.ai/api/v1", "openai/text-embedding-3-large", "OPENROUTER_API_KEY"}, nil
+		return provider{openAI, "https://openrouter.ai/api/v1", "openai/text-embedding-3-large", "OPENROUTER_API_KEY", 2048}, nil
 	case "openai":
-		return provider{openAI, "https://api.openai.com/v1", "text-embedding-3-large", "OPENAI_API_KEY"}, nil
+		return provider{openAI, "https://api.openai.com/v1", "text-embedding-3-large", "OPENAI_API_KEY", 2048}, nil
 	case "gemini":
-		return provider{gemini, "https://generativelanguage.googleapis.com/v1beta", "gemini-embedding-2", "GEMINI_API_KEY"}, nil
+		return provider{gemini, "https://generativelanguage.googleapis.com/v1beta", "gemini-embedding-2", "GEMINI_API_KEY", 100}, nil
 	}
 	return provider{}, fmt.Errorf("unknown embedding provider %q: use openai-compatible, openai, gemini or mock", name)
 }
@@ -88,7 +89,7 @@ func (cfg Config) complete() (Config, wire, error) {
 	case cfg.BatchSize < 0 || cfg.Attempts < 0 || cfg.Backoff < 0 || cfg.Timeout < 0:
 		return cfg, nil, fmt.Errorf("of the embedding limits %+v only the deadline may be negative", cfg.Limits)
 	}
-	cfg.BatchSize = cmp.Or(cfg.BatchSize, 100)
+	cfg.BatchSize = min(cmp.Or(cfg.BatchSize, 100), p.maxBatch)
 	cfg.Attempts = cmp.Or(cfg.Attempts, 4)
 	cfg.Backoff = cmp.Or(cfg.Backoff, 200*time.Millisecond)
 	cfg.Timeout = cmp.Or(cfg.Timeout, 30*time.Second)

@@ -60,6 +60,12 @@ func reply(status int, body string, header ...string) http.HandlerFunc {
 
 const oneVector = `{"data":[{"index":0,"embedding":[3,4]}]}`
 
+func geminiQuota(id, delay string) string {
+	return `{"error":{"code":429,"message":"quota","status":"RESOURCE_EXHAUSTED","details":[` +
+		`{"@type":"type.googleapis.com/google.rpc.QuotaFailure","violations":[{"quotaId":"` + id + `"}]},` +
+		`{"@type":"type.googleapis.com/google.rpc.RetryInfo","retryDelay":"` + delay + `"}]}}`
+}
+
 func hangUp(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
 
 func stall(_ http.ResponseWriter, r *http.Request) {
@@ -140,15 +146,48 @@ func TestBatchesAreBoundedAndKeepTheirOrder(t *testing.T) {
 	}
 }
 
+func TestBatchesStayWithinTheProvidersLimit(t *testing.T) {
+	for provider, limit := range map[string]int{"gemini": 100, "openai": 2048} {
+		e, requests := serve(t, Config{Provider: provider, Limits: Limits{BatchSize: 5000}}, func(w http.ResponseWriter, r *http.Request) {
+			var request struct{ Input, Requests []any }
+			_ = json.NewDecoder(r.Body).Decode(&request)
+			vectors := slices.Repeat([]string{`{"embedding":[3,4],"values":[3,4]}`}, len(request.Input)+len(request.Requests))
+			if len(vectors) > limit {
+				w.WriteHeader(http.StatusBadRequest)
+			}
+			fmt.Fprintf(w, `{"data":[%s],"embeddings":[%[1]s]}`, strings.Join(vectors, ","))
+		})
+		if _, err := e.Embed(t.Context(), slices.Repeat([]string{"a"}, 2*limit), 2, Document); err != nil || requests.Load() != 2 {
+			t.Errorf("%s: %v after %d requests", provider, err, requests.Load())
+		}
+	}
+}
+
+func TestVectorsMayLackTheirIndex(t *testing.T) {
+	for _, data := range []string{
+		`{"embedding":[3,4]},{"embedding":[0,-2]}`,
+		`{"embedding":[3,4]},{"index":1,"embedding":[0,-2]}`,
+		`{"index":1,"embedding":[0,-2]},{"index":null,"embedding":[3,4]}`,
+	} {
+		e, _ := serve(t, Config{}, reply(200, `{"data":[`+data+`]}`))
+		if got, err := e.Embed(t.Context(), []string{"a", "b"}, 2, Document); !reflect.DeepEqual(got, [][]float32{{0.6, 0.8}, {0, -1}}) {
+			t.Errorf("%s gave %v, %v", data, got, err)
+		}
+	}
+}
+
 func TestTransientFailuresAreRetried(t *testing.T) {
-	e, requests := serve(t, Config{Limits: Limits{Attempts: 6}},
+	e, requests := serve(t, Config{Limits: Limits{Attempts: 9}},
 		reply(429, "slow down", "Retry-After", "0"),
+		reply(429, geminiQuota("EmbedContentRequestsPerMinutePerProjectPerModel", "0s")),
+		reply(402, "credit is held", "Retry-After", "0.001"),
+		reply(409, ""),
 		reply(503, ""),
 		hangUp,
 		reply(200, `{"data":`, "Content-Length", "100"),
 		reply(200, `{"error":{"code":502,"message":"the model is down"}}`),
 		reply(200, oneVector))
-	if _, err := e.Embed(t.Context(), []string{"a"}, 2, Query); err != nil || requests.Load() != 6 {
+	if _, err := e.Embed(t.Context(), []string{"a"}, 2, Query); err != nil || requests.Load() != 9 {
 		t.Errorf("%v after %d requests", err, requests.Load())
 	}
 }
@@ -165,13 +204,25 @@ func TestFailuresSayWhy(t *testing.T) {
 		{reply(429, "quota", "Retry-After", "3600"), "status 429: quota (no retry, as the wait of 1h0m0s", 1},
 		{reply(429, "quota", "Retry-After", time.Now().Add(time.Hour).UTC().Format(http.TimeFormat)), "would pass the deadline", 1},
 		{reply(429, `{"error":{"code":429,"message":"quota","details":[{"@type":"type.googleapis.com/google.rpc.RetryInfo","retryDelay":"90.5s"}]}}`), "the wait of 1m30.5s", 1},
+		{reply(429, "["+geminiQuota("PerMinute", "90s")+"]"), "status 429: quota (no retry, as the wait of 1m30s", 1},
+		{reply(429, "quota", "Retry-After", "90.5"), "the wait of 1m30.5s would pass the deadline: see OMNIGRAPH_EMBED_DEADLINE_MS", 1},
+		{reply(429, "quota", "Retry-After-Ms", "90250", "Retry-After", "91"), "the wait of 1m30.25s", 1},
+		{reply(429, "quota", "Retry-After-Ms", "NaN", "Retry-After", "1e99"), "would pass the deadline", 1},
+		{reply(429, `{"error":{"message":"no credit","type":"insufficient_quota","param":null,"code":"insufficient_quota"}}`), "the quota is spent (insufficient_quota): no credit", 1},
+		{reply(429, geminiQuota("EmbedContentRequestsPerDayPerProjectPerModel", "0s")), "the quota is spent (EmbedContentRequestsPerDay", 1},
+		{reply(402, `{"error":{"code":402,"message":"no credit"}}`), "status 402: no credit", 1},
+		{reply(500, "never", "X-Should-Retry", "false"), "status 500: never", 1},
+		{reply(400, `{"error":{"code":400,"message":"Provider returned error","metadata":{"raw":"too long for `+secret+`"}}}`), "error: too long for [API key]", 1},
+		{reply(400, `{"error":{"code":[],"message":"odd","details":7}}`), "status 400: odd", 1},
+		{reply(200, `{"error":"no such route"}`), "no such route", 1},
 		{reply(307, "", "Location", "/elsewhere"), "status 307", 1},
 		{reply(200, `{"error":{"message":"no such model"}}`), "no such model", 1},
 		{reply(200, "<html>"), "check the base URL", 1},
 		{reply(200, `{}`), "0 vectors for 1 texts", 1},
 		{reply(200, `{"data":[{"index":0,"embedding":[1,2,3]}]}`), "3 dimensions where 2 are needed", 1},
 		{reply(200, `{"data":[{"index":1,"embedding":[1,2]}]}`), "numbered its 1 vectors wrongly", 1},
-		{reply(200, `{"data":[{"embedding":[1,2]},{"embedding":[1,2]}]}`), "numbered its 2 vectors wrongly", 1},
+		{reply(200, `{"data":[{"embedding":[1,2]},{"index":0,"embedding":[1,2]}]}`), "numbered its 2 vectors wrongly", 1},
+		{reply(200, `{"data":[{"embedding":[1,2]},{"embedding":[1,2]}]}`), "2 vectors for 1 texts", 1},
 		{reply(200, `{"data":[{"index":0,"embedding":[null,null]}]}`), "zero or unbounded length", 1},
 		{reply(200, `{"data":[{"index":0,"embedding":[3e38,3e38]}]}`), "zero or unbounded length", 1},
 		{reply(200, `{"data":[{"index":0,"embedding":[1e99,1]}]}`), "not the provider's JSON", 1},

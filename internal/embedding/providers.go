@@ -6,8 +6,14 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 )
+
+type openAIVector struct {
+	Index     *int      `json:"index"`
+	Embedding []float32 `json:"embedding"`
+}
 
 // openAI speaks POST {base}/embeddings, which knows no roles.
 func openAI(ctx context.Context, c *client, texts []string, dim int, _ Role) ([][]float32, error) {
@@ -17,10 +23,7 @@ func openAI(ctx context.Context, c *client, texts []string, dim int, _ Role) ([]
 		Dimensions int      `json:"dimensions,omitempty"`
 	}{Model: c.cfg.Model, Input: texts}
 	var answer struct {
-		Data []struct {
-			Index     int       `json:"index"`
-			Embedding []float32 `json:"embedding"`
-		} `json:"data"`
+		Data []openAIVector `json:"data"`
 	}
 	call := call{path: "/embeddings", keyHeader: "Authorization", keyPrefix: "Bearer ", numbers: len(texts) * dim}
 
@@ -40,11 +43,18 @@ func openAI(ctx context.Context, c *client, texts []string, dim int, _ Role) ([]
 	}
 
 	vectors := make([][]float32, len(answer.Data))
-	for _, item := range answer.Data {
-		if item.Index < 0 || item.Index >= len(vectors) || vectors[item.Index] != nil {
+	numbered := slices.ContainsFunc(answer.Data, func(v openAIVector) bool { return v.Index != nil })
+	for at, item := range answer.Data {
+		// Some servers number none, and Gemini's leaves out a 0.
+		if item.Index != nil {
+			at = *item.Index
+		} else if numbered {
+			at = 0
+		}
+		if at < 0 || at >= len(vectors) || vectors[at] != nil {
 			return nil, fmt.Errorf("the provider numbered its %d vectors wrongly, so they cannot be matched to their texts", len(vectors))
 		}
-		vectors[item.Index] = item.Embedding
+		vectors[at] = item.Embedding
 	}
 	return vectors, nil
 }
