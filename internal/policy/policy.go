@@ -170,12 +170,14 @@ func (p *Policy) CheckBinding(graph, server bool) error {
 	return nil
 }
 
-// Cedar returns the permits as Cedar text, in the order of the rules.
+// Cedar returns the permits as Cedar text, in the order of the rules. Each has
+// the @id RULE:ACTION, since Cedar's own tools refuse a text that repeats one.
 func (p *Policy) Cedar() string {
 	var permits []string
 	for _, r := range p.rules {
 		for _, action := range r.actions {
-			permits = append(permits, string(r.permit(action).Annotate("id", cedar.String(r.id)).MarshalCedar())+"\n")
+			id := cedar.String(r.id + ":" + string(action))
+			permits = append(permits, string(r.permit(action).Annotate("id", id).MarshalCedar())+"\n")
 		}
 	}
 	return strings.Join(permits, "\n")

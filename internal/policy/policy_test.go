@@ -81,6 +81,12 @@ func TestCedarTextHasOnePermitForEachAction(t *testing.T) {
 	if err != nil || len(permits) != 6 {
 		t.Fatalf("%d permits, %v; want 6", len(permits), err)
 	}
+	set := cedar.NewPolicySet()
+	for _, permit := range permits {
+		if id := permit.Annotations()["id"]; !set.Add(cedar.PolicyID(id), permit) {
+			t.Errorf("two permits have the @id %q", id)
+		}
+	}
 }
 
 func TestCheckBinding(t *testing.T) {
