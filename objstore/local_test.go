@@ -13,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/omnigraph-go/omnigraph/internal/objkey"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -132,10 +133,10 @@ func TestRemoveUnfinishedTakesOnlyOldTemporaries(t *testing.T) {
 		live, err := store.NewWriter(ctx, "t/live")
 		must(t, err)
 
-		removed, err := objstore.RemoveUnfinished(ctx, store, time.Now().Add(-time.Minute))
+		removed, err := store.(objkey.Tidier).RemoveUnfinished(ctx, time.Now().Add(-time.Minute))
 		must(t, err)
 		must(t, live.Commit())
-		if err := stalled.Commit(); err == nil || len(removed) != 1 || !slices.Equal(disk.Paths(), []string{"t/", "t/live", "t/old"}) {
+		if err := stalled.Commit(); err == nil || removed != 1 || !slices.Equal(disk.Paths(), []string{"t/", "t/live", "t/old"}) {
 			t.Errorf("removed %v, left %q, and the stalled writer got %v", removed, disk.Paths(), err)
 		}
 	})

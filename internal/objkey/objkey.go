@@ -3,10 +3,12 @@
 package objkey
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"io/fs"
 	"strings"
+	"time"
 )
 
 // Check refuses a key that could escape its store's root, name one object in
@@ -36,6 +38,14 @@ func Prefix(dir string) (string, error) {
 func IsTemporary(name string) bool {
 	stem := strings.TrimRight(name, "0123456789")
 	return len(stem) < len(name) && strings.HasSuffix(stem, "#")
+}
+
+// Tidier is a store in which writers that die leave temporary files. S3 is none,
+// as it has lifecycle rules for that.
+type Tidier interface {
+	// RemoveUnfinished removes those last written before the given time. A writer
+	// that was only slow then fails; no object is touched.
+	RemoveUnfinished(ctx context.Context, before time.Time) (removed int, _ error)
 }
 
 // CheckRange refuses, with [io.ErrUnexpectedEOF], to read n bytes at off unless

@@ -11,6 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/internal/objkey"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -356,8 +357,11 @@ func (g *collector) tidy(ctx context.Context) error {
 			return err
 		}
 	}
-	_, err := objstore.RemoveUnfinished(ctx, store, g.now.Add(-g.opts.Grace))
-	return err
+	if disk, ok := store.(objkey.Tidier); ok {
+		_, err := disk.RemoveUnfinished(ctx, g.now.Add(-g.opts.Grace))
+		return err
+	}
+	return nil
 }
 
 func (g *collector) summarize(garbage []object) []Cleaned {
