@@ -5,12 +5,12 @@ package lancecmd
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -47,10 +47,11 @@ func newTarget(cmd *cobra.Command, open Opener) *target {
 }
 
 // visit opens what is at a URI, and calls one of two functions with it.
-func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Dataset) error, file func(*lanceformat.Reader) error) error {
+func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Dataset) error, file func(*lanceformat.Reader) error) (err error) {
+	defer func() { err = withKind(err) }()
 	ctx := cmd.Context()
 	if cmd.Flags().Changed("version") && t.options.Version == 0 {
-		return errors.New("--version 0 names no version: they start at 1")
+		return fault.New(fault.Invalid, "--version 0 names no version: they start at 1")
 	}
 	object := t.openFile(ctx, uri)
 	if object == nil {
@@ -59,7 +60,9 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Datas
 			return err
 		}
 		d, err := dataset.Open(ctx, store, "", &t.options)
-		if err != nil {
+		if errors.Is(err, dataset.ErrNotExist) {
+			return fault.Mark(fault.NotFound, err)
+		} else if err != nil {
 			return err
 		}
 		return whole(d)
@@ -67,7 +70,7 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Datas
 	defer object.Close()
 	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs"} {
 		if cmd.Flags().Changed(name) {
-			return fmt.Errorf("--%s needs a dataset, and %s is a single file: name the dataset's folder", name, uri)
+			return fault.New(fault.Invalid, "--%s needs a dataset, and %s is a single file: name the dataset's folder", name, uri)
 		}
 	}
 	r, err := lanceformat.Open(ctx, object)
@@ -75,6 +78,17 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Datas
 		return err
 	}
 	return file(r)
+}
+
+// withKind gives an error the kind, and so the exit code, that it would have in a graph.
+func withKind(err error) error {
+	switch {
+	case errors.Is(err, lanceformat.ErrCorrupt):
+		return fault.Mark(fault.Damaged, err)
+	case errors.Is(err, errors.ErrUnsupported):
+		return fault.Mark(fault.Unsupported, err)
+	}
+	return err
 }
 
 // openFile returns nil unless uri names one object. Opening it as a dataset then says what is wrong.
