@@ -230,9 +230,9 @@ func mostPages(t *testing.T, store objstore.Store) (most int) {
 		}
 		data, err := store.Get(t.Context(), info.Key)
 		storetest.Must(t, err)
-		footer, err := lanceformat.ParseFooter(info.Key, data)
+		file, err := lanceformat.OpenBytes(info.Key, data)
 		storetest.Must(t, err)
-		columns, err := footer.Columns()
+		columns, err := file.Columns()
 		storetest.Must(t, err)
 		for _, column := range columns {
 			most = max(most, len(column.Pages))

@@ -33,6 +33,7 @@ type ConflictError struct {
 	Reason  string
 }
 
+// Error names the dataset, the other version and the reason.
 func (e *ConflictError) Error() string { return (*dataset.ConflictError)(e).Error() }
 
 // public gives the result of opening or committing a version this package's types.

@@ -43,8 +43,9 @@ func (d *Dataset) CreateBranch(ctx context.Context, name string) (*Dataset, erro
 }
 
 // Branches lists the dataset's branches by name.
-func (d *Dataset) Branches(ctx context.Context) (list []Branch, _ error) {
+func (d *Dataset) Branches(ctx context.Context) ([]Branch, error) {
 	branches, err := d.d.Branches(ctx)
+	var list []Branch
 	for _, b := range branches {
 		list = append(list, Branch{b.Name, b.Parent, b.ParentVersion, b.Created})
 	}
@@ -75,8 +76,9 @@ type Tag struct {
 func (d *Dataset) CreateTag(ctx context.Context, name string) error { return d.d.CreateTag(ctx, name) }
 
 // Tags lists the tags of all branches by name.
-func (d *Dataset) Tags(ctx context.Context) (list []Tag, _ error) {
+func (d *Dataset) Tags(ctx context.Context) ([]Tag, error) {
 	tags, err := d.d.Tags(ctx)
+	var list []Tag
 	for _, tag := range tags {
 		list = append(list, Tag(tag))
 	}

@@ -48,10 +48,13 @@ type CompactOptions struct {
 	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2. Until then
 	// such a dataset takes no new rows; afterwards it needs a Lance that reads 2.2.
 	Upgrade bool
+
+	_ [0]func() // not comparable, so that it can gain a field of any type
 }
 
 // Compact commits a version with small fragments joined and deleted rows dropped.
 // With nothing to do it returns the same version.
 func (d *Dataset) Compact(ctx context.Context, opts *CompactOptions) (*Dataset, error) {
-	return public(d.d.Compact(ctx, (*dataset.CompactOptions)(opts)))
+	o := orZero(opts)
+	return public(d.d.Compact(ctx, &dataset.CompactOptions{TargetRows: o.TargetRows, MaxDeleted: o.MaxDeleted, Upgrade: o.Upgrade}))
 }

@@ -78,16 +78,6 @@ func ReadFooter(ctx context.Context, object objstore.Object) (*Footer, error) {
 	return f, nil
 }
 
-// ParseFooter is [ReadFooter] for a file in memory. It keeps data, which must
-// not change. The name is for error messages.
-func ParseFooter(name string, data []byte) (*Footer, error) {
-	f := &Footer{name: name, size: int64(len(data))}
-	if err := f.parse(context.Background(), nil, data); err != nil {
-		return nil, fileError(name, err)
-	}
-	return f, nil
-}
-
 // Version returns the file's format: 2.0, 2.1 or 2.2.
 func (f *Footer) Version() (major, minor int) { return 2, f.minor }
 
@@ -106,7 +96,7 @@ func (f *Footer) NumBuffers() int { return len(f.globals) }
 func (f *Footer) Size() int64 { return f.size }
 
 // InMemory reports whether the footer holds the whole file, and so
-// [NewReader] needs no object.
+// [NewReader] needs no object. Which files are kept whole may change.
 func (f *Footer) InMemory() bool { return f.whole != nil }
 
 // MemorySize estimates the bytes that the footer holds once every page has been read.

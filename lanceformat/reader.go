@@ -34,7 +34,8 @@ type Reader struct {
 	file source.File
 }
 
-// Open is [ReadFooter] and then [NewReader].
+// Open returns a reader of the file in object. It is [ReadFooter] and then
+// [NewReader], which only a program that caches footers needs apart.
 func Open(ctx context.Context, object objstore.Object) (*Reader, error) {
 	footer, err := ReadFooter(ctx, object)
 	if err != nil {
@@ -43,11 +44,12 @@ func Open(ctx context.Context, object objstore.Object) (*Reader, error) {
 	return NewReader(object, footer), nil
 }
 
-// OpenBytes is [ParseFooter] and then [NewReader].
+// OpenBytes is [Open] for a file in memory. It keeps data, which must not change.
+// The name is for error messages.
 func OpenBytes(name string, data []byte) (*Reader, error) {
-	footer, err := ParseFooter(name, data)
-	if err != nil {
-		return nil, err
+	footer := &Footer{name: name, size: int64(len(data))}
+	if err := footer.parse(context.Background(), nil, data); err != nil {
+		return nil, fileError(name, err)
 	}
 	return NewReader(nil, footer), nil
 }

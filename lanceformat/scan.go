@@ -33,6 +33,8 @@ type ScanOptions struct {
 	// ReadAhead is how many batches are prepared at once, each on its own
 	// goroutine. The default suits the number of cores and the kind of store.
 	ReadAhead int
+
+	_ [0]func() // not comparable, so that it can gain a field of any type
 }
 
 // Scan yields rows in order, in bounded memory. An error is the last thing it
