@@ -9,7 +9,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 )
 
-// Branches lists the names of the branches in order, [Main] among them.
+// Branches lists the names of the branches, sorted, [Main] among them.
 func (g *Graph) Branches(ctx context.Context) ([]string, error) {
 	refs, err := g.m.Branches(ctx)
 	if err != nil {
@@ -25,7 +25,7 @@ func (g *Graph) Branches(ctx context.Context) ([]string, error) {
 
 // CreateBranch starts a branch from any state of the graph. It copies nothing,
 // whatever the graph's size. A name is letters, digits, ".", "-" and "_", in
-// parts that slashes may separate.
+// parts that slashes may separate. It fails with [ErrExist] if the name is taken.
 func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
 	if err := errors.Join(g.writable(), manifest.CheckBranchName(name)); err != nil {
 		return err

@@ -12,7 +12,11 @@
 // again by itself. A write that fails has not happened, unless its error is an
 // [*UnsettledError].
 //
+// Each node type and edge type is stored as a table, whose key is "node:Name" or
+// "edge:Name". Each branch numbers its states with a rising manifest version.
+//
 // A nil options pointer means the defaults. Structs may gain fields, and sets of
-// constants new members, so name the fields in a literal. For s3:// URIs, also
-// import [github.com/omnigraph-go/omnigraph/objstore/s3].
+// constants new members, so name the fields in a literal. The text of an error
+// may change, and may give an option as its flag on the command line. For s3://
+// URIs, also import [github.com/omnigraph-go/omnigraph/objstore/s3].
 package omnigraph

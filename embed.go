@@ -19,7 +19,7 @@ type Embedder interface {
 
 // EmbedRequest asks an [Embedder] for vectors.
 type EmbedRequest struct {
-	// Texts has no empty one.
+	// Texts are the texts to embed. None is empty.
 	Texts []string
 	// Dim is how many numbers each vector must have.
 	Dim int

@@ -64,7 +64,9 @@ func (e *Entity) MarshalJSON() ([]byte, error) {
 	return append(text, "}}"...), nil
 }
 
-// Entity returns the node or edge of a type with an ID. A keyed node's ID is its key.
+// Entity returns the node or edge of a type with an ID, or fails with [ErrNotFound].
+// A keyed node's ID is its key as text; of several properties, a JSON array of
+// those texts in the order of the properties' names.
 func (s *Snapshot) Entity(ctx context.Context, typeName, id string) (*Entity, error) {
 	view, e, err := s.entity(ctx, typeName)
 	if err != nil {

@@ -17,7 +17,7 @@ import (
 )
 
 // The kinds of error, for [errors.Is]. An error of none of them comes from the
-// context, the store or the embedding provider.
+// context, the store, the embedding provider or a reader or writer of the caller's.
 var (
 	// ErrInvalid reports a fault in what was given: a schema, a query, its
 	// parameters, an option, or data. See [*CompileError] and [*ValidationError].

@@ -31,7 +31,8 @@ func commitOf(c commitgraph.Commit) Commit {
 }
 
 // Commit returns the commit with an ID, on whichever branch it is. Cleanup
-// removes a commit's snapshot, but never this record of it.
+// removes a commit's snapshot, but never this record of it. An ID that no branch
+// has in its history fails with [ErrNotFound].
 func (g *Graph) Commit(ctx context.Context, id string) (Commit, error) {
 	c, err := g.m.FindCommit(ctx, id)
 	if err != nil {

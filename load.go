@@ -66,8 +66,8 @@ type LoadOptions struct {
 	Files    FileOptions
 }
 
-// FileOptions settle what table files leave open. A file that needs one of them
-// is refused with a message that names it.
+// FileOptions settle what data files leave open. A file that needs one of them
+// is refused with a message that names its flag of "omnigraph load".
 type FileOptions struct {
 	// Rename sends a column, as "header" or "Type.header", to a property, or with "" drops it.
 	Rename map[string]string
@@ -98,8 +98,8 @@ type LoadResult struct {
 }
 
 // Load reads files into the graph as one commit. It streams, so memory follows
-// the number of IDs and not the size of the files. Any fault refuses it all,
-// with a [*ValidationError].
+// the number of IDs and not the size of the files. Any fault refuses it all;
+// rows that do not fit the schema give a [*ValidationError]. It closes no reader.
 func (g *Graph) Load(ctx context.Context, sources []Source, opts *LoadOptions) (LoadResult, error) {
 	o := orZero(opts)
 	if o.Mode == "" {

@@ -61,8 +61,9 @@ type Index struct {
 	// that another program built, which is kept and not used.
 	Kind string
 	// Column is the indexed column, or the name of an index of another program.
-	Column        string
-	Segments      int
+	Column   string
+	Segments int
+	// Covered counts the rows that the segments hold, of the table's Rows.
 	Covered, Rows int64
 	Bytes         int64
 	// Stale says that some of its segments no longer apply.
@@ -173,6 +174,7 @@ type Repaired struct {
 
 // Repair deals with tables that another program has written. Until then the
 // graph does not show that change, and refuses to write those tables with [ErrDrift].
+// It begins with [Graph.Recover], so it may write even when it only reports.
 func (g *Graph) Repair(ctx context.Context, opts *RepairOptions) ([]Repaired, error) {
 	o := orZero(opts)
 	if o.Force && o.Discard || (o.Force || o.Discard) && !o.Confirm {
@@ -213,6 +215,7 @@ type Problem struct {
 
 // Verify reads the heads of the branches from end to end. It checks
 // pins, files, row counts, keys, constraints, endpoints and lineage, and writes nothing.
+// The damage that it finds is in the result, and is no error.
 func (g *Graph) Verify(ctx context.Context, opts *VerifyOptions) (Verification, error) {
 	branches := orZero(opts).Branches
 	// A handle of its own, so that nothing is taken from a cache.

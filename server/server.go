@@ -38,7 +38,7 @@ type Server struct {
 
 // New checks a configuration, with the stored queries against their graphs, and
 // returns its server. A fault in it is an [omnigraph.ErrInvalid].
-func New(ctx context.Context, config Config) (_ *Server, err error) {
+func New(ctx context.Context, config Config) (*Server, error) {
 	s := &Server{graphs: map[string]*guard.Graph{}, open: len(config.Tokens) == 0, policy: config.Policy, logger: config.Logger, routes: routes(), mux: http.NewServeMux()}
 	if s.logger == nil {
 		s.logger = slog.New(slog.DiscardHandler)
@@ -52,6 +52,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	case s.open && !config.Unauthenticated:
 		return nil, fault.New(fault.Invalid, "there is no bearer token: give the actors tokens, or ask to serve unauthenticated")
 	}
+	var err error
 	if s.limits, err = config.Limits.withDefaults(); err != nil {
 		return nil, err
 	}
