@@ -28,10 +28,19 @@ type Change struct {
 	Commit, Cursor string
 }
 
+// DiffOptions narrows a diff.
+type DiffOptions struct {
+	// Types lists the types to compare, by name or table key. Empty means all.
+	Types []string
+
+	_ growable
+}
+
 // Diff yields what differs in the snapshot from an earlier one, which may be on
-// any branch: by table, inserts and updates before deletes. It can be limited to
-// some types, by name or table key. Its cost follows the change, not the graph.
-func (s *Snapshot) Diff(ctx context.Context, from *Snapshot, types ...string) iter.Seq2[Change, error] {
+// any branch: by table, inserts and updates before deletes. Its cost follows the
+// change, not the graph.
+func (s *Snapshot) Diff(ctx context.Context, from *Snapshot, opts *DiffOptions) iter.Seq2[Change, error] {
+	types := orZero(opts).Types
 	return func(yield func(Change, error) bool) {
 		if err := s.diff(ctx, from, types, func(c Change) bool { return yield(c, nil) }); err != nil && !errors.Is(err, errStopped) {
 			yield(Change{}, s.readError(err))

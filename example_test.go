@@ -174,7 +174,7 @@ func ExampleSnapshot_Diff() {
 	check(g.Mutate(ctx, omnigraph.Query{Source: `query drop() { delete Body where name = "Io" }`}, nil))
 	after := check(g.Snapshot(ctx, omnigraph.At{}))
 
-	for change, err := range after.Diff(ctx, before, "Body") {
+	for change, err := range after.Diff(ctx, before, &omnigraph.DiffOptions{Types: []string{"Body"}}) {
 		if err != nil {
 			log.Fatal(err)
 		}

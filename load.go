@@ -35,6 +35,8 @@ type Source struct {
 	Format Format
 	// Type is the node or edge type of rows that do not name theirs.
 	Type string
+
+	_ growable
 }
 
 // LoadMode says what a load does with the rows that are already there.
@@ -180,7 +182,10 @@ func (g *Graph) read(ctx context.Context, base *manifest.Snapshot, sources []Sou
 	if err != nil {
 		return nil, "", err
 	}
-	fingerprint = fmt.Sprint(o.Mode, l.Counts(), o.Files)
+	// Stored keys hold this, so an option that is added must leave it alone while unset.
+	f := o.Files
+	fingerprint = fmt.Sprintf("%s %v %q %q %q %q %q %q %t %t",
+		o.Mode, l.Counts(), f.Rename, f.Encoding, f.Delimiter, f.DateOrder, f.Decimal, f.Null, f.TruncateTimes, f.RawText)
 	for _, digest := range digests {
 		fingerprint += fmt.Sprintf(" %x", digest.Sum(nil))
 	}

@@ -62,7 +62,7 @@ func round(ctx context.Context, g *omnigraph.Graph, n int, parts []int) (times [
 			if err != nil {
 				return err
 			}
-			for _, err = range s.Diff(ctx, base) {
+			for _, err = range s.Diff(ctx, base, nil) {
 				diffed++
 			}
 			return err

@@ -92,7 +92,7 @@ func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, erro
 		}
 	}
 	return func(yield func(Change, error) bool) {
-		for c, err := range sides[1].Diff(ctx, sides[0], req.Types...) {
+		for c, err := range sides[1].Diff(ctx, sides[0], &omnigraph.DiffOptions{Types: req.Types}) {
 			if err != nil {
 				yield(Change{}, err)
 				return

@@ -12,7 +12,7 @@ import (
 // Embed returns the vectors of texts for a property. The embedder may be nil.
 func Embed(ctx context.Context, embedder embedding.Embedder, p *catalog.Property, texts []string, role embedding.Role) ([][]float32, error) {
 	if embedder == nil {
-		return nil, fault.New(fault.Invalid, "%s needs an embedding: give the vector itself, or configure a provider: %w", p.Name, embedding.ErrNotConfigured)
+		return nil, fault.New(fault.Invalid, "%s needs an embedding: give the vector itself, since %w", p.Name, embedding.ErrNotConfigured)
 	}
 	if p.Embed != nil && p.Embed.Model != "" && p.Embed.Model != embedder.Model() {
 		return nil, fault.New(fault.Invalid, "%s holds vectors of the model %q, but the provider is set to %q", p.Name, p.Embed.Model, embedder.Model())

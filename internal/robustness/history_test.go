@@ -134,7 +134,7 @@ func TestADiffSeesADroppedProperty(t *testing.T) {
 	before := head(t, g)
 	for _, next := range []string{strings.Replace(schema, "serial: I64? @unique", "", 1), schema} {
 		storetest.Must(t, drop(g.ApplySchema(ctx, next, nil)))
-		ids, _ := changed(t, head(t, g).Diff(ctx, before))
+		ids, _ := changed(t, head(t, g).Diff(ctx, before, nil))
 		want(t, "the items that lost a serial", fmt.Sprint(ids), "[a]")
 	}
 }

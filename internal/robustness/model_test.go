@@ -294,7 +294,7 @@ func (m *model) compare() {
 			m.Fatalf("branch %s has %v, %v; want %v", name, got, err, b.head.state)
 		}
 		patched := maps.Clone(mainState)
-		for change, err := range s.Diff(m.ctx, main) {
+		for change, err := range s.Diff(m.ctx, main, nil) {
 			storetest.Must(m, err)
 			if delete(patched, change.ID); change.After != nil {
 				text, err := json.Marshal(change.After)

@@ -74,7 +74,7 @@ func checkFresh(e *catalog.Entity, old arrow.RecordBatch, values map[*catalog.Pr
 		text, changes := values[p.Embed.Source]
 		for i := 0; changes && i < int(old.NumRows()); i++ {
 			if old.Column(p.Column).IsValid(i) && column.Value(old.Column(p.Embed.Source.Column), i) != text {
-				return fault.New(fault.Invalid, "%s.%s is the embedding of %s, which this update changes: set %s too, or configure a provider: %w",
+				return fault.New(fault.Invalid, "%s.%s is the embedding of %s, which this update changes: set %s too, since %w",
 					e.Name, p.Name, p.Embed.Source.Name, p.Name, embedding.ErrNotConfigured)
 			}
 		}
