@@ -51,7 +51,7 @@ func (g *Graph) resolve(ctx context.Context, at At) (*manifest.Snapshot, error) 
 	case at.Version != 0:
 		return g.m.At(ctx, branch, at.Version)
 	case at.Commit == "":
-		return g.m.Head(ctx, branch)
+		return g.m.WatchedHead(ctx, branch)
 	case at.Branch == "":
 		c, err := g.m.FindCommit(ctx, at.Commit)
 		if err != nil {

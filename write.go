@@ -111,7 +111,7 @@ func (g *Graph) mutate(ctx context.Context, q Query, o WriteOptions) (MutateResu
 		return MutateResult{}, err
 	}
 	if view, err := exec.View(ctx, outcome.Snapshot); err == nil && view.Warm(ctx) {
-		_, _ = g.m.Head(ctx, req.Branch) // which spares the next read its look at the store
+		_, _ = g.m.WatchedHead(ctx, req.Branch) // which spares the next read its look at the store
 	}
 	return MutateResult{writtenOf(outcome), p.Query.Name, counts.Nodes, counts.Edges}, nil
 }

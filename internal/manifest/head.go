@@ -18,20 +18,10 @@ func (m *Manifest) remember(s *Snapshot) {
 // Head returns the newest snapshot of a branch. It shows every write that was
 // acknowledged, by any process, before the call.
 func (m *Manifest) Head(ctx context.Context, branch string) (*Snapshot, error) {
-	last, _ := cache.Peek[*Snapshot](m.cache, lastHead{branch})
-	if last != nil {
-		if stillHead := last.stillHead.Load(); stillHead != nil && (*stillHead)() {
-			return last, ctx.Err()
-		}
-	}
-	unchanged := m.watch(last)
 	s, err := m.Guess(ctx, branch)
 	for err == nil {
 		var current bool
 		if current, err = s.Unfenced(ctx); current {
-			if unchanged != nil {
-				s.stillHead.Store(&unchanged)
-			}
 			return s, nil
 		}
 		if err == nil {
@@ -39,19 +29,6 @@ func (m *Manifest) Head(ctx context.Context, branch string) (*Snapshot, error) {
 		}
 	}
 	return nil, err
-}
-
-// watchAfter keeps a one-shot command from watching, which slows a process's exit.
-const watchAfter = 16
-
-// watch starts to watch all that [Manifest.Head] reads of a snapshot's branch. It
-// returns nil if the store cannot, or if it would not pay.
-func (m *Manifest) watch(s *Snapshot) (unchanged func() bool) {
-	store, ok := m.store.(interface{ Watch(...string) func() bool })
-	if !ok || s == nil || m.asked.Add(1) < watchAfter {
-		return nil
-	}
-	return store.Watch(append(s.data.HeadFolders(), fenceDir(s.Branch()))...)
 }
 
 // Guess is the first half of [Manifest.Head]: on a warm handle, one request. Its

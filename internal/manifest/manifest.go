@@ -39,7 +39,7 @@ type Manifest struct {
 	migrating bool
 	// root is some version of the main branch, from which others are checked out.
 	root *dataset.Dataset
-	// asked counts the times that the store was asked for a head.
+	// asked counts the times that WatchedHead has had to ask the store.
 	asked atomic.Uint64
 }
 

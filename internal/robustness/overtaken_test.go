@@ -1,0 +1,130 @@
+package robustness
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+)
+
+const side = "side"
+
+// stalled is work on the branch side, which has not forked a table yet.
+type stalled struct {
+	name   string
+	orphan bool // a dead writer's sidecar is there first
+	adds   bool // the item "late"
+	run    func(context.Context, *omnigraph.Graph) error
+}
+
+var stalledWork = []stalled{
+	{name: "a mutation", adds: true, run: func(ctx context.Context, g *omnigraph.Graph) error {
+		return mutate(ctx, g, side, `insert Item { code: "late" }`)
+	}},
+	{name: "a load", adds: true, run: func(ctx context.Context, g *omnigraph.Graph) error {
+		return load(ctx, g, side, omnigraph.Append, `{"type":"Item","data":{"code":"late"}}`)
+	}},
+	{name: "a sweep", orphan: true, run: func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Recover(ctx)) }},
+}
+
+// rival frees the version numbers that the stalled work may be about to use, and
+// leaves the items "r1" to "r3" on side.
+type rival struct {
+	name    string
+	remakes bool
+}
+
+func (r rival) run(ctx context.Context, store objstore.Store) error {
+	g, err := omnigraph.Open(ctx, "", &omnigraph.Options{Store: store})
+	if err == nil && r.remakes {
+		err = errors.Join(g.DeleteBranch(ctx, side), g.CreateBranch(ctx, side, omnigraph.At{}))
+	}
+	for i := 1; i <= 3 && err == nil; i++ {
+		err = mutate(ctx, g, side, `insert Item { code: "r%d" }`, i)
+	}
+	if err == nil && !r.remakes {
+		err = drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1}))
+	}
+	return err
+}
+
+func TestWorkOnABranchOvertakenAtEveryOperation(t *testing.T) {
+	for _, work := range stalledWork {
+		start := objstore.NewMemory()
+		storetest.Must(t, seeded(t, start).CreateBranch(t.Context(), side, omnigraph.At{}))
+		if work.orphan {
+			dieBeforePublishing(t, start)
+		}
+		for _, r := range []rival{{"writes and a cleanup", false}, {"a branch made again", true}} {
+			t.Run(work.name+" by "+r.name, func(t *testing.T) {
+				for at, reached := int64(1), true; reached; at++ {
+					var err error
+					if reached, err = work.overtaken(t.Context(), storetest.Clone(start), r, at); err != nil {
+						t.Errorf("at operation %d: %v", at, err)
+					}
+				}
+			})
+		}
+	}
+}
+
+func dieBeforePublishing(t *testing.T, store objstore.Store) {
+	var dead atomic.Bool
+	g := mustOpen(t, storetest.Wrap(store, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+		if op.Kind == storetest.Create && strings.HasPrefix(op.Key, "__manifest/tree/"+side+"/_versions/") || dead.Load() {
+			dead.Store(true)
+			return storetest.ErrInjected
+		}
+		return nil
+	}}))
+	if mutate(t.Context(), g, side, `insert Item { code: "orphan" }`) == nil || len(keys(t, store, "__recovery")) == 0 {
+		t.Fatal("the writer left no sidecar")
+	}
+}
+
+// overtaken runs the rival just before one of the work's operations, if there are so many.
+func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, at int64) (reached bool, _ error) {
+	var count atomic.Int64
+	var rivalErr error
+	g, err := open(ctx, storetest.Wrap(store, storetest.Hooks{Before: func(context.Context, storetest.Op) error {
+		if count.Add(1) == at {
+			rivalErr = r.run(ctx, store)
+		}
+		return nil
+	}}))
+	if err == nil {
+		err = s.run(ctx, g)
+	}
+	if count.Load() < at {
+		return false, err
+	}
+	if r.remakes && s.adds && errors.Is(err, omnigraph.ErrNotFound) {
+		err = nil
+	}
+	if err := errors.Join(err, rivalErr); err != nil {
+		return true, err
+	}
+	if g, err = open(ctx, store); err != nil {
+		return true, err
+	}
+	if err := errors.Join(drop(g.Recover(ctx)), mutate(ctx, g, side, `insert Item { code: "next" }`), atRest(ctx, g, store)); err != nil {
+		return true, err
+	}
+	want := []string{"r1", "r2", "r3", "next"}
+	if s.adds && !r.remakes {
+		want = append(want, "late")
+	}
+	rows, err := content(ctx, g, omnigraph.At{Branch: side})
+	for _, code := range want {
+		if !strings.Contains(rows, `"`+code+`"`) {
+			return true, fmt.Errorf("the item %s is lost from\n%s%w", code, rows, err)
+		}
+	}
+	return true, nil
+}
