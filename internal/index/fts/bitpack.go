@@ -49,9 +49,36 @@ func cutPacked(data []byte, n uint64) (p packed, rest []byte, ok bool) {
 	return packed{data[1:], uint(data[0])}, data[1+size:], true
 }
 
+// word returns the eight bytes from offset on. A slice of fixed capacity
+// takes fewer instructions to make.
+func (p packed) word(offset uint) uint64 {
+	return binary.LittleEndian.Uint64(p.data[offset : offset+8 : offset+8])
+}
+
 func (p packed) at(i int) uint32 {
 	bit := uint64(i) * uint64(p.width)
-	return uint32(binary.LittleEndian.Uint64(p.data[bit/8:]) >> (bit % 8) & (1<<(p.width%64) - 1))
+	return uint32(p.word(uint(bit/8)) >> (bit % 8) & (1<<(p.width%64) - 1))
+}
+
+// unpack sets dst[i] to the i-th value, at least for each i from start on.
+func (p packed) unpack(dst []uint32, start int) {
+	width, i := p.width%64, start&^7
+	if mask := uint64(1)<<width - 1; width <= 8 { // eight values fill whole bytes of one load
+		for ; i+8 <= len(dst); i += 8 {
+			word, out := p.word(uint(i)/8*width), (*[8]uint32)(dst[i:i+8:i+8])
+			out[0], word = uint32(word&mask), word>>width
+			out[1], word = uint32(word&mask), word>>width
+			out[2], word = uint32(word&mask), word>>width
+			out[3], word = uint32(word&mask), word>>width
+			out[4], word = uint32(word&mask), word>>width
+			out[5], word = uint32(word&mask), word>>width
+			out[6], word = uint32(word&mask), word>>width
+			out[7] = uint32(word & mask)
+		}
+	}
+	for ; i < len(dst); i++ {
+		dst[i] = p.at(i)
+	}
 }
 
 // sumGaps reads the values as gaps less one, and fills dst with where they
@@ -60,24 +87,34 @@ func (p packed) at(i int) uint32 {
 func (p packed) sumGaps(dst []uint32, next uint32) uint64 {
 	width := p.width % 64
 	mask := uint64(1)<<width - 1
-	sum, bit, i := uint64(next)-1, uint(0), 0
-	if width <= 14 { // four values and a part of a byte fit in one load
-		for ; i+4 <= len(dst); i, bit = i+4, bit+4*width {
-			word := binary.LittleEndian.Uint64(p.data[bit/8:]) >> (bit % 8)
-			out := (*[4]uint32)(dst[i:])
-			sum += word&mask + 1
+	sum, i := uint64(next), uint(0) // sum is the least that the i-th can be
+	if width <= 14 {                // four values and a part of a byte fit in one load
+		for ; i+8 <= uint(len(dst)); i, sum = i+8, sum+8 {
+			word, out := p.word(i/8*width), (*[8]uint32)(dst[i:i+8:i+8])
+			sum += word & mask
 			out[0], word = uint32(sum), word>>width
-			sum += word&mask + 1
-			out[1], word = uint32(sum), word>>width
-			sum += word&mask + 1
-			out[2], word = uint32(sum), word>>width
-			sum += word&mask + 1
-			out[3] = uint32(sum)
+			sum += word & mask
+			out[1], word = uint32(sum)+1, word>>width
+			sum += word & mask
+			out[2], word = uint32(sum)+2, word>>width
+			sum += word & mask
+			out[3], word = uint32(sum)+3, word>>width
+			if width > 8 {
+				word = p.word(i/8*width+width/2) >> (width % 2 * 4)
+			}
+			sum += word & mask
+			out[4], word = uint32(sum)+4, word>>width
+			sum += word & mask
+			out[5], word = uint32(sum)+5, word>>width
+			sum += word & mask
+			out[6], word = uint32(sum)+6, word>>width
+			sum += word & mask
+			out[7] = uint32(sum) + 7
 		}
 	}
-	for ; i < len(dst); i++ {
-		sum += uint64(p.at(i)) + 1
+	for ; i < uint(len(dst)); i, sum = i+1, sum+1 {
+		sum += uint64(p.at(int(i)))
 		dst[i] = uint32(sum)
 	}
-	return sum
+	return sum - 1
 }

@@ -111,8 +111,8 @@ type cursor struct {
 	decoded int // the block in docs and counts, or -1
 	docs    []uint32
 	counts  packed
-	i       int // the place in docs
-	buffer  [blockDocs]uint32
+	i       int               // the place in docs
+	buffer  [blockDocs]uint32 // docs, then noDoc
 
 	// The positions are read in step with the blocks, by those who want them.
 	positions     []byte // from positionBlock on
@@ -194,7 +194,20 @@ func (c *cursor) decode() bool {
 	if last := c.lastDoc(c.block); !ok || last >= c.limit || gaps.sumGaps(c.docs, next) != uint64(last) {
 		return c.fail()
 	}
+	for i := n; i < blockDocs; i++ {
+		c.buffer[i] = noDoc
+	}
 	return true
+}
+
+// place returns where the first doc at or after target is in the decoded block,
+// which must have one. It searches four ways at a time, with no branch.
+func (c *cursor) place(target uint32) int {
+	docs := &c.buffer
+	i := 32 * (oneIf(docs[31] < target) + oneIf(docs[63] < target) + oneIf(docs[95] < target))
+	i += 8 * (oneIf(docs[i+7] < target) + oneIf(docs[i+15] < target) + oneIf(docs[i+23] < target))
+	i += 2 * (oneIf(docs[i+1] < target) + oneIf(docs[i+3] < target) + oneIf(docs[i+5] < target))
+	return i + oneIf(docs[i] < target)
 }
 
 // seek moves to the first doc at or after target and returns it, or noDoc.

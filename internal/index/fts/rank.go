@@ -108,6 +108,7 @@ type ranker struct {
 	sums       [maxWindow]float64 // by doc in the window; zero between windows
 	touched    [maxWindow / 64]uint64
 	candidates []candidate
+	stretch    stretch
 }
 
 // Windows start small, as nothing can be skipped until k docs are scored.
@@ -254,10 +255,10 @@ func (r *ranker) walk(n int, lo, hi uint32, allowed segment.Bits) {
 			if t.seek(from) >= hi {
 				break
 			}
-			if alone {
-				r.siftBlock(t, hi, allowed, need)
+			if r.stretch.take(t, hi, r.lengths); alone {
+				r.sift(t.weight, allowed, need)
 			} else {
-				r.addBlock(t, lo, hi, allowed)
+				r.add(t.weight, allowed, lo)
 			}
 		}
 	}
@@ -285,36 +286,60 @@ func (r *ranker) blockBound(t *termCursor) float64 {
 	return bound(t.weight, r.scale*float64(t.leastDamping(t.block)))
 }
 
-// siftBlock makes candidates of the docs of t's decoded block, from its place
-// up to hi, to which t gives at least need.
-func (r *ranker) siftBlock(t *termCursor, hi uint32, allowed segment.Bits, need float64) {
-	docs, counts, lengths, norm := t.docs, t.counts, r.lengths, r.norm
-	most := math.Inf(1) // damping
-	if need > 0 {
-		most = t.weight/need - 1
-	}
-	i := t.i
-	for ; i < len(docs) && docs[i] < hi; i++ {
-		doc, count := docs[i], counts.at(i)+1
-		if length := lengths.of(doc); norm.lengthFactor(length) <= most*float64(count) && allowed.Allows(doc) {
-			r.candidates = append(r.candidates, candidate{doc, norm.score(t.weight, count, length)})
-		}
-	}
-	t.i = min(i, len(docs)-1)
+// A stretch is consecutive postings of one block, laid out so that the loops
+// over them read nothing packed.
+type stretch struct {
+	docs, counts, lengths [blockDocs]uint32 // counts less one
+	start, end            int
 }
 
-// addBlock adds t's scores for the same docs to the sums.
-func (r *ranker) addBlock(t *termCursor, lo, hi uint32, allowed segment.Bits) {
-	docs, counts, lengths, norm, weight := t.docs, t.counts, r.lengths, r.norm, t.weight
-	i := t.i
-	for ; i < len(docs) && docs[i] < hi; i++ {
-		if doc := docs[i]; allowed.Allows(doc) {
+// take fills s from t's place in its decoded block up to hi, and moves t on.
+func (s *stretch) take(t *termCursor, hi uint32, lengths lengths) {
+	if s.start, s.end = t.i, len(t.docs); t.docs[s.end-1] >= hi {
+		s.end = t.place(hi)
+	}
+	t.i, s.docs = min(s.end, len(t.docs)-1), t.buffer
+	t.counts.unpack(s.counts[:s.end], s.start)
+	lengths.gather(s.lengths[s.start:s.end], s.docs[s.start:s.end])
+}
+
+// within lists the places of the postings whose damping is at most the given.
+func (s *stretch) within(places *[blockDocs]uint8, norm normalizer, damping float64) []uint8 {
+	n := uint(0)
+	for i, end := uint(s.start), min(uint(s.end), blockDocs); i < end; i++ {
+		places[n%blockDocs] = uint8(i)
+		n += uint(oneIf(norm.lengthFactor(s.lengths[i]) <= damping*float64(s.counts[i]+1)))
+	}
+	return places[:n]
+}
+
+// sift makes candidates of the docs of the stretch that a term of this weight
+// gives at least need.
+func (r *ranker) sift(weight float64, allowed segment.Bits, need float64) {
+	most := math.Inf(1) // damping
+	if need > 0 {
+		most = weight/need - 1
+	}
+	var places [blockDocs]uint8
+	s, candidates := &r.stretch, r.candidates
+	for _, i := range s.within(&places, r.norm, most) {
+		if doc := s.docs[i]; allowed.Allows(doc) {
+			candidates = append(candidates, candidate{doc, r.norm.score(weight, s.counts[i]+1, s.lengths[i])})
+		}
+	}
+	r.candidates = candidates
+}
+
+// add adds the scores of the stretch to the sums of the window that starts at lo.
+func (r *ranker) add(weight float64, allowed segment.Bits, lo uint32) {
+	s := &r.stretch
+	for i := s.start; i < s.end; i++ {
+		if doc := s.docs[i]; allowed.Allows(doc) {
 			slot := (doc - lo) % maxWindow
-			r.sums[slot] += norm.score(weight, counts.at(i)+1, lengths.of(doc))
+			r.sums[slot] += r.norm.score(weight, s.counts[i]+1, s.lengths[i])
 			r.touched[slot/64] |= 1 << (slot % 64)
 		}
 	}
-	t.i = min(i, len(docs)-1)
 }
 
 // probe adds the terms from the n-th on to the candidates, dropping each as
@@ -325,20 +350,46 @@ func (r *ranker) probe(n int) {
 		if t.bound == 0 {
 			continue
 		}
-		kept, need := r.candidates[:0], r.floor()-r.restAfter(i)
-		for _, c := range r.candidates {
-			if c.score+t.bound < need {
-				continue
+		all, kept, need := r.candidates, 0, r.floor()-r.restAfter(i)
+		for next := 0; next < len(all); {
+			last, least := uint32(noDoc), need
+			if t.skipTo(all[next].doc) {
+				last, least = t.lastDoc(t.block), need-r.blockBound(t)
 			}
-			if t.skipTo(c.doc) && (t.decoded == t.block || c.score+r.blockBound(t) >= need) {
-				c.score += r.scoreOf(t, c.doc)
+			first := kept
+			for ; next < len(all) && all[next].doc <= last; next++ {
+				c := all[next]
+				all[kept] = c
+				kept += oneIf(c.score >= least)
 			}
-			if c.score >= need {
-				kept = append(kept, c)
+			if kept > first && t.decode() {
+				kept = first + r.probeBlock(t, all[first:kept], need)
 			}
 		}
-		r.candidates = kept
+		r.candidates = all[:kept]
 	}
+}
+
+// probeBlock adds t's scores to candidates within its decoded block. It moves
+// those that then have need to the front, and returns their number.
+func (r *ranker) probeBlock(t *termCursor, candidates []candidate, need float64) (kept int) {
+	for _, c := range candidates {
+		i := t.place(c.doc)
+		count := t.count(i) * uint32(oneIf(t.docs[i] == c.doc)) // none adds exactly 0
+		c.score += r.norm.score(t.weight, count, r.lengths.of(c.doc))
+		candidates[kept] = c
+		kept += oneIf(c.score >= need)
+	}
+	return kept
+}
+
+// oneIf compiles to no branch. The inner loops count with it where the outcome
+// is too random to predict.
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }
 
 func (r *ranker) scoreOf(t *termCursor, doc uint32) float64 {

@@ -98,9 +98,33 @@ func (l lengths) of(doc uint32) uint32 {
 	case 1:
 		return uint32(l.data[doc])
 	case 2:
-		return uint32(binary.LittleEndian.Uint16(l.data[2*int(doc):]))
+		return l.ofTwoBytes(doc)
 	}
 	return binary.LittleEndian.Uint32(l.data[4*int(doc):])
+}
+
+func (l lengths) ofTwoBytes(doc uint32) uint32 {
+	at := 2 * int(doc)
+	return uint32(binary.LittleEndian.Uint16(l.data[at : at+2 : at+2]))
+}
+
+// gather sets each of dst to the length of the doc in its place.
+func (l lengths) gather(dst, docs []uint32) {
+	dst = dst[:len(docs)]
+	switch l.width {
+	case 1:
+		for i, doc := range docs {
+			dst[i] = uint32(l.data[doc])
+		}
+	case 2:
+		for i, doc := range docs {
+			dst[i] = l.ofTwoBytes(doc)
+		}
+	default:
+		for i, doc := range docs {
+			dst[i] = l.of(doc)
+		}
+	}
 }
 
 func writeLengths(w *segment.Writer, values []uint32) segment.Section {
