@@ -48,6 +48,7 @@ type Analyzer struct {
 	name       string
 	pipeline   analysis.DefaultAnalyzer // up to the stemmer
 	stemmer    analysis.TokenFilter     // or nil
+	stopWords  analysis.TokenMap        // of "en"
 	wordByWord bool                     // no filter looks at more than one token
 }
 
@@ -89,7 +90,8 @@ func newAnalyzer(name string) (*Analyzer, error) {
 	if name == "standard" {
 		base = "en"
 	}
-	stock, err := registry.NewCache().AnalyzerNamed(base)
+	cache := registry.NewCache()
+	stock, err := cache.AnalyzerNamed(base)
 	if err != nil {
 		return nil, err
 	}
@@ -110,6 +112,9 @@ func newAnalyzer(name string) (*Analyzer, error) {
 	case "en":
 		filters = slices.Insert(filters[:len(filters)-1], 1, analysis.TokenFilter(mapTerms(foldAccents)))
 		a.stemmer = en.NewEnglishStemmerFilter()
+		if a.stopWords, err = cache.TokenMapNamed(en.StopName); err != nil {
+			return nil, err
+		}
 	default:
 		filters, a.stemmer = filters[:len(filters)-1], filters[len(filters)-1]
 	}
@@ -203,6 +208,9 @@ func (a *Analyzer) plainTokens(text string) []token {
 
 // analyzeWord runs the filters on one word from splitWords.
 func (a *Analyzer) analyzeWord(raw string) (token, bool) {
+	if (a.name == "en" || a.name == "standard") && isPlain(raw) {
+		return a.analyzePlain(raw)
+	}
 	stream := analysis.TokenStream{{Term: []byte(raw), Position: 1}}
 	for _, filter := range a.pipeline.TokenFilters {
 		stream = filter.Filter(stream)
@@ -211,6 +219,24 @@ func (a *Analyzer) analyzeWord(raw string) (token, bool) {
 		return token{}, false
 	}
 	return a.stem(stream[0])
+}
+
+// englishEndings holds the last letter of every suffix and exception that
+// Snowball's English stemmer rewrites.
+const englishEndings = "cdegilmnrsty"
+
+// analyzePlain is analyzeWord for a plain word, which the filters of "en" and
+// "standard" can only lowercase or drop.
+func (a *Analyzer) analyzePlain(raw string) (token, bool) {
+	word := strings.ToLower(raw)
+	if a.stopWords[word] {
+		return token{}, false
+	}
+	if a.stemmer == nil || strings.IndexByte(englishEndings, word[len(word)-1]) < 0 {
+		word = strings.Clone(word) // a token may outlive its text
+		return token{word: word, term: word}, true
+	}
+	return a.stem(&analysis.Token{Term: []byte(word), Position: 1})
 }
 
 func (a *Analyzer) stem(t *analysis.Token) (token, bool) {

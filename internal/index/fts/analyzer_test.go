@@ -79,6 +79,27 @@ func TestASCIIFastPathEqualsTheTokenizer(t *testing.T) {
 	every("")
 }
 
+func TestPlainWordsEqualThePipeline(t *testing.T) {
+	const characters = "abcdefghijklmnopqrstuvwxyzSY7_"
+	words := strings.Fields("The THEIRS skis Skies dying news generously " + strings.Repeat("x", maxTermBytes+1))
+	for _, start := range []string{"", "y", "hop", "relat", "walkin", "rationa", "rationalis", "rationalize", "adoptio", "electri", "dependen", "x1_"} {
+		for _, a := range characters {
+			words = append(words, start+string(a))
+			for _, b := range characters {
+				words = append(words, start+string(a)+string(b))
+			}
+		}
+	}
+	for _, name := range []string{"en", "standard"} {
+		a := analyzer(t, name)
+		for _, word := range words {
+			if got, want := a.tokens(word), a.plainTokens(word); !slices.Equal(got, want) {
+				t.Fatalf("%q under %s: got %v, want %v", word, name, got, want)
+			}
+		}
+	}
+}
+
 // The inverter splits words itself and stems each once. What it records must be
 // what the plain pipeline gives.
 func TestShortCutsEqualThePlainPipeline(t *testing.T) {

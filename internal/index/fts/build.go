@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"runtime"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -55,7 +56,7 @@ func InMemory(ctx context.Context, a *Analyzer, feed Feed) (*Segment, error) {
 // its place in the feed.
 type batch struct {
 	first   uint32
-	text    []byte
+	text    strings.Builder
 	ends    []int
 	lengths []uint32 // filled by the worker
 }
@@ -108,9 +109,10 @@ func (b *builder) invert(ctx context.Context, feed Feed) (ids []uint64, lengths 
 		if len(text) > math.MaxInt32/2 {
 			return fmt.Errorf("row %d holds %d bytes of text; one value can be indexed up to 1 GiB", row, len(text))
 		}
-		ids = append(ids, row)
-		open.text = append(open.text, text...)
-		if open.ends = append(open.ends, len(open.text)); len(open.text)+len(open.ends) >= b.limits.batch {
+		ids = append(withRoom(ids, 1), row)
+		open.text.Grow(len(text)) // doubles, which a write alone does not
+		open.text.WriteString(text)
+		if open.ends = append(withRoom(open.ends, 1), open.text.Len()); open.text.Len()+len(open.ends) >= b.limits.batch {
 			return send()
 		}
 		return nil
@@ -122,6 +124,7 @@ func (b *builder) invert(ctx context.Context, feed Feed) (ids []uint64, lengths 
 	if waitErr := workers.Wait(); err == nil {
 		err = waitErr
 	}
+	lengths = make([]uint32, 0, len(ids))
 	for _, batch := range sent {
 		lengths = append(lengths, batch.lengths...)
 	}
@@ -131,12 +134,12 @@ func (b *builder) invert(ctx context.Context, feed Feed) (ids []uint64, lengths 
 func (b *builder) work(ctx context.Context, queue <-chan *batch) error {
 	v := newInverter(b.analyzer)
 	for batch := range queue {
-		text, start := string(batch.text), 0
+		text, start := batch.text.String(), 0
 		batch.lengths = make([]uint32, len(batch.ends))
 		for i, end := range batch.ends {
 			batch.lengths[i], start = v.add(batch.first+uint32(i), text[start:end]), end
 		}
-		batch.text, batch.ends = nil, nil
+		batch.text, batch.ends = strings.Builder{}, nil
 		if max(v.size(), v.words.size) >= b.limits.inverter {
 			if err := b.writeRun(v); err != nil {
 				return err

@@ -46,7 +46,9 @@ func (v *inverter) size() int { return 18*len(v.events) + 16*len(v.rows) }
 
 // add takes in one row and returns its length.
 func (v *inverter) add(row uint32, text string) (length uint32) {
-	for _, w := range v.words.read(text) {
+	words := v.words.read(text)
+	v.events = withRoom(v.events, 2*len(words))
+	for _, w := range words {
 		if w.term != noKey {
 			v.events = append(v.events, event{w.term, w.position})
 			length++
@@ -55,8 +57,17 @@ func (v *inverter) add(row uint32, text string) (length uint32) {
 			v.events = append(v.events, event{key: w.word})
 		}
 	}
-	v.rows = append(v.rows, rowEnd{row + 1, len(v.events)})
+	v.rows = append(withRoom(v.rows, 1), rowEnd{row + 1, len(v.events)})
 	return length
+}
+
+// withRoom returns s with room for n more. It doubles s, since append grows a
+// large slice by a quarter and so copies each element five times.
+func withRoom[T any](s []T, n int) []T {
+	if n <= cap(s)-len(s) {
+		return s
+	}
+	return append(make([]T, 0, max(len(s)+n, 2*cap(s))), s...)
 }
 
 // takeRun returns the run of the rows since the last, valid until the next.
@@ -78,7 +89,8 @@ func (v *inverter) takeRun() []byte {
 		}
 		start = r.end
 	}
-	v.events, v.rows, v.run = v.events[:0], v.rows[:0], v.run[:0]
+	v.run = slices.Grow(v.run[:0], 3*len(v.events)+32*len(keys)) // enough for most texts
+	v.events, v.rows = v.events[:0], v.rows[:0]
 	for _, key := range v.words.inOrder() {
 		if start = 0; key.number > 0 {
 			start = ends[key.number-1]

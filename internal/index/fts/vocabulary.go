@@ -1,10 +1,7 @@
 package fts
 
 import (
-	"cmp"
 	"encoding/binary"
-	"math/bits"
-	"math/rand/v2"
 	"slices"
 	"strings"
 )
@@ -20,47 +17,42 @@ type placedWord struct {
 	position uint32
 }
 
-// spelling is a word of up to 16 bytes as it stands in a text, padded with
-// zeros, which no word holds.
-type spelling [2]uint64
-
-type slot struct {
+// rawWord is a word as it stands in a text.
+type rawWord struct {
+	text     string
 	spelling spelling
-	wordKeys
 }
 
-// vocabulary numbers the keys that one worker meets, and analyses each spelling
-// once. Short ones lie inside its table, so finding one costs one cache miss.
+// vocabulary numbers the keys that one worker meets, and analyses each spelling once.
 type vocabulary struct {
 	analyzer *Analyzer
 	size     int // about the bytes held
 
-	keys    []string
-	numbers map[string]uint32
-	sorted  []sortKey
+	keys     []string
+	numbers  wordTable[uint32]
+	sorted   []sortKey
+	analyzed wordTable[wordKeys]
 
-	slots []slot // open addressing, at most half full
-	used  int
-	seed  spelling
-	long  map[string]wordKeys
-
-	placed []placedWord
+	waiting []rawWord
+	warmed  uint64 // keeps the loads of placeWaiting from being optimised away
+	placed  []placedWord
 }
 
 func newVocabulary(a *Analyzer) *vocabulary {
-	return &vocabulary{
-		analyzer: a, numbers: map[string]uint32{}, long: map[string]wordKeys{},
-		slots: make([]slot, 64), seed: spelling{rand.Uint64(), rand.Uint64()},
-	}
+	return &vocabulary{analyzer: a, numbers: newWordTable[uint32](), analyzed: newWordTable[wordKeys]()}
 }
 
 // read returns the words of text, valid until the next call.
 func (v *vocabulary) read(text string) []placedWord {
 	v.placed = v.placed[:0]
 	if v.analyzer.wordByWord {
-		splitWords(text, func(raw string, position uint32) {
-			v.placed = append(v.placed, placedWord{v.find(raw), position})
+		splitWords(text, func(raw string, _ uint32) {
+			v.waiting = append(v.waiting, rawWord{text: raw})
+			if copy(v.waiting[len(v.waiting)-1].spelling[:], raw); len(v.waiting) == 128 {
+				v.placeWaiting()
+			}
 		})
+		v.placeWaiting()
 		return v.placed
 	}
 	for _, t := range v.analyzer.plainTokens(text) {
@@ -69,45 +61,19 @@ func (v *vocabulary) read(text string) []placedWord {
 	return v.placed
 }
 
-func (v *vocabulary) find(raw string) wordKeys {
-	var padded [16]byte
-	if len(raw) > len(padded) {
-		keys, ok := v.long[raw]
-		if !ok {
-			keys = v.analyze(raw)
-			v.long[strings.Clone(raw)] = keys
-		}
-		return keys
+// placeWaiting loads the slots of all the waiting words before it looks at any,
+// so that their cache misses overlap.
+func (v *vocabulary) placeWaiting() {
+	table, analyze := &v.analyzed, v.analyze
+	for i := range v.waiting {
+		v.warmed += table.slots[table.home(v.waiting[i].spelling.halves())].word[0]
 	}
-	copy(padded[:], raw)
-	s := spelling{binary.LittleEndian.Uint64(padded[:]), binary.LittleEndian.Uint64(padded[8:])}
-	at := v.slotOf(s)
-	if at.spelling != s {
-		if *at, v.used = (slot{s, v.analyze(raw)}), v.used+1; 2*v.used > len(v.slots) {
-			v.grow()
-		}
+	for i := range v.waiting {
+		w := &v.waiting[i]
+		v.placed = append(v.placed, placedWord{table.get(w.text, &w.spelling, analyze), uint32(len(v.placed))})
 	}
-	return at.wordKeys
-}
-
-// slotOf returns the slot that holds s, or the empty one where it belongs.
-func (v *vocabulary) slotOf(s spelling) *slot {
-	hi, lo := bits.Mul64(s[0]^v.seed[0], s[1]^v.seed[1])
-	for i := (hi ^ lo) * 0x9e3779b97f4a7c15 >> 32; ; i++ {
-		if at := &v.slots[i&uint64(len(v.slots)-1)]; at.spelling == s || at.spelling[0] == 0 {
-			return at
-		}
-	}
-}
-
-func (v *vocabulary) grow() {
-	old := v.slots
-	v.slots = make([]slot, 2*len(old))
-	for _, s := range old {
-		if s.spelling[0] != 0 {
-			*v.slotOf(s.spelling) = s
-		}
-	}
+	clear(v.waiting) // or they would keep their batch alive
+	v.waiting = v.waiting[:0]
 }
 
 func (v *vocabulary) analyze(raw string) wordKeys {
@@ -126,13 +92,12 @@ func (v *vocabulary) keysOf(t token) wordKeys {
 }
 
 func (v *vocabulary) number(key string) uint32 {
-	n, ok := v.numbers[key]
-	if !ok {
-		n = uint32(len(v.keys))
-		v.numbers[key], v.keys = n, append(v.keys, key)
-		v.size += 80 + len(key)
-	}
-	return n
+	var s spelling
+	copy(s[:], key)
+	return v.numbers.get(key, &s, func(key string) uint32 {
+		v.keys, v.size = append(withRoom(v.keys, 1), key), v.size+128+len(key)
+		return uint32(len(v.keys) - 1)
+	})
 }
 
 // sortKey settles nearly every comparison without reading the key itself.
@@ -144,14 +109,18 @@ type sortKey struct {
 
 // inOrder returns the keys in ascending order.
 func (v *vocabulary) inOrder() []sortKey {
+	v.sorted = slices.Grow(v.sorted, len(v.keys)-len(v.sorted))
 	for n := len(v.sorted); n < len(v.keys); n++ {
 		var start [12]byte
 		copy(start[:], v.keys[n])
 		v.sorted = append(v.sorted, sortKey{binary.BigEndian.Uint64(start[:]), binary.BigEndian.Uint32(start[8:]), uint32(n)})
 	}
 	slices.SortFunc(v.sorted, func(a, b sortKey) int {
-		if order := cmp.Or(cmp.Compare(a.head, b.head), cmp.Compare(a.neck, b.neck)); order != 0 {
-			return order
+		switch {
+		case a.head != b.head:
+			return 1 - 2*oneIf(a.head < b.head)
+		case a.neck != b.neck:
+			return 1 - 2*oneIf(a.neck < b.neck)
 		}
 		return strings.Compare(v.keys[a.number], v.keys[b.number])
 	})

@@ -68,6 +68,17 @@ func splitWords(text string, yield func(word string, position uint32)) {
 	}
 }
 
+// isPlain reports whether word is short enough for a term and holds only ASCII
+// letters, digits and underscores.
+func isPlain(word string) bool {
+	for i := range len(word) {
+		if classes[word[i]]&inWord == 0 {
+			return false
+		}
+	}
+	return len(word) <= maxTermBytes
+}
+
 func splitASCII(text string, emit func(string)) {
 	for start := 0; start < len(text); start++ {
 		end := start
