@@ -8,10 +8,12 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
@@ -40,6 +42,17 @@ func main() {
 		}
 		return nil
 	})
+}
+
+// report adds a row to the table and shows it at once, as a large run takes
+// many minutes to reach its table.
+func report(r *harness.Run, row harness.Row) {
+	r.Report(row)
+	line := strings.TrimSpace(fmt.Sprintf("%s: %.4g %s", row.Case, row.Ours, row.Unit))
+	if row.PeerName != "" {
+		line += fmt.Sprintf(", %s %.4g, ratio %.2f", row.PeerName, row.Peer, row.Ratio())
+	}
+	fmt.Fprintln(os.Stderr, line, "", row.Note)
 }
 
 // outcome is what one engine did: its build, and one run for each case.

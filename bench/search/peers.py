@@ -95,6 +95,12 @@ def read_vectors(folder: Path, spec: Json) -> tuple[Any, Any]:
     return vectors[: spec["rows"]], vectors[spec["rows"] :]
 
 
+def has_enough_recall(run: Json, spec: Json) -> bool:
+    pairs = list(zip(run["rows"], spec["truth"][UNFILTERED], strict=False))
+    found = sum(len(set(rows) & set(truth)) for rows, truth in pairs)
+    return bool(found / (TOP_K * len(pairs)) >= spec["enough"])
+
+
 def run_hnswlib(folder: Path, spec: Json) -> Json:
     """Its filters call back into Python for each node, so they are not measured."""
     import hnswlib
@@ -115,6 +121,8 @@ def run_hnswlib(folder: Path, spec: Json) -> Json:
     for beam in spec["beams"]:
         index.set_ef(beam)
         runs.append(timed(UNFILTERED, beam, answer_all, lambda labels: labels.tolist()))
+        if has_enough_recall(runs[-1], spec):
+            break
     return {"build_seconds": seconds, "runs": runs}
 
 
@@ -143,8 +151,14 @@ def run_lancedb_vector(folder: Path, spec: Json) -> Json:
         return answers
 
     runs = [timed(f["name"], 0, partial(answer_all, 0, 0, f["share"]), lancedb_rows) for f in spec["filters"]]
-    for beam in spec["beams"][2::2]:
-        runs += [timed(UNFILTERED, beam, partial(answer_all, beam, refine, 1), lancedb_rows) for refine in (0, 2)]
+    # Without refining it may never have enough recall, so that sweep also ends once it is the slower way.
+    to_beat = float("inf")
+    for refine in (2, 0):
+        for beam in spec["beams"][2::2]:
+            runs.append(timed(UNFILTERED, beam, partial(answer_all, beam, refine, 1), lancedb_rows))
+            if has_enough_recall(runs[-1], spec) or runs[-1]["millis"] > to_beat:
+                to_beat = runs[-1]["millis"]
+                break
     return {"build_seconds": seconds, "runs": runs}
 
 

@@ -75,7 +75,7 @@ func benchText(ctx context.Context, r *harness.Run) error {
 		if err != nil {
 			return err
 		}
-		r.Report(harness.Row{Case: "text build", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds})
+		report(r, harness.Row{Case: "text build", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds})
 		for i, c := range b.Cases {
 			quality, err := b.quality(ctx, c, ours.Runs[i], theirs.Runs[i])
 			if err != nil {
@@ -84,7 +84,7 @@ func benchText(ctx context.Context, r *harness.Run) error {
 			if quality < peer.quality || quality > 1+1e-9 {
 				return fmt.Errorf("%s, %s: its rows score %.4f of ours", peer.name, c.Name, quality)
 			}
-			r.Report(harness.Row{Case: "BM25 top-10, " + c.Name, Unit: "ms", Ours: ours.Runs[i].Millis, PeerName: peer.name,
+			report(r, harness.Row{Case: "BM25 top-10, " + c.Name, Unit: "ms", Ours: ours.Runs[i].Millis, PeerName: peer.name,
 				Peer: theirs.Runs[i].Millis, Target: peer.target, Note: fmt.Sprintf("its rows score %.3f of ours", quality)})
 		}
 	}
@@ -124,7 +124,7 @@ func (b *textBench) ours(ctx context.Context, r *harness.Run) (o outcome, err er
 	if err != nil {
 		return o, err
 	}
-	r.Report(harness.Row{Case: fmt.Sprintf("text index of %d documents", len(b.Texts)), Unit: "MB", Ours: float64(file.Size()) / 1e6})
+	report(r, harness.Row{Case: fmt.Sprintf("text index of %d documents", len(b.Texts)), Unit: "MB", Ours: float64(file.Size()) / 1e6})
 	// Each pass gets a new searcher, so that none starts with its terms looked up.
 	fresh := func() (err error) {
 		b.searcher, err = fts.NewSearcher(ctx, b.analyzer, []fts.Part{{Segment: segment}})
@@ -143,7 +143,7 @@ func (b *textBench) ours(ctx context.Context, r *harness.Run) (o outcome, err er
 			return o, err
 		}
 		o.Runs = append(o.Runs, result)
-		r.Report(harness.Row{Case: "BM25 top-10, " + c.Name, Unit: "ms", Ours: result.Millis})
+		report(r, harness.Row{Case: "BM25 top-10, " + c.Name, Unit: "ms", Ours: result.Millis})
 	}
 	return o, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
+	"github.com/omnigraph-go/omnigraph/internal/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 
@@ -36,16 +38,21 @@ const (
 	coderRows = 20_000
 )
 
+// recalls are those at which engines are compared, in ascending order.
+var recalls = []float64{0.95, 0.99}
+
 // vectorBench is the input, which the Python peers read from files, and its answers.
 type vectorBench struct {
 	shape
 	Beams   []int    `json:"beams"`
 	Filters []filter `json:"filters"`
+	// A sweep of Beams ends at this recall, since a wider beam is only slower.
+	Enough float64               `json:"enough"`
+	Truth  map[string][][]uint64 `json:"truth"` // by filter, then query
 
 	dir     string
 	vectors []float32 // the rows, then the queries
 	tags    []float32
-	truth   map[string][][]uint64 // by filter, then query
 }
 
 func benchVectors(ctx context.Context, r *harness.Run, s shape) error {
@@ -62,10 +69,10 @@ func benchVectors(ctx context.Context, r *harness.Run, s shape) error {
 	if err != nil {
 		return err
 	}
-	r.Report(harness.Row{Case: name + " index", Unit: "MB", Ours: float64(size) / 1e6, Note: fmt.Sprintf("built in %.3g s", ours.BuildSeconds)})
+	report(r, harness.Row{Case: name + " index", Unit: "MB", Ours: float64(size) / 1e6, Note: fmt.Sprintf("built in %.3g s", ours.BuildSeconds)})
 	for _, result := range ours.Runs {
 		if result.Beam == 0 {
-			r.Report(harness.Row{Case: name + " default recall@10, " + result.Case, Ours: b.recall(result), PeerName: "limit", Peer: 0.95,
+			report(r, harness.Row{Case: name + " default recall@10, " + result.Case, Ours: b.recall(result), PeerName: "limit", Peer: 0.95,
 				HigherIsBetter: true, Target: 1, Note: fmt.Sprintf("%.3g ms", result.Millis)})
 		}
 	}
@@ -80,7 +87,7 @@ func benchVectors(ctx context.Context, r *harness.Run, s shape) error {
 		if err != nil {
 			return err
 		}
-		r.Report(harness.Row{Case: name + " build", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds, Target: peer.build})
+		report(r, harness.Row{Case: name + " build", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds, Target: peer.build})
 		if err := b.compare(r, harness.Row{Case: name, Unit: "ms", PeerName: peer.name, Target: peer.query}, ours, theirs); err != nil {
 			return err
 		}
@@ -96,14 +103,14 @@ func benchVectors(ctx context.Context, r *harness.Run, s shape) error {
 // compare reports the times at equal recall, and under each filter by default.
 func (b *vectorBench) compare(r *harness.Run, row harness.Row, ours, theirs outcome) error {
 	name, compared := row.Case, false
-	for _, recall := range []float64{0.95, 0.99} {
+	for _, recall := range recalls {
 		us, ok := b.fastest(ours, recall)
 		if them, reached := b.fastest(theirs, recall); reached && !ok {
 			return fmt.Errorf("%s: %s reaches recall %v and we do not", name, row.PeerName, recall)
 		} else if reached {
 			row.Case, row.Ours, row.Peer = fmt.Sprintf("%s top-10 at recall %v", name, recall), us.Millis, them.Millis
 			row.Note = fmt.Sprintf("beams %d and %d, recall %.3f and %.3f", us.Beam, them.Beam, b.recall(us), b.recall(them))
-			r.Report(row)
+			report(r, row)
 			compared = true
 		}
 	}
@@ -115,7 +122,7 @@ func (b *vectorBench) compare(r *harness.Run, row harness.Row, ours, theirs outc
 			us := ours.Runs[slices.IndexFunc(ours.Runs, func(us run) bool { return us.Case == them.Case })]
 			row.Case, row.Ours, row.Peer = name+" top-10, "+them.Case, us.Millis, them.Millis
 			row.Note = fmt.Sprintf("defaults, recall %.3f and %.3f", b.recall(us), b.recall(them))
-			r.Report(row)
+			report(r, row)
 		}
 	}
 	return nil
@@ -133,7 +140,7 @@ func (b *vectorBench) fastest(o outcome, recall float64) (best run, ok bool) {
 func (b *vectorBench) recall(result run) float64 {
 	var found, wanted float64
 	for i, rows := range result.Rows {
-		for _, row := range b.truth[result.Case][i] {
+		for _, row := range b.Truth[result.Case][i] {
 			if wanted++; slices.Contains(rows, row) {
 				found++
 			}
@@ -145,18 +152,19 @@ func (b *vectorBench) recall(result run) float64 {
 func newVectorBench(dir string, s shape, queries int) (*vectorBench, error) {
 	b := &vectorBench{
 		shape:   s,
-		Beams:   []int{10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640},
+		Beams:   []int{10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 896, 1280, 1792, 2560},
 		Filters: []filter{{unfiltered, 1}, {"50% pass", 0.5}, {"5% pass", 0.05}, {"0.1% pass", 0.001}},
 		dir:     dir,
 		vectors: embeddings(s.Rows+queries, s.Dim),
-		truth:   map[string][][]uint64{},
+		Enough:  recalls[len(recalls)-1],
+		Truth:   map[string][][]uint64{},
 	}
 	r := rand.New(rand.NewPCG(4, 4))
 	for range s.Rows {
 		b.tags = append(b.tags, r.Float32())
 	}
 	for _, f := range b.Filters {
-		b.truth[f.Name] = make([][]uint64, queries)
+		b.Truth[f.Name] = make([][]uint64, queries)
 	}
 	var group sync.WaitGroup
 	for first := 0; first < queries; first += 50 {
@@ -180,15 +188,17 @@ func (b *vectorBench) queries() int             { return len(b.vectors)/b.Dim - 
 func (b *vectorBench) bruteForce(first, n int) {
 	distances := make([][]float64, n*len(b.Filters))
 	for row := range b.Rows {
+		v := b.vector(row)
+		scale := -1 / math.Sqrt(kernel.Dot(v, v))
 		for i := range n {
-			d := vector.Distance(vector.Cosine, b.query(first+i), b.vector(row))
+			d := scale * kernel.Dot(b.query(first+i), v) // orders a query's rows as the cosine distance does
 			for j, f := range b.Filters {
 				best := &distances[i*len(b.Filters)+j]
 				if b.tags[row] >= f.Share || len(*best) == topK && d >= (*best)[topK-1] {
 					continue
 				}
 				at, _ := slices.BinarySearch(*best, d)
-				rows, kept := &b.truth[f.Name][first+i], min(topK, len(*best)+1)
+				rows, kept := &b.Truth[f.Name][first+i], min(topK, len(*best)+1)
 				*best, *rows = slices.Insert(*best, at, d)[:kept], slices.Insert(*rows, at, uint64(row))[:kept]
 			}
 		}
@@ -204,7 +214,7 @@ func (b *vectorBench) feed(add func(uint64, []float32) error) error {
 	return nil
 }
 
-// ours runs each filter by default, and then each beam with no filter.
+// ours runs each filter by default, and then ever wider beams with no filter.
 func (b *vectorBench) ours(ctx context.Context) (o outcome, size int64, err error) {
 	space := vector.Space{Metric: vector.Cosine, Dim: b.Dim}
 	file, seconds, err := buildFile(ctx, b.dir, func(w io.Writer) error { return vector.Build(ctx, w, space, b.feed) })
@@ -228,7 +238,7 @@ func (b *vectorBench) ours(ctx context.Context) (o outcome, size int64, err erro
 			for i := range rows {
 				rows[i] = hits[i].Row
 			}
-			if want := len(b.truth[name][i]); err == nil && len(rows) != want {
+			if want := len(b.Truth[name][i]); err == nil && len(rows) != want {
 				err = fmt.Errorf("%s: %d rows came back, want %d", name, len(rows), want)
 			}
 			return rows, err
@@ -240,7 +250,9 @@ func (b *vectorBench) ours(ctx context.Context) (o outcome, size int64, err erro
 		measure(f.Name, vector.Options{Filter: b.passing(f)})
 	}
 	for _, beam := range b.Beams {
-		measure(unfiltered, vector.Options{Beam: beam})
+		if measure(unfiltered, vector.Options{Beam: beam}); err != nil || b.recall(o.Runs[len(o.Runs)-1]) >= b.Enough {
+			break
+		}
 	}
 	return o, file.Size(), err
 }
@@ -291,8 +303,8 @@ func benchCoder(ctx context.Context, r *harness.Run, rows int) error {
 		}
 	}
 	name := fmt.Sprintf("%dx128 ", rows)
-	r.Report(harness.Row{Case: name + "build", Unit: "s", Ours: ours.BuildSeconds, PeerName: "coder/hnsw", Peer: seconds})
-	r.Report(harness.Row{Case: name + "recall@10", Ours: b.recall(ours.Runs[0]), PeerName: "coder/hnsw", Peer: b.recall(best), HigherIsBetter: true,
+	report(r, harness.Row{Case: name + "build", Unit: "s", Ours: ours.BuildSeconds, PeerName: "coder/hnsw", Peer: seconds})
+	report(r, harness.Row{Case: name + "recall@10", Ours: b.recall(ours.Runs[0]), PeerName: "coder/hnsw", Peer: b.recall(best), HigherIsBetter: true,
 		Note: fmt.Sprintf("%.3g and %.3g ms; its best, at beam %d", ours.Runs[0].Millis, best.Millis, best.Beam)})
 	return nil
 }
