@@ -33,23 +33,31 @@ var stalledWork = []stalled{
 	{name: "a sweep", orphan: true, run: func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Recover(ctx)) }},
 }
 
-// rival frees the version numbers that the stalled work may be about to use, and
-// leaves the items "r1" to "r3" on side.
+// rival frees the version numbers that the stalled work may be about to use. With
+// what it does afterwards, it leaves the items "r1" to "r3" on side.
 type rival struct {
-	name    string
-	remakes bool
+	name          string
+	during, after []string
 }
 
-func (r rival) run(ctx context.Context, store objstore.Store) error {
-	g, err := omnigraph.Open(ctx, "", &omnigraph.Options{Store: store})
-	if err == nil && r.remakes {
-		err = errors.Join(g.DeleteBranch(ctx, side), g.CreateBranch(ctx, side, omnigraph.At{}))
-	}
-	for i := 1; i <= 3 && err == nil; i++ {
-		err = mutate(ctx, g, side, `insert Item { code: "r%d" }`, i)
-	}
-	if err == nil && !r.remakes {
-		err = drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1}))
+var rivals = []rival{
+	{"writes and a cleanup", []string{"r1", "r2", "r3", "cleanup"}, nil},
+	{"a branch made again", []string{"delete", "create", "r1", "r2", "r3"}, nil},
+	{"a deletion", []string{"delete"}, []string{"create", "r1", "r2", "r3"}},
+}
+
+func act(ctx context.Context, g *omnigraph.Graph, steps []string) (err error) {
+	for i := 0; i < len(steps) && err == nil; i++ {
+		switch steps[i] {
+		case "delete":
+			err = g.DeleteBranch(ctx, side)
+		case "create":
+			err = g.CreateBranch(ctx, side, omnigraph.At{})
+		case "cleanup":
+			err = drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1}))
+		default:
+			err = mutate(ctx, g, side, `insert Item { code: %q }`, steps[i])
+		}
 	}
 	return err
 }
@@ -61,8 +69,9 @@ func TestWorkOnABranchOvertakenAtEveryOperation(t *testing.T) {
 		if work.orphan {
 			dieBeforePublishing(t, start)
 		}
-		for _, r := range []rival{{"writes and a cleanup", false}, {"a branch made again", true}} {
+		for _, r := range rivals {
 			t.Run(work.name+" by "+r.name, func(t *testing.T) {
+				t.Parallel()
 				for at, reached := int64(1), true; reached; at++ {
 					var err error
 					if reached, err = work.overtaken(t.Context(), storetest.Clone(start), r, at); err != nil {
@@ -94,7 +103,10 @@ func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, a
 	var rivalErr error
 	g, err := open(ctx, storetest.Wrap(store, storetest.Hooks{Before: func(context.Context, storetest.Op) error {
 		if count.Add(1) == at {
-			rivalErr = r.run(ctx, store)
+			var other *omnigraph.Graph
+			if other, rivalErr = open(ctx, store); rivalErr == nil {
+				rivalErr = act(ctx, other, r.during)
+			}
 		}
 		return nil
 	}}))
@@ -104,7 +116,8 @@ func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, a
 	if count.Load() < at {
 		return false, err
 	}
-	if r.remakes && s.adds && errors.Is(err, omnigraph.ErrNotFound) {
+	deletes := r.during[0] == "delete"
+	if deletes && s.adds && errors.Is(err, omnigraph.ErrNotFound) {
 		err = nil
 	}
 	if err := errors.Join(err, rivalErr); err != nil {
@@ -113,11 +126,11 @@ func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, a
 	if g, err = open(ctx, store); err != nil {
 		return true, err
 	}
-	if err := errors.Join(drop(g.Recover(ctx)), mutate(ctx, g, side, `insert Item { code: "next" }`), atRest(ctx, g, store)); err != nil {
+	if err := errors.Join(drop(g.Recover(ctx)), act(ctx, g, r.after), act(ctx, g, []string{"next"}), atRest(ctx, g, store)); err != nil {
 		return true, err
 	}
 	want := []string{"r1", "r2", "r3", "next"}
-	if s.adds && !r.remakes {
+	if s.adds && !deletes {
 		want = append(want, "late")
 	}
 	rows, err := content(ctx, g, omnigraph.At{Branch: side})
