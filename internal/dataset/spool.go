@@ -90,7 +90,7 @@ func (s *spool) join() *heldRows {
 		if err != nil {
 			return nil
 		}
-		rows.arrays = append(rows.arrays, joined)
+		rows.arrays = append(rows.arrays, splice.Settle(joined))
 	}
 	return rows
 }

@@ -1,6 +1,7 @@
 package splice
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -53,5 +54,18 @@ func TestDictionariesThatCannotBeOne(t *testing.T) {
 	}
 	if _, err := Concat(kind, []arrow.Array{words(0, 100), words(29, 129)}); err == nil || !strings.Contains(err.Error(), "129 distinct") {
 		t.Errorf("129 distinct values gave %v", err)
+	}
+}
+
+func TestASettledArrayKnowsItsNulls(t *testing.T) {
+	lists, _, err := array.FromJSON(memory.DefaultAllocator, arrow.ListOf(arrow.StructOf(arrow.Field{Name: "n", Type: arrow.PrimitiveTypes.Int8, Nullable: true})),
+		strings.NewReader(`[null, [{"n": null}, {"n": 1}, {"n": null}], null]`))
+	storetest.Must(t, err)
+	structs := array.NewSlice(lists.(*array.List).ListValues(), 1, 3).(*array.Struct)
+	for _, c := range []struct{ outer, inner arrow.Array }{{array.NewSlice(lists, 1, 3), nil}, {structs, structs.Field(0)}} {
+		data := cmp.Or(c.inner, c.outer).Data()
+		if before := data.NullN(); Settle(c.outer) != c.outer || before >= 0 || data.NullN() != 1 {
+			t.Errorf("%s: %d nulls before and %d after", c.outer.DataType(), before, data.NullN())
+		}
 	}
 }

@@ -113,3 +113,22 @@ func Width(t arrow.DataType) int64 {
 	}
 	return 4
 }
+
+// Settle does what Arrow leaves until an array is first asked, such as counting a
+// slice's nulls. Only then may goroutines share it. It returns a.
+func Settle(a arrow.Array) arrow.Array {
+	a.NullN()
+	switch a := a.(type) {
+	case array.ListLike:
+		Settle(a.ListValues())
+	case *array.Struct:
+		for i := range a.NumField() {
+			Settle(a.Field(i))
+		}
+	case *array.Dictionary:
+		Settle(a.Dictionary())
+	case array.ExtensionArray:
+		Settle(a.Storage())
+	}
+	return a
+}

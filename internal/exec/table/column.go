@@ -11,6 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
@@ -118,9 +119,9 @@ func (c *Column) load(ctx context.Context, at int, key pieceKey) (*piece, error)
 		if err != nil {
 			return nil, 0, err
 		}
-		p := &piece{values: values, lo: key.lo, hi: key.hi, bytes: memorySize(values.Data())}
+		p := &piece{values: splice.Settle(values), lo: key.lo, hi: key.hi, bytes: memorySize(values.Data())}
 		for lo := 0; lo < values.Len(); lo += MorselRows {
-			p.morsels = append(p.morsels, array.NewSlice(values, int64(lo), int64(min(lo+MorselRows, values.Len()))))
+			p.morsels = append(p.morsels, splice.Settle(array.NewSlice(values, int64(lo), int64(min(lo+MorselRows, values.Len())))))
 		}
 		const arrayOverhead = 256
 		return p, p.bytes + arrayOverhead*int64(1+len(p.morsels)), nil
