@@ -3,7 +3,6 @@ package compat
 import (
 	"encoding/binary"
 	"fmt"
-	"os"
 	"path"
 	"slices"
 	"strings"
@@ -38,10 +37,7 @@ type modelled struct {
 
 func TestDatasetsTakingTurns(t *testing.T) {
 	peer, met := startDatasetPeer(t), map[string]bool{}
-	seeds := uint64(30)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		seeds = 400
-	}
+	seeds := storetest.Rounds[uint64](30, 400)
 	ran := uint64(0)
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {

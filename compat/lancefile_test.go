@@ -41,10 +41,7 @@ func fileCases() []fileCase {
 			cases = append(cases, fileCase{Name: fmt.Sprintf("%s-2.%d", s.Name, minor), Minor: minor, batches: []arrow.RecordBatch{s.Batch}, sample: true})
 		}
 	}
-	seeds := 150
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		seeds = 1500
-	}
+	seeds := storetest.Rounds(150, 1500)
 	for seed := range seeds {
 		g := arrowgen.New(uint64(seed))
 		c := fileCase{Name: fmt.Sprint("seed-", seed), Minor: min(seed%4, 2), PageBytes: []int{0, 0, 1000, 50_000}[g.IntN(4)]}

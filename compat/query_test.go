@@ -15,6 +15,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/querytest"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
 // TestRandomQueriesAgreeWithReference loads one random graph into both
@@ -22,10 +23,7 @@ import (
 // differences, in order or under a bare limit, the language allows.
 func TestRandomQueriesAgreeWithReference(t *testing.T) {
 	reference := peer(t, "OMNIGRAPH_REFERENCE")
-	worlds := uint64(3)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		worlds = 50
-	}
+	worlds := storetest.Rounds[uint64](3, 50)
 	for seed := range worlds {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			w, err := querytest.New(seed, querytest.Reference)

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 	"runtime"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -76,10 +76,7 @@ func allocated(f func()) uint64 {
 }
 
 func TestDamageIsAnErrorOrOtherValues(t *testing.T) {
-	tries := 100
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		tries = 5000
-	}
+	tries := storetest.Rounds(100, 5000)
 	g, refused, total := arrowgen.New(7), 0, 0
 	for minor := range 3 {
 		for _, sample := range arrowgen.Samples(minor) {

@@ -3,13 +3,13 @@ package lanceformat_test
 import (
 	"bytes"
 	"fmt"
-	"os"
 	"testing"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -107,10 +107,7 @@ func checkReads(t *testing.T, g *arrowgen.Gen, r *lanceformat.Reader, want batch
 }
 
 func TestRandomRoundTrip(t *testing.T) {
-	seeds := uint64(60)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		seeds = 2000
-	}
+	seeds := storetest.Rounds[uint64](60, 2000)
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			g := arrowgen.New(seed)

@@ -185,10 +185,7 @@ func (f *fleet) client(ctx context.Context, id, rounds int) {
 
 func TestThreeServersOnOneBucket(t *testing.T) {
 	const clients = 64
-	rounds := 1
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		rounds = 16
-	}
+	rounds := storetest.Rounds(1, 16)
 	bucket := s3test.Start(t)
 	ctx, stop := context.WithTimeout(t.Context(), time.Duration(rounds)*3*time.Minute)
 	defer stop()

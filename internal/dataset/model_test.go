@@ -2,13 +2,13 @@ package dataset_test
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -29,10 +29,7 @@ type history struct {
 }
 
 func TestRandomHistories(t *testing.T) {
-	seeds := uint64(24)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		seeds = 600
-	}
+	seeds := storetest.Rounds[uint64](24, 600)
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			// Odd seeds stream all but the smallest writes, as large ones do.

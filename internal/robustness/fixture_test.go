@@ -3,7 +3,6 @@ package robustness
 import (
 	"context"
 	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -27,16 +26,7 @@ const seedRows = `
 `
 
 // seeds is how many seeds a random test runs.
-func seeds(usual uint64) uint64 {
-	switch {
-	case os.Getenv("OMNIGRAPH_SOAK") != "":
-		return 50 * usual
-	case testing.Short():
-		return max(usual/8, 1)
-	default:
-		return usual
-	}
-}
+func seeds(usual uint64) uint64 { return storetest.Rounds(usual, 50*usual) }
 
 func open(ctx context.Context, store objstore.Store) (*omnigraph.Graph, error) {
 	return omnigraph.Open(ctx, "", &omnigraph.Options{Store: store})

@@ -3,7 +3,6 @@ package query_test
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
@@ -12,6 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
 func compile(tb testing.TB, cat *catalog.Catalog, source string, params map[string]any) (*ir.Query, ir.Args) {
@@ -46,12 +46,7 @@ func apply(g *tabletest.Graph, change querytest.Change) {
 // that it prefers and under random ones, with no, some and all rows indexed,
 // before and after updates and deletes, and on a branch.
 func TestRandomQueries(t *testing.T) {
-	worlds := uint64(16)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		worlds = 1000
-	} else if testing.Short() {
-		worlds = 2
-	}
+	worlds := storetest.Rounds[uint64](16, 1000)
 	for seed := range worlds {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			w, err := querytest.New(seed, querytest.Everything)

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"testing"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
 const modelSchema = `
@@ -143,10 +143,7 @@ func (h *history) write(b branch) {
 // TestIndexesNeverChangeAnAnswer runs random histories, and compares every way
 // of reading a table with a model: now, in earlier versions, and from a cold start.
 func TestIndexesNeverChangeAnAnswer(t *testing.T) {
-	seeds := uint64(2)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		seeds = 40
-	}
+	seeds := storetest.Rounds[uint64](2, 40)
 	for _, state := range []string{"none", "partial", "full", "writes", "mixed"} {
 		for seed := range seeds {
 			t.Run(fmt.Sprint(state, "/", seed), func(t *testing.T) {

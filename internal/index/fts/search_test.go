@@ -9,7 +9,6 @@ import (
 	"maps"
 	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -17,6 +16,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
 // texts is a table: the text of each row.
@@ -199,10 +199,7 @@ func topOf(ids []uint64, scores []float64, k int, filter *roaring64.Bitmap) []Hi
 }
 
 func TestEverySplitGivesThePlainAnswer(t *testing.T) {
-	seeds := uint64(8)
-	if os.Getenv("OMNIGRAPH_SOAK") != "" {
-		seeds = 200
-	}
+	seeds := storetest.Rounds[uint64](8, 200)
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) { checkSplits(t, seed) })
 	}
