@@ -30,6 +30,7 @@ type Area struct {
 	found   Violations
 	dryRun  bool
 	aliases map[alias]string // to the stored IDs
+	kept    int64            // edges whose ends wait for Maintain
 }
 
 // changes is what has happened to one table.
@@ -40,6 +41,7 @@ type changes struct {
 	deleted, replaced []uint64
 	overwritten       bool
 	checkAll          bool
+	ends              *table.Ends // of the edges that were validated, or nil
 }
 
 // Options adjusts an [Area].
@@ -226,7 +228,7 @@ func (a *Area) Validate(ctx context.Context) error {
 }
 
 // Maintain brings the indexes up to the changes: nodes before edges, whose
-// topology is in terms of node rows.
+// topology is in terms of node rows. No row may have changed since Validate.
 func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 	if a.dryRun {
 		return nil
@@ -248,7 +250,7 @@ func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 		view := a.View()
 		c, err := a.change(ctx, e)
 		if err == nil {
-			_, err = table.Maintain(ctx, c.tx, view, e, effort)
+			_, err = c.ends.Maintain(ctx, c.tx, view, e, effort)
 		}
 		if err != nil {
 			return err

@@ -61,8 +61,28 @@ func (a *Area) validateWritten(ctx context.Context, v validator, e *catalog.Enti
 	if len(scope) > 0 && e.IsEdge() {
 		a.attempt.FindsIDs(e.From.Key())
 		a.attempt.FindsIDs(e.To.Key())
+		if err := a.keepEnds(ctx, v.view, e, c, scope); err != nil {
+			return err
+		}
 	}
-	return v.rows(ctx, e, c.preview, scope)
+	return v.rows(ctx, e, c.preview, scope, c.ends != nil)
+}
+
+// maxKeptEdges bounds the memory that the ends of all a write's tables take together.
+const maxKeptEdges = 1 << 25
+
+// keepEnds finds the nodes of edges that are enough to be indexed, once for the
+// check and the topology both.
+func (a *Area) keepEnds(ctx context.Context, view *table.View, edge *catalog.Entity, c *changes, scope []*dataset.Fragment) (err error) {
+	var n int64
+	for _, f := range scope {
+		n += int64(f.Len())
+	}
+	if c.ends = nil; !a.dryRun && n >= table.TailRows && a.kept+n <= maxKeptEdges {
+		a.kept += n
+		c.ends, err = view.Ends(ctx, edge, scope)
+	}
+	return err
 }
 
 // validateRemoved checks that no edge is left on a node that the write removes.
@@ -119,7 +139,7 @@ func CheckTable(ctx context.Context, view *table.View, e *catalog.Entity, found 
 	if err := v.ids(ctx, e, d); err != nil {
 		return err
 	}
-	return v.rows(ctx, e, d, d.Fragments())
+	return v.rows(ctx, e, d, d.Fragments(), false)
 }
 
 // validator checks rows against one state of the graph.
@@ -131,7 +151,8 @@ type validator struct {
 var edgeColumns = []string{"id", "src", "dst"}
 
 // rows applies the rules across rows to those in some fragments of a table.
-func (v validator) rows(ctx context.Context, e *catalog.Entity, d *dataset.Dataset, scope []*dataset.Fragment) error {
+// joined says that every edge among them is known to have both its nodes.
+func (v validator) rows(ctx context.Context, e *catalog.Entity, d *dataset.Dataset, scope []*dataset.Fragment, joined bool) error {
 	for _, tuple := range e.Unique {
 		if err := v.unique(ctx, e, tuple, d, scope); err != nil {
 			return err
@@ -144,8 +165,13 @@ func (v validator) rows(ctx context.Context, e *catalog.Entity, d *dataset.Datas
 		}
 		return v.unique(ctx, e, e.KeyProps, d, scope)
 	}
-	if err := v.endpoints(ctx, e, d, scope); err != nil || e.Card == (catalog.Cardinality{}) {
-		return err
+	if !joined {
+		if err := v.endpoints(ctx, e, d, scope); err != nil {
+			return err
+		}
+	}
+	if e.Card == (catalog.Cardinality{}) {
+		return nil
 	}
 	count := v.counter(ctx, e)
 	return v.scan(ctx, d, scope, []string{"src"}, func(batch arrow.RecordBatch) error { return count(batch.Column(0)) })

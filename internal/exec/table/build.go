@@ -109,10 +109,13 @@ func (b *builder) writeVectors(ctx context.Context, w io.Writer, j *job) error {
 	return vector.Merge(ctx, w, c.space(), parts)
 }
 
-func (b *builder) writeTopology(ctx context.Context, w io.Writer, j *job) error {
-	edges, err := b.links.resolveFragments(ctx, j.all, false)
-	if err != nil {
-		return err
+func (b *builder) writeTopology(ctx context.Context, w io.Writer, j *job) (err error) {
+	frags := b.table.fragmentsAt(j.all)
+	edges, known := b.ends.take(frags)
+	if !known {
+		if edges, err = b.links.resolveFragments(ctx, frags, false); err != nil {
+			return err
+		}
 	}
 	complete := edges.Skipped == nil
 	adjacency, err := topology.Build(ctx, edges)

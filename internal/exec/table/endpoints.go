@@ -7,6 +7,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 )
@@ -25,9 +27,54 @@ func errRowIDsSpent(t *Table) error {
 	return fault.New(fault.Limit, "table %s has used more row IDs than traversals can address (2^32); export the graph and load it into a new one", t.entity.Key())
 }
 
+// Ends holds the nodes that some of a transaction's edges join. Finding them is
+// most of the work both of checking edges and of building their topology, so the
+// check hands them on to [Ends.Maintain].
+type Ends struct {
+	frags []*dataset.Fragment
+	edges topology.Edges
+}
+
+// Ends finds the nodes of the live edges in some fragments of an edge table. It
+// returns nil if an edge lacks one. The result takes 12 bytes for each edge.
+func (v *View) Ends(ctx context.Context, edge *catalog.Entity, frags []*dataset.Fragment) (*Ends, error) {
+	t, err := v.Table(ctx, edge)
+	if err != nil {
+		return nil, err
+	}
+	l, err := v.links(ctx, t)
+	if err != nil {
+		return nil, err
+	}
+	edges, err := l.resolveFragments(ctx, frags, false)
+	if err != nil || edges.Skipped != nil {
+		return nil, err
+	}
+	return &Ends{frags, edges}, nil
+}
+
+// Maintain is [Maintain] for the transaction whose edges these are. No node may
+// have been added or removed since they were found. ends may be nil.
+func (ends *Ends) Maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort) (changed bool, err error) {
+	return maintain(ctx, tx, v, e, effort, defaultLimits, ends)
+}
+
+// take gives the edges away, if they are those of the given fragments.
+func (ends *Ends) take(frags []*dataset.Fragment) (edges topology.Edges, ok bool) {
+	if ends == nil {
+		return edges, false
+	}
+	held := *ends
+	*ends = Ends{}
+	if !slices.EqualFunc(held.frags, frags, func(a, b *dataset.Fragment) bool { return a.Key() == b.Key() && a.DeletedKey() == b.DeletedKey() }) {
+		return edges, false
+	}
+	return held.edges, true
+}
+
 // resolveFragments finds the nodes of the live edges in some fragments.
-func (l *links) resolveFragments(ctx context.Context, positions []int, skipDeleted bool) (topology.Edges, error) {
-	t, frags := l.edges, l.edges.fragmentsAt(positions)
+func (l *links) resolveFragments(ctx context.Context, frags []*dataset.Fragment, skipDeleted bool) (topology.Edges, error) {
+	t := l.edges
 	edges, err := l.newEdges(t.spanOf(frags), liveRows(frags...))
 	if err != nil {
 		return edges, err

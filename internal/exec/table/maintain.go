@@ -42,10 +42,10 @@ const (
 // For an edge table, v must give its node tables as the same graph commit will
 // leave them: a preview taken after their own Maintain, if they are written.
 func Maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort) (changed bool, err error) {
-	return maintain(ctx, tx, v, e, effort, defaultLimits)
+	return maintain(ctx, tx, v, e, effort, defaultLimits, nil)
 }
 
-func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort, lim limits) (bool, error) {
+func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort, lim limits, ends *Ends) (bool, error) {
 	if !e.IsEdge() {
 		stampEpoch(tx)
 	}
@@ -54,7 +54,7 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 	if err != nil {
 		return false, err
 	}
-	p := &plan{table: t, limits: lim, links: links}
+	p := &plan{table: t, limits: lim, links: links, ends: ends}
 	if effort >= Build {
 		if err := p.inspect(ctx, indexes); err != nil {
 			return false, err

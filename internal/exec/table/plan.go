@@ -44,6 +44,7 @@ type plan struct {
 	table  *Table
 	limits limits
 	links  *links          // nil for a node table
+	ends   *Ends           // nil unless some edges' nodes are known
 	skip   map[string]bool // segments to pass over, by ID
 
 	indexes []surveyed

@@ -219,7 +219,7 @@ func (l *links) overlays(ctx context.Context, tail []int) ([]overlay, error) {
 }
 
 func (l *links) buildOverlay(ctx context.Context, at int) (overlay, int64, error) {
-	edges, err := l.resolveFragments(ctx, []int{at}, true)
+	edges, err := l.resolveFragments(ctx, l.edges.frags[at:at+1], true)
 	if err != nil {
 		return overlay{}, 0, err
 	}
