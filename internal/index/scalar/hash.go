@@ -71,16 +71,15 @@ func (h *Hash) slot(hash uint64, key string) *uint64 {
 	mask := uint64(len(h.slots) - 1)
 	for i := hash; ; i++ {
 		slot := &h.slots[i&mask]
-		if *slot == 0 {
+		if *slot == 0 || (*slot^hash)&^offsetMask == 0 && h.key(*slot) == key {
 			return slot
 		}
-		if (*slot^hash)&^offsetMask == 0 {
-			entry := h.arena[*slot&offsetMask:]
-			if n := binary.LittleEndian.Uint32(entry[4:]); string(entry[entryHead:entryHead+n]) == key {
-				return slot
-			}
-		}
 	}
+}
+
+func (h *Hash) key(slot uint64) string {
+	entry := h.arena[slot&offsetMask:]
+	return text(entry[entryHead : entryHead+binary.LittleEndian.Uint32(entry[4:])])
 }
 
 func (h *Hash) position(slot uint64) uint32 {
@@ -105,10 +104,11 @@ func (h *Hash) Previous(position uint32) uint32 {
 
 // Probe sets out[i] to the last position of key from+i of k, or to [None].
 func (h *Hash) Probe(k *Keys, from int, out []uint32) {
-	// The two middle loops do nothing but load, so their cache misses overlap.
+	// Memory is first touched in loops that do nothing but load, so that their
+	// cache misses overlap.
 	const group = 64
 	var hashes, slots [group]uint64
-	mask := uint64(len(h.slots) - 1)
+	mask, last := uint64(len(h.slots)-1), uint64(len(h.arena)-1)
 	for ; len(out) > 0; from += group {
 		n := min(group, len(out))
 		for i := range n {
@@ -117,13 +117,23 @@ func (h *Hash) Probe(k *Keys, from int, out []uint32) {
 		for i := range n {
 			slots[i] = h.slots[hashes[i]&mask]
 		}
-		for i := range n {
-			out[i] = uint32(h.arena[slots[i]&offsetMask])
-		}
-		for i := range n {
-			if out[i] = None; !k.Null(from + i) {
-				out[i] = h.position(*h.slot(hashes[i], k.At(from+i)))
+		for i, hash := range hashes[:n] {
+			for at := hash + 1; slots[i] != 0 && (slots[i]^hash)&^offsetMask != 0; at++ {
+				slots[i] = h.slots[at&mask]
 			}
+		}
+		for i, slot := range slots[:n] {
+			// An entry may lie across two cache lines.
+			at := slot & offsetMask
+			out[i] = uint32(h.arena[at] + h.arena[min(at+2*entryHead, last)])
+		}
+		for i, slot := range slots[:n] {
+			if key := k.At(from + i); k.Null(from + i) {
+				slot = 0
+			} else if slot != 0 && h.key(slot) != key {
+				slot = *h.slot(hashes[i], key)
+			}
+			out[i] = h.position(slot)
 		}
 		out = out[n:]
 	}
