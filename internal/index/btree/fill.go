@@ -50,11 +50,8 @@ func (w *Writer) fillSorted(source Source) error {
 				return errUnsorted
 			}
 			last = keys.At(i)
-			if err := w.Add(last, ids[i:i+1]...); err != nil {
-				return err
-			}
 		}
-		return nil
+		return w.addAll(&keys, ids)
 	})
 }
 

@@ -46,6 +46,10 @@ const (
 	batchBytes   = 4 << 20
 )
 
+// filePageBytes is small enough for a page of the file to be encoded in cache.
+// Sorted keys repeat only side by side, so larger ones compress no better.
+const filePageBytes = 1 << 20
+
 // NewWriter starts a segment in a folder, for values of a type that
 // [scalar.KeysOf] takes.
 func NewWriter(ctx context.Context, store objstore.Store, dir string, typ arrow.DataType) *Writer {
@@ -55,7 +59,7 @@ func NewWriter(ctx context.Context, store objstore.Store, dir string, typ arrow.
 // Add adds an entry for each id. key is not below any added before.
 func (w *Writer) Add(key string, ids ...uint64) error {
 	for _, id := range ids {
-		if len(w.ids) == batchEntries || w.keys.Bytes() >= batchBytes {
+		if w.full() {
 			if err := w.flush(); err != nil {
 				return err
 			}
@@ -65,6 +69,23 @@ func (w *Writer) Add(key string, ids ...uint64) error {
 	}
 	return nil
 }
+
+// addAll is Add for each key and the id beside it.
+func (w *Writer) addAll(keys *scalar.Keys, ids []uint64) error {
+	for lo := 0; lo < len(ids); {
+		if w.full() {
+			if err := w.flush(); err != nil {
+				return err
+			}
+		}
+		hi := min(len(ids), lo+batchEntries-len(w.ids))
+		w.keys.AddRange(keys, lo, hi)
+		w.ids, lo = append(w.ids, ids[lo:hi]...), hi
+	}
+	return nil
+}
+
+func (w *Writer) full() bool { return len(w.ids) == batchEntries || w.keys.Bytes() >= batchBytes }
 
 // AddNulls adds a null entry for each id. Nulls come before all others.
 func (w *Writer) AddNulls(ids ...uint64) error {
@@ -118,7 +139,7 @@ func (w *Writer) create(name string, schema *arrow.Schema) (objstore.Writer, *la
 	if err != nil {
 		return nil, nil, err
 	}
-	file, err := lanceformat.NewWriter(object, schema, nil)
+	file, err := lanceformat.NewWriter(object, schema, &lanceformat.WriterOptions{PageBytes: filePageBytes})
 	if err != nil {
 		object.Abort()
 		return nil, nil, err

@@ -159,6 +159,25 @@ func (b *Builder) Add(key string) {
 	b.offsets = append(b.offsets, int32(len(b.data)))
 }
 
+// AddRange appends keys lo to hi of k.
+func (b *Builder) AddRange(k *Keys, lo, hi int) {
+	if k.offsets == nil {
+		for i := lo; i < hi; i++ {
+			b.Add(k.At(i))
+		}
+		return
+	}
+	if len(b.offsets) == 0 {
+		b.offsets = append(b.offsets, 0)
+	}
+	shift := int32(len(b.data)) - k.offsets[lo]
+	b.data = append(b.data, k.data[k.offsets[lo]:k.offsets[hi]]...)
+	b.offsets = append(b.offsets, k.offsets[lo+1:hi+1]...)
+	for i := len(b.offsets) - (hi - lo); i < len(b.offsets); i++ {
+		b.offsets[i] += shift
+	}
+}
+
 // Len counts the keys.
 func (b *Builder) Len() int { return max(0, len(b.offsets)-1) }
 
