@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/maphash"
+	"math"
 	"math/bits"
 	"slices"
 )
@@ -47,7 +48,7 @@ func (d *Dictionary) Build(v *Values, nulls []byte, maxKeys int, guess bool) boo
 			b := v.At(i)
 			s := d.find(keyOf(b), b)
 			if s.index == 0 {
-				if d.Values.N == maxKeys || guess && d.Values.N == probeDistinct && i < probeValues ||
+				if d.Values.N == maxKeys || guess && d.Values.N == probeDistinct && isHopeless(v, nulls, i, maxKeys) ||
 					d.Values.AppendSlice(v, i, i+1) != nil {
 					return false
 				}
@@ -63,6 +64,37 @@ func (d *Dictionary) Build(v *Values, nulls []byte, maxKeys int, guess bool) boo
 	return true
 }
 
+// isHopeless reports whether v, whose first n values had probeDistinct distinct
+// ones, looks unique or has over maxKeys.
+func isHopeless(v *Values, nulls []byte, n, maxKeys int) bool {
+	if n < probeValues {
+		return true
+	}
+	// The margin is many times the estimate's error, so the hash's seed never decides.
+	return probeDistinct*int64(v.N)/int64(n) > int64(maxKeys) && estimateDistinct(v, nulls) > 1.03*float64(maxKeys)
+}
+
+// estimateDistinct goes by how many bits the values' hashes set. The bits stay in
+// cache where a table of the values does not, so this costs a fraction of filling one.
+func estimateDistinct(v *Values, nulls []byte) float64 {
+	const size = 1 << 18
+	var seen [size / 64]uint64
+	for i := range v.N {
+		if i >= len(nulls) || nulls[i] == 0 {
+			// Two rounds, because the estimate needs hashes that collide as random ones do.
+			at := mix(mix(keyOf(v.At(i)))) / (1 << 64 / size)
+			seen[at/64] |= 1 << (at % 64)
+		}
+	}
+	free := size
+	for _, word := range seen {
+		free -= bits.OnesCount64(word)
+	}
+	return size * math.Log(size/float64(free))
+}
+
+func mix(key uint64) uint64 { return (key ^ key>>32) * 0x9E3779B97F4A7C15 }
+
 func keyOf(b []byte) uint64 {
 	switch {
 	case len(b) > 8:
@@ -75,9 +107,7 @@ func keyOf(b []byte) uint64 {
 	return binary.LittleEndian.Uint64(word[:])
 }
 
-func (d *Dictionary) home(key uint64) int {
-	return int((key ^ key>>32) * 0x9E3779B97F4A7C15 >> (d.shift & 63))
-}
+func (d *Dictionary) home(key uint64) int { return int(mix(key) >> (d.shift & 63)) }
 
 // find returns the slot of a value, or the free one where it belongs.
 func (d *Dictionary) find(key uint64, b []byte) *slot {
