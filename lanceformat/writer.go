@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"runtime"
+	"slices"
 	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -71,6 +72,8 @@ type columnWriter struct {
 	open    *leaf.Column // the rows of the next page, or nil
 	pages   []*lancepb.Page
 	rows    uint64 // in pages
+	// The lengths of the last page's buffers, which the next is likely to need.
+	data, offsets int
 }
 
 // pageJob is the encoding of a column's rows.
@@ -220,6 +223,7 @@ func (w *Writer) append(c *columnWriter, n int) error {
 		if c.open == nil {
 			c.open = openColumns.Get().(*leaf.Column)
 			c.open.Reset(c.Path, c.shape, 0, leaf.MaxBytes)
+			c.open.Data, c.open.Offsets = slices.Grow(c.open.Data, c.data+c.data/16), slices.Grow(c.open.Offsets, c.offsets+c.offsets/16)
 		}
 		room, rows := int64(w.pageBytes-c.open.Bytes()), n-lo
 		for size := c.Weigh(c.shape, lo, n); size > room && rows > 1; size = c.Weigh(c.shape, lo, lo+rows) {
@@ -239,6 +243,7 @@ func (w *Writer) append(c *columnWriter, n int) error {
 // that only one for each core is in memory.
 func (w *Writer) closePage(c *columnWriter) {
 	job := &pageJob{column: c, rows: c.open, size: c.open.Bytes(), encoder: encoders.Get().(*page.Encoder)}
+	c.data, c.offsets = min(len(c.open.Data), w.pageBytes), min(len(c.open.Offsets), w.pageBytes/4)
 	c.open, w.queue = nil, append(w.queue, job)
 	if job.size >= minPageBytes/2 {
 		job.done.Go(job.encode)

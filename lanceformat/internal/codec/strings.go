@@ -158,6 +158,12 @@ func describeStrings(s *leaf.Shape) *layoutpb.Encoding {
 func appendOffsets(dst []byte, offsets []int32, width int, shift int32) []byte {
 	at := len(dst)
 	dst = slices.Grow(dst, len(offsets)*width)[:at+len(offsets)*width]
+	if out := dst[at:]; width == 4 {
+		for i, offset := range offsets {
+			binary.LittleEndian.PutUint32(out[4*i:4*i+4], uint32(offset+shift))
+		}
+		return dst
+	}
 	for i, offset := range offsets {
 		leaf.PutUint(dst[at+i*width:], width, uint64(offset+shift))
 	}

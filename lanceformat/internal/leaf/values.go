@@ -138,7 +138,11 @@ func (v *Values) ExtendOffsets(n int) ([]int32, error) {
 	}
 	at := len(v.Offsets)
 	if at+n > cap(v.Offsets) {
-		v.Offsets = slices.Grow(v.Offsets, max(n, min(v.Expect, v.Limit/4)-v.N))
+		want := v.Expect
+		if want < v.N+n {
+			want = 2 * v.N
+		}
+		v.Offsets = slices.Grow(v.Offsets, max(n, min(want, v.Limit/4)-v.N))
 	}
 	v.Offsets, v.N = v.Offsets[:at+n], v.N+n
 	return v.Offsets[at:], nil

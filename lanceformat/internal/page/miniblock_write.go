@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/codec"
@@ -78,6 +79,10 @@ func (e *Encoder) miniBlock(c *leaf.Column, values codec.Chunker, dictionary *le
 	for i, to := range e.cuts {
 		at := len(e.out)
 		e.appendChunk(levels, values, sizes, from, to)
+		if i == 0 {
+			// Growing by steps would copy the page several times over.
+			e.out = slices.Grow(e.out, int(min(int64(len(e.out)-at)*int64(len(e.cuts)-1)*9/8, int64(c.Bytes()))))
+		}
 		word := uint32((len(e.out)-at)/8-1) << 4
 		if i < len(e.cuts)-1 {
 			word |= uint32(bits.TrailingZeros(uint(to.value - from.value)))
