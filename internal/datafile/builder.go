@@ -1,6 +1,8 @@
 package datafile
 
 import (
+	"slices"
+
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/bitutil"
@@ -120,6 +122,13 @@ func (b *builder) addNull() {
 		b.addBits(0)
 	}
 }
+
+// double makes room for as many values again.
+func (b *builder) double() {
+	b.bytes, b.narrow, b.wide, b.offsets = doubled(b.bytes), doubled(b.narrow), doubled(b.wide), doubled(b.offsets)
+}
+
+func doubled[T any](values []T) []T { return slices.Grow(values, len(values)) }
 
 // last returns the last value of a String column.
 func (b *builder) last() []byte { return b.bytes[b.offsets[b.n-1]:] }

@@ -104,9 +104,18 @@ func (t *table) complete(line int64, ids *ulids) (int, error) {
 		id.bytes = ids.appendNext(id.bytes)
 		id.endString()
 	}
-	t.lines = append(t.lines, line)
+	if t.lines = append(t.lines, line); len(t.lines) == cap(t.lines) && len(t.lines) >= manyRows {
+		t.lines = doubled(t.lines)
+		for _, b := range t.columns {
+			b.double()
+		}
+	}
 	return 0, nil
 }
+
+// From manyRows on a table doubles its buffers. Left to append, which adds a
+// quarter at a time, each value would be copied four times.
+const manyRows = 256
 
 // required reports whether a file must give a value for a column other than id.
 func required(p *catalog.Property) bool { return !p.Type.Nullable && p.Embed == nil }

@@ -9,7 +9,10 @@ import (
 )
 
 // ulids counts up from a random ULID.
-type ulids struct{ hi, lo uint64 }
+type ulids struct {
+	hi, lo uint64
+	text   [ulid.EncodedSize]byte // of the ID before but for its last digit, or zeros
+}
 
 func newULIDs() ulids {
 	id := ulid.MustNew(ulid.Now(), rand.Reader)
@@ -24,18 +27,23 @@ func (u *ulids) add(n uint64) {
 
 // reserve returns the start of a range longer than any one job can use.
 func (u *ulids) reserve() ulids {
-	start := *u
+	start := ulids{hi: u.hi, lo: u.lo}
 	u.add(1 << 40)
 	return start
 }
 
 // appendNext appends the next ID's text.
 func (u *ulids) appendNext(dst []byte) []byte {
-	var id ulid.ULID
-	binary.BigEndian.PutUint64(id[:8], u.hi)
-	binary.BigEndian.PutUint64(id[8:], u.lo)
+	// Only the last digit differs from the ID before, unless it wraps.
+	digit := u.lo % uint64(len(ulid.Encoding))
+	if digit == 0 || u.text[0] == 0 {
+		var id ulid.ULID
+		binary.BigEndian.PutUint64(id[:8], u.hi)
+		binary.BigEndian.PutUint64(id[8:], u.lo)
+		_ = id.MarshalTextTo(u.text[:]) // fails only on a buffer of another size
+	}
 	u.add(1)
-	dst = append(dst, make([]byte, ulid.EncodedSize)...)
-	_ = id.MarshalTextTo(dst[len(dst)-ulid.EncodedSize:]) // fails only on a buffer of another size
+	dst = append(dst, u.text[:]...)
+	dst[len(dst)-1] = ulid.Encoding[digit]
 	return dst
 }
