@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
@@ -95,21 +96,10 @@ func suite(ctx context.Context, r *harness.Run) error {
 	if err := f.writeCSV(); err != nil {
 		return err
 	}
-	ours, err := f.load(ctx, r.Binary, "Page.csv", "Links.csv")
+	seconds, err := fromCSV(ctx, r, f)
 	if err != nil {
 		return err
 	}
-	var kuzu struct {
-		Seconds float64
-		Links   int
-	}
-	if _, err := harness.Python(ctx, &kuzu, "load/peer.py", f.dir); err != nil || kuzu.Links != f.pages*linksPerPage {
-		return fmt.Errorf("kuzu has %d links: %w", kuzu.Links, err)
-	}
-	r.Report(harness.Row{
-		Case: fmt.Sprintf("%d edges from CSV", kuzu.Links), Unit: "s", Ours: ours.Elapsed.Seconds(),
-		PeerName: "Kuzu", Peer: kuzu.Seconds, Target: 1, Note: fmt.Sprintf("%d MB", ours.PeakMemory/1e6),
-	})
 	if r.Wants("jsonl") {
 		if err := fromJSONL(ctx, r, f); err != nil {
 			return err
@@ -123,9 +113,39 @@ func suite(ctx context.Context, r *harness.Run) error {
 		return err
 	}
 	large, err := f.load(ctx, r.Binary, "Page.csv", "Links.csv")
-	r.Report(harness.Row{Case: "ten times as many", Unit: "s", Ours: large.Elapsed.Seconds(), PeerName: "12 times the first", Peer: 12 * ours.Elapsed.Seconds(), Target: 1})
+	r.Report(harness.Row{Case: "ten times as many", Unit: "s", Ours: large.Elapsed.Seconds(), PeerName: "12 times the first", Peer: 12 * seconds, Target: 1})
 	r.Report(harness.Row{Case: "its peak memory", Unit: "MB", Ours: float64(large.PeakMemory) / 1e6, PeerName: "limit", Peer: 2000, Target: 1})
 	return err
+}
+
+// fromCSV reports the median of each side's runs, and returns ours. The sides take
+// turns, so that a slow spell of the machine falls on both.
+func fromCSV(ctx context.Context, r *harness.Run, f files) (float64, error) {
+	const runs = 3
+	var ours, theirs [runs]float64
+	var peak int64
+	for i := range runs {
+		process, err := f.load(ctx, r.Binary, "Page.csv", "Links.csv")
+		if err != nil {
+			return 0, err
+		}
+		ours[i], peak = process.Elapsed.Seconds(), max(peak, process.PeakMemory)
+		var kuzu struct {
+			Seconds float64
+			Links   int
+		}
+		if _, err := harness.Python(ctx, &kuzu, "load/peer.py", f.dir); err != nil || kuzu.Links != f.pages*linksPerPage {
+			return 0, fmt.Errorf("kuzu has %d links: %w", kuzu.Links, err)
+		}
+		theirs[i] = kuzu.Seconds
+	}
+	slices.Sort(ours[:])
+	slices.Sort(theirs[:])
+	r.Report(harness.Row{
+		Case: fmt.Sprintf("%d edges from CSV", f.pages*linksPerPage), Unit: "s", Ours: ours[runs/2],
+		PeerName: "Kuzu", Peer: theirs[runs/2], Target: 1, Note: fmt.Sprintf("%d MB", peak/1e6),
+	})
+	return ours[runs/2], nil
 }
 
 func fromJSONL(ctx context.Context, r *harness.Run, f files) error {

@@ -2,14 +2,15 @@
 
 import json
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import kuzu
 
 
-def main(folder: Path) -> None:
-    connection = kuzu.Connection(kuzu.Database(str(folder / "kuzu")))
+def main(folder: Path, database: Path) -> None:
+    connection = kuzu.Connection(kuzu.Database(str(database)))
     connection.execute("CREATE NODE TABLE Page(name STRING PRIMARY KEY, score INT32, topic STRING)")
     connection.execute("CREATE REL TABLE Links(FROM Page TO Page)")
     start = time.perf_counter()
@@ -18,8 +19,11 @@ def main(folder: Path) -> None:
     connection.execute("CHECKPOINT")
     seconds = time.perf_counter() - start
     ((links,),) = connection.execute("MATCH ()-[e:Links]->() RETURN count(*)").get_all()
+    connection.close()
+    connection.database.close()
     json.dump({"seconds": seconds, "links": links}, sys.stdout)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
+        main(Path(sys.argv[1]), Path(scratch) / "kuzu")
