@@ -1,10 +1,10 @@
 package scalar
 
 import (
-	"encoding/binary"
 	"hash/maphash"
 	"math"
 	"math/bits"
+	"math/rand/v2"
 )
 
 // None is the position of a key that a [Hash] does not hold.
@@ -14,28 +14,29 @@ const None = math.MaxUint32
 // pointers for the collector to follow, and searches allocate nothing. Once
 // filled it is safe for concurrent use.
 type Hash struct {
-	seed maphash.Seed
-	// A slot is the top bits of a key's hash over its entry's offset in arena,
-	// or zero. An entry is the key's last position, its length, and its bytes.
-	slots    []uint64
-	arena    []byte
+	seed     maphash.Seed
+	salt     uint64
+	slots    []slot
+	arena    []byte   // the long keys
 	previous []uint32 // one more than each position's predecessor; nil until a key repeats
 	len, cap int
 }
 
+// A slot holds a short key itself, so that finding one takes a single cache miss.
+type slot struct {
+	word uint64 // a short key, or 24 bits of a long one's hash over its offset in arena
+	size uint32
+	last uint32 // one more than the key's last position, or 0 if the slot is free
+}
+
 const (
+	shortKey   = 8
 	offsetMask = 1<<40 - 1
-	entryHead  = 8
 )
 
 // NewHash returns an empty table with room for n keys.
 func NewHash(n int) *Hash {
-	return &Hash{
-		seed:  maphash.MakeSeed(),
-		slots: make([]uint64, 1<<bits.Len(uint(n+n/2))),
-		arena: make([]byte, 1, 1+2*entryHead*min(n, 1<<22)),
-		cap:   n,
-	}
+	return &Hash{seed: maphash.MakeSeed(), salt: rand.Uint64(), slots: make([]slot, 2*n+1), cap: n}
 }
 
 // Add gives keys the next positions. Nulls take one too, but are never found.
@@ -48,50 +49,94 @@ func (h *Hash) Add(k *Keys) {
 			continue
 		}
 		key, position := k.At(i), uint32(h.len+i)
-		hash := maphash.String(h.seed, key)
-		slot := h.slot(hash, key)
-		if *slot == 0 {
-			*slot = hash&^offsetMask | uint64(len(h.arena))
-			h.arena = binary.LittleEndian.AppendUint32(h.arena, position)
-			h.arena = binary.LittleEndian.AppendUint32(h.arena, uint32(len(key)))
+		word, home := h.locate(key)
+		s := h.find(key, word, home)
+		switch {
+		case s.last != 0:
+			if h.previous == nil {
+				h.previous = make([]uint32, h.cap)
+			}
+			h.previous[position] = s.last
+		case len(key) > shortKey:
+			if h.arena == nil {
+				h.arena = make([]byte, 0, min(len(key), 16)*min(h.cap, 1<<22))
+			}
+			word |= uint64(len(h.arena))
 			h.arena = append(h.arena, key...)
-			continue
+			fallthrough
+		default:
+			s.word, s.size = word, uint32(len(key))
 		}
-		if h.previous == nil {
-			h.previous = make([]uint32, h.cap)
-		}
-		h.previous[position] = h.position(*slot) + 1
-		binary.LittleEndian.PutUint32(h.arena[*slot&offsetMask:], position)
+		s.last = position + 1
 	}
 	h.len += k.n
 }
 
-// slot returns the slot that holds a key, or the free one where it belongs.
-func (h *Hash) slot(hash uint64, key string) *uint64 {
-	mask := uint64(len(h.slots) - 1)
-	for i := hash; ; i++ {
-		slot := &h.slots[i&mask]
-		if *slot == 0 || (*slot^hash)&^offsetMask == 0 && h.key(*slot) == key {
-			return slot
+// locate returns a key's word, without an offset, and the slot where its search starts.
+func (h *Hash) locate(key string) (word uint64, home int) {
+	var hash uint64
+	if len(key) > shortKey {
+		hash = maphash.String(h.seed, key)
+		word = hash << 40
+	} else {
+		word = pack(key)
+		hash = fold(fold(word^h.salt) + uint64(len(key)))
+	}
+	at, _ := bits.Mul64(hash, uint64(len(h.slots)))
+	return word, int(at)
+}
+
+// pack returns a number that no other short key of the same length has. Its
+// loads overlap, which spares it a branch for each length.
+func pack(key string) uint64 {
+	four := func(s string) uint64 {
+		return uint64(uint32(s[0]) | uint32(s[1])<<8 | uint32(s[2])<<16 | uint32(s[3])<<24)
+	}
+	switch n := len(key); {
+	case n >= 4:
+		return four(key) | four(key[n-4:])<<32
+	case n > 0:
+		return uint64(key[0]) | uint64(key[n/2])<<8 | uint64(key[n-1])<<16
+	}
+	return 0
+}
+
+func fold(x uint64) uint64 {
+	hi, lo := bits.Mul64(x, 0x9E3779B97F4A7C15)
+	return hi ^ lo
+}
+
+// candidate returns the first slot from at on that is free, or that holds the key
+// as far as can be told without the arena.
+func (h *Hash) candidate(size int, word uint64, at int) int {
+	var ignored uint64
+	if size > shortKey {
+		ignored = offsetMask
+	}
+	for ; ; at++ {
+		if at == len(h.slots) {
+			at = 0
+		}
+		if s := &h.slots[at]; s.word&^ignored == word && int(s.size) == size || s.last == 0 {
+			return at
 		}
 	}
 }
 
-func (h *Hash) key(slot uint64) string {
-	entry := h.arena[slot&offsetMask:]
-	return text(entry[entryHead : entryHead+binary.LittleEndian.Uint32(entry[4:])])
-}
-
-func (h *Hash) position(slot uint64) uint32 {
-	if slot == 0 {
-		return None
+// find returns the slot that holds a key, or the free one where it belongs.
+func (h *Hash) find(key string, word uint64, at int) *slot {
+	for ; ; at++ {
+		at = h.candidate(len(key), word, at)
+		if s := &h.slots[at]; s.size <= shortKey || string(h.arena[s.word&offsetMask:][:s.size]) == key {
+			return s
+		}
 	}
-	return binary.LittleEndian.Uint32(h.arena[slot&offsetMask:])
 }
 
 // Last returns the last position of a key, or [None].
 func (h *Hash) Last(key string) uint32 {
-	return h.position(*h.slot(maphash.String(h.seed, key), key))
+	word, home := h.locate(key)
+	return h.find(key, word, home).last - 1
 }
 
 // Previous returns the position before the given one that has the same key, or [None].
@@ -104,36 +149,35 @@ func (h *Hash) Previous(position uint32) uint32 {
 
 // Probe sets out[i] to the last position of key from+i of k, or to [None].
 func (h *Hash) Probe(k *Keys, from int, out []uint32) {
-	// Memory is first touched in loops that do nothing but load, so that their
+	// Memory is first touched in loops that do little but load, so that their
 	// cache misses overlap.
 	const group = 64
-	var hashes, slots [group]uint64
-	mask, last := uint64(len(h.slots)-1), uint64(len(h.arena)-1)
+	var words [group]uint64
+	var places [group]int
 	for ; len(out) > 0; from += group {
 		n := min(group, len(out))
 		for i := range n {
-			hashes[i] = maphash.String(h.seed, k.At(from+i))
+			words[i], places[i] = h.locate(k.At(from + i))
+		}
+		for i, at := range places[:n] {
+			// A search often runs on into the next cache line.
+			out[i] = h.slots[at].last + h.slots[min(at+2, len(h.slots)-1)].last
+		}
+		if h.arena != nil {
+			for i := range n {
+				places[i] = h.candidate(len(k.At(from+i)), words[i], places[i])
+			}
+			for i, at := range places[:n] {
+				if s := &h.slots[at]; s.size > shortKey {
+					key := h.arena[s.word&offsetMask:][:s.size]
+					out[i] = uint32(key[0] + key[len(key)-1])
+				}
+			}
 		}
 		for i := range n {
-			slots[i] = h.slots[hashes[i]&mask]
-		}
-		for i, hash := range hashes[:n] {
-			for at := hash + 1; slots[i] != 0 && (slots[i]^hash)&^offsetMask != 0; at++ {
-				slots[i] = h.slots[at&mask]
+			if out[i] = None; !k.Null(from + i) {
+				out[i] = h.find(k.At(from+i), words[i], places[i]).last - 1
 			}
-		}
-		for i, slot := range slots[:n] {
-			// An entry may lie across two cache lines.
-			at := slot & offsetMask
-			out[i] = uint32(h.arena[at] + h.arena[min(at+2*entryHead, last)])
-		}
-		for i, slot := range slots[:n] {
-			if key := k.At(from + i); k.Null(from + i) {
-				slot = 0
-			} else if slot != 0 && h.key(slot) != key {
-				slot = *h.slot(hashes[i], key)
-			}
-			out[i] = h.position(slot)
 		}
 		out = out[n:]
 	}
@@ -141,5 +185,5 @@ func (h *Hash) Probe(k *Keys, from int, out []uint32) {
 
 // MemorySize is about how many bytes h holds.
 func (h *Hash) MemorySize() int64 {
-	return 8*int64(len(h.slots)) + int64(cap(h.arena)) + 4*int64(len(h.previous))
+	return 16*int64(len(h.slots)) + int64(cap(h.arena)) + 4*int64(len(h.previous))
 }
