@@ -40,6 +40,12 @@ var seed = maphash.MakeSeed()
 func (d *Dictionary) Build(v *Values, nulls []byte, maxKeys int, guess bool) bool {
 	d.Values.Reset(v.Shape, 0, MaxBytes)
 	d.Indices = slices.Grow(d.Indices[:0], v.N)[:v.N]
+	if len(nulls) == 0 && v.Kind == Variable {
+		if ok, ascend := d.buildAscending(v, maxKeys, guess); ascend {
+			return ok
+		}
+		d.Values.Reset(v.Shape, 0, MaxBytes)
+	}
 	d.table = d.table[:0]
 	d.resize(64)
 	var index uint32
@@ -62,6 +68,25 @@ func (d *Dictionary) Build(v *Values, nulls []byte, maxKeys int, guess bool) boo
 		d.Indices[i] = index
 	}
 	return true
+}
+
+// buildAscending is Build for sorted strings, such as an index's, which need no
+// table. It stops at the first that is out of order.
+func (d *Dictionary) buildAscending(v *Values, maxKeys int, guess bool) (ok, ascend bool) {
+	var last []byte
+	for i := range d.Indices {
+		if b := v.Data[v.Offsets[i]:v.Offsets[i+1]]; i == 0 || !bytes.Equal(b, last) {
+			if bytes.Compare(b, last) < 0 {
+				return false, false
+			}
+			if d.Values.N == maxKeys || guess && d.Values.N == probeDistinct && i < probeValues || d.Values.AppendBytes(b) != nil {
+				return false, true
+			}
+			last = b
+		}
+		d.Indices[i] = uint32(d.Values.N - 1)
+	}
+	return true, true
 }
 
 // isHopeless reports whether v, whose first n values had probeDistinct distinct

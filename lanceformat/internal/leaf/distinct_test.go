@@ -3,8 +3,38 @@ package leaf
 import (
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 )
+
+func TestADictionaryOfStringsInAnyOrder(t *testing.T) {
+	var d Dictionary
+	for text, want := range map[string][]uint32{
+		",,a,a,ab,b,b": {0, 0, 1, 1, 2, 3, 3},
+		"a,a,b,c,d,b":  {0, 0, 1, 2, 3, 1},
+		"b,a,,b,c,a":   {0, 1, 2, 0, 3, 1},
+	} {
+		var v Values
+		v.Reset(Bytes, 0, MaxBytes)
+		for value := range strings.SplitSeq(text, ",") {
+			if err := v.AppendBytes([]byte(value)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if !d.Build(&v, nil, 4, true) || d.Values.N != 4 || !slices.Equal(d.Indices, want) {
+			t.Fatalf("%s: got %v of %d values, want %v", text, d.Indices, d.Values.N, want)
+		}
+		for i, index := range want {
+			if got := d.Values.At(int(index)); !slices.Equal(got, v.At(i)) {
+				t.Errorf("%s: value %d is %q", text, i, got)
+			}
+		}
+		if d.Build(&v, nil, 3, true) {
+			t.Errorf("%s: four values fit in three", text)
+		}
+	}
+}
 
 // A dictionary is given up on an estimate only where it would not have fitted.
 func TestTheEstimateOfDistinctValuesIsWellWithinItsMargin(t *testing.T) {
@@ -20,7 +50,7 @@ func TestTheEstimateOfDistinctValuesIsWellWithinItsMargin(t *testing.T) {
 			v.Reset(Bytes, 0, MaxBytes)
 			// Each comes twice in a row, so that they do not look unique.
 			for i := range 2 * distinct {
-				if err := v.AppendBytes(value(i / 2)); err != nil {
+				if err := v.AppendBytes(value(i / 2 * 7919 % distinct)); err != nil {
 					t.Fatal(err)
 				}
 			}
