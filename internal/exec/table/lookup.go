@@ -177,6 +177,10 @@ type hashed struct {
 	frags   []*dataset.Fragment
 	starts  []uint32 // each fragment's first position
 	deleted []*roaring.Bitmap
+	// The positions below plain are live rows whose IDs count up from first, as
+	// after a load.
+	plain uint32
+	first uint64
 }
 
 type hashKey struct{ columns string }
@@ -205,6 +209,12 @@ func (c *Column) hashGroups(ctx context.Context, groups [][]int) ([]*hashed, err
 		}
 		if h.deleted, err = deletions(ctx, h.frags); err != nil {
 			return nil, err
+		}
+		for first, n := range h.frags[0].RowIDRuns() {
+			if h.deleted[0] == nil {
+				h.first, h.plain = first, uint32(n)
+			}
+			break
 		}
 		all[i] = h
 	}
@@ -243,6 +253,9 @@ func (c *Column) tailHashes(ctx context.Context, s *sorted) ([]*hashed, error) {
 
 // row returns the row at a position, if it is live.
 func (h *hashed) row(position uint32) (uint64, bool) {
+	if position < h.plain {
+		return h.first + uint64(position), true
+	}
 	i := 0
 	if len(h.starts) > 1 && position >= h.starts[1] {
 		i = sort.Search(len(h.starts), func(i int) bool { return h.starts[i] > position }) - 1
