@@ -15,7 +15,7 @@ FUZZTIME  ?= 5m
 SIZE      ?= quick
 SUITES    ?= $(patsubst bench/%/main.go,%,$(wildcard bench/*/main.go))
 
-.PHONY: build demo test tools test-s3 race compat lint api api-record cross soak fuzz bench generate dist clean
+.PHONY: build demo test tools test-s3 race race-all compat lint api api-record cross soak fuzz bench generate dist clean
 
 build:
 	go build -o bin/ ./cmd/omnigraph
@@ -34,8 +34,16 @@ tools: $(TOOLS)/compat/installed $(VERSITYGW) $(GOLANGCI) $(APIDIFF)
 test-s3: $(VERSITYGW)
 	OMNIGRAPH_S3_SERVER=$(VERSITYGW) $(MAKE) test
 
+# The race detector needs a C compiler, and makes tests up to twenty times as slow. So
+# `race` takes those in which goroutines share the most, and `race-all` takes all.
+RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -vet=off -short
+
 race:
-	CGO_ENABLED=1 go test -race -short ./...
+	$(RACE) -skip 'MemoryCap|MemoryBudget|BruteForce' . ./server ./objstore ./internal/cache ./internal/exec/query
+	$(RACE) -run 'OneHandle|Serializable|KilledProcessesOnDisk|ALargeLoadRunsAgain' ./internal/robustness
+
+race-all:
+	$(RACE) -timeout 1h ./...
 
 # Checks against pylance, and against Omnigraph 0.8.0 if OMNIGRAPH_REFERENCE names its binary.
 compat: $(TOOLS)/compat/installed $(VERSITYGW)

@@ -61,34 +61,41 @@ func (s *scheduler) run(actors ...func(actor int)) {
 		if synctest.Wait(); running.Load() == 0 {
 			return
 		}
-		slices.SortStableFunc(s.waiting, func(a, b request) int {
-			return cmp.Or(cmp.Compare(a.actor, b.actor), cmp.Compare(a.op.Kind, b.op.Kind), cmp.Compare(a.op.Key, b.op.Key))
-		})
-		var ready, same []int
-		for i, r := range s.waiting {
-			if stalledUntil[r.actor] <= step {
-				if ready = append(ready, i); r.actor == last {
-					same = append(same, i)
-				}
-			}
-		}
-		if len(ready) == 0 {
-			time.Sleep(100 * time.Millisecond)
-			continue
-		}
-		if len(same) > 0 && s.random.IntN(4) > 0 {
-			ready = same
-		}
-		i := ready[s.random.IntN(len(ready))]
-		r := s.waiting[i]
-		if last = r.actor; r.op.Kind.Writes() && s.random.IntN(25) == 0 {
-			if stalledUntil[last] = step + s.random.IntN(400); s.random.IntN(2) == 0 {
-				time.Sleep(11 * time.Second)
-			}
-			continue
-		}
-		s.waiting = slices.Delete(s.waiting, i, i+1)
-		close(r.grant)
-		time.Sleep(time.Millisecond)
+		s.mu.Lock()
+		pause := s.grantOne(step, stalledUntil, &last)
+		s.mu.Unlock()
+		time.Sleep(pause)
 	}
+}
+
+// grantOne lets one request go or stalls its actor, and says how far to move the clock.
+func (s *scheduler) grantOne(step int, stalledUntil []int, last *int) time.Duration {
+	slices.SortStableFunc(s.waiting, func(a, b request) int {
+		return cmp.Or(cmp.Compare(a.actor, b.actor), cmp.Compare(a.op.Kind, b.op.Kind), cmp.Compare(a.op.Key, b.op.Key))
+	})
+	var ready, same []int
+	for i, r := range s.waiting {
+		if stalledUntil[r.actor] <= step {
+			if ready = append(ready, i); r.actor == *last {
+				same = append(same, i)
+			}
+		}
+	}
+	if len(ready) == 0 {
+		return 100 * time.Millisecond
+	}
+	if len(same) > 0 && s.random.IntN(4) > 0 {
+		ready = same
+	}
+	i := ready[s.random.IntN(len(ready))]
+	r := s.waiting[i]
+	if *last = r.actor; r.op.Kind.Writes() && s.random.IntN(25) == 0 {
+		if stalledUntil[r.actor] = step + s.random.IntN(400); s.random.IntN(2) == 0 {
+			return 11 * time.Second
+		}
+		return 0
+	}
+	s.waiting = slices.Delete(s.waiting, i, i+1)
+	close(r.grant)
+	return time.Millisecond
 }
