@@ -10,6 +10,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -226,39 +227,50 @@ func cold(ctx context.Context, r *harness.Run, g *graph) error {
 	return nil
 }
 
-// afterWrite times the first traversal after each of many one-edge writes, and
-// the same traversal before the write.
+// afterWrite times the first traversal after each of many one-edge writes. A write
+// waits for the disk, and meanwhile the processor forgets what it had cached. So the
+// traversal is timed warm in two ways: in a tight loop, and after a write to another graph.
 func afterWrite(ctx context.Context, r *harness.Run, g *graph, db *omnigraph.Graph) error {
 	const (
-		writes  = 41
+		writes  = 101
 		link    = `query q($name: String, $other: String) { insert Links { from: $name, to: $other } }`
 		twoHops = `query q($name: String) { match { $a: Page { name: $name }  $a links $b  $b links $c } return { $c.name } }`
 	)
-	var before, after []time.Duration
+	other, err := omnigraph.Init(ctx, filepath.Join(g.dir, "other"), "node Note { n: I64 }", nil)
+	if err != nil {
+		return err
+	}
+	var looped, elsewhere, written []time.Duration
 	for range writes {
 		name := g.page()
-		traverse := func() error {
-			_, err := read(ctx, db, twoHops, map[string]any{"name": name})
+		traverse := func(times *[]time.Duration, runs int) error {
+			median, err := harness.Median(runs, func() error {
+				_, err := read(ctx, db, twoHops, map[string]any{"name": name})
+				return err
+			})
+			*times = append(*times, median)
 			return err
 		}
-		warm, err := harness.Median(3, traverse)
+		write := func(to *omnigraph.Graph, source string, params map[string]any) error {
+			_, err := to.Mutate(ctx, omnigraph.Query{Source: source, Params: params}, nil)
+			return err
+		}
+		err := errors.Join(
+			traverse(&looped, 3),
+			write(other, "query q() { insert Note { n: 1 } }", nil), traverse(&elsewhere, 1),
+			write(db, link, map[string]any{"name": name, "other": g.page()}), traverse(&written, 1))
 		if err != nil {
 			return err
 		}
-		if _, err := db.Mutate(ctx, omnigraph.Query{Source: link, Params: map[string]any{"name": name, "other": g.page()}}, nil); err != nil {
-			return err
-		}
-		first, err := harness.Median(1, traverse)
-		if err != nil {
-			return err
-		}
-		before, after = append(before, warm), append(after, first)
 	}
-	slices.Sort(before)
-	slices.Sort(after)
-	r.Report(harness.Row{
-		Case: "2 hops after a write", Unit: "ms", Ours: harness.Millis(after[writes/2]),
-		PeerName: "2 x warm", Peer: 2 * harness.Millis(before[writes/2]), Target: 1,
-	})
+	median := func(times []time.Duration) float64 {
+		slices.Sort(times)
+		return harness.Millis(times[writes/2])
+	}
+	row := harness.Row{Case: "2 hops after a write", Unit: "ms", Ours: median(written), Target: 1}
+	row.PeerName, row.Peer = "2 x in a tight loop", 2*median(looped)
+	r.Report(row)
+	row.PeerName, row.Peer = "2 x after a write to another graph", 2*median(elsewhere)
+	r.Report(row)
 	return nil
 }
