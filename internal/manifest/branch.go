@@ -186,14 +186,7 @@ func (m *Manifest) finishBranch(ctx context.Context, ref dataset.Branch) (*Snaps
 	if err != nil {
 		return nil, fmt.Errorf("branch %q exists, and the next use of it will finish making it: %w", ref.Name, err)
 	}
-	s, err := m.snapshot(ctx, d, lineageOf(ref))
-	if err == nil {
-		s, err = m.migrated(ctx, s)
-	}
-	if err == nil {
-		m.remember(s)
-	}
-	return s, err
+	return m.adoptHead(ctx, d, ref)
 }
 
 // DeleteBranch removes the branch whose head is given, and returns the number

@@ -111,6 +111,11 @@ func (m *Manifest) headAbove(ctx context.Context, ref dataset.Branch, floor uint
 	if err != nil {
 		return nil, err
 	}
+	return m.adoptHead(ctx, d, ref)
+}
+
+// adoptHead returns the snapshot of a branch's newest version, migrated, and remembers it.
+func (m *Manifest) adoptHead(ctx context.Context, d *dataset.Dataset, ref dataset.Branch) (*Snapshot, error) {
 	s, err := m.snapshot(ctx, d, lineageOf(ref))
 	if err == nil {
 		s, err = m.migrated(ctx, s)
