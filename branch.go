@@ -31,7 +31,7 @@ func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
 		return err
 	}
 	for tried := uint64(0); ; {
-		s, err := g.resolve(ctx, from)
+		s, err := g.resolve(ctx, from, g.m.Head)
 		if err != nil {
 			return public(err)
 		}

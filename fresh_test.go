@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 
 	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // A busy handle on a disk watches for changes instead of looking for them. In the
@@ -48,4 +49,27 @@ func TestABusyReaderSeesWhatAnotherHandleDid(t *testing.T) {
 		check(writer.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1}))
 		sees("main", last, "a cleanup of the versions in between")
 	})
+}
+
+// lateWatch holds open the moment in which a change shows and its event is not yet queued.
+type lateWatch struct{ objstore.Store }
+
+func (lateWatch) Watch(...string) func() bool { return func() bool { return true } }
+
+func TestANewBranchRestsOnNoWatch(t *testing.T) {
+	ctx, store := t.Context(), objstore.NewMemory()
+	writer := check(omnigraph.Init(ctx, "", "node Peg { n: I64 @key }", &omnigraph.Options{Store: store}))
+	busy := check(omnigraph.Open(ctx, "", &omnigraph.Options{Store: lateWatch{store}}))
+	head := func(branch string) string { return check(busy.Snapshot(ctx, omnigraph.At{Branch: branch})).Commit().ID }
+	for range 40 {
+		head("main")
+	}
+	written := check(writer.Mutate(ctx, omnigraph.Query{Source: "query q() { insert Peg { n: 1 } }"}, nil)).Commit
+	if head("main") == written {
+		t.Fatal("the handle is not watching")
+	}
+	check(0, busy.CreateBranch(ctx, "side", omnigraph.At{}))
+	if got := head("side"); got != written {
+		t.Errorf("the branch starts at %s, and main is at %s", got, written)
+	}
 }

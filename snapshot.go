@@ -36,14 +36,18 @@ type Snapshot struct {
 
 // Snapshot returns a state of the graph.
 func (g *Graph) Snapshot(ctx context.Context, at At) (*Snapshot, error) {
-	s, err := g.resolve(ctx, at)
+	s, err := g.resolve(ctx, at, g.m.WatchedHead)
 	if err != nil {
 		return nil, public(err)
 	}
 	return &Snapshot{g, s}, nil
 }
 
-func (g *Graph) resolve(ctx context.Context, at At) (*manifest.Snapshot, error) {
+// headFinder is one of the manifest's ways to a branch's newest snapshot, which
+// differ in what they cost and promise.
+type headFinder func(ctx context.Context, branch string) (*manifest.Snapshot, error)
+
+func (g *Graph) resolve(ctx context.Context, at At, newest headFinder) (*manifest.Snapshot, error) {
 	branch := manifest.Lineage(at.Branch)
 	switch {
 	case at.Commit != "" && at.Version != 0:
@@ -51,7 +55,7 @@ func (g *Graph) resolve(ctx context.Context, at At) (*manifest.Snapshot, error) 
 	case at.Version != 0:
 		return g.m.At(ctx, branch, at.Version)
 	case at.Commit == "":
-		return g.m.WatchedHead(ctx, branch)
+		return newest(ctx, branch)
 	case at.Branch == "":
 		c, err := g.m.FindCommit(ctx, at.Commit)
 		if err != nil {

@@ -124,7 +124,7 @@ type preparedMutation struct {
 	cat *catalog.Catalog
 }
 
-func (p *preparedMutation) on(ctx context.Context, find func(context.Context, string) (*manifest.Snapshot, error), branch string) error {
+func (p *preparedMutation) on(ctx context.Context, find headFinder, branch string) error {
 	s, err := find(ctx, branch)
 	if err != nil {
 		return err
