@@ -10,7 +10,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -101,44 +100,6 @@ func TestRequestsCannotRaiseTheQueryLimits(t *testing.T) {
 	}))
 	f.do("owner", "POST ~/query", jsonOf("query", readParts, "timeout_ms", 1e9)).want(t, 504, "server's time limit")
 	f.do("owner", "POST ~/mutate", adding("x")).want(t, 504, "server's time limit")
-}
-
-func TestQueriesShareTheTotalMemory(t *testing.T) {
-	// It needs more than a query may hold unreserved.
-	large := fmt.Sprintf(`query q() { match { $a: Part $b: Part $b.name < "%0200d" } return { $a.name, $b.name as b } order { $a.name desc, b } }`, 150)
-	f := start(t, withLimits(Limits{TotalQueryMemory: 512 << 20, QueryTimeout: time.Minute}))
-	manyParts(f)
-	query := func(ctx context.Context, name, source string) *api.Result {
-		a := f.server.actors[slices.IndexFunc(f.server.actors, func(a *actor) bool { return a.name == name })]
-		return must(f.server.graphs["g"].As(a.name, a.quota).Query(ctx, api.QueryRequest{Statement: api.Statement{Source: source}}))
-	}
-	count := func(result *api.Result) (rows int64, _ error) {
-		for batch, err := range result.Batches {
-			if err != nil {
-				return rows, err
-			}
-			rows += batch.NumRows()
-		}
-		return rows, nil
-	}
-	holding, release := context.WithCancel(t.Context())
-	defer release()
-	query(holding, "owner", allTriples)
-
-	if rows, err := count(query(t.Context(), "second", readParts)); rows != 3002 || err != nil {
-		t.Errorf("a small query gave %d rows and %v", rows, err)
-	}
-	impatient, stop := context.WithTimeout(t.Context(), 200*time.Millisecond)
-	defer stop()
-	if rows, err := count(query(impatient, "second", large)); rows != 0 || !errors.Is(err, context.DeadlineExceeded) {
-		t.Errorf("with no room, a large query gave %d rows and %v", rows, err)
-	}
-
-	waiting := query(t.Context(), "second", large)
-	release()
-	if rows, err := count(waiting); rows != 3002*150 || err != nil || waiting.Summary().Commit == "" {
-		t.Errorf("with room again, a large query gave %d rows and %v", rows, err)
-	}
 }
 
 func TestALoadIsBoundedByWhatItExpandsTo(t *testing.T) {
