@@ -151,3 +151,25 @@ func TestAnchoredQueriesAllocateLittle(t *testing.T) {
 		}
 	}
 }
+
+func TestAKeptPlanIsChargedForItsArguments(t *testing.T) {
+	const size = 1 << 20
+	w := theWorkshop(t)
+	view := w.ColdView(64 * size)
+	for i, c := range []struct {
+		source string
+		arg    any
+	}{
+		{`query q($v: String) { match { $p: Part  $p.code = $v } return { $p.lot } }`, strings.Repeat("x", size)},
+		{`query q($v: [I32]) { match { $p: Part  $p.grams in $v } return { $p.lot } }`, make([]int32, size/16)},
+	} {
+		q, args := compile(t, w.Catalog(), c.source, map[string]any{"v": c.arg})
+		before := view.Cache().Size()
+		if _, err := query.Run(t.Context(), view, q, args, query.Options{}); err != nil {
+			t.Fatal(err)
+		}
+		if charged := view.Cache().Size() - before; charged < size {
+			t.Errorf("plan %d holds %d bytes and is charged %d", i, size, charged)
+		}
+	}
+}

@@ -80,7 +80,7 @@ func Run(ctx context.Context, view *table.View, q *ir.Query, args ir.Args, opts 
 			known.schema = column.ResultSchema(q.Read)
 		}
 		if dice == nil {
-			cache.Put(view.Cache(), planKey{q}, known, planFootprint)
+			cache.Put(view.Cache(), planKey{q}, known, planFootprint+sizeOf(args.Values))
 		}
 	}
 	return &Result{ctx, known.plan, config, known.schema}, nil
@@ -95,6 +95,21 @@ type prepared struct {
 }
 
 const planFootprint = 4 << 10
+
+// sizeOf estimates the bytes of arguments. A plan holds on to those that shaped
+// it, and the caller chooses how large they are.
+func sizeOf(values []any) (size int64) {
+	const boxed = 32
+	for _, v := range values {
+		switch size += boxed; v := v.(type) {
+		case string:
+			size += int64(len(v))
+		case []any:
+			size += sizeOf(v)
+		}
+	}
+	return size
+}
 
 func (o Options) config(args ir.Args) (c op.Config, dice *rand.Rand) {
 	c = op.Config{Args: args, Memory: o.MemoryLimit, Embed: o.Embed}
