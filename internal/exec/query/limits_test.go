@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
+	"github.com/omnigraph-go/omnigraph/internal/exec/query/op"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
@@ -29,7 +30,7 @@ func TestMemoryBudget(t *testing.T) {
 			opts.MemoryLimit = 16 << 10
 		}
 		_, err := rowsOf(w.start(t.Context(), t, body, opts))
-		var over *query.MemoryError
+		var over *op.MemoryError
 		if !errors.As(err, &over) || !errors.Is(err, fault.Limit) || over.Limit != opts.MemoryLimit || !strings.Contains(over.Task, task) {
 			t.Errorf("%s: got %v, want a MemoryError about %q", body, err, task)
 		}

@@ -26,11 +26,7 @@ func TestPlans(t *testing.T) {
 	cases := strings.Split(strings.TrimSpace(strings.ReplaceAll(string(text), "\r\n", "\n")), "\n\n")
 	for i, c := range cases {
 		body, _, _ := strings.Cut(c, "----")
-		q, args := compile(t, w.Catalog(), "query q() {\n"+body+"}", nil)
-		plan, err := query.Explain(t.Context(), w.View(), q, args)
-		if err != nil {
-			t.Fatal(err)
-		}
+		plan := w.start(t.Context(), t, body, query.Options{}).Plan()
 		cases[i] = body + "----\n" + strings.TrimSpace(estimate.ReplaceAllString(plan.String(), ""))
 		if cases[i] != c && !*update {
 			t.Errorf("got:\n%s\nwant:\n%s", cases[i], c)

@@ -44,12 +44,8 @@ type Options struct {
 	Scramble uint64
 }
 
-type (
-	// MemoryError reports a query that needs more than its MemoryLimit.
-	MemoryError = op.MemoryError
-	// Plan describes how a query runs. It prints as text and marshals as JSON.
-	Plan = plan.Tree
-)
+// Plan describes how a query runs. It prints as text and marshals as JSON.
+type Plan = plan.Tree
 
 // Result is a read that is planned and ready to run.
 type Result struct {
@@ -151,15 +147,6 @@ func (r *Result) Plan() *Plan {
 		return r.plan.Tree(nil)
 	}
 	return r.plan.Tree(r.config.Profile.Of)
-}
-
-// Explain returns the plan of a read without running it.
-func Explain(ctx context.Context, view *table.View, q *ir.Query, args ir.Args) (*Plan, error) {
-	r, err := Run(ctx, view, q, args, Options{})
-	if err != nil {
-		return nil, err
-	}
-	return r.Plan(), nil
 }
 
 // Match returns, in ascending order, the IDs of the rows that an update or a

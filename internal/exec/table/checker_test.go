@@ -101,15 +101,17 @@ func (c *checker) rowIDs(t *table.Table) map[string]uint64 {
 			ids[column.Value(values, i).(string)], all = row, append(all, row)
 		}
 	}
-	slices.Sort(all)
-	c.equal("rows", ok(t.Rows(ctx)).ToArray(), all)
+	live := func(row uint64) bool {
+		at, _, err := t.Dataset().Locate(ctx, row)
+		return ok(at, err) >= 0
+	}
 	c.equal("lengths", []int{int(t.Len()), len(all), len(ids)}, slices.Repeat([]int{len(c.model[t.Entity()])}, 3))
 	lo, hi := t.Span()
 	for id := range c.model[t.Entity()] {
 		row, found := ids[id]
-		c.equal("live in the span: "+id, found && lo <= row && row < hi && ok(t.Live(ctx, row)), true)
+		c.equal("live in the span: "+id, found && lo <= row && row < hi && live(row), true)
 	}
-	c.equal("live past the span", ok(t.Live(ctx, hi)), false)
+	c.equal("live past the span", live(hi), false)
 	return ids
 }
 

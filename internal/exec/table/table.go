@@ -25,7 +25,6 @@ type Table struct {
 
 	columns  []memo[Column]
 	span     memo[span]
-	rows     memo[roaring64.Bitmap]
 	morsels  memo[[]Morsel]
 	manifest memo[[]described]
 	epoch    memo[string]
@@ -46,12 +45,6 @@ func (t *Table) Dataset() *dataset.Dataset { return t.ds }
 
 // Len counts the live rows.
 func (t *Table) Len() int64 { return t.ds.NumRows() }
-
-// Live reports whether a row ID names a live row.
-func (t *Table) Live(ctx context.Context, row uint64) (bool, error) {
-	at, _, err := t.ds.Locate(ctx, row)
-	return err == nil && at >= 0, err
-}
 
 // Span returns bounds on the row IDs: every live one is at least lo and below hi.
 func (t *Table) Span() (lo, hi uint64) {
@@ -78,21 +71,6 @@ func (t *Table) spanOf(frags []*dataset.Fragment) span {
 	}
 	all.lo = min(all.lo, all.hi)
 	return all
-}
-
-// Rows returns the IDs of the live rows.
-func (t *Table) Rows(ctx context.Context) (*roaring64.Bitmap, error) {
-	return t.rows.get(func() (*roaring64.Bitmap, error) {
-		sets, err := t.rowSets(ctx, t.frags)
-		if err != nil {
-			return nil, err
-		}
-		rows := roaring64.New()
-		for _, s := range sets {
-			rows.Or(s.live)
-		}
-		return rows, nil
-	})
 }
 
 // rowSet divides the row IDs stored in one fragment.
