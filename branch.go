@@ -46,10 +46,25 @@ func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
 // DeleteBranch deletes a branch and frees its storage. It fails with
 // [ErrConflict] while a branch that was made from it exists.
 func (g *Graph) DeleteBranch(ctx context.Context, name string) error {
+	return g.deleteBranch(ctx, name, "")
+}
+
+// DeleteBranchAt is [Graph.DeleteBranch] for a branch whose head is still the
+// given commit, such as [MergeResult.Source]. A write that races it either fails
+// or keeps the branch, and then this fails with [ErrPrecondition]. If it is cut
+// short, the branch may stay and refuse writes until it is deleted.
+func (g *Graph) DeleteBranchAt(ctx context.Context, name, commit string) error {
+	if commit == "" {
+		return invalid("name the commit at which branch %s is to be deleted", name)
+	}
+	return g.deleteBranch(ctx, name, commit)
+}
+
+func (g *Graph) deleteBranch(ctx context.Context, name, ifCommit string) error {
 	if err := g.writable(); err != nil {
 		return err
 	}
-	err := upkeep.DeleteBranch(ctx, g.writes, manifest.Lineage(name))
+	err := upkeep.DeleteBranch(ctx, g.writes, manifest.Lineage(name), ifCommit)
 	if errors.Is(err, upkeep.ErrLeftovers) {
 		g.opts.Logger.WarnContext(ctx, "deleted a branch", "branch", name, "error", err)
 		return nil

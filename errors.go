@@ -29,8 +29,9 @@ var (
 	// ErrConflict reports a request that the graph's present state rules out.
 	// See [*ConflictError] and [*MergeConflictError].
 	ErrConflict = fault.Conflict
-	// ErrPrecondition reports that [WriteOptions.IfCommit] is not the head, or
-	// that an idempotency key was used for another request.
+	// ErrPrecondition reports that [WriteOptions.IfCommit] or the commit given to
+	// [Graph.DeleteBranchAt] is not the head, or that an idempotency key was used
+	// for another request.
 	ErrPrecondition = fault.Precondition
 	// ErrGone reports history that cleanup or a branch deletion has removed.
 	ErrGone = fault.Gone

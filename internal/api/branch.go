@@ -138,17 +138,14 @@ func (l Local) Merge(ctx context.Context, req MergeRequest) (MergeOutput, error)
 	return out, nil
 }
 
-// deleteMerged deletes a branch unless it is seen to have moved on from the merged commit.
+// deleteMerged deletes a branch unless it has moved on from the merged commit.
 func (l Local) deleteMerged(ctx context.Context, branch, merged string) error {
-	head, err := l.Graph.Snapshot(ctx, omnigraph.At{Branch: branch})
-	if errors.Is(err, omnigraph.ErrNotFound) {
+	err := l.Graph.DeleteBranchAt(ctx, branch, merged)
+	switch {
+	case errors.Is(err, omnigraph.ErrNotFound):
 		return nil
-	}
-	if err != nil {
-		return err
-	}
-	if head.Commit().ID != merged {
+	case errors.Is(err, omnigraph.ErrPrecondition):
 		return Errorf(Conflict, "branch %s has commits after the merged one, %s: merge it again", branch, merged)
 	}
-	return l.Graph.DeleteBranch(ctx, branch)
+	return err
 }

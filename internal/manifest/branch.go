@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -169,7 +170,7 @@ func (m *Manifest) finishBranch(ctx context.Context, ref dataset.Branch) (*Snaps
 		return m.newSnapshot(parent.data, lineageOf(ref), parent.state, parent.stamp), nil
 	}
 	st := parent.state
-	st.HeadRows = nil
+	st.HeadRows, st.Closed = nil, false
 	if err := parent.KeepSchema(ctx); err != nil {
 		return nil, err
 	}
@@ -189,22 +190,53 @@ func (m *Manifest) finishBranch(ctx context.Context, ref dataset.Branch) (*Snaps
 	return m.adoptHead(ctx, d, ref)
 }
 
+func (m *Manifest) checkDeletable(ctx context.Context, name string) error {
+	if name == "" {
+		return fault.New(fault.Invalid, "branch %s cannot be deleted", Main)
+	}
+	refs, err := m.Branches(ctx)
+	if err != nil {
+		return err
+	}
+	for _, ref := range refs {
+		if ref.Parent == name {
+			return fault.New(fault.Conflict, "branch %q cannot be deleted while branch %q, which was made from it, exists: delete that one first", name, ref.Name)
+		}
+	}
+	return nil
+}
+
+// CloseBranch makes a commit the last to change a branch that is to be deleted,
+// and returns the new head. It fails with a [*ConflictError] if the branch has
+// moved on.
+//
+// Deleting a ref cannot be made to depend on the head, but a publish can: this
+// one and a racing write want the same version number, and only one gets it. A
+// branch is never reopened, as a deleter that has stalled may yet remove it.
+func (m *Manifest) CloseBranch(ctx context.Context, head *Snapshot, commit string) (*Snapshot, error) {
+	if err := m.checkDeletable(ctx, head.Branch()); err != nil {
+		return nil, err
+	}
+	schema, err := head.SchemaHash(ctx)
+	if err == nil {
+		err = head.KeepSchema(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	published, err := m.Publish(ctx, head, &Change{Schema: schema, closes: true, Expect: Expect{
+		Incarnation: head.Incarnation(), Version: head.Version(), Schema: schema, Head: commit, Started: time.Now().UnixMicro(),
+	}}, nil)
+	return published.Snapshot, err
+}
+
 // DeleteBranch removes the branch whose head is given, and returns the number
 // below which its versions, in any table, belong to no later life of the name.
 // It leaves the files to the caller.
 func (m *Manifest) DeleteBranch(ctx context.Context, head *Snapshot) (fence uint64, err error) {
 	name := head.Branch()
-	if name == "" {
-		return 0, fault.New(fault.Invalid, "branch %s cannot be deleted", Main)
-	}
-	refs, err := m.Branches(ctx)
-	if err != nil {
+	if err := m.checkDeletable(ctx, name); err != nil {
 		return 0, err
-	}
-	for _, ref := range refs {
-		if ref.Parent == name {
-			return 0, fault.New(fault.Conflict, "branch %q cannot be deleted while branch %q, which was made from it, exists: delete that one first", name, ref.Name)
-		}
 	}
 	fence = head.Version()
 	for _, pin := range head.Pins() {

@@ -28,6 +28,8 @@ type Change struct {
 	Key string `json:"key,omitempty"`
 	// Swept raises the time before which unpublished files may have been removed.
 	Swept int64 `json:"swept,omitempty"`
+	// closes is set by [Manifest.CloseBranch], which needs no sidecar.
+	closes bool
 
 	Expect Expect `json:"expect"`
 }
@@ -58,6 +60,8 @@ func (c *Change) check(s *Snapshot, schema string) error {
 	switch {
 	case want.Incarnation != s.Incarnation():
 		return remade(s.Branch())
+	case s.state.Closed && c.altersContent():
+		return closed(s.Branch())
 	case want.Started < s.state.Swept:
 		return fault.New(fault.Conflict, "the write has run so long that cleanup may have removed its files: run it again")
 	case want.Schema != schema || s.state.SchemaSince > want.Version:
@@ -83,6 +87,12 @@ func (c *Change) check(s *Snapshot, schema string) error {
 	return nil
 }
 
+// altersContent is false of bookkeeping and of empty commits, which recovery and
+// cleanup must be able to publish on any branch.
+func (c *Change) altersContent() bool {
+	return c.Commit != "" && (len(c.Pins) > 0 || len(c.Drop) > 0 || c.Merged != "")
+}
+
 // surelyAbsent reports whether the snapshot shows, without its history being
 // read, that the change is not in it: pins never move back.
 func (c *Change) surelyAbsent(s *Snapshot) bool {
@@ -103,6 +113,7 @@ func (c *Change) apply(before state, branch string, version uint64, now int64) s
 		next.setPin(pin)
 	}
 	next.Schema, next.Swept = c.Schema, max(before.Swept, c.Swept)
+	next.Closed = before.Closed || c.closes
 	if c.Schema != c.Expect.Schema {
 		next.SchemaSince = version
 	}

@@ -12,6 +12,10 @@ func noBranch(branch string) error {
 	return notFound("branch %q does not exist: see `omnigraph branch list`", branch)
 }
 
+func closed(branch string) error {
+	return fault.New(fault.Conflict, "branch %q is being deleted and takes no more writes: if it stays, finish with `omnigraph branch delete`", branch)
+}
+
 func gone(what string) error {
 	return fault.New(fault.Gone, "%s is gone: cleanup or a branch deletion removed that part of the history", what)
 }

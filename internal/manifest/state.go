@@ -38,6 +38,8 @@ type state struct {
 	// Swept is the time, in Unix microseconds, before which cleanup may have
 	// removed files that no version referred to.
 	Swept int64 `json:"swept,omitempty"`
+	// Closed says that the branch is being deleted, and its content is final.
+	Closed bool `json:"closed,omitempty"`
 }
 
 type keyUse struct {

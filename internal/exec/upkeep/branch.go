@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
 )
@@ -15,9 +16,16 @@ var ErrLeftovers = errors.New("the branch is deleted, but some of its files stay
 
 // DeleteBranch deletes a branch and the files that only it needs. A commit of it
 // that two other branches have merged stays, as their next merge starts there.
-func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name string) error {
+// If ifCommit is set, it must be the branch's head, and no write can follow it.
+func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name, ifCommit string) error {
 	m := c.Manifest()
 	head, err := m.Head(ctx, name)
+	if err == nil && ifCommit != "" {
+		head, err = m.CloseBranch(ctx, head, ifCommit)
+		if _, moved := errors.AsType[*manifest.ConflictError](err); moved {
+			return fault.New(fault.Precondition, "the head of branch %s is not %s: it was not deleted", name, ifCommit)
+		}
+	}
 	if err != nil {
 		return err
 	}
