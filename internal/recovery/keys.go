@@ -80,7 +80,12 @@ func (c *Coordinator) replay(ctx context.Context, req *Request, base *manifest.S
 			return Outcome{}, false, fmt.Errorf("look up the idempotency key: %w", err)
 		}
 		var r receipt
-		if err := json.Unmarshal(text, &r); err != nil || r.Format != receiptFormat {
+		err = json.Unmarshal(text, &r)
+		// The write may well have happened, so another key is no way out of this.
+		if r.Format > receiptFormat {
+			return Outcome{}, false, fault.New(fault.Unsupported, "idempotency key %q was used by a later release: repeat the request with that release", req.Key)
+		}
+		if err != nil || r.Format != receiptFormat {
 			return Outcome{}, false, fault.New(fault.Damaged, "the receipt %s of idempotency key %q is unreadable: use another key", info.Key, req.Key)
 		}
 		commit, found, err := base.Find(ctx, r.Commit)

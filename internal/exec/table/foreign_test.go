@@ -3,6 +3,7 @@ package table_test
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -15,6 +16,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
+	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // addForeignBTree indexes size as another writer might: ids[n] are the entries
@@ -81,6 +83,46 @@ func TestBTreesOfOtherWriters(t *testing.T) {
 			}
 			if !slices.Contains(names, "size_idx") || slices.Contains(names, "size_idx_2") != c.kept {
 				t.Errorf("the indexes are %v", names)
+			}
+		})
+	}
+}
+
+func TestSegmentsOfALaterReleaseArePassedOver(t *testing.T) {
+	for name, later := range map[string]func(*dataset.Index){
+		"a later index version": func(ix *dataset.Index) { ix.Version++ },
+		"an unknown field":      func(ix *dataset.Index) { ix.Details = append(slices.Clone(ix.Details), 15<<3, 1) },
+		// The parameters, which follow the kind, begin with the file's version.
+		"a later file version": func(ix *dataset.Index) {
+			ix.Details = slices.Clone(ix.Details)
+			ix.Details[2+int(ix.Details[1])+2]++
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			store := objstore.NewMemory()
+			g := ring(t, store, 10)
+			always(t, g, table.Write)
+			for _, entity := range []string{"Part", "Fits"} {
+				g.Commit(entity, func(tx *dataset.Tx) error {
+					for _, ix := range tx.Base().Indexes() {
+						if ix.TypeURL != btree.TypeURL {
+							later(&ix)
+							storetest.Must(t, store.Put(t.Context(), ix.Dir+"/"+ix.Files[0].Name, make([]byte, ix.Files[0].Size)))
+							storetest.Must(t, tx.AddIndex(ix))
+						}
+					}
+					return nil
+				})
+			}
+			v := g.ColdView(1 << 20)
+			wantHop(t, v, "p0", "p1")
+			ok(ok(tableOf(t, v, "node:Part").Column("name")).Text(t.Context()))
+			ok(ok(tableOf(t, v, "node:Part").Column("shape")).Vectors(t.Context()))
+
+			always(t, g, table.Build)
+			g.Commit("Fits", nothing)
+			if got := summary(statusOf(t, g.View(), "edge:Fits")); !strings.HasPrefix(got, "topology(src,dst)=1/10 ") {
+				t.Errorf("after a build the indexes are %s", got)
 			}
 		})
 	}
