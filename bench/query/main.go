@@ -227,9 +227,10 @@ func cold(ctx context.Context, r *harness.Run, g *graph) error {
 	return nil
 }
 
-// afterWrite times the first traversal after each of many one-edge writes. A write
-// waits for the disk, and meanwhile the processor forgets what it had cached. So the
-// traversal is timed warm in two ways: in a tight loop, and after a write to another graph.
+// afterWrite times the first traversal after each of many one-edge writes, from
+// the page that got the edge. It has three warm ones beside it, which differ only in
+// what the processor has cached: one from another page, one after waiting for a write
+// to another graph, and one that repeats itself in a tight loop.
 func afterWrite(ctx context.Context, r *harness.Run, g *graph, db *omnigraph.Graph) error {
 	const (
 		writes  = 101
@@ -240,25 +241,25 @@ func afterWrite(ctx context.Context, r *harness.Run, g *graph, db *omnigraph.Gra
 	if err != nil {
 		return err
 	}
-	var looped, elsewhere, written []time.Duration
+	traverse := func(times *[]time.Duration, name string, runs int) error {
+		median, err := harness.Median(runs, func() error {
+			_, err := read(ctx, db, twoHops, map[string]any{"name": name})
+			return err
+		})
+		*times = append(*times, median)
+		return err
+	}
+	write := func(to *omnigraph.Graph, source string, params map[string]any) error {
+		_, err := to.Mutate(ctx, omnigraph.Query{Source: source, Params: params}, nil)
+		return err
+	}
+	var looped, warm, elsewhere, written []time.Duration
 	for range writes {
 		name := g.page()
-		traverse := func(times *[]time.Duration, runs int) error {
-			median, err := harness.Median(runs, func() error {
-				_, err := read(ctx, db, twoHops, map[string]any{"name": name})
-				return err
-			})
-			*times = append(*times, median)
-			return err
-		}
-		write := func(to *omnigraph.Graph, source string, params map[string]any) error {
-			_, err := to.Mutate(ctx, omnigraph.Query{Source: source, Params: params}, nil)
-			return err
-		}
 		err := errors.Join(
-			traverse(&looped, 3),
-			write(other, "query q() { insert Note { n: 1 } }", nil), traverse(&elsewhere, 1),
-			write(db, link, map[string]any{"name": name, "other": g.page()}), traverse(&written, 1))
+			traverse(&looped, g.page(), 3), traverse(&warm, g.page(), 1),
+			write(other, "query q() { insert Note { n: 1 } }", nil), traverse(&elsewhere, g.page(), 1),
+			write(db, link, map[string]any{"name": name, "other": g.page()}), traverse(&written, name, 1))
 		if err != nil {
 			return err
 		}
@@ -267,10 +268,11 @@ func afterWrite(ctx context.Context, r *harness.Run, g *graph, db *omnigraph.Gra
 		slices.Sort(times)
 		return harness.Millis(times[writes/2])
 	}
-	row := harness.Row{Case: "2 hops after a write", Unit: "ms", Ours: median(written), Target: 1}
-	row.PeerName, row.Peer = "2 x in a tight loop", 2*median(looped)
-	r.Report(row)
-	row.PeerName, row.Peer = "2 x after a write to another graph", 2*median(elsewhere)
-	r.Report(row)
+	beside := func(name string, times []time.Duration) {
+		r.Report(harness.Row{Case: "2 hops after a write", Unit: "ms", Ours: median(written), PeerName: "2 x " + name, Peer: 2 * median(times), Target: 1})
+	}
+	beside("warm", warm)
+	beside("warm, after a write to another graph", elsewhere)
+	beside("warm, repeated in a tight loop", looped)
 	return nil
 }
