@@ -2,7 +2,7 @@
 //
 //	go run ./internal/report out/*-full.json > ../docs/performance.svg
 //
-// It takes the rows whose peer is another product.
+// It takes the targets beside other products, the rows beside Omnigraph 0.8.0, and every loss.
 package main
 
 import (
@@ -24,7 +24,7 @@ var products = []string{"0.8.0", "hnswlib", "kuzu", "ladybug", "lancedb", "pylan
 const (
 	rowHeight   = 15
 	top         = 40
-	even        = 560 // where a ratio of 1 lies
+	even        = 600 // where a ratio of 1 lies
 	decadeWidth = 110
 	width       = even + 3*decadeWidth + 60
 )
@@ -44,7 +44,8 @@ func main() {
 		}
 		suite, _, _ := strings.Cut(filepath.Base(name), "-")
 		for _, row := range saved {
-			if slices.Contains(products, strings.ToLower(row.PeerName)) && (row.Target > 0 || row.PeerName == "0.8.0") {
+			product := slices.Contains(products, strings.ToLower(row.PeerName))
+			if row.Target > 0 && row.Ratio() < row.Target || product && (row.Target > 0 || row.PeerName == "0.8.0" || row.Ratio() < 1) {
 				row.Case = fmt.Sprintf("%s: %s (%s)", suite, row.Case, row.PeerName)
 				rows = append(rows, row)
 			}
@@ -71,7 +72,10 @@ func draw(rows []harness.Row) {
 		if row.Target > 0 {
 			fmt.Printf(`<path d="M%.1f %dv%d" stroke="black"/>`, x(row.Target), y, rowHeight)
 		}
-		fmt.Printf(`<text x="%.1f" y="%d">%.3g</text>`+"\n", max(end, even, x(row.Target))+4, y+11, row.Ratio())
+		fmt.Printf(`<text x="%.1f" y="%d">%.*f</text>`+"\n", max(end, even, x(row.Target))+4, y+11, decimals(row.Ratio()), row.Ratio())
 	}
 	fmt.Println("</svg>")
 }
+
+// decimals is how many give a ratio three digits.
+func decimals(ratio float64) int { return min(max(2-int(math.Log10(ratio)), 0), 2) }
