@@ -65,6 +65,7 @@ func writeRelease(t *testing.T, store objstore.Store) {
 	storetest.Must(t, mutate(ctx, g, "draft", `insert Ferry { from: "i0", to: "i300", crossing: 90 }`))
 	storetest.Must(t, errors.Join(g.CreateBranch(ctx, "dropped", omnigraph.At{}), g.DeleteBranch(ctx, "dropped")))
 	storetest.Must(t, drop(run(ctx, g, omnigraph.WriteOptions{IdempotencyKey: "once"}, keyedFerry)))
+	storetest.Must(t, drop(keyedLoad(ctx, g)))
 
 	var dead atomic.Bool
 	dying := mustOpen(t, storetest.Wrap(store, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
@@ -82,6 +83,14 @@ func writeRelease(t *testing.T, store objstore.Store) {
 }
 
 const keyedFerry = `insert Ferry { from: "i1", to: "i3", crossing: 20, fare: 2.5 }`
+
+func keyedLoad(ctx context.Context, g *omnigraph.Graph) (omnigraph.LoadResult, error) {
+	file := omnigraph.Source{Name: "Ferry.csv", Reader: strings.NewReader("from;to;mins\ni590;i592;4\n")}
+	return g.Load(ctx, []omnigraph.Source{file}, &omnigraph.LoadOptions{
+		WriteOptions: omnigraph.WriteOptions{IdempotencyKey: "timetable"},
+		Files:        omnigraph.FileOptions{Delimiter: ";", Rename: map[string]string{"mins": "crossing"}},
+	})
+}
 
 func TestTheReleaseGraph(t *testing.T) {
 	// Branches name their parent's files by absolute path, so a recording is made on no disk.
@@ -128,6 +137,9 @@ func checkRelease(t *testing.T, store objstore.Store) {
 	again, err := run(ctx, g, omnigraph.WriteOptions{IdempotencyKey: "once"}, keyedFerry)
 	storetest.Must(t, err)
 	want(t, "replayed", again.Replayed, true)
+	reloaded, err := keyedLoad(ctx, g)
+	storetest.Must(t, err)
+	want(t, "the load replayed", reloaded.Replayed, true)
 	checkReleaseAnswers(t, g)
 
 	storetest.Must(t, mergeInto("draft", "main")(ctx, g))
