@@ -11,6 +11,7 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/anishathalye/porcupine"
 
@@ -271,10 +272,11 @@ func interleave(t *testing.T, sc scenario, seed uint64, sabotage func(objstore.S
 		if sc.branch != "" {
 			storetest.Must(t, g.CreateBranch(ctx, sc.branch, omnigraph.At{}))
 		}
-		s := &scheduler{random: rand.New(rand.NewPCG(seed, 0)), store: sabotage(store)}
+		s := &scheduler{random: rand.New(rand.NewPCG(seed, 0)), store: sabotage(store), began: map[int]time.Time{}}
 		var mu sync.Mutex
 		var history []porcupine.Operation
 		record := func(actor int, cl client, c call) {
+			defer s.call(actor)()
 			began := s.clock.Add(1)
 			result, failure := cl.do(ctx, c)
 			mu.Lock()

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
@@ -140,4 +142,23 @@ func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, a
 		}
 	}
 	return true, nil
+}
+
+func TestAPublishThatHangsGivesItsCommitToLookFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, store := t.Context(), objstore.NewMemory()
+		g := seeded(t, store)
+		slow := mustOpen(t, storetest.Wrap(store, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+			if op.Kind == storetest.Create && strings.HasPrefix(op.Key, "__manifest/_versions/") {
+				time.Sleep(3 * time.Minute)
+			}
+			return nil
+		}}))
+		err := mutate(ctx, slow, "", `insert Item { code: "late" }`)
+		unsettled, ok := errors.AsType[*omnigraph.UnsettledError](err)
+		if !ok {
+			t.Fatalf("got %v", err)
+		}
+		storetest.Must(t, errors.Join(drop(g.Recover(ctx)), drop(g.Commit(ctx, unsettled.Commit)), atRest(ctx, g, store)))
+	})
 }

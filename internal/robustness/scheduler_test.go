@@ -24,6 +24,7 @@ type scheduler struct {
 
 	mu      sync.Mutex
 	waiting []request
+	began   map[int]time.Time // each actor's call under way
 }
 
 type request struct {
@@ -42,6 +43,22 @@ func (s *scheduler) handle(actor int) objstore.Store {
 		<-r.grant
 		return nil
 	}})
+}
+
+// patience is how long a call may last before all stalls end. Two minutes into its
+// last steps a write gives up with no known outcome, which a history cannot hold.
+const patience = 90 * time.Second
+
+// call marks an actor's call as under way until its result is called.
+func (s *scheduler) call(actor int) (end func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.began[actor] = time.Now()
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.began, actor)
+	}
 }
 
 // run returns when every actor has. An actor tends to keep going, and now and
@@ -73,9 +90,13 @@ func (s *scheduler) grantOne(step int, stalledUntil []int, last *int) time.Durat
 	slices.SortStableFunc(s.waiting, func(a, b request) int {
 		return cmp.Or(cmp.Compare(a.actor, b.actor), cmp.Compare(a.op.Kind, b.op.Kind), cmp.Compare(a.op.Key, b.op.Key))
 	})
+	overdue := false
+	for _, began := range s.began {
+		overdue = overdue || time.Since(began) > patience
+	}
 	var ready, same []int
 	for i, r := range s.waiting {
-		if stalledUntil[r.actor] <= step {
+		if stalledUntil[r.actor] <= step || overdue {
 			if ready = append(ready, i); r.actor == *last {
 				same = append(same, i)
 			}
@@ -89,7 +110,7 @@ func (s *scheduler) grantOne(step int, stalledUntil []int, last *int) time.Durat
 	}
 	i := ready[s.random.IntN(len(ready))]
 	r := s.waiting[i]
-	if *last = r.actor; r.op.Kind.Writes() && s.random.IntN(25) == 0 {
+	if *last = r.actor; r.op.Kind.Writes() && s.random.IntN(25) == 0 && !overdue {
 		if stalledUntil[r.actor] = step + s.random.IntN(400); s.random.IntN(2) == 0 {
 			return 11 * time.Second
 		}
