@@ -38,11 +38,7 @@ type Ends struct {
 // Ends finds the nodes of the live edges in some fragments of an edge table. It
 // returns nil if an edge lacks one. The result takes 12 bytes for each edge.
 func (v *View) Ends(ctx context.Context, edge *catalog.Entity, frags []*dataset.Fragment) (*Ends, error) {
-	t, err := v.Table(ctx, edge)
-	if err != nil {
-		return nil, err
-	}
-	l, err := v.links(ctx, t)
+	l, err := v.linksOf(ctx, edge)
 	if err != nil {
 		return nil, err
 	}

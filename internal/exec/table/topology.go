@@ -35,11 +35,7 @@ func (v *View) topology(ctx context.Context, edge *catalog.Entity) (*topology.Gr
 	if g, ok := v.topologies.Load(edge); ok {
 		return g.(*topology.Graph), nil
 	}
-	t, err := v.Table(ctx, edge)
-	if err != nil {
-		return nil, err
-	}
-	l, err := v.links(ctx, t)
+	l, err := v.linksOf(ctx, edge)
 	if err != nil {
 		return nil, err
 	}
@@ -56,6 +52,15 @@ type links struct {
 	edges *Table
 	index index      // its columns are src and dst
 	ids   [2]*Column // the ID columns that they refer to
+}
+
+// linksOf is links for the view's own table of an edge type.
+func (v *View) linksOf(ctx context.Context, edge *catalog.Entity) (*links, error) {
+	t, err := v.Table(ctx, edge)
+	if err != nil {
+		return nil, err
+	}
+	return v.links(ctx, t)
 }
 
 func (v *View) links(ctx context.Context, edges *Table) (*links, error) {

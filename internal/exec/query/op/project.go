@@ -61,7 +61,7 @@ func (p *projection) push(in *batch) error {
 	return p.emit(Part{Batch: array.NewRecordBatch(p.schema, arrays, int64(n))})
 }
 
-// emitRows spares a small result the making of Arrow arrays, which costs more than finding it.
+// emitRows makes no Arrow arrays for scalars, which for a small result cost more than finding it.
 func (p *projection) emitRows(in *batch, n int) error {
 	rows := make([][]any, n)
 	for i := range rows {
@@ -113,12 +113,7 @@ func (r *run) project(step *plan.Step, rows feed, schema *arrow.Schema, yield fu
 		return r.Profile.entering(step, p), err
 	}
 	j.deliver = func(part Part) error {
-		n := min(int64(len(part.Rows)), wanted)
-		if part.Rows = part.Rows[:n]; part.Batch != nil {
-			if n = part.Batch.NumRows(); n > wanted {
-				part.Batch, n = part.Batch.NewSlice(0, wanted), wanted
-			}
-		}
+		part, n := part.first(wanted)
 		wanted -= n
 		r.Profile.gave(step, int(n))
 		if !yield(part) || wanted == 0 {

@@ -72,6 +72,18 @@ type Part struct {
 	Rows  [][]any // in the forms of package value
 }
 
+// first returns at most limit of p's rows, and their number.
+func (p Part) first(limit int64) (Part, int64) {
+	if p.Batch == nil {
+		n := min(int64(len(p.Rows)), limit)
+		return Part{Rows: p.Rows[:n]}, n
+	}
+	if p.Batch.NumRows() > limit {
+		p.Batch = p.Batch.NewSlice(0, limit)
+	}
+	return p, p.Batch.NumRows()
+}
+
 // Run runs a read and gives its parts to yield until that returns false: batches
 // of a schema or, if that is nil, rows. It calls yield on the caller's goroutine,
 // and no other goroutine outlives it.
