@@ -10,11 +10,11 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/diff"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Change is the difference in one node or edge: an insert if Before is nil, a

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // Values runs the read and yields each row as a new slice of Go values: nil for

@@ -8,12 +8,12 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/schemair"
+	"github.com/omnigraph-go/omnigraph/internal/lang/schemair"
 )
 
 func TestSchemaFilesEqualTheReferences(t *testing.T) {
 	program := peer(t, "OMNIGRAPH_REFERENCE")
-	files, err := filepath.Glob("../internal/compiler/schemair/testdata/*.pg")
+	files, err := filepath.Glob("../internal/lang/schemair/testdata/*.pg")
 	if err != nil || len(files) == 0 {
 		t.Fatalf("no schemas: %v", err)
 	}

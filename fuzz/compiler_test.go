@@ -8,13 +8,13 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/migrate"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/schemair"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
+	"github.com/omnigraph-go/omnigraph/internal/lang/schemair"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 const workshopSchema = `interface Coded { code: String @key }

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/migrate"
+	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 )
 
 // SchemaOutput is the text of a schema.

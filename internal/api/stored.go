@@ -1,8 +1,8 @@
 package api
 
 import (
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // StoredQueryListOutput has a graph's stored queries, in order of name.

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 func (a *app) lintCommand() *cobra.Command {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
 )
 
 func (a *app) queriesCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // paramFlags give a query's parameters.

@@ -4,10 +4,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
 )
 
 func (c *checker) condition(x syntax.Expr) ir.Expr {

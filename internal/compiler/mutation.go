@@ -3,11 +3,11 @@ package compiler
 import (
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/syntax"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 func (c *checker) mutation(written []*syntax.Statement) []*ir.Statement {

@@ -10,11 +10,11 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/migrate"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 var update = flag.Bool("update", false, "rewrite the expected output in testdata")

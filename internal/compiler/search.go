@@ -3,10 +3,10 @@ package compiler
 import (
 	"math"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/syntax"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // search checks a call of search, match_text, fuzzy, bm25 or nearest.

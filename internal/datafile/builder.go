@@ -8,8 +8,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/bitutil"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // A layout is how a builder keeps its values.

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 var errNotBlob = errors.New(`is not a Blob; write "base64:" and the bytes, or a URI such as s3://bucket/key or file:///path`)

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/csvscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // A csvFile is what the start of a file shows about all of its rows.

@@ -8,10 +8,10 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/csvscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Infer reads every row of sources and proposes the text of a schema that they

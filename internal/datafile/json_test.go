@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 func TestJSONShapes(t *testing.T) {

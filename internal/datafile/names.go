@@ -7,8 +7,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 )
 
 // fold makes names equal that differ only in case, padding and word breaks.

@@ -8,9 +8,9 @@ import (
 	"os"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // withParquet opens a Parquet input and calls use. A stream is copied to a

@@ -7,9 +7,9 @@ import (
 	"math/bits"
 	"unicode/utf8"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 var (

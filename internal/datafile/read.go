@@ -7,7 +7,7 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Read parses sources on all cores. An entity's rows, and the faults, come in

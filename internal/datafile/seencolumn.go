@@ -6,10 +6,10 @@ import (
 	"hash/maphash"
 	"math"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // kinds is a set of catalog.Kind.

@@ -12,8 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 func written(t testing.TB, format string, e *catalog.Entity, opts Options, batches ...arrow.RecordBatch) string {

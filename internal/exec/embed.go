@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Embed returns the vectors of texts for a property. The embedder may be nil.

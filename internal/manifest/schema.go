@@ -14,9 +14,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/schemair"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/schemair"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

@@ -17,9 +17,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 func isStored(s api.Statement) bool { return s.Source == "" && s.Name != "" }

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // object is a JSON object with its members in order and their values as written.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 const keywords = `match return order limit distinct as asc desc not exists and or in is null true false contains starts_with

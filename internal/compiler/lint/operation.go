@@ -3,8 +3,8 @@ package lint
 import (
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // Operation describes what a query returns and which types it touches, for

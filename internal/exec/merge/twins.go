@@ -5,9 +5,9 @@ import (
 	"crypto/sha256"
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/diff"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // twins are our side's changes to edges whose IDs their side lacks, by content.

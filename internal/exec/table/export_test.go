@@ -3,8 +3,8 @@ package table
 import (
 	"context"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // MaintainSmall is Maintain with limits that a few rows reach.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/blevesearch/bleve/v2/analysis/tokenizer/unicode"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 func analyzer(t testing.TB, name string) *Analyzer {

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 func TestAddRangeIsAddOfEach(t *testing.T) {

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // sorter is one worker's rows of a Sort. It holds their IDs, and no values.

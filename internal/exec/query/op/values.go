@@ -3,9 +3,9 @@ package op
 import (
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // values evaluates an expression.

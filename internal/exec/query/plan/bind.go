@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // bind goes on from at by binding the node v, along arms if there are any, and

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 var kindNames = [...]string{

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // maxDepth keeps depths within an int on every machine, with room to multiply.

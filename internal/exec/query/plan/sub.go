@@ -3,7 +3,7 @@ package plan
 import (
 	"math"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // subKey lets the orders that a search tries share the plans of their Subs,

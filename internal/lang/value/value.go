@@ -26,7 +26,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Blob is bytes that the graph holds or, when URI is set, a reference to bytes

@@ -1,6 +1,6 @@
 package ir
 
-import "github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+import "github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 
 // Expr is an expression: one of the pointer types in this file and search.go.
 //

@@ -3,8 +3,8 @@ package migrate
 import (
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 )
 
 // pair is a type or a property of the new schema and the old one that it continues.

@@ -1,6 +1,6 @@
 package ir
 
-import "github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+import "github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 
 // In every search function Field is a declared property of a node variable,
 // and the other arguments are constants: a *Literal or a *Param. Text is split

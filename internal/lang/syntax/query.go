@@ -3,7 +3,7 @@ package syntax
 import (
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 )
 
 const (

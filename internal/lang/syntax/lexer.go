@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 )
 
 type tokenKind uint8

@@ -1,6 +1,6 @@
 package syntax
 
-import "github.com/omnigraph-go/omnigraph/internal/compiler/diag"
+import "github.com/omnigraph-go/omnigraph/internal/lang/diag"
 
 // Expr is an expression: one of the pointer types in this file.
 type Expr interface{ At() diag.Span }

@@ -9,7 +9,7 @@ package ir
 import (
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Query is a read or a mutation: exactly one of Read and Mutation is set.
