@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/exec/merge"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
 	"github.com/omnigraph-go/omnigraph/internal/fault"

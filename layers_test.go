@@ -33,7 +33,7 @@ var layers = [][]string{
 	{"internal/blockfile"},
 	{"objstore"},
 	{"internal/datafile", "internal/column"},
-	{"internal/compiler"},
+	{"compiler"},
 	// These import nothing of the layers above.
 	{
 		"internal/cache", "internal/embedding", "internal/fault", "internal/lancepb", "internal/lanceschema",

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/exec/evolve"
 	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/mutate"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/omnigraph-go/omnigraph/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler/lint"
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"

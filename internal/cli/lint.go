@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/omnigraph-go/omnigraph/compiler/lint"
 	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler"
 )
 
 func TestWhereAStatementEnds(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler"
 )
 
 // Each schema in testdata opens with the hash that Omnigraph 0.8.0 gives it.

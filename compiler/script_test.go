@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/compiler/lint"
+	"github.com/omnigraph-go/omnigraph/compiler"
+	"github.com/omnigraph-go/omnigraph/compiler/lint"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
