@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
 )

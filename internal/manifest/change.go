@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 

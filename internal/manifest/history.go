@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 

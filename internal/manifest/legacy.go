@@ -10,8 +10,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/objstore"

@@ -12,7 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )

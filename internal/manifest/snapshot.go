@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )

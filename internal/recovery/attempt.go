@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"

@@ -8,7 +8,7 @@ import (
 	"path"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"

@@ -12,7 +12,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/commitgraph"
+	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
