@@ -24,7 +24,7 @@ var layers = [][]string{
 	{"."},
 	{"internal/exec"},
 	{"internal/recovery"},
-	{"internal/manifest"},
+	{"manifest"},
 	{"commitgraph"},
 	{"internal/index"},
 	{"fragments"},
@@ -45,7 +45,7 @@ var layers = [][]string{
 var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/arrowgen", "internal/lancemodel", "internal/robustness", "internal/storetest", "internal/tools"}
 
 // belowTheLibrary is what the CLI and the server must reach only through the root package.
-var belowTheLibrary = []string{"internal/exec", "internal/recovery", "internal/manifest", "commitgraph", "internal/index"}
+var belowTheLibrary = []string{"internal/exec", "internal/recovery", "manifest", "commitgraph", "internal/index"}
 
 func within(dir string, roots []string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool { return dir == root || strings.HasPrefix(dir, root+"/") })

@@ -11,7 +11,7 @@ import (
 // or a mount over it.
 const watchLife = 100 * time.Millisecond
 
-// Watch lends internal/manifest a function that is true only while no object
+// Watch lends manifest a function that is true only while no object
 // directly in the folders has changed. It costs a tenth of looking for one object.
 // Watch returns nil where the file system cannot tell.
 func (l *local) Watch(dirs ...string) (unchanged func() bool) {

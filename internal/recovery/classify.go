@@ -6,7 +6,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
 // class is where one table of an unpublished attempt stands. The later classes

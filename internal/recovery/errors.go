@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
 // UnsettledError reports a write that storage failed in the middle of. It has

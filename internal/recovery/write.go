@@ -9,7 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/manifest"
+	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
 // Request describes a write.

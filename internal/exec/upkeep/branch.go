@@ -7,8 +7,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
+	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
 // ErrLeftovers marks a branch deletion that took effect but left files for cleanup.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/manifest"
 	"github.com/omnigraph-go/omnigraph/internal/objkey"
 	"github.com/omnigraph-go/omnigraph/internal/recovery"
+	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
