@@ -11,9 +11,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // The kinds of error, for [errors.Is]. An error of none of them comes from the

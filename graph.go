@@ -9,9 +9,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Graph is a handle on one graph. It is safe for concurrent use, and is meant

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // RecoveryActor is the actor of the commits by which recovery finishes or undoes a write.

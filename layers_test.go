@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"internal/api", "internal/policy"},
 	{"."},
 	{"internal/exec"},
-	{"internal/recovery"},
+	{"recovery"},
 	{"manifest"},
 	{"commitgraph"},
 	{"internal/index"},
@@ -45,7 +45,7 @@ var layers = [][]string{
 var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/arrowgen", "internal/lancemodel", "internal/robustness", "internal/storetest", "internal/tools"}
 
 // belowTheLibrary is what the CLI and the server must reach only through the root package.
-var belowTheLibrary = []string{"internal/exec", "internal/recovery", "manifest", "commitgraph", "internal/index"}
+var belowTheLibrary = []string{"internal/exec", "recovery", "manifest", "commitgraph", "internal/index"}
 
 func within(dir string, roots []string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool { return dir == root || strings.HasPrefix(dir, root+"/") })

@@ -10,8 +10,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/exec/load"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Format is a kind of data file.

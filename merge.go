@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/merge"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Side is one of the two branches of a merge.

@@ -10,7 +10,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // SchemaOptions describes a schema change.

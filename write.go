@@ -11,8 +11,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/mutate"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // WriteOptions are what every kind of write takes.

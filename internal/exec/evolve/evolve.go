@@ -18,8 +18,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Run stages and validates the change of main to another schema, and returns

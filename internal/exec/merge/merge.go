@@ -18,9 +18,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Outcome is how the two heads were related.

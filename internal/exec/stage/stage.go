@@ -17,7 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Area holds the changes of one attempt. It is for one goroutine.

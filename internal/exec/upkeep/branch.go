@@ -7,8 +7,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // ErrLeftovers marks a branch deletion that took effect but left files for cleanup.

@@ -11,9 +11,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/objkey"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // CleanupOptions says what history [Cleanup] lets go of. A commit goes only if

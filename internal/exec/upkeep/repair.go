@@ -14,8 +14,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // What the versions above a table's pin are.

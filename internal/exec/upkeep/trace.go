@@ -13,9 +13,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // parallelRequests bounds the reads or deletes in flight.

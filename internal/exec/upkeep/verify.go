@@ -14,9 +14,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/recovery"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Problem is one piece of damage.
