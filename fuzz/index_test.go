@@ -10,9 +10,9 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
