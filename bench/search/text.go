@@ -16,7 +16,7 @@ import (
 	"github.com/blevesearch/bleve/v2"
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
-	"github.com/omnigraph-go/omnigraph/internal/index/fts"
+	"github.com/omnigraph-go/omnigraph/index/fts"
 )
 
 type textCase struct {

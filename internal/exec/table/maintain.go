@@ -11,8 +11,8 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/omnigraph-go/omnigraph/index/btree"
+	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"

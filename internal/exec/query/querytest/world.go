@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
+	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/column"
-	"github.com/omnigraph-go/omnigraph/internal/index/fts"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
