@@ -14,9 +14,9 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
 	"github.com/omnigraph-go/omnigraph/index/fts"
+	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
-	"github.com/omnigraph-go/omnigraph/internal/index/vector"
 )
 
 // patchedSegment changes a segment file and gives it checksums that pass, so

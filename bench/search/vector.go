@@ -16,8 +16,8 @@ import (
 	"github.com/coder/hnsw"
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
-	"github.com/omnigraph-go/omnigraph/internal/index/vector"
-	"github.com/omnigraph-go/omnigraph/internal/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/index/vector"
+	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 

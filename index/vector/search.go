@@ -12,9 +12,9 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
-	"github.com/omnigraph-go/omnigraph/internal/index/vector/kernel"
 )
 
 // Searcher answers queries over the live rows of some segments.

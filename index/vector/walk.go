@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
-	"github.com/omnigraph-go/omnigraph/internal/index/vector/kernel"
 )
 
 // graph is one goroutine's view of a graph, in a file or under construction.

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
-	"github.com/omnigraph-go/omnigraph/internal/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 
