@@ -30,7 +30,7 @@ var layers = [][]string{
 	{"fragments"},
 	{"internal/dataset"},
 	{"lanceformat"},
-	{"internal/blockfile"},
+	{"internal/index/blockfile"},
 	{"objstore"},
 	{"internal/datafile", "internal/column"},
 	{"compiler"},

@@ -15,7 +15,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 )
 

@@ -204,7 +204,7 @@ func (o *localObject) Name() string { return o.name }
 func (o *localObject) Size() int64  { return o.size }
 func (o *localObject) Close() error { return o.file.Close() }
 
-// Map lends internal/blockfile the object's bytes, or nil where it cannot.
+// Map lends internal/index/blockfile the object's bytes, or nil where it cannot.
 func (o *localObject) Map() (data []byte, release func()) { return vfs.Map(o.file, o.size) }
 
 func (o *localObject) ReadAt(ctx context.Context, p []byte, off int64) error {

@@ -194,7 +194,7 @@ func (o *memoryObject) Name() string { return o.name }
 func (o *memoryObject) Size() int64  { return int64(len(o.data)) }
 func (o *memoryObject) Close() error { return nil }
 
-// Map lends internal/blockfile the object's bytes.
+// Map lends internal/index/blockfile the object's bytes.
 func (o *memoryObject) Map() (data []byte, release func()) { return o.data, func() {} }
 
 func (o *memoryObject) ReadAt(ctx context.Context, p []byte, off int64) error {

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

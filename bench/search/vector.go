@@ -17,7 +17,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
 	"github.com/omnigraph-go/omnigraph/index/vector"
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 

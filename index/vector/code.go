@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 )
 
 // A record stands for a point: the vector itself under Dot, the vector less the

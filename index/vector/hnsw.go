@@ -8,7 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 )
 
 // Metric is a measure of distance. Under each, smaller is nearer.

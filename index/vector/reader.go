@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )

@@ -12,8 +12,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 )
 

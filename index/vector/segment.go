@@ -7,7 +7,7 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )

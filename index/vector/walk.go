@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/index/vector/kernel"
+	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 )
 

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )

@@ -15,8 +15,8 @@ import (
 	"math/bits"
 	"sync/atomic"
 
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 )
 
 // A segment file, little-endian throughout:

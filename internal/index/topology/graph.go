@@ -4,7 +4,7 @@ import (
 	"context"
 	"runtime"
 
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 )
 
 // Part is a segment less its dead edges.

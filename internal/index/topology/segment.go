@@ -7,7 +7,7 @@ import (
 	"math/bits"
 	"runtime"
 
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/le"
 )
 

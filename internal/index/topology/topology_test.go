@@ -14,8 +14,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
-	"github.com/omnigraph-go/omnigraph/internal/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
