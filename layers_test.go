@@ -20,7 +20,7 @@ var layers = [][]string{
 	{"internal/cli"},
 	{"internal/cluster", "internal/operator"},
 	{"server", "internal/remote", "internal/mcp", "internal/guard"},
-	{"internal/api", "internal/policy"},
+	{"internal/serving/api", "internal/policy"},
 	{"."},
 	{"internal/exec"},
 	{"recovery"},

@@ -14,9 +14,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli"
 	"github.com/omnigraph-go/omnigraph/internal/cli/shell"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 type step struct {

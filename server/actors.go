@@ -9,9 +9,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/guard"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // actor is the holder of a token or, with no name, everyone at a server that has none.

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // blob does not use [http.ServeContent], which would read an object store 32 KiB

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 func (c *call) load(req api.LoadRequest, sources ...omnigraph.Source) (_ api.LoadOutput, err error) {

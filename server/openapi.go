@@ -8,8 +8,8 @@ import (
 
 	"github.com/google/jsonschema-go/jsonschema"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 type object = map[string]any

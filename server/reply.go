@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // replyChunk is how much of an answer is held back, so that most failures still

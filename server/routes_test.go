@@ -12,7 +12,7 @@ import (
 
 	"github.com/google/jsonschema-go/jsonschema"
 
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // sample is a request that a route carries out for the owner.

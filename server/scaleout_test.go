@@ -17,9 +17,9 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli"
 	"github.com/omnigraph-go/omnigraph/internal/remote"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
 )

@@ -14,9 +14,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/guard"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // Server is the HTTP API of some graphs. It is safe for concurrent use.

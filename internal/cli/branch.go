@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 func (a *app) branchCommand() *cobra.Command {

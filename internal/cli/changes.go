@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 const textFormat = "text"

@@ -17,8 +17,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/lancecmd"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	_ "github.com/omnigraph-go/omnigraph/objstore/s3" // s3:// URIs
 )

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // fileFlags say how to read data files.

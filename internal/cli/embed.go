@@ -13,11 +13,11 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/embedfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/outfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 

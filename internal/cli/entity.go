@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/outfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // entityVerb completes a verb whose arguments are [node|edge] TYPE ID and then more.

@@ -15,10 +15,10 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/outfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 var exportFormats = []string{datafile.JSONL, datafile.CSV, datafile.TSV, datafile.Parquet}

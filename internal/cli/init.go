@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 func (a *app) initCommand() *cobra.Command {

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/compiler/lint"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 func (a *app) lintCommand() *cobra.Command {

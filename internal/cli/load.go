@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // loadFlags are those of load and of ingest, its older form.

@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // printf prints for people. No stored text can steer their terminal through it.

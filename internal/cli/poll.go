@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/outfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // poller reads a branch's changes page by page.

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 func (a *app) queriesCommand() *cobra.Command {

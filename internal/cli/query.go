@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // paramFlags give a query's parameters.

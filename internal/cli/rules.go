@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // ruleFlags give a graph that is in no cluster its policy and stored queries.

@@ -7,11 +7,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // schemaFlags name a .pg file.

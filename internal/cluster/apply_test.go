@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/server"

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

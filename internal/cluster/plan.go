@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // Change is a difference between the ledger and the configuration.

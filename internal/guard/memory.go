@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // SmallQuery is what a query may hold without a reservation. Like its other

@@ -8,10 +8,10 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/policy"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // Queries are a graph's stored queries, by name.

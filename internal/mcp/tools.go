@@ -8,7 +8,7 @@ import (
 
 	"github.com/google/jsonschema-go/jsonschema"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // The bounds of an answer, which has to fit a model's context.

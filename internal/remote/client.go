@@ -23,8 +23,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // Client is one graph on a server. It is safe for concurrent use.

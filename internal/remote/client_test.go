@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // Our own server is tested through this client in package server. Here are the

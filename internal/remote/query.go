@@ -14,12 +14,12 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
-	"github.com/omnigraph-go/omnigraph/internal/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 func isStored(s api.Statement) bool { return s.Source == "" && s.Name != "" }

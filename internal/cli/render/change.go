@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // valueWidth keeps a vector or a blob from burying the rest. JSON output has them whole.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // DAG yields the lines of a drawing of commits, newest first, each commit's line

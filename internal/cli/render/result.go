@@ -10,9 +10,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
 	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // The formats of a result.

@@ -10,7 +10,7 @@ import (
 	"bytes"
 	"encoding/json"
 
-	"github.com/omnigraph-go/omnigraph/internal/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // The headers that carry [api.Conditions].
