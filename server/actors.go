@@ -10,8 +10,8 @@ import (
 	"sync"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
 // actor is the holder of a token or, with no name, everyone at a server that has none.

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
 // body reads a request's body within its limit, its actor's quota and the stall

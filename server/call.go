@@ -15,9 +15,9 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/omnigraph-go/omnigraph/internal/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
 // call is one request on its way through the server.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
 // largeSort needs more than a query may hold unreserved, before its first row.

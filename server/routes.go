@@ -4,9 +4,9 @@ import (
 	"net/http"
 	"reflect"
 
-	"github.com/omnigraph-go/omnigraph/internal/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
 const (

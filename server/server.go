@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
 // Server is the HTTP API of some graphs. It is safe for concurrent use.
