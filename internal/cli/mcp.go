@@ -8,9 +8,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/mcp"
 	"github.com/omnigraph-go/omnigraph/internal/policy"
-	"github.com/omnigraph-go/omnigraph/internal/remote"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
+	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
 
 func (a *app) mcpCommand() *cobra.Command {

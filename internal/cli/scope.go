@@ -10,7 +10,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/operator"
-	"github.com/omnigraph-go/omnigraph/internal/remote"
+	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
 
 // scope holds the global flags: which graph, as whom, and how much to ask and tell.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/operator"
-	"github.com/omnigraph-go/omnigraph/internal/remote"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
 
 // target is the graph that a verb addresses.
