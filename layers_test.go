@@ -19,7 +19,7 @@ var layers = [][]string{
 	{"cmd"},
 	{"internal/cli"},
 	{"internal/cluster", "internal/operator"},
-	{"server", "internal/serving/remote", "internal/mcp", "internal/serving/guard"},
+	{"server", "internal/serving/remote", "internal/serving/mcp", "internal/serving/guard"},
 	{"internal/serving/api", "internal/policy"},
 	{"."},
 	{"internal/exec"},
