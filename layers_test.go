@@ -20,7 +20,7 @@ var layers = [][]string{
 	{"internal/cli"},
 	{"internal/cluster", "internal/operator"},
 	{"server", "internal/serving/remote", "internal/serving/mcp", "internal/serving/guard"},
-	{"internal/serving/api", "internal/policy"},
+	{"internal/serving/api", "internal/serving/policy"},
 	{"."},
 	{"internal/exec"},
 	{"recovery"},

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/server"

@@ -10,8 +10,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // Config describes a server.

@@ -10,11 +10,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/mcp"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // verb is the handler of a request that goes to the graph as it is.

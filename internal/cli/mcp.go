@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/mcp"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/internal/cluster"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // bundle is a policy with its name.

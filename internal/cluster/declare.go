@@ -16,7 +16,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 

@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // Graph is a graph with the rules that it is served under.

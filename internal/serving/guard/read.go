@@ -8,8 +8,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // Query needs read. Its work waits for one of the actor's query slots, and may wait for [Memory].

@@ -10,8 +10,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // Queries are a graph's stored queries, by name.

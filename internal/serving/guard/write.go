@@ -8,8 +8,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/policy"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
 
 // write runs a verb in one of the actor's write slots, unless it has been refused.
