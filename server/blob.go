@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // blob does not use [http.ServeContent], which would read an object store 32 KiB
@@ -18,7 +17,7 @@ func (c *call) blob(req api.BlobRequest) error {
 		return err
 	}
 	// What a URL gives cannot differ within one commit.
-	tag, header := `"`+blob.Commit+`"`, c.w.as(wire.Bytes).Header()
+	tag, header := `"`+blob.Commit+`"`, c.w.as(api.Bytes).Header()
 	header.Set("Etag", tag)
 	header.Set("Accept-Ranges", "bytes")
 	if tags := c.r.Header.Get("If-Match"); tags != "" && !hasTag(tags, tag) {

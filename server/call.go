@@ -16,7 +16,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
@@ -84,7 +83,7 @@ func (c *call) run() (err error) {
 			return err
 		}
 	}
-	if _, given := c.r.Header[wire.IfCommit]; given && !c.route.conditional {
+	if _, given := c.r.Header[api.IfCommit]; given && !c.route.conditional {
 		return errUnconditional()
 	}
 	if err := c.body.admit(c.actor.quota); err != nil {
@@ -94,7 +93,7 @@ func (c *call) run() (err error) {
 }
 
 func errUnconditional() error {
-	return api.Errorf(api.Invalid, "only a mutation, a load and a merge take %s", wire.IfCommit)
+	return api.Errorf(api.Invalid, "only a mutation, a load and a merge take %s", api.IfCommit)
 }
 
 func (c *call) findGraph() error {
@@ -184,7 +183,7 @@ func (c *call) noRoute() error {
 // decode fills a request from the JSON body. An empty body leaves it alone.
 func (c *call) decode(request any) error {
 	limit := c.s.limits.BodyBytes
-	if _, inline := request.(*wire.InlineLoadRequest); inline {
+	if _, inline := request.(*api.InlineLoadRequest); inline {
 		limit = c.s.limits.InlineLoadBytes
 	}
 	if err := c.expect(limit); err != nil {
@@ -224,10 +223,10 @@ const maxIdempotencyKey = 255
 // conditions reads the headers of a write. An empty one is refused: it is most
 // likely an unset variable, and ignoring it would drop the protection asked for.
 func (c *call) conditions() (api.Conditions, error) {
-	for _, name := range []string{wire.IfCommit, wire.IdempotencyKey} {
+	for _, name := range []string{api.IfCommit, api.IdempotencyKey} {
 		if values := c.r.Header[name]; len(values) > 1 || len(values) == 1 && (values[0] == "" || len(values[0]) > maxIdempotencyKey) {
 			return api.Conditions{}, api.Errorf(api.Invalid, "the header %s takes one value of 1 to %d bytes", name, maxIdempotencyKey)
 		}
 	}
-	return api.Conditions{IfCommit: c.r.Header.Get(wire.IfCommit), IdempotencyKey: c.r.Header.Get(wire.IdempotencyKey)}, nil
+	return api.Conditions{IfCommit: c.r.Header.Get(api.IfCommit), IdempotencyKey: c.r.Header.Get(api.IdempotencyKey)}, nil
 }

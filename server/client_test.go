@@ -14,7 +14,6 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
@@ -172,7 +171,7 @@ func TestAStreamThatFailsSaysSo(t *testing.T) {
 	// A client that knows nothing of our streams still sees no clean end.
 	r := must(http.DefaultClient.Do(f.request("owner", "POST ~/export", nil)))
 	defer func() { _ = r.Body.Close() }()
-	if text, err := io.ReadAll(r.Body); r.StatusCode != 200 || !errors.Is(err, io.ErrUnexpectedEOF) || wire.ErrorAtEnd(text) == nil {
+	if text, err := io.ReadAll(r.Body); r.StatusCode != 200 || !errors.Is(err, io.ErrUnexpectedEOF) || api.ErrorAtEnd(text) == nil {
 		t.Errorf("%d, and after %d bytes: %v", r.StatusCode, len(text), err)
 	}
 	f.do("owner", "POST ~/export", `{"type_names":["Fits"]}`).want(t, 500, reason)

@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 	"github.com/omnigraph-go/omnigraph/internal/serving/mcp"
 	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
@@ -24,11 +23,11 @@ func verb[In, Out any](method func(guard.Service, context.Context, In) (Out, err
 
 func missing(field string) error { return api.Errorf(api.Invalid, "the request needs %q", field) }
 
-func (*call) health(none) (wire.Health, error) {
-	return wire.Health{Status: "ok", Version: api.Version, FormatVersion: api.FormatVersion, Level: wire.Level}, nil
+func (*call) health(none) (api.Health, error) {
+	return api.Health{Status: "ok", Version: api.Version, FormatVersion: api.FormatVersion, Level: api.Level}, nil
 }
 
-func (c *call) graphs(none) (out wire.GraphListOutput, _ error) {
+func (c *call) graphs(none) (out api.GraphListOutput, _ error) {
 	request := policy.Request{Actor: c.actor.name, Action: policy.GraphList}
 	decision := policy.Decision{Request: request, Why: "the server has no policy of its own, and without one nobody may list its graphs"}
 	if c.s.policy != nil {
@@ -38,7 +37,7 @@ func (c *call) graphs(none) (out wire.GraphListOutput, _ error) {
 		return out, err
 	}
 	for _, id := range slices.Sorted(maps.Keys(c.s.graphs)) {
-		out.Graphs = append(out.Graphs, wire.Graph{ID: id, URI: c.s.graphs[id].Graph.URI()})
+		out.Graphs = append(out.Graphs, api.Graph{ID: id, URI: c.s.graphs[id].Graph.URI()})
 	}
 	return out, nil
 }
@@ -73,10 +72,10 @@ func (c *call) rows(req api.QueryRequest) error {
 	if err != nil {
 		return err
 	}
-	if c.accepts(wire.Arrow) {
-		return wire.WriteArrow(c.w.as(wire.Arrow), result)
+	if c.accepts(api.Arrow) {
+		return api.WriteArrow(c.w.as(api.Arrow), result)
 	}
-	return result.WriteJSON(c.w.as(wire.JSON), false)
+	return result.WriteJSON(c.w.as(api.JSON), false)
 }
 
 // accepts reports whether the Accept header names a media type and does not refuse it.
@@ -118,7 +117,7 @@ func (c *call) storedQueries(none) (api.StoredQueryListOutput, error) {
 	return c.graph.StoredQueries(c.ctx)
 }
 
-func (c *call) invoke(req wire.InvokeRequest) error {
+func (c *call) invoke(req api.InvokeRequest) error {
 	statement := api.Statement{Name: c.r.PathValue("name"), Params: req.Params}
 	mutation, err := c.graph.IsMutation(c.ctx, statement.Name)
 	if err != nil {
@@ -128,7 +127,7 @@ func (c *call) invoke(req wire.InvokeRequest) error {
 		mutation = *req.ExpectMutation
 	}
 	if !mutation {
-		if _, given := c.r.Header[wire.IfCommit]; given {
+		if _, given := c.r.Header[api.IfCommit]; given {
 			return errUnconditional()
 		}
 		return c.rows(api.QueryRequest{
@@ -154,7 +153,7 @@ const (
 func (c *call) export(req api.ExportRequest) error {
 	const text = "; charset=utf-8"
 	media := map[string]string{"csv": csvMedia + text, "tsv": tsvMedia + text, "parquet": parquetMedia}[req.Format]
-	return c.graph.Export(c.ctx, c.w.as(cmp.Or(media, wire.NDJSON+text)), req)
+	return c.graph.Export(c.ctx, c.w.as(cmp.Or(media, api.NDJSON+text)), req)
 }
 
 func (c *call) applySchema(req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
@@ -189,7 +188,7 @@ func (c *call) commitChanges(filter api.ChangeFilter) error {
 func (c *call) diff(req api.DiffRequest) error { return c.changes(c.graph.Diff(c.ctx, req)) }
 
 func (c *call) changes(changes iter.Seq2[api.Change, error]) error {
-	lines := json.NewEncoder(c.w.as(wire.NDJSON))
+	lines := json.NewEncoder(c.w.as(api.NDJSON))
 	lines.SetEscapeHTML(false)
 	for change, err := range changes {
 		if err == nil {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 func (c *call) load(req api.LoadRequest, sources ...omnigraph.Source) (_ api.LoadOutput, err error) {
@@ -20,20 +19,20 @@ func (c *call) load(req api.LoadRequest, sources ...omnigraph.Source) (_ api.Loa
 	return c.graph.Load(c.ctx, req)
 }
 
-func source(f wire.File, r io.Reader) omnigraph.Source {
+func source(f api.File, r io.Reader) omnigraph.Source {
 	return omnigraph.Source{Reader: r, Name: f.Name, Format: omnigraph.Format(f.Format), Type: f.Type}
 }
 
-func (c *call) loadInline(req wire.InlineLoadRequest) (api.LoadOutput, error) {
+func (c *call) loadInline(req api.InlineLoadRequest) (api.LoadOutput, error) {
 	if req.Data == nil {
 		return api.LoadOutput{}, missing("data")
 	}
-	return c.load(req.LoadRequest, source(wire.File{Name: "data", Format: string(omnigraph.JSONL)}, strings.NewReader(*req.Data)))
+	return c.load(req.LoadRequest, source(api.File{Name: "data", Format: string(omnigraph.JSONL)}, strings.NewReader(*req.Data)))
 }
 
 type streamLoadRequest struct {
 	api.LoadRequest
-	wire.File
+	api.File
 }
 
 func (c *call) loadStream(req streamLoadRequest) (api.LoadOutput, error) {
@@ -52,7 +51,7 @@ func (c *call) loadFiles(none) (out api.LoadOutput, _ error) {
 		return out, err
 	}
 	upload := &upload{parts: multipart.NewReader(c.body, params["boundary"]), last: -1}
-	var req wire.FilesLoadRequest
+	var req api.FilesLoadRequest
 	if err := c.decodeFrom(io.LimitReader(&part{upload, 1, nil}, c.s.limits.BodyBytes), &req); err != nil {
 		return out, err
 	}

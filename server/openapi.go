@@ -9,7 +9,6 @@ import (
 	"github.com/google/jsonschema-go/jsonschema"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 type object = map[string]any
@@ -17,7 +16,7 @@ type object = map[string]any
 func (c *call) openAPI(none) error {
 	text, err := c.s.openAPI()
 	if err == nil {
-		_, err = c.w.as(wire.JSON).Write(text)
+		_, err = c.w.as(api.JSON).Write(text)
 	}
 	return err
 }
@@ -59,20 +58,20 @@ func (d *describer) operation(rt route) object {
 		answers = append(answers, d.ref(t))
 	}
 	if len(answers) == 1 {
-		gives[wire.JSON] = object{"schema": answers[0]}
+		gives[api.JSON] = object{"schema": answers[0]}
 	} else if len(answers) > 1 {
-		gives[wire.JSON] = object{"schema": &jsonschema.Schema{OneOf: answers}}
+		gives[api.JSON] = object{"schema": &jsonschema.Schema{OneOf: answers}}
 	}
 	operation := object{
 		"operationId": rt.id, "summary": rt.summary, "parameters": d.parameters(rt), "deprecated": rt.successor != "",
 		"responses": object{
 			"200":     object{"description": "Done", "content": gives},
-			"default": object{"description": "Refused or failed", "content": object{wire.JSON: object{"schema": d.ref(reflect.TypeFor[api.Error]())}}},
+			"default": object{"description": "Refused or failed", "content": object{api.JSON: object{"schema": d.ref(reflect.TypeFor[api.Error]())}}},
 		},
 	}
 	takes := content(rt.takes)
 	if rt.request != nil {
-		takes[wire.JSON] = object{"schema": d.ref(rt.request)}
+		takes[api.JSON] = object{"schema": d.ref(rt.request)}
 	}
 	if len(takes) > 0 {
 		operation["requestBody"] = object{"content": takes, "required": rt.request == nil || len(d.schema(rt.request).Required) > 0}
@@ -109,8 +108,8 @@ func (d *describer) parameters(rt route) []object {
 		}
 	}
 	if rt.conditional {
-		add("header", wire.IfCommit, false, text)
-		add("header", wire.IdempotencyKey, false, text)
+		add("header", api.IfCommit, false, text)
+		add("header", api.IdempotencyKey, false, text)
 	}
 	return parameters
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // replyChunk is how much of an answer is held back, so that most failures still
@@ -36,7 +35,7 @@ func (r *reply) as(media string) *reply {
 }
 
 func (r *reply) json(v any) error {
-	_, err := r.as(wire.JSON).Write(api.Marshal(v, false))
+	_, err := r.as(api.JSON).Write(api.Marshal(v, false))
 	return err
 }
 
@@ -120,8 +119,8 @@ func (r *reply) refuse(e *api.Error) {
 // abandon gives the reason in an answer that is about to be broken off. Arrow has
 // its own way, and in an answer of a declared length the reason could pass for content.
 func (r *reply) abandon(e *api.Error) {
-	if r.Header().Get("Content-Type") != wire.Arrow && r.Header().Get("Content-Length") == "" {
-		r.held = append(r.held, wire.ErrorLine(e)...)
+	if r.Header().Get("Content-Type") != api.Arrow && r.Header().Get("Content-Length") == "" {
+		r.held = append(r.held, api.ErrorLine(e)...)
 	}
 	if r.close() == nil {
 		r.Flush()

@@ -5,7 +5,6 @@ import (
 	"reflect"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/serving/guard"
 )
 
@@ -52,7 +51,7 @@ type endpoint struct {
 func fromQuery[In any](handle func(*call, In) error) endpoint {
 	return endpoint{query: reflect.TypeFor[In](), run: func(c *call) error {
 		var in In
-		if err := wire.DecodeQuery(c.r.URL.RawQuery, &in, c.route.added); err != nil {
+		if err := api.DecodeQuery(c.r.URL.RawQuery, &in, c.route.added); err != nil {
 			return err
 		}
 		return handle(c, in)
@@ -106,16 +105,16 @@ func routes() []route {
 		{method: get, path: healthPath, id: "health", summary: "Say that the server is up", public: true,
 			endpoint: answer(fromQuery, (*call).health)},
 		{method: get, path: "/openapi.json", id: "getOpenAPI", summary: "Describe the API", public: true,
-			endpoint: fromQuery((*call).openAPI).giving(wire.JSON)},
+			endpoint: fromQuery((*call).openAPI).giving(api.JSON)},
 		{method: get, path: metricsPath, id: "getMetrics", summary: "Give metrics for Prometheus",
 			endpoint: fromQuery((*call).metrics).giving(metricsMedia)},
 		{method: get, path: "/graphs", id: "listGraphs", summary: "List the graphs",
 			endpoint: answer(fromQuery, (*call).graphs)},
 
 		{method: post, path: graphPath + "/query", id: "cluster_query", summary: "Run a read",
-			endpoint: fromBody((*call).query).answering(rows).giving(wire.Arrow)},
+			endpoint: fromBody((*call).query).answering(rows).giving(api.Arrow)},
 		{method: post, path: graphPath + "/read", id: "cluster_read", summary: "Run a read", successor: "query",
-			endpoint: fromBody((*call).legacyQuery).answering(rows).giving(wire.Arrow)},
+			endpoint: fromBody((*call).legacyQuery).answering(rows).giving(api.Arrow)},
 		{method: post, path: graphPath + "/mutate", id: "cluster_mutate", summary: "Run a mutation", conditional: true,
 			endpoint: answer(fromBody, (*call).mutate)},
 		{method: post, path: graphPath + "/change", id: "cluster_change", summary: "Run a mutation", conditional: true, successor: "mutate",
@@ -123,18 +122,18 @@ func routes() []route {
 		{method: get, path: graphPath + "/queries", id: "cluster_list_queries", summary: "List the stored queries",
 			endpoint: answer(fromQuery, (*call).storedQueries)},
 		{method: post, path: graphPath + "/queries/{name}", id: "cluster_invoke_query", summary: "Run a stored query", conditional: true,
-			endpoint: fromBody((*call).invoke).answering(rows, counts).giving(wire.Arrow)},
+			endpoint: fromBody((*call).invoke).answering(rows, counts).giving(api.Arrow)},
 
 		{method: post, path: graphPath + "/load", id: "cluster_load", summary: "Load JSONL that is inside the request", conditional: true,
 			endpoint: answer(fromBody, (*call).loadInline)},
 		{method: post, path: graphPath + "/ingest", id: "cluster_ingest", summary: "Load JSONL that is inside the request", conditional: true, successor: "load",
 			endpoint: answer(fromBody, (*call).loadInline)},
 		{method: post, path: graphPath + "/load/stream", id: "cluster_loadStream", summary: "Load the file that is the body", conditional: true, added: true,
-			endpoint: answer(fromQuery, (*call).loadStream).taking(wire.Bytes)},
+			endpoint: answer(fromQuery, (*call).loadStream).taking(api.Bytes)},
 		{method: post, path: graphPath + "/load/files", id: "cluster_loadFiles", summary: "Load several files as one commit", conditional: true, added: true,
 			endpoint: answer(fromQuery, (*call).loadFiles).taking("multipart/form-data")},
 		{method: post, path: graphPath + "/export", id: "cluster_export", summary: "Export rows",
-			endpoint: fromBody((*call).export).giving(wire.NDJSON, csvMedia, tsvMedia, parquetMedia)},
+			endpoint: fromBody((*call).export).giving(api.NDJSON, csvMedia, tsvMedia, parquetMedia)},
 
 		{method: get, path: graphPath + "/snapshot", id: "cluster_getSnapshot", summary: "Describe a state of the graph",
 			endpoint: answer(fromQuery, verb(guard.Service.Snapshot))},
@@ -157,20 +156,20 @@ func routes() []route {
 		{method: get, path: graphPath + "/commits/{commit_id}", id: "cluster_getCommit", summary: "Describe a commit",
 			endpoint: answer(fromQuery, (*call).commit)},
 		{method: get, path: graphPath + "/commits/{commit_id}/changes", id: "cluster_getCommitChanges", summary: "Stream what a commit changed", added: true,
-			endpoint: fromQuery((*call).commitChanges).giving(wire.NDJSON)},
+			endpoint: fromQuery((*call).commitChanges).giving(api.NDJSON)},
 		{method: get, path: graphPath + "/diff", id: "cluster_diff", summary: "Stream what differs between two states", added: true,
-			endpoint: fromQuery((*call).diff).giving(wire.NDJSON)},
+			endpoint: fromQuery((*call).diff).giving(api.NDJSON)},
 		{method: get, path: graphPath + "/changes", id: "cluster_pollChanges", summary: "Give the next page of a branch's changes", added: true,
 			endpoint: answer(fromQuery, verb(guard.Service.Poll))},
 
 		{method: get, path: graphPath + "/entity", id: "cluster_getEntity", summary: "Give a node or an edge", added: true,
 			endpoint: answer(fromQuery, verb(guard.Service.Entity))},
 		{method: get, path: graphPath + "/blob", id: "cluster_getBlob", summary: "Give a blob, or a range of it", added: true,
-			endpoint: fromQuery((*call).blob).giving(wire.Bytes)},
+			endpoint: fromQuery((*call).blob).giving(api.Bytes)},
 		{method: get, path: graphPath + "/blob/stat", id: "cluster_statBlob", summary: "Describe a blob", added: true,
 			endpoint: answer(fromQuery, verb(guard.Service.StatBlob))},
 
 		{method: post, path: graphPath + "/mcp", id: "cluster_mcp", summary: "Speak the Model Context Protocol", added: true,
-			endpoint: fromQuery((*call).mcp).taking(wire.JSON).giving(wire.JSON)},
+			endpoint: fromQuery((*call).mcp).taking(api.JSON).giving(api.JSON)},
 	}
 }

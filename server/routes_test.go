@@ -12,7 +12,7 @@ import (
 
 	"github.com/google/jsonschema-go/jsonschema"
 
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
+	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // sample is a request that a route carries out for the owner.
@@ -36,7 +36,7 @@ func form(parts ...string) (text string) {
 
 var (
 	formHeaders = []string{"Content-Type", "multipart/form-data; boundary=cut"}
-	mcpHeaders  = []string{"Content-Type", wire.JSON, "Accept", wire.JSON + ", text/event-stream"}
+	mcpHeaders  = []string{"Content-Type", api.JSON, "Accept", api.JSON + ", text/event-stream"}
 )
 
 // samples has one for each route, by its ID. COMMIT stands for the commit that loaded the graph.
@@ -266,8 +266,8 @@ func TestBadRequestsChangeNothing(t *testing.T) {
 		{"POST ~/query", jsonOf("query", "query q() { match { $p: Part "+strings.Repeat("not { ", 100)), nil, 400, "64"},
 		{"POST ~/query", jsonOf("query", strings.Repeat(" ", 1000)), nil, 413, "limit of 1000"},
 		{"POST ~/mutate", adding("x", "query_source", addPart), nil, 400, "only once"},
-		{"POST ~/mutate", adding("x"), []string{wire.IfCommit, ""}, 400, "takes one value"},
-		{"POST ~/branches", `{"name":"x"}`, []string{wire.IfCommit, f.first}, 400, "only a mutation"},
+		{"POST ~/mutate", adding("x"), []string{api.IfCommit, ""}, 400, "takes one value"},
+		{"POST ~/branches", `{"name":"x"}`, []string{api.IfCommit, f.first}, 400, "only a mutation"},
 		{"POST ~/branches", `{"name":"../x"}`, nil, 400, "cannot name a branch"},
 		{"DELETE ~/branches/main", "", nil, 400, "main"},
 		{"POST ~/queries/add", jsonOf("snapshot", f.first), nil, 400, "no snapshot"},
@@ -289,7 +289,7 @@ func TestBadRequestsChangeNothing(t *testing.T) {
 		{"POST ~/export", `{"type_names":["Nothing"]}`, nil, 404, "Nothing"},
 	} {
 		r := f.do("owner", c.request, c.body, c.headers...).want(t, c.status, c.holds)
-		if wire.ParseError([]byte(r.text)) == nil || r.Header.Get("Content-Type") != wire.JSON {
+		if api.ParseError([]byte(r.text)) == nil || r.Header.Get("Content-Type") != api.JSON {
 			t.Errorf("%s: %q is not an error in JSON", c.request, r.text)
 		}
 	}
@@ -310,15 +310,15 @@ func TestConditionalAndIdempotentWrites(t *testing.T) {
 		"POST ~/branches/merge": `{"source":"draft"}`,
 	} {
 		stale, head := f.load("main", partLine("x "+request)), f.load("main", partLine("y "+request))
-		f.do("owner", request, body, wire.IfCommit, stale).want(t, 412)
-		f.do("owner", request, body, wire.IfCommit, head, wire.IdempotencyKey, request).want(t, 200)
+		f.do("owner", request, body, api.IfCommit, stale).want(t, 412)
+		f.do("owner", request, body, api.IfCommit, head, api.IdempotencyKey, request).want(t, 200)
 		after := f.heads()
-		f.do("owner", request, body, wire.IfCommit, head, wire.IdempotencyKey, request).want(t, 200, `"replayed":true`)
+		f.do("owner", request, body, api.IfCommit, head, api.IdempotencyKey, request).want(t, 200, `"replayed":true`)
 		if f.heads() != after {
 			t.Errorf("%s was done twice", request)
 		}
 	}
-	f.do("owner", "POST ~/mutate", adding("other"), wire.IdempotencyKey, "POST ~/mutate").want(t, 412)
+	f.do("owner", "POST ~/mutate", adding("other"), api.IdempotencyKey, "POST ~/mutate").want(t, 412)
 }
 
 func TestBlobRanges(t *testing.T) {

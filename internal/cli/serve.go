@@ -14,7 +14,6 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/server"
 )
 
@@ -116,7 +115,7 @@ func (a *app) serverLogger(f serveFlags) *slog.Logger {
 // storeConfig describes a server of one graph, whose policy also says who may list it.
 func (a *app) storeConfig(ctx context.Context, uri string, f ruleFlags, logger *slog.Logger) (config server.Config, _ error) {
 	// Here --graph gives the graph an ID, and picks none.
-	id := cmp.Or(a.scope.graph, wire.DefaultGraph)
+	id := cmp.Or(a.scope.graph, api.DefaultGraph)
 	a.scope.graph = ""
 	t, err := a.resolve(uri)
 	if err != nil {

@@ -13,7 +13,6 @@ import (
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/operator"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
 
@@ -109,7 +108,7 @@ func (a *app) blameGuess(ctx context.Context, err error) error {
 	for _, g := range list.Graphs {
 		ids = append(ids, g.ID)
 	}
-	if len(ids) == 0 || slices.Contains(ids, wire.DefaultGraph) {
+	if len(ids) == 0 || slices.Contains(ids, api.DefaultGraph) {
 		return err
 	}
 	return usagef("name one of the server's graphs with --graph: %s", strings.Join(ids, ", "))

@@ -24,7 +24,6 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // Client is one graph on a server. It is safe for concurrent use.
@@ -33,13 +32,13 @@ type Client struct {
 	server, graph string
 	token         string
 	http          *http.Client
-	health        atomic.Pointer[wire.Health]
+	health        atomic.Pointer[api.Health]
 }
 
 var _ api.Service = (*Client)(nil)
 
 // New returns a client and sends nothing. The graph's ID may instead end the URL,
-// as /graphs/ID; given neither way, it is [wire.DefaultGraph]. The token may be empty.
+// as /graphs/ID; given neither way, it is [api.DefaultGraph]. The token may be empty.
 func New(serverURL, graphID, token string) (*Client, error) {
 	u, err := url.Parse(serverURL)
 	switch {
@@ -59,7 +58,7 @@ func New(serverURL, graphID, token string) (*Client, error) {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.MaxIdleConnsPerHost = transport.MaxIdleConns
 	return &Client{
-		server: server, graph: server + "/graphs/" + url.PathEscape(cmp.Or(graphID, wire.DefaultGraph)), token: strings.TrimSpace(token),
+		server: server, graph: server + "/graphs/" + url.PathEscape(cmp.Or(graphID, api.DefaultGraph)), token: strings.TrimSpace(token),
 		// A redirect would turn a write into a GET, or take it somewhere not asked for.
 		http: &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }},
 	}, nil
@@ -85,7 +84,7 @@ type request struct {
 
 func (c *Client) get(path string, query any) request {
 	if query != nil {
-		path = strings.TrimSuffix(path+"?"+wire.EncodeQuery(query), "?")
+		path = strings.TrimSuffix(path+"?"+api.EncodeQuery(query), "?")
 	}
 	return request{method: http.MethodGet, url: c.graph + path}
 }
@@ -114,13 +113,13 @@ func (r request) at(at api.At) request {
 // hasAdditions asks the server once.
 func (c *Client) hasAdditions(ctx context.Context) (bool, error) {
 	if c.health.Load() == nil {
-		health, err := fetch[wire.Health](ctx, c, request{method: http.MethodGet, url: c.server + "/healthz"})
+		health, err := fetch[api.Health](ctx, c, request{method: http.MethodGet, url: c.server + "/healthz"})
 		if err != nil {
 			return false, err
 		}
 		c.health.Store(&health)
 	}
-	return c.health.Load().Level >= wire.Level, nil
+	return c.health.Load().Level >= api.Level, nil
 }
 
 func (c *Client) lacks(addition string) error {
@@ -187,7 +186,7 @@ func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
 func (c *Client) attempt(ctx context.Context, r request) (*http.Response, error) {
 	body := r.stream
 	if r.json != nil {
-		body, r.media = bytes.NewReader(api.Marshal(r.json, false)), wire.JSON
+		body, r.media = bytes.NewReader(api.Marshal(r.json, false)), api.JSON
 	}
 	var sent atomic.Bool
 	trace := &httptrace.ClientTrace{WroteRequest: func(info httptrace.WroteRequestInfo) { sent.Store(info.Err == nil) }}
@@ -196,7 +195,7 @@ func (c *Client) attempt(ctx context.Context, r request) (*http.Response, error)
 		return nil, err
 	}
 	for name, value := range map[string]string{
-		"Content-Type": r.media, "Accept": r.accept, "User-Agent": "omnigraph/" + api.Version, wire.IfCommit: r.IfCommit, wire.IdempotencyKey: r.IdempotencyKey,
+		"Content-Type": r.media, "Accept": r.accept, "User-Agent": "omnigraph/" + api.Version, api.IfCommit: r.IfCommit, api.IdempotencyKey: r.IdempotencyKey,
 	} {
 		if value != "" {
 			req.Header.Set(name, value)
@@ -227,7 +226,7 @@ func (c *Client) refusal(r request, response *http.Response) *api.Error {
 	defer func() { _ = response.Body.Close() }()
 	text, _ := io.ReadAll(response.Body) // a part of it serves as well
 	status := response.StatusCode
-	if e := wire.ParseError(text); e != nil {
+	if e := api.ParseError(text); e != nil {
 		e.Status, e.Kind = status, cmp.Or(e.Kind, api.KindOf(status))
 		return e
 	}
@@ -241,7 +240,7 @@ func (c *Client) refusal(r request, response *http.Response) *api.Error {
 	return e
 }
 
-// answer is a body that ends in the server's error if it ends in a [wire.ErrorLine].
+// answer is a body that ends in the server's error if it ends in a [api.ErrorLine].
 type answer struct {
 	io.ReadCloser
 	ctx context.Context
@@ -264,7 +263,7 @@ func (a *answer) Read(p []byte) (int, error) {
 		return n, nil
 	}
 	// Even at a clean end, which is what a break looks like behind an HTTP/1.0 proxy.
-	if failure := wire.ErrorAtEnd(a.tail); failure != nil {
+	if failure := api.ErrorAtEnd(a.tail); failure != nil {
 		return n, failure
 	}
 	if errors.Is(err, io.EOF) {

@@ -12,7 +12,6 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // Load implements [api.Service]. The files stream as they are, and the server parses them.
@@ -33,9 +32,9 @@ func (c *Client) Load(ctx context.Context, req api.LoadRequest) (api.LoadOutput,
 
 // writeFiles leaves the form unfinished if a file fails, so that the server loads nothing.
 func writeFiles(form *multipart.Writer, req api.LoadRequest) error {
-	list := wire.FilesLoadRequest{LoadRequest: req}
+	list := api.FilesLoadRequest{LoadRequest: req}
 	for _, s := range req.Sources {
-		list.Files = append(list.Files, wire.File{Name: s.Name, Format: string(s.Format), Type: s.Type})
+		list.Files = append(list.Files, api.File{Name: s.Name, Format: string(s.Format), Type: s.Type})
 	}
 	if err := form.WriteField("request", string(api.Marshal(list, false))); err != nil {
 		return err
@@ -85,5 +84,5 @@ func (c *Client) loadInline(ctx context.Context, req api.LoadRequest) (api.LoadO
 	if !utf8.ValidString(data.String()) {
 		return api.LoadOutput{}, c.lacks("loads that are compressed or not UTF-8")
 	}
-	return fetch[api.LoadOutput](ctx, c, c.post("/load", wire.InlineLoadRequest{LoadRequest: req, Data: new(data.String())}).writing(req.Conditions))
+	return fetch[api.LoadOutput](ctx, c, c.post("/load", api.InlineLoadRequest{LoadRequest: req, Data: new(data.String())}).writing(req.Conditions))
 }

@@ -19,7 +19,6 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 func isStored(s api.Statement) bool { return s.Source == "" && s.Name != "" }
@@ -40,7 +39,7 @@ func (c *Client) Mutate(ctx context.Context, req api.MutateRequest) (api.MutateO
 	}
 	r := c.post("/mutate", req)
 	if isStored(req.Statement) {
-		r = c.post("/queries/"+url.PathEscape(req.Name), wire.InvokeRequest{Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true)})
+		r = c.post("/queries/"+url.PathEscape(req.Name), api.InvokeRequest{Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true)})
 	}
 	return fetch[api.MutateOutput](ctx, c, r.writing(req.Conditions))
 }
@@ -52,20 +51,20 @@ func (c *Client) Query(ctx context.Context, req api.QueryRequest) (*api.Result, 
 	}
 	r := c.post("/query", req)
 	if isStored(req.Statement) {
-		r = c.post("/queries/"+url.PathEscape(req.Name), wire.InvokeRequest{
+		r = c.post("/queries/"+url.PathEscape(req.Name), api.InvokeRequest{
 			Params: req.Params, At: req.At, ExpectMutation: new(false),
 			Explain: req.Explain, Profile: req.Profile, MemoryLimit: req.MemoryLimit, TimeoutMillis: req.TimeoutMillis,
 		})
 	}
-	r.accept = wire.Arrow + ", " + wire.JSON + ";q=0.5"
+	r.accept = api.Arrow + ", " + api.JSON + ";q=0.5"
 	response, err := c.send(ctx, r.using(req.Version != 0, "reads by version").using(req.Explain || req.Profile, "query plans").
 		using(req.MemoryLimit != 0 || req.TimeoutMillis != 0, "limits on a query"))
 	if err != nil {
 		return nil, err
 	}
 	var result *api.Result
-	if response.Header.Get("Content-Type") == wire.Arrow {
-		result, err = wire.ReadArrow(response.Body)
+	if response.Header.Get("Content-Type") == api.Arrow {
+		result, err = api.ReadArrow(response.Body)
 	} else {
 		result, err = c.readJSON(response.Body)
 	}

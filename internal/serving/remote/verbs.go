@@ -11,12 +11,11 @@ import (
 	"net/url"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/serving/api/wire"
 )
 
 // Graphs lists the server's graphs.
-func (c *Client) Graphs(ctx context.Context) (wire.GraphListOutput, error) {
-	return fetch[wire.GraphListOutput](ctx, c, request{method: http.MethodGet, url: c.server + "/graphs"})
+func (c *Client) Graphs(ctx context.Context) (api.GraphListOutput, error) {
+	return fetch[api.GraphListOutput](ctx, c, request{method: http.MethodGet, url: c.server + "/graphs"})
 }
 
 // Queries lists the graph's stored queries.

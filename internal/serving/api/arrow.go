@@ -1,4 +1,4 @@
-package wire
+package api
 
 import (
 	"encoding/json"
@@ -9,19 +9,17 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
-
-	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // A read as Arrow is an ordinary IPC stream, at [Level] 1:
 //
 //	schema       metadata omnigraph.query_name
 //	batch ...    the rows
-//	empty batch  metadata omnigraph.summary, the JSON of an api.Summary
+//	empty batch  metadata omnigraph.summary, the JSON of an Summary
 //	end marker
 //
 // If the read fails, the empty batch has omnigraph.error, the JSON of an
-// api.Error, and no end marker follows.
+// Error, and no end marker follows.
 const (
 	nameKey    = "omnigraph.query_name"
 	summaryKey = "omnigraph.summary"
@@ -29,7 +27,7 @@ const (
 )
 
 // WriteArrow runs a read and writes it as an IPC stream.
-func WriteArrow(w io.Writer, r *api.Result) error {
+func WriteArrow(w io.Writer, r *Result) error {
 	schema := arrow.NewSchema(r.Schema.Fields(), new(arrow.NewMetadata([]string{nameKey}, []string{r.Name})))
 	out := ipc.NewWriter(w, ipc.WithSchema(schema), ipc.WithAllocator(memory.DefaultAllocator))
 	last := func(key string, v any) error {
@@ -37,11 +35,11 @@ func WriteArrow(w io.Writer, r *api.Result) error {
 		for i := range columns {
 			columns[i] = array.NewBuilder(memory.DefaultAllocator, schema.Field(i).Type).NewArray()
 		}
-		return out.Write(array.NewRecordBatchWithMetadata(schema, columns, 0, arrow.NewMetadata([]string{key}, []string{string(api.Marshal(v, false))})))
+		return out.Write(array.NewRecordBatchWithMetadata(schema, columns, 0, arrow.NewMetadata([]string{key}, []string{string(Marshal(v, false))})))
 	}
 	for batch, err := range r.Batches {
 		if err != nil {
-			_ = last(errorKey, api.ErrorOf(err)) // the read's error matters more than the writer's
+			_ = last(errorKey, ErrorOf(err)) // the read's error matters more than the writer's
 			return err
 		}
 		if err := out.Write(batch); err != nil {
@@ -56,13 +54,13 @@ func WriteArrow(w io.Writer, r *api.Result) error {
 
 // ReadArrow is the inverse of [WriteArrow], but for the target. It closes body
 // when it fails, or else when the batches end.
-func ReadArrow(body io.ReadCloser) (*api.Result, error) {
+func ReadArrow(body io.ReadCloser) (*Result, error) {
 	in, err := ipc.NewReader(body, ipc.WithAllocator(memory.DefaultAllocator), ipc.WithBodySizeLimit(0))
 	if err != nil {
 		return nil, errors.Join(err, body.Close())
 	}
 	name, _ := in.Schema().Metadata().GetValue(nameKey)
-	var summary api.Summary
+	var summary Summary
 	read := func(yield func(arrow.RecordBatch, error) bool) error {
 		for in.Next() {
 			batch := in.RecordBatch()
@@ -88,12 +86,12 @@ func ReadArrow(body io.ReadCloser) (*api.Result, error) {
 		if in.Err() != nil {
 			return in.Err()
 		}
-		return api.Errorf(api.Internal, "the server's answer ends before its last row")
+		return Errorf(Internal, "the server's answer ends before its last row")
 	}
-	return &api.Result{
+	return &Result{
 		Name:    name,
 		Schema:  arrow.NewSchema(in.Schema().Fields(), nil),
-		Summary: func() api.Summary { return summary },
+		Summary: func() Summary { return summary },
 		Batches: func(yield func(arrow.RecordBatch, error) bool) {
 			err := read(yield)
 			_ = body.Close() // only read from

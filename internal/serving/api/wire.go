@@ -1,19 +1,18 @@
-// Package wire holds what the HTTP server and its client must agree on besides
-// the JSON of package api: headers, query strings, and the framing of streams.
-//
-// A stream that fails after its status has gone says so twice: in the body, for
-// a client that wants the reason, and by a connection that breaks before the
-// body's end, so that no client takes a part for the whole.
-package wire
+package api
 
 import (
 	"bytes"
 	"encoding/json"
-
-	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
-// The headers that carry [api.Conditions].
+// This file, arrow.go and querystring.go hold what the HTTP server and its client
+// must agree on besides the JSON: headers, query strings and the framing of streams.
+//
+// A stream that fails after its status has been sent reports that twice. The body
+// gives the reason, and the connection breaks before the body's end, so that no
+// client mistakes a part for the whole.
+
+// The headers that carry [Conditions].
 const (
 	IfCommit       = "Omnigraph-If-Graph-Commit"
 	IdempotencyKey = "Idempotency-Key"
@@ -56,7 +55,7 @@ type Graph struct {
 // InvokeRequest runs a stored query: the body of a query, whose statement has only parameters.
 type InvokeRequest struct {
 	Params json.RawMessage `json:"params,omitempty"`
-	api.At
+	At
 	// ExpectMutation, if given, refuses a query of the other kind.
 	ExpectMutation *bool `json:"expect_mutation,omitempty"`
 	Explain        bool  `json:"explain,omitempty"`
@@ -67,7 +66,7 @@ type InvokeRequest struct {
 
 // InlineLoadRequest is a load whose JSONL is a string in the request.
 type InlineLoadRequest struct {
-	api.LoadRequest
+	LoadRequest
 	Data *string `json:"data"`
 }
 
@@ -80,15 +79,15 @@ type File struct {
 
 // FilesLoadRequest is the first part of a multipart load. A part for each file follows, in order.
 type FilesLoadRequest struct {
-	api.LoadRequest
+	LoadRequest
 	Files []File `json:"files"`
 }
 
 // ErrorLine is what ends a stream that has failed. No load takes it for a record.
-func ErrorLine(e *api.Error) []byte { return append([]byte{'\n'}, api.Marshal(e, false)...) }
+func ErrorLine(e *Error) []byte { return append([]byte{'\n'}, Marshal(e, false)...) }
 
 // ErrorAtEnd returns the error whose [ErrorLine] ends text, or nil.
-func ErrorAtEnd(text []byte) *api.Error {
+func ErrorAtEnd(text []byte) *Error {
 	start := bytes.LastIndex(text, []byte("\n{\"error\":"))
 	if start < 0 {
 		return nil
@@ -97,11 +96,11 @@ func ErrorAtEnd(text []byte) *api.Error {
 }
 
 // ParseError returns the error that text is the JSON of, or nil.
-func ParseError(text []byte) *api.Error {
-	var e api.Error
+func ParseError(text []byte) *Error {
+	var e Error
 	if json.Unmarshal(text, &e) != nil || e.Message == "" {
 		return nil
 	}
-	e.Status = api.Errorf(e.Kind, "").Status
+	e.Status = Errorf(e.Kind, "").Status
 	return &e
 }

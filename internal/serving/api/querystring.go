@@ -1,4 +1,4 @@
-package wire
+package api
 
 import (
 	"fmt"
@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
 // fields yields the fields of a struct, and of those embedded in it, by JSON name.
@@ -43,20 +41,20 @@ func EncodeQuery(request any) string {
 func DecodeQuery(query string, request any, strict bool) error {
 	values, err := url.ParseQuery(query)
 	if err != nil {
-		return api.Errorf(api.Invalid, "the query string is malformed: %v", err)
+		return Errorf(Invalid, "the query string is malformed: %v", err)
 	}
 	var names []string
 	for name, f := range fields(reflect.ValueOf(request).Elem()) {
 		if given := values[name]; len(given) > 0 {
 			if want := set(f, given); want != "" {
-				return api.Errorf(api.Invalid, "the parameter %s takes %s, not %q", name, want, given)
+				return Errorf(Invalid, "the parameter %s takes %s, not %q", name, want, given)
 			}
 		}
 		delete(values, name)
 		names = append(names, name)
 	}
 	if strict && len(values) > 0 {
-		return api.Errorf(api.Invalid, "there is no parameter %q: this route takes %s", slices.Min(slices.Collect(maps.Keys(values))), strings.Join(names, ", "))
+		return Errorf(Invalid, "there is no parameter %q: this route takes %s", slices.Min(slices.Collect(maps.Keys(values))), strings.Join(names, ", "))
 	}
 	return nil
 }
