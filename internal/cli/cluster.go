@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/cluster"
+	"github.com/omnigraph-go/omnigraph/internal/config/cluster"
 )
 
 // clusterAnswer is what one verb of the family has to say.

@@ -7,7 +7,7 @@ import (
 	"log/slog"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/cluster"
+	"github.com/omnigraph-go/omnigraph/internal/config/cluster"
 	"github.com/omnigraph-go/omnigraph/internal/operator"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/server"
