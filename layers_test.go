@@ -18,7 +18,7 @@ const module = "github.com/omnigraph-go/omnigraph"
 var layers = [][]string{
 	{"cmd"},
 	{"internal/cli"},
-	{"internal/config/cluster", "internal/operator"},
+	{"internal/config/cluster", "internal/config/operator"},
 	{"server", "internal/serving/remote", "internal/serving/mcp", "internal/serving/guard"},
 	{"internal/serving/api", "internal/serving/policy"},
 	{"."},

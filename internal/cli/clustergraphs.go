@@ -8,7 +8,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/config/cluster"
-	"github.com/omnigraph-go/omnigraph/internal/operator"
+	"github.com/omnigraph-go/omnigraph/internal/config/operator"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/server"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
-	"github.com/omnigraph-go/omnigraph/internal/operator"
+	"github.com/omnigraph-go/omnigraph/internal/config/operator"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/cli/shell"
-	"github.com/omnigraph-go/omnigraph/internal/operator"
+	"github.com/omnigraph-go/omnigraph/internal/config/operator"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )

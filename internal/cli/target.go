@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/operator"
+	"github.com/omnigraph-go/omnigraph/internal/config/operator"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
