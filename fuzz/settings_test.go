@@ -6,7 +6,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/omnigraph-go/omnigraph/internal/yamlfile"
+	"github.com/omnigraph-go/omnigraph/internal/config/yamlfile"
 )
 
 // settings has a field of each shape that cluster.yaml and the personal settings

@@ -10,8 +10,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/omnigraph-go/omnigraph/internal/config/yamlfile"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/yamlfile"
 )
 
 const configName = "cluster.yaml"

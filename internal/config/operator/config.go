@@ -15,8 +15,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/internal/config/yamlfile"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/yamlfile"
 )
 
 // Config is config.yaml.
