@@ -37,7 +37,7 @@ var layers = [][]string{
 	// These import nothing of the layers above.
 	{
 		"internal/cache", "internal/embedding", "internal/fault", "internal/lancepb", "internal/lanceschema",
-		"internal/le", "internal/objkey", "internal/textenc", "internal/vfs", "internal/config/yamlfile",
+		"internal/le", "internal/objkey", "internal/datafile/textenc", "internal/vfs", "internal/config/yamlfile",
 	},
 }
 

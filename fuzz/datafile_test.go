@@ -18,8 +18,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/csvscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 const dataSchema = `

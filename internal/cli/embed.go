@@ -16,9 +16,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/cli/embedfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/outfile"
 	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 type embedFlags struct {

@@ -16,8 +16,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/cli/shell"
 	"github.com/omnigraph-go/omnigraph/internal/config/operator"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 // session is what a shell's statements share.

@@ -5,7 +5,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 )
 
 const chunkSize = 1 << 20

@@ -16,9 +16,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 // MaxRecord is the most bytes that one JSON record, CSV row or Parquet value

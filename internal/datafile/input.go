@@ -14,8 +14,8 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 // maxZstdWindow is what `zstd --long` uses, and the most that zstd itself

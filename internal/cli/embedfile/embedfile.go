@@ -16,7 +16,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 )
 
 // Lines are held until so many need a vector, or until they are this long.

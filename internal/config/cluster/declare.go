@@ -12,12 +12,12 @@ import (
 	"unicode/utf8"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
 	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 // declared is a configuration with the files that it names, each read once: what

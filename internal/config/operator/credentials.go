@@ -11,8 +11,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
 )
 
 // The credentials file has a section for each server's name:

@@ -15,7 +15,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 )
 
 // File is a decoded file.

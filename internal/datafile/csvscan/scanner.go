@@ -12,7 +12,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 )
 
 // MaxFields is the most fields that a row may have.

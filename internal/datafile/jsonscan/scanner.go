@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"unicode/utf8"
 
-	"github.com/omnigraph-go/omnigraph/internal/textenc"
+	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 )
 
 // MaxDepth is how deeply arrays and objects may nest.
