@@ -32,7 +32,7 @@ var layers = [][]string{
 	{"lanceformat"},
 	{"internal/index/blockfile"},
 	{"objstore"},
-	{"internal/datafile", "internal/column"},
+	{"internal/datafile", "internal/lang/column"},
 	{"compiler"},
 	// These import nothing of the layers above.
 	{

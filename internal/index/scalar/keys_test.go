@@ -3,8 +3,8 @@ package scalar
 import (
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
 func TestAddRangeIsAddOfEach(t *testing.T) {
