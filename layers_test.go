@@ -28,7 +28,7 @@ var layers = [][]string{
 	{"commitgraph"},
 	{"internal/index"},
 	{"fragments"},
-	{"internal/dataset"},
+	{"internal/lance/dataset"},
 	{"lanceformat"},
 	{"internal/index/blockfile"},
 	{"objstore"},

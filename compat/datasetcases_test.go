@@ -17,12 +17,12 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 
-var updateDatasets = flag.Bool("update-datasets", false, "rewrite internal/dataset/testdata with what pylance writes")
+var updateDatasets = flag.Bool("update-datasets", false, "rewrite internal/lance/dataset/testdata with what pylance writes")
 
 var (
 	keyField   = arrow.Field{Name: lancemodel.Key, Type: arrow.PrimitiveTypes.Int64}

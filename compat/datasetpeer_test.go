@@ -18,7 +18,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"

@@ -3,7 +3,7 @@ package fragments
 import (
 	"errors"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -17,7 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-// These tests cover what this package adds to internal/dataset, which has the thorough ones.
+// These tests cover what this package adds to internal/lance/dataset, which has the thorough ones.
 
 func must[T any](v T, err error) T {
 	if err != nil {

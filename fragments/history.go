@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // Latest returns the newest version of d's branch, in one round trip if nothing is

@@ -6,7 +6,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // Tx builds one version from any mix of changes. It is for one goroutine. A

@@ -11,7 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -22,7 +22,7 @@ const fuzzedManifest = "fuzzed/_versions/18446744073709551614.manifest"
 
 // datasetFixtures returns the files of the datasets that pylance wrote, by the ending of their names.
 func datasetFixtures(f *testing.F, ending string) map[string][]byte {
-	files, dir := map[string][]byte{}, os.DirFS("../internal/dataset/testdata")
+	files, dir := map[string][]byte{}, os.DirFS("../internal/lance/dataset/testdata")
 	storetest.Must(f, fs.WalkDir(dir, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && strings.HasSuffix(name, ending) {
 			files[name], err = fs.ReadFile(dir, name)

@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // SchemaLockBranch is the system branch by which the reference marks a schema

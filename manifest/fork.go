@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // forkProperty marks the first version of a table's branch with the pin that it

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // lastHead is the cache key of the newest snapshot seen of a branch.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // Before format 4 the commits were in two datasets of their own. A migration

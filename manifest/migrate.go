@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // migrationActor makes the commit that holds what an older format had published

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

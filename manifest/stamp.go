@@ -3,8 +3,8 @@ package manifest
 import (
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // Stamp is the version of the manifest's format that this package writes.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // stateProperty is the transaction property that holds a version's [state].

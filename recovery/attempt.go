@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"

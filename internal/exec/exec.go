@@ -16,8 +16,8 @@ import (
 	"context"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )

@@ -11,13 +11,13 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // branches is a dataset that pylance wrote.
-const branches = "../../../internal/dataset/testdata/branches"
+const branches = "../../../internal/lance/dataset/testdata/branches"
 
 func run(t *testing.T, args ...string) (string, error) {
 	var out strings.Builder

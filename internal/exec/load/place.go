@@ -9,8 +9,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // places remembers where each row of a table came from, as runs of rows on

@@ -10,9 +10,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )

@@ -11,8 +11,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // Kind is a kind of index.

@@ -4,7 +4,7 @@ import (
 	"crypto/rand"
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // A topology segment stores the row IDs that node IDs had when it was built.

@@ -13,8 +13,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/index/btree"
 	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset/rowid"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
 )
 
 // A rebase has two parts. The operations committed meanwhile are checked by name

@@ -7,8 +7,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset/rowid"
-	"github.com/omnigraph-go/omnigraph/internal/dataset/splice"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 )
 
 // FoldOptions changes how [Tx.Fold] works.

@@ -12,7 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset/splice"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )

@@ -21,8 +21,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset/deletion"
-	"github.com/omnigraph-go/omnigraph/internal/dataset/rowid"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
 	"github.com/omnigraph-go/omnigraph/internal/lancepb"
 )
 

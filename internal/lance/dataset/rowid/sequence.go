@@ -30,7 +30,7 @@ import (
 	"math"
 	"sort"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset/interval"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/interval"
 )
 
 // MaxRows bounds a fragment, so that an offset fits an int on every machine.

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"

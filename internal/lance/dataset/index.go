@@ -12,7 +12,7 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset/deletion"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
 	"github.com/omnigraph-go/omnigraph/internal/lancepb"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/dataset/deletion"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
 )
 
 // maxAttempts bounds how often a commit goes on top of yet another writer's.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/dataset/interval"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/interval"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
