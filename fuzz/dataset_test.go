@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

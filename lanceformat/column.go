@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page20"

@@ -14,8 +14,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page"

@@ -19,7 +19,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 )
 
 // Metadata keys and values that change how a field is stored.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 )
 
 // Branch describes a branch other than the main one.

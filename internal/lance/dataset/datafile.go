@@ -14,7 +14,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/omnigraph-go/omnigraph/internal/cache"
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 

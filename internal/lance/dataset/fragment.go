@@ -23,7 +23,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 )
 
 // Fragment is a run of rows stored together. Offsets count its rows from 0,

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 )
 
 // Index describes one immutable segment of an index. Segments of one index share

@@ -8,7 +8,7 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 )
 
 // Lance's names for its operations.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 )
 
 const unknown = "unknown"

@@ -3,7 +3,7 @@ package codec
 import (
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math/bits"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/fsst"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 )

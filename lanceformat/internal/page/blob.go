@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/codec"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/codec"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/fsst"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"

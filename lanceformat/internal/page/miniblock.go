@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/codec"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"

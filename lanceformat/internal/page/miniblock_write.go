@@ -6,7 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/codec"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 )

@@ -3,7 +3,7 @@ package page20
 import (
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/arraypb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/arraypb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page"
 )
 

@@ -22,8 +22,8 @@ import (
 	"sync/atomic"
 	"weak"
 
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/arraypb"
-	"github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/arraypb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/codec"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/fsst"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
