@@ -16,8 +16,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 	"github.com/omnigraph-go/omnigraph/internal/lancemodel"
-	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 )
 

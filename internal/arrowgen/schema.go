@@ -12,7 +12,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
 // Gen is a source of schemas and data.

@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
-	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
 // The columns that Lance derives. [ReadOptions.Columns] may name them; all are uint64.

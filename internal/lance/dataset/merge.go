@@ -10,7 +10,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
-	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
 // Targets of [Tx.Merge] that are not row IDs.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
-	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
 // A staged file ends with the batch that takes it past either of these.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
 // Kind is how values are held.
