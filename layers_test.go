@@ -36,7 +36,7 @@ var layers = [][]string{
 	{"compiler"},
 	// These import nothing of the layers above.
 	{
-		"internal/cache", "internal/embedding", "internal/fault", "internal/lance/lancepb", "internal/lance/lanceschema",
+		"internal/storage/cache", "internal/embedding", "internal/fault", "internal/lance/lancepb", "internal/lance/lanceschema",
 		"internal/le", "internal/objkey", "internal/datafile/textenc", "internal/vfs", "internal/config/yamlfile",
 	},
 }

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // lastHead is the cache key of the newest snapshot seen of a branch.

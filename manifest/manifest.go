@@ -19,8 +19,8 @@ import (
 	"fmt"
 	"sync/atomic"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // Snapshot is one version of one branch. It never changes.

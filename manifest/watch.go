@@ -3,7 +3,7 @@ package manifest
 import (
 	"context"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // WatchedHead is [Manifest.Head] for reads. Where the store can tell that nothing

@@ -13,7 +13,6 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/op"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table"
@@ -21,6 +20,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // DefaultMemoryLimit is the budget of a query that is given none.

@@ -9,12 +9,12 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // Column is one column of a table. Its arrays have the type that column.Type gives.

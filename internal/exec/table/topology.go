@@ -7,11 +7,11 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // Topology returns the adjacency of an edge type. An edge with an end that

@@ -4,10 +4,10 @@ import (
 	"context"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // Opener returns the version of an entity's table that a snapshot holds, which

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // maxAttempts bounds how often a commit goes on top of yet another writer's.

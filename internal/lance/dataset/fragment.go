@@ -20,10 +20,10 @@ import (
 	"github.com/zeebo/xxh3"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/omnigraph-go/omnigraph/internal/cache"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // Fragment is a run of rows stored together. Offsets count its rows from 0,
