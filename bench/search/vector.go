@@ -18,7 +18,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
 	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 type shape struct {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // reader reads one segment for one goroutine, checking all that it reads. Its

@@ -9,7 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // Version is the number of the segment format.

@@ -11,7 +11,7 @@ import (
 	"github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/schema"
 
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // A Kind is a family of Parquet's types.

@@ -4,7 +4,7 @@ import (
 	"github.com/zeebo/xxh3"
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // A segment that Lance should leave alone has these details in the manifest:

@@ -10,7 +10,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // MaxRows is the most rows in one segment.

@@ -8,7 +8,7 @@ import (
 	"runtime"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
-	"github.com/omnigraph-go/omnigraph/internal/le"
+	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // Segment is an open segment file.
