@@ -14,7 +14,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/omnigraph-go/omnigraph/internal/objkey"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 	"github.com/omnigraph-go/omnigraph/internal/vfs"
 )
 

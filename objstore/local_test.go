@@ -13,7 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/objkey"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

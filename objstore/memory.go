@@ -13,7 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/objkey"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 )
 
 // memory groups objects by folder, so that listing a small folder stays cheap

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/objkey"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 )
 
 var _ objkey.Tidier = (*local)(nil)

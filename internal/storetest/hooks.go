@@ -6,7 +6,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/objkey"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -27,7 +27,7 @@ import (
 	awss3 "github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/smithy-go/logging"
 
-	"github.com/omnigraph-go/omnigraph/internal/objkey"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
