@@ -37,7 +37,7 @@ var layers = [][]string{
 	// These import nothing of the layers above.
 	{
 		"internal/storage/cache", "internal/embedding", "internal/fault", "internal/lance/lancepb", "internal/lance/lanceschema",
-		"internal/storage/le", "internal/storage/objkey", "internal/datafile/textenc", "internal/vfs", "internal/config/yamlfile",
+		"internal/storage/le", "internal/storage/objkey", "internal/datafile/textenc", "internal/storage/vfs", "internal/config/yamlfile",
 	},
 }
 

@@ -15,7 +15,7 @@ import (
 	"sync"
 
 	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
-	"github.com/omnigraph-go/omnigraph/internal/vfs"
+	"github.com/omnigraph-go/omnigraph/internal/storage/vfs"
 )
 
 const separator = string(filepath.Separator)

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/vfs"
+	"github.com/omnigraph-go/omnigraph/internal/storage/vfs"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/omnigraph-go/omnigraph/internal/vfs"
+	"github.com/omnigraph-go/omnigraph/internal/storage/vfs"
 )
 
 // writeMode says how a finished temporary file takes its name.

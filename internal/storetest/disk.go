@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/vfs"
+	"github.com/omnigraph-go/omnigraph/internal/storage/vfs"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

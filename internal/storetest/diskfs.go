@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/vfs"
+	"github.com/omnigraph-go/omnigraph/internal/storage/vfs"
 )
 
 var (
