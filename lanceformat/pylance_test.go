@@ -5,7 +5,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 

@@ -20,7 +20,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
 	"github.com/omnigraph-go/omnigraph/fragments"
-	"github.com/omnigraph-go/omnigraph/internal/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
