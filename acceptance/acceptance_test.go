@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 )
 
 // A site is where one run of a case keeps its graph, and how verbs reach it.

@@ -16,9 +16,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
 	"github.com/omnigraph-go/omnigraph/internal/test/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // turns is one random history, in which either side may make the next version.

@@ -17,9 +17,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
 	"github.com/omnigraph-go/omnigraph/internal/test/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 var updateDatasets = flag.Bool("update-datasets", false, "rewrite internal/lance/dataset/testdata with what pylance writes")

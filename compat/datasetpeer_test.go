@@ -19,9 +19,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
 	"github.com/omnigraph-go/omnigraph/internal/test/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 var updateFixtures = flag.Bool("update-fixtures", false, "have OMNIGRAPH_REFERENCE write testdata/*.zip again")

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/cli"
 	"github.com/omnigraph-go/omnigraph/internal/cli/shell"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // A program is the command line of one implementation.

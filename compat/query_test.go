@@ -15,7 +15,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // TestRandomQueriesAgreeWithReference loads one random graph into both

@@ -15,7 +15,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/schema"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // A parquetType is a column's type, with the number that 64 bits stand for in it.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/server"
 )

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

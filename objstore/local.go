@@ -41,7 +41,7 @@ func NewLocal(dir string) Store {
 }
 
 // On returns a new handle on the same path of another file system. Tests reach
-// it through internal/storetest.
+// it through internal/test/storetest.
 func (l *local) On(fsys vfs.FS) Store { return &local{fs: fsys, root: l.root} }
 
 func (l *local) URI() string { return l.root }

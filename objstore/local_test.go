@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -43,7 +43,7 @@ func newMemory() *memory {
 }
 
 // Clone returns an independent store with the same objects. Tests reach it
-// through internal/storetest.
+// through internal/test/storetest.
 func (m *memory) Clone() Store {
 	m.mu.RLock()
 	defer m.mu.RUnlock()

@@ -14,7 +14,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // outcome is an answer, or an error with its status and details, as text.

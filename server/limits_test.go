@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // holdWrites stops the next write in the store until release. It returns once

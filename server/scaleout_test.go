@@ -20,8 +20,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/cli"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 )
 
 // asCommand makes the test binary the omnigraph command.

@@ -20,7 +20,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 const projectRoot = "../.."

@@ -16,7 +16,7 @@ import (
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // servable makes the working folder one with a graph, a policy, tokens and stored queries.

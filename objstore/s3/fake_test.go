@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 )
 
 const tokenHeader = "X-Amz-Meta-Omnigraph-Write"

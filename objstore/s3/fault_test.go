@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/objstore/s3"
 )

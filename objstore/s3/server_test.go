@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/objstore/s3"
 )

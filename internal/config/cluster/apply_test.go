@@ -11,8 +11,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 func compile(tb testing.TB, cat *catalog.Catalog, source string, params map[string]any) (*ir.Query, ir.Args) {

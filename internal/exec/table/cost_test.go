@@ -14,7 +14,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

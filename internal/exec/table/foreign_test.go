@@ -14,7 +14,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

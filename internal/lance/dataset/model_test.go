@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
-	"github.com/omnigraph-go/omnigraph/internal/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/internal/test/lancemodel"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // Gen makes random tables, rows and changes.

@@ -10,8 +10,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/omnigraph-go/omnigraph/internal/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 func TestRunsOfEveryType(t *testing.T) {
