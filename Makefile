@@ -40,7 +40,7 @@ RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -vet=off -short
 
 race:
 	$(RACE) -skip 'MemoryCap|MemoryBudget|BruteForce' . ./server ./objstore ./internal/storage/cache ./internal/exec/query
-	$(RACE) -run 'OneHandle|Serializable|KilledProcessesOnDisk|ALargeLoadRunsAgain' ./internal/robustness
+	$(RACE) -run 'OneHandle|Serializable|KilledProcessesOnDisk|ALargeLoadRunsAgain' ./internal/test/robustness
 
 race-all:
 	$(RACE) -timeout 1h ./...

@@ -42,7 +42,7 @@ var layers = [][]string{
 }
 
 // testSupport is imported by tests alone, and may import anything.
-var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/test/arrowgen", "internal/test/lancemodel", "internal/robustness", "internal/test/storetest", "internal/tools"}
+var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/test/arrowgen", "internal/test/lancemodel", "internal/test/robustness", "internal/test/storetest", "internal/tools"}
 
 // belowTheLibrary is what the CLI and the server must reach only through the root package.
 var belowTheLibrary = []string{"internal/exec", "recovery", "manifest", "commitgraph", "internal/index"}

@@ -1,7 +1,7 @@
 """Build a graph in format 1, 2 or 3 with pylance alone, as Omnigraph before 0.8.0 laid one out.
 
 Usage: oldgraph.py DIR STAMP [ZIP]
-internal/robustness/testdata/format1.zip is the ZIP of /tmp/g with stamp 1.
+internal/test/robustness/testdata/format1.zip is the ZIP of /tmp/g with stamp 1.
 """
 
 import json
