@@ -11,10 +11,10 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/exec/query/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+	"github.com/omnigraph-go/omnigraph/internal/test/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
