@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+	"github.com/omnigraph-go/omnigraph/internal/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )

@@ -15,12 +15,12 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/op"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 // DefaultMemoryLimit is the budget of a query that is given none.

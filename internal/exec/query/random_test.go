@@ -7,9 +7,9 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/exec/query"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/table/tabletest"
 	"github.com/omnigraph-go/omnigraph/internal/test/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )

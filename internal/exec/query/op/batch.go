@@ -5,7 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
 	"github.com/omnigraph-go/omnigraph/internal/exec/query/plan"
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 // feed is the rows of a chain: a source whose rows lie at positions from 0 to

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 // cond is a condition with what is known of it whatever the plan.

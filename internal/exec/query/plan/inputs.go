@@ -6,10 +6,10 @@ import (
 	"slices"
 	"weak"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec/table"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 // Inputs is what a plan reads of one snapshot. The plan itself holds none of it.
