@@ -39,7 +39,7 @@ test-s3: $(VERSITYGW)
 RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -vet=off -short
 
 race:
-	$(RACE) -skip 'MemoryCap|MemoryBudget|BruteForce' . ./server ./objstore ./internal/storage/cache ./internal/exec/query
+	$(RACE) -skip 'MemoryCap|MemoryBudget|BruteForce' . ./server ./objstore ./internal/storage/cache ./exec/internal/query
 	$(RACE) -run 'OneHandle|Serializable|KilledProcessesOnDisk|ALargeLoadRunsAgain' ./internal/test/robustness
 
 race-all:

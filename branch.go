@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
@@ -30,17 +30,7 @@ func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
 	if err := errors.Join(g.writable(), manifest.CheckBranchName(name)); err != nil {
 		return err
 	}
-	for tried := uint64(0); ; {
-		s, err := g.resolve(ctx, from, g.m.Head)
-		if err != nil {
-			return public(err)
-		}
-		// A cleanup can overtake a head between the two steps.
-		if _, err = g.m.CreateBranch(ctx, name, s); !errors.Is(err, ErrGone) || s.Version() == tried {
-			return public(err)
-		}
-		tried = s.Version()
-	}
+	return public(g.engine.CreateBranch(ctx, name, exec.At(from)))
 }
 
 // DeleteBranch deletes a branch and frees its storage. It fails with
@@ -64,10 +54,5 @@ func (g *Graph) deleteBranch(ctx context.Context, name, ifCommit string) error {
 	if err := g.writable(); err != nil {
 		return err
 	}
-	err := upkeep.DeleteBranch(ctx, g.writes, manifest.Lineage(name), ifCommit)
-	if errors.Is(err, upkeep.ErrLeftovers) {
-		g.opts.Logger.WarnContext(ctx, "deleted a branch", "branch", name, "error", err)
-		return nil
-	}
-	return public(err)
+	return public(g.engine.DeleteBranch(ctx, name, ifCommit))
 }

@@ -53,9 +53,9 @@ func (e engineEmbedder) Embed(ctx context.Context, texts []string, dim int, role
 	return e.Embedder.Embed(ctx, EmbedRequest{Texts: texts, Dim: dim, Query: role})
 }
 
-func (g *Graph) embedder() embedding.Embedder {
-	if g.opts.Embedder == nil {
+func (o Options) embedder() embedding.Embedder {
+	if o.Embedder == nil {
 		return nil
 	}
-	return engineEmbedder{g.opts.Embedder}
+	return engineEmbedder{o.Embedder}
 }

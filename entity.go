@@ -4,8 +4,6 @@ import (
 	"context"
 	"io"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec"
-	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
@@ -68,22 +66,11 @@ func (e *Entity) MarshalJSON() ([]byte, error) {
 // A keyed node's ID is its key as text; of several properties, a JSON array of
 // those texts in the order of the properties' names.
 func (s *Snapshot) Entity(ctx context.Context, typeName, id string) (*Entity, error) {
-	view, e, err := s.entity(ctx, typeName)
-	if err != nil {
-		return nil, err
-	}
-	values, err := exec.Row(ctx, view, e, id)
+	row, err := s.g.engine.Entity(ctx, s.s, typeName, id)
 	if err != nil {
 		return nil, s.readError(err)
 	}
-	if values == nil {
-		return nil, s.noEntity(e, id)
-	}
-	return entityOf(e, values), nil
-}
-
-func (s *Snapshot) noEntity(e *catalog.Entity, id string) error {
-	return fault.New(fault.NotFound, "%s has no %s %q", s.s, e.Name, id)
+	return entityOf(row.Type, row.Values), nil
 }
 
 // Blob is the value of a Blob property. It is safe for concurrent use.
@@ -94,21 +81,7 @@ type Blob struct {
 
 // Blob returns a Blob property of a node or edge without reading its bytes, or nil if it is null.
 func (s *Snapshot) Blob(ctx context.Context, typeName, id, property string) (*Blob, error) {
-	view, e, err := s.entity(ctx, typeName)
-	if err != nil {
-		return nil, err
-	}
-	if p := e.Property(property); p == nil || p.Type.Kind != catalog.Blob {
-		return nil, invalid("%s has no Blob property %q", e.Name, property)
-	}
-	d, row, err := exec.Locate(ctx, view, e, id)
-	if err != nil {
-		return nil, s.readError(err)
-	}
-	if row == exec.NoRow {
-		return nil, s.noEntity(e, id)
-	}
-	blob, err := d.Blob(ctx, row, property)
+	blob, err := s.g.engine.Blob(ctx, s.s, typeName, id, property)
 	if blob == nil {
 		return nil, s.readError(err)
 	}

@@ -6,8 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/exec/merge"
-	"github.com/omnigraph-go/omnigraph/internal/exec/stage"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
@@ -144,10 +143,10 @@ func public(err error) error {
 	if e, ok := errors.AsType[*manifest.ConflictError](err); ok {
 		return &ConflictError{e.Table, e.Expected, e.Actual, err.Error()}
 	}
-	if e, ok := errors.AsType[*merge.ConflictError](err); ok {
+	if e, ok := errors.AsType[*exec.MergeConflictError](err); ok {
 		return mergeConflicts(e)
 	}
-	if e, ok := errors.AsType[*stage.ViolationError](err); ok {
+	if e, ok := errors.AsType[*exec.ViolationError](err); ok {
 		refused := &ValidationError{More: e.More, text: err.Error()}
 		for _, v := range e.Violations {
 			refused.Faults = append(refused.Faults, Fault{v.Source, v.Line, v.Type, v.Property, v.ID, v.Message})

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 	"github.com/omnigraph-go/omnigraph/manifest"
@@ -18,7 +19,7 @@ import (
 // to be kept: it caches what it has read. It holds no lock, and there is nothing to close.
 type Graph struct {
 	m      *manifest.Manifest
-	writes *recovery.Coordinator
+	engine *exec.Engine
 	opts   Options
 }
 
@@ -74,7 +75,7 @@ func Open(ctx context.Context, uri string, opts *Options) (*Graph, error) {
 	if err != nil || g.opts.ReadOnly {
 		return g, err
 	}
-	if _, err := g.writes.Sweep(ctx, false); err != nil {
+	if _, err := g.engine.Recover(ctx, false); err != nil {
 		return nil, public(err)
 	}
 	return g, nil
@@ -94,7 +95,8 @@ func open(ctx context.Context, uri string, opts *Options, find func(Options, *ca
 	if err != nil {
 		return nil, public(err)
 	}
-	return &Graph{m: m, opts: o, writes: recovery.New(m, recovery.Options{Lease: o.Lease, Attempts: o.WriteAttempts, Logger: o.Logger})}, nil
+	writes := recovery.Options{Lease: o.Lease, Attempts: o.WriteAttempts, Logger: o.Logger}
+	return &Graph{m: m, opts: o, engine: exec.New(m, writes, o.embedder())}, nil
 }
 
 // URI names the graph's root: an absolute path, or a URL.

@@ -2,16 +2,10 @@ package omnigraph
 
 import (
 	"context"
-	"crypto/sha256"
-	"errors"
-	"fmt"
-	"hash"
 	"io"
 
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
-	"github.com/omnigraph-go/omnigraph/internal/exec/load"
-	"github.com/omnigraph-go/omnigraph/manifest"
-	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Format is a kind of data file.
@@ -110,84 +104,16 @@ func (g *Graph) Load(ctx context.Context, sources []Source, opts *LoadOptions) (
 	if o.Mode != Append && o.Mode != Upsert && o.Mode != Overwrite {
 		return LoadResult{}, invalid("%q is not a load mode: use append, merge or overwrite", o.Mode)
 	}
-	req, err := g.request(recovery.Load, o.WriteOptions)
-	if err != nil {
+	if err := g.writable(); err != nil {
 		return LoadResult{}, err
 	}
-	result, err := g.load(ctx, req, sources, o)
-	return result, public(err)
-}
-
-func (g *Graph) load(ctx context.Context, req *recovery.Request, sources []Source, o LoadOptions) (LoadResult, error) {
-	base, err := g.m.Head(ctx, req.Branch)
-	forks := errors.Is(err, ErrNotFound) && o.From != ""
-	if forks {
-		if err = manifest.CheckBranchName(req.Branch); err == nil {
-			base, err = g.m.Head(ctx, manifest.Lineage(o.From))
-		}
-	}
-	if err != nil {
-		return LoadResult{}, err
-	}
-	l, fingerprint, err := g.read(ctx, base, sources, o, forks)
-	if err != nil {
-		return LoadResult{}, err
-	}
-	defer l.Close(ctx)
-	result := LoadResult{Rows: l.Counts(), BranchCreated: forks}
-	req.Tables, req.Started, req.Result, req.Fingerprint = l.Tables(), l.Started, &result.Rows, fingerprint
-
-	// A branch is made only for data that has been found to fit it.
-	if forks || o.DryRun {
-		rehearsal := &recovery.Request{Kind: req.Kind, Branch: base.Branch(), IfCommit: req.IfCommit, DryRun: true}
-		if _, err := g.writes.Write(ctx, rehearsal, l.Check); err != nil {
-			return LoadResult{}, err
-		}
-	}
-	if o.DryRun {
-		return result, nil
-	}
-	if forks {
-		err := g.CreateBranch(ctx, req.Branch, At{Branch: o.From})
-		if result.BranchCreated = err == nil; err != nil && !errors.Is(err, ErrExist) {
-			return LoadResult{}, err
-		}
-	}
-	outcome, err := g.writes.Write(ctx, req, l.Run)
-	if err != nil {
-		return LoadResult{}, err
-	}
-	result.Written = writtenOf(outcome)
-	return result, nil
-}
-
-// read parses the sources, and under an idempotency key also hashes them.
-func (g *Graph) read(ctx context.Context, base *manifest.Snapshot, sources []Source, o LoadOptions, elsewhere bool) (_ *load.Load, fingerprint string, _ error) {
-	files := make([]datafile.Source, len(sources))
-	var digests []hash.Hash
-	budget := datafile.NewBudget(o.MaxBytes)
+	files, budget := make([]datafile.Source, len(sources)), datafile.NewBudget(o.MaxBytes)
 	for i, s := range sources {
 		if s.Reader == nil {
-			return nil, "", invalid("source %d, %q, has no reader", i+1, s.Name)
+			return LoadResult{}, invalid("source %d, %q, has no reader", i+1, s.Name)
 		}
 		files[i] = datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type, Budget: budget}
-		if o.IdempotencyKey != "" {
-			digests = append(digests, sha256.New())
-			files[i].Reader = io.TeeReader(s.Reader, digests[i])
-		}
 	}
-	l, err := load.Read(ctx, base, files, load.Options{
-		Mode: load.Mode(o.Mode), DryRun: o.DryRun, Elsewhere: elsewhere, Files: datafile.Options(o.Files), Embedder: g.embedder(),
-	})
-	if err != nil {
-		return nil, "", err
-	}
-	// Stored keys hold this, so an option that is added must leave it alone while unset.
-	f := o.Files
-	fingerprint = fmt.Sprintf("%s %v %q %q %q %q %q %q %t %t",
-		o.Mode, l.Counts(), f.Rename, f.Encoding, f.Delimiter, f.DateOrder, f.Decimal, f.Null, f.TruncateTimes, f.RawText)
-	for _, digest := range digests {
-		fingerprint += fmt.Sprintf(" %x", digest.Sum(nil))
-	}
-	return l, fingerprint, nil
+	done, err := g.engine.Load(ctx, o.write(), files, exec.LoadOptions{Mode: string(o.Mode), From: o.From, DryRun: o.DryRun, Files: datafile.Options(o.Files)})
+	return LoadResult{Written(done.Written), done.Rows, done.BranchCreated}, public(err)
 }

@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec/merge"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/manifest"
-	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Side is one of the two branches of a merge.
@@ -57,43 +56,15 @@ type MergeResult struct {
 // [*MergeConflictError] and publishes nothing.
 func (g *Graph) Merge(ctx context.Context, source string, opts *MergeOptions) (MergeResult, error) {
 	o := orZero(opts)
-	req, err := g.request(recovery.BranchMerge, o.WriteOptions)
-	if err != nil {
+	if err := g.writable(); err != nil {
 		return MergeResult{}, err
-	}
-	how := merge.Options{Source: manifest.Lineage(source), Prefer: merge.Side(o.Prefer), ByProperty: o.ByProperty, DryRun: o.DryRun}
-	if how.Source == req.Branch {
-		return MergeResult{}, invalid("branch %s cannot be merged into itself", manifest.BranchName(req.Branch))
 	}
 	if o.Prefer != "" && o.Prefer != Ours && o.Prefer != Theirs {
 		return MergeResult{}, invalid("%q is not a side: prefer ours or theirs", o.Prefer)
 	}
-	if req.Tables, err = g.allTables(ctx, req.Branch); err != nil {
-		return MergeResult{}, public(err)
-	}
-	var r merge.Result
-	req.DryRun, req.Result, req.Fingerprint = o.DryRun, &r, fmt.Sprintf("%q %q %t", how.Source, how.Prefer, how.ByProperty)
-	outcome, err := g.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) (err error) {
-		r, err = merge.Run(ctx, attempt, how)
-		return err
-	})
-	if err != nil {
-		return MergeResult{}, public(err)
-	}
-	return MergeResult{writtenOf(outcome), MergeOutcome(r.Outcome), r.Base, r.Source, r.Inserted, r.Updated, r.Deleted}, nil
-}
-
-// allTables returns the keys to queue for, for a write that any other would undo.
-func (g *Graph) allTables(ctx context.Context, branch string) ([]string, error) {
-	s, err := g.m.Known(ctx, branch)
-	if err != nil {
-		return nil, err
-	}
-	var keys []string
-	for _, pin := range s.Pins() {
-		keys = append(keys, pin.Key)
-	}
-	return keys, nil
+	how := exec.MergeOptions{Source: manifest.Lineage(source), Prefer: exec.MergeSide(o.Prefer), ByProperty: o.ByProperty, DryRun: o.DryRun}
+	r, err := g.engine.Merge(ctx, o.write(), how)
+	return MergeResult{Written(r.Written), MergeOutcome(r.Outcome), r.Base, r.Source, r.Inserted, r.Updated, r.Deleted}, public(err)
 }
 
 // ConflictKind is a way in which two branches disagree.
@@ -144,7 +115,7 @@ func (e *MergeConflictError) Error() string {
 // Unwrap returns [ErrConflict].
 func (e *MergeConflictError) Unwrap() error { return ErrConflict }
 
-func mergeConflicts(e *merge.ConflictError) *MergeConflictError {
+func mergeConflicts(e *exec.MergeConflictError) *MergeConflictError {
 	conflicts := make([]MergeConflict, len(e.Conflicts))
 	for i, c := range e.Conflicts {
 		conflicts[i] = MergeConflict{

@@ -8,13 +8,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/embedding"
-	"github.com/omnigraph-go/omnigraph/internal/exec"
-	"github.com/omnigraph-go/omnigraph/internal/exec/query"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/exec"
 )
 
 // Query is a read or a mutation, in the .gq language, with its parameters. A
@@ -40,29 +34,6 @@ type QueryOptions struct {
 	Profile bool
 
 	_ growable
-}
-
-// compiledQuery is the cache key of a query's checked form.
-type compiledQuery struct {
-	cat          *catalog.Catalog
-	source, name string
-}
-
-func (g *Graph) compile(ctx context.Context, cat *catalog.Catalog, q Query, mutation bool) (*ir.Query, ir.Args, error) {
-	compiled, err := cache.Get(ctx, g.m.Cache(), compiledQuery{cat, q.Source, q.Name}, func() (*ir.Query, int64, error) {
-		compiled, err := compiler.Query(cat, q.File, q.Source, q.Name)
-		return compiled, 4<<10 + 2*int64(len(q.Source)), err
-	})
-	switch {
-	case err != nil:
-		return nil, ir.Args{}, err
-	case mutation && compiled.Read != nil:
-		return nil, ir.Args{}, invalid("query %s is a read: run it with query, not mutate", compiled.Name)
-	case !mutation && compiled.Read == nil:
-		return nil, ir.Args{}, invalid("query %s is a mutation: run it with mutate, not query", compiled.Name)
-	}
-	args, err := compiled.Bind(q.Params)
-	return compiled, args, err
 }
 
 // Query runs a read on a state of the graph. It is [Graph.Snapshot] and then
@@ -102,43 +73,23 @@ func (h headRead) start(last *Snapshot, cause error) (*Rows, error) {
 
 // Query plans a read. The work is done, under ctx, while the rows are read.
 func (s *Snapshot) Query(ctx context.Context, q Query, opts *QueryOptions) (*Rows, error) {
-	view, err := exec.View(ctx, s.s)
-	if err != nil {
-		return nil, s.readError(err)
-	}
-	compiled, args, err := s.g.compile(ctx, view.Catalog(), q, false)
-	if err != nil {
-		return nil, public(err)
-	}
 	o := orZero(opts)
-	result, err := query.Run(ctx, view, compiled, args, query.Options{MemoryLimit: o.MemoryLimit, Profile: o.Profile, Embed: s.g.embedQuery})
+	result, err := s.g.engine.Query(ctx, s.s, exec.Statement(q), exec.QueryOptions{MemoryLimit: o.MemoryLimit, Profile: o.Profile})
 	if err != nil {
 		return nil, s.readError(err)
 	}
-	return &Rows{s: s, name: compiled.Name, result: result}, nil
-}
-
-func (g *Graph) embedQuery(ctx context.Context, p *catalog.Property, text string) ([]float32, error) {
-	if text == "" {
-		return nil, invalid("nearest cannot search %s for an empty text", p.Name)
-	}
-	vectors, err := exec.Embed(ctx, g.embedder(), p, []string{text}, embedding.Query)
-	if err != nil {
-		return nil, err
-	}
-	return vectors[0], nil
+	return &Rows{s: s, result: result}, nil
 }
 
 // Rows is the result of a read, for one goroutine to go through once. It needs no closing.
 type Rows struct {
 	s      *Snapshot
-	name   string
-	result *query.Result
+	result *exec.Result
 	again  headRead // the zero value if the snapshot was the caller's choice
 }
 
 // Name returns the name of the query.
-func (r *Rows) Name() string { return r.name }
+func (r *Rows) Name() string { return r.result.Name() }
 
 // Snapshot returns the state of the graph that is read.
 func (r *Rows) Snapshot() *Snapshot { return r.s }
@@ -160,16 +111,16 @@ func (r *Rows) Columns() []string {
 // An error ends the sequence, and leaving the loop stops the read.
 func (r *Rows) Batches() iter.Seq2[arrow.RecordBatch, error] {
 	return func(yield func(arrow.RecordBatch, error) bool) {
-		if err := r.each(true, func(part query.Part) bool { return yield(part.Batch, nil) }); err != nil {
+		if err := r.each(true, func(part exec.Part) bool { return yield(part.Batch, nil) }); err != nil {
 			yield(nil, err)
 		}
 	}
 }
 
 // each runs the read. It returns nil once yield has returned false.
-func (r *Rows) each(batches bool, yield func(query.Part) bool) error {
+func (r *Rows) each(batches bool, yield func(exec.Part) bool) error {
 	started, wanted := false, true
-	err := r.result.Each(batches, func(part query.Part) bool {
+	err := r.result.Each(batches, func(part exec.Part) bool {
 		started, wanted = true, yield(part)
 		return wanted
 	})
@@ -192,7 +143,7 @@ func (r *Rows) each(batches bool, yield func(query.Part) bool) error {
 
 // QueryPlan says how a read runs, as text or as JSON. Both are for people: their
 // form may change from one release to the next.
-type QueryPlan struct{ tree *query.Plan }
+type QueryPlan struct{ tree *exec.Plan }
 
 // Plan returns the read's plan, which does not need the rows to have been read.
 // With [QueryOptions.Profile] it also tells what reading them has done so far.

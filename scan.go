@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec/query"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
@@ -17,7 +17,7 @@ import (
 // [time.Time] in UTC for Date and DateTime, []any for a list, and []float32 for a Vector.
 func (r *Rows) Values() iter.Seq2[[]any, error] {
 	return func(yield func([]any, error) bool) {
-		err := r.each(false, func(part query.Part) bool {
+		err := r.each(false, func(part exec.Part) bool {
 			for _, row := range part.Rows {
 				for c, v := range row {
 					row[c] = goValue(v)

@@ -6,11 +6,9 @@ import (
 	"fmt"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/exec/evolve"
-	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
-	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // SchemaOptions describes a schema change.
@@ -89,38 +87,19 @@ type SchemaResult struct {
 // AllowDataLoss asks for fails, the error comes with a result that has the commit.
 func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOptions) (SchemaResult, error) {
 	o := orZero(opts)
-	req, err := g.request(recovery.SchemaApply, WriteOptions{Actor: o.Actor})
-	if err != nil {
+	if err := g.writable(); err != nil {
 		return SchemaResult{}, err
 	}
 	next, err := compiler.Schema(o.File, schema)
-	if err == nil {
-		req.Tables, err = g.allTables(ctx, "")
-	}
 	if err != nil {
 		return SchemaResult{}, public(err)
 	}
-	var plan *migrate.Plan
-	outcome, err := g.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) (err error) {
-		plan, err = evolve.Run(ctx, attempt, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
-		return err
-	})
-	if err != nil {
-		return SchemaResult{}, public(err)
-	}
-	result := SchemaResult{schemaPlanOf(plan), outcome.Commit.ID, outcome.Snapshot.Version()}
-	if err := g.m.ClearSchemaLock(ctx); err != nil {
-		g.opts.Logger.WarnContext(ctx, "could not clear the lock of an earlier schema change", "error", err)
-	}
-	if !o.AllowDataLoss {
-		return result, nil
-	}
-	erased, err := evolve.Erased(ctx, g.m, plan)
-	if err == nil && len(erased) > 0 {
-		_, err = upkeep.Cleanup(ctx, g.writes, upkeep.CleanupOptions{Erase: erased, Grace: defaultGrace})
+	done, err := g.engine.ApplySchema(ctx, exec.Write{Actor: o.Actor}, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
+	if err = public(err); done.Plan == nil {
+		return SchemaResult{}, err
 	}
 	if err != nil {
-		err = fmt.Errorf("the schema is changed, in commit %s, but past commits may still hold what it dropped; `omnigraph cleanup --keep 1` removes them: %w", result.Commit, public(err))
+		err = fmt.Errorf("the schema is changed, in commit %s, but past commits may still hold what it dropped; `omnigraph cleanup --keep 1` removes them: %w", done.Commit, err)
 	}
-	return result, err
+	return SchemaResult{schemaPlanOf(done.Plan), done.Commit, done.Version}, err
 }

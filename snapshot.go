@@ -3,13 +3,9 @@ package omnigraph
 import (
 	"context"
 	"errors"
-	"fmt"
-	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec"
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -36,45 +32,11 @@ type Snapshot struct {
 
 // Snapshot returns a state of the graph.
 func (g *Graph) Snapshot(ctx context.Context, at At) (*Snapshot, error) {
-	s, err := g.resolve(ctx, at, g.m.WatchedHead)
+	s, err := g.engine.Snapshot(ctx, exec.At(at))
 	if err != nil {
 		return nil, public(err)
 	}
 	return &Snapshot{g, s}, nil
-}
-
-// headFinder is one of the manifest's ways to a branch's newest snapshot, which
-// differ in what they cost and promise.
-type headFinder func(ctx context.Context, branch string) (*manifest.Snapshot, error)
-
-func (g *Graph) resolve(ctx context.Context, at At, newest headFinder) (*manifest.Snapshot, error) {
-	branch := manifest.Lineage(at.Branch)
-	switch {
-	case at.Commit != "" && at.Version != 0:
-		return nil, invalid("name a commit or a version, not both")
-	case at.Version != 0:
-		return g.m.At(ctx, branch, at.Version)
-	case at.Commit == "":
-		return newest(ctx, branch)
-	case at.Branch == "":
-		c, err := g.m.FindCommit(ctx, at.Commit)
-		if err != nil {
-			return nil, err
-		}
-		return g.m.AtCommit(ctx, c)
-	}
-	head, err := g.m.Head(ctx, branch)
-	if err != nil {
-		return nil, err
-	}
-	c, found, err := head.Find(ctx, at.Commit)
-	if err == nil && !found {
-		err = fault.New(fault.NotFound, "commit %q is not in the history of branch %s", at.Commit, at.Branch)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return g.m.AtCommit(ctx, c)
 }
 
 // Branch returns the branch that the snapshot was published on.
@@ -122,35 +84,4 @@ func (s *Snapshot) readError(err error) error {
 		return fault.New(fault.Gone, "%s is gone, in part or whole: cleanup or a branch deletion has removed its files, or else see `omnigraph verify`: %w", s.s, err)
 	}
 	return public(err)
-}
-
-// entity returns the view and the type with a name.
-func (s *Snapshot) entity(ctx context.Context, name string) (*table.View, *catalog.Entity, error) {
-	view, err := exec.View(ctx, s.s)
-	if err != nil {
-		return nil, nil, s.readError(err)
-	}
-	named := entitiesNamed(view.Catalog(), name)
-	switch len(named) {
-	case 0:
-		return nil, nil, noType(name)
-	case 1:
-		return view, named[0], nil
-	default:
-		return nil, nil, invalid("%s is both a node type and an edge type: say %s or %s", name, named[0].Key(), named[1].Key())
-	}
-}
-
-// entitiesNamed returns the types that a name or a table key stands for.
-func entitiesNamed(cat *catalog.Catalog, name string) (named []*catalog.Entity) {
-	for _, e := range cat.Entities() {
-		if name == e.Name || strings.Contains(name, ":") && name == e.Key() {
-			named = append(named, e)
-		}
-	}
-	return named
-}
-
-func noType(name string) error {
-	return fault.Mark(fault.NotFound, fmt.Errorf("the schema has no type %q: see `omnigraph schema show`", name))
 }

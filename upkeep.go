@@ -1,15 +1,13 @@
 package omnigraph
 
 import (
-	"cmp"
 	"context"
 	"time"
 
-	"github.com/omnigraph-go/omnigraph/internal/exec"
-	"github.com/omnigraph-go/omnigraph/internal/exec/upkeep"
+	"github.com/omnigraph-go/omnigraph/exec"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
-	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // OptimizeOptions describes a run of [Graph.Optimize].
@@ -39,16 +37,11 @@ type Optimized struct {
 // in shape as they go, so it is worth running only after many deletes or updates.
 func (g *Graph) Optimize(ctx context.Context, opts *OptimizeOptions) ([]Optimized, error) {
 	o := orZero(opts)
-	req, err := g.request(recovery.Optimize, WriteOptions{Branch: o.Branch, Actor: o.Actor})
-	if err != nil {
+	if err := g.writable(); err != nil {
 		return nil, err
 	}
-	effort := table.Optimize
-	if o.IndexesOnly {
-		effort = table.Build
-	}
-	done, err := upkeep.Optimize(ctx, g.writes, upkeep.Options{Branch: req.Branch, Actor: o.Actor, Effort: effort, Progress: o.Progress})
-	return convert(done, func(t upkeep.Optimized) Optimized {
+	done, err := g.engine.Optimize(ctx, exec.Write{Branch: o.Branch, Actor: o.Actor}, exec.OptimizeOptions{IndexesOnly: o.IndexesOnly, Progress: o.Progress})
+	return convert(done, func(t exec.Optimized) Optimized {
 		return Optimized{t.Key, t.FragmentsRemoved, t.FragmentsAdded, t.Committed, t.Drifted, t.Pinned, t.Head}
 	}), public(err)
 }
@@ -72,27 +65,20 @@ type Index struct {
 
 // Indexes lists the indexes of every table.
 func (s *Snapshot) Indexes(ctx context.Context) ([]Index, error) {
-	view, err := exec.View(ctx, s.s)
-	if err != nil {
-		return nil, s.readError(err)
-	}
 	var all []Index
-	for _, e := range view.Catalog().Entities() {
-		status, err := view.Status(ctx, e)
-		if err != nil {
-			return nil, s.readError(err)
-		}
+	err := s.g.engine.Indexes(ctx, s.s, func(e *catalog.Entity, status table.Status) {
 		for _, ix := range status.Indexes {
 			all = append(all, Index{e.Key(), string(ix.Kind), ix.Column, ix.Segments, ix.Covered, status.Rows, ix.Bytes, ix.Stale})
 		}
 		for _, name := range status.Others {
 			all = append(all, Index{Table: e.Key(), Kind: "other", Column: name, Rows: status.Rows})
 		}
+	})
+	if err != nil {
+		return nil, s.readError(err)
 	}
 	return all, nil
 }
-
-const defaultGrace = 24 * time.Hour
 
 // CleanupOptions says what history to let go of. At least one of Keep and
 // OlderThan must be set, and a commit goes only if both allow it.
@@ -128,8 +114,8 @@ func (g *Graph) Cleanup(ctx context.Context, opts CleanupOptions) ([]Cleaned, er
 	if err := g.writable(); err != nil && !opts.DryRun {
 		return nil, err
 	}
-	done, err := upkeep.Cleanup(ctx, g.writes, upkeep.CleanupOptions{Keep: opts.Keep, OlderThan: opts.OlderThan, Grace: cmp.Or(opts.Grace, defaultGrace), DryRun: opts.DryRun})
-	return convert(done, func(c upkeep.Cleaned) Cleaned { return Cleaned{c.Key, c.Versions, c.Files, c.Bytes} }), public(err)
+	done, err := g.engine.Cleanup(ctx, exec.CleanupOptions{Keep: opts.Keep, OlderThan: opts.OlderThan, Grace: opts.Grace, DryRun: opts.DryRun})
+	return convert(done, func(c exec.Cleaned) Cleaned { return Cleaned{c.Key, c.Versions, c.Files, c.Bytes} }), public(err)
 }
 
 // Recover finishes or undoes every write in flight, without waiting to see
@@ -140,7 +126,7 @@ func (g *Graph) Recover(ctx context.Context) (int, error) {
 	if err := g.writable(); err != nil {
 		return 0, err
 	}
-	n, err := g.writes.Sweep(ctx, true)
+	n, err := g.engine.Recover(ctx, true)
 	return n, public(err)
 }
 
@@ -180,11 +166,11 @@ func (g *Graph) Repair(ctx context.Context, opts *RepairOptions) ([]Repaired, er
 	if o.Force && o.Discard || (o.Force || o.Discard) && !o.Confirm {
 		return nil, invalid("force and discard each need confirm, and exclude one another")
 	}
-	if _, err := g.Recover(ctx); err != nil {
+	if err := g.writable(); err != nil {
 		return nil, err
 	}
-	done, err := upkeep.Repair(ctx, g.writes, upkeep.RepairOptions{Branch: manifest.Lineage(o.Branch), Confirm: o.Confirm, Force: o.Force, Discard: o.Discard})
-	return convert(done, func(r upkeep.Repaired) Repaired {
+	done, err := g.engine.Repair(ctx, exec.RepairOptions{Branch: manifest.Lineage(o.Branch), Confirm: o.Confirm, Force: o.Force, Discard: o.Discard})
+	return convert(done, func(r exec.Repaired) Repaired {
 		return Repaired{r.Key, r.Pinned, r.Head, r.Classification, r.Action, r.Operations, r.Err}
 	}), public(err)
 }
@@ -217,24 +203,13 @@ type Problem struct {
 // pins, files, row counts, keys, constraints, endpoints and lineage, and writes nothing.
 // The damage that it finds is in the result, and is no error.
 func (g *Graph) Verify(ctx context.Context, opts *VerifyOptions) (Verification, error) {
-	branches := orZero(opts).Branches
 	// A handle of its own, so that nothing is taken from a cache.
 	fresh, err := Open(ctx, "", &Options{ReadOnly: true, Store: g.m.Store(), CacheBytes: g.opts.CacheBytes})
 	if err != nil {
 		return Verification{}, err
 	}
-	heads := make([]*manifest.Snapshot, len(branches))
-	for i := 0; i < len(branches) && err == nil; i++ {
-		heads[i], err = fresh.m.Head(ctx, manifest.Lineage(branches[i]))
-	}
-	if len(branches) == 0 {
-		heads, err = fresh.m.Heads(ctx)
-	}
-	if err != nil {
-		return Verification{}, public(err)
-	}
-	v, err := upkeep.Verify(ctx, fresh.writes, heads)
-	return Verification{v.Branches, v.Tables, v.Rows, v.InFlight, convert(v.Problems, func(p upkeep.Problem) Problem {
+	v, err := fresh.engine.Verify(ctx, orZero(opts).Branches)
+	return Verification{v.Branches, v.Tables, v.Rows, v.InFlight, convert(v.Problems, func(p exec.Problem) Problem {
 		return Problem{manifest.BranchName(p.Branch), p.Table, p.Check, p.Message}
 	})}, public(err)
 }

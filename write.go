@@ -2,17 +2,8 @@ package omnigraph
 
 import (
 	"context"
-	"fmt"
-	"strings"
 
-	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/exec"
-	"github.com/omnigraph-go/omnigraph/internal/exec/mutate"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
-	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
-	"github.com/omnigraph-go/omnigraph/manifest"
-	"github.com/omnigraph-go/omnigraph/recovery"
+	"github.com/omnigraph-go/omnigraph/exec"
 )
 
 // WriteOptions are what every kind of write takes.
@@ -41,18 +32,9 @@ type Written struct {
 	Replayed bool
 }
 
-// request checks the options of a write and starts its description.
-func (g *Graph) request(kind recovery.Kind, o WriteOptions) (*recovery.Request, error) {
-	if err := g.writable(); err != nil {
-		return nil, err
-	}
-	if strings.HasPrefix(o.Actor, "omnigraph:") {
-		return nil, invalid("the actor %q is reserved: those that begin with \"omnigraph:\" mark the system's own commits", o.Actor)
-	}
-	return &recovery.Request{Kind: kind, Branch: manifest.Lineage(o.Branch), Actor: o.Actor, IfCommit: o.IfCommit, Key: o.IdempotencyKey}, nil
+func (o WriteOptions) write() exec.Write {
+	return exec.Write{Branch: o.Branch, Actor: o.Actor, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey}
 }
-
-func writtenOf(o recovery.Outcome) Written { return Written{o.Commit.ID, o.Replayed} }
 
 // MutateResult is what a mutation did.
 type MutateResult struct {
@@ -66,79 +48,9 @@ type MutateResult struct {
 
 // Mutate runs a query's inserts and updates, or its deletes, as one commit.
 func (g *Graph) Mutate(ctx context.Context, q Query, opts *WriteOptions) (MutateResult, error) {
-	result, err := g.mutate(ctx, q, orZero(opts))
-	return result, public(err)
-}
-
-func (g *Graph) mutate(ctx context.Context, q Query, o WriteOptions) (MutateResult, error) {
-	req, err := g.request(recovery.Mutation, o)
-	if err != nil {
+	if err := g.writable(); err != nil {
 		return MutateResult{}, err
 	}
-	// What no schema could cure is refused before any I/O.
-	if _, err := cache.Get(ctx, g.m.Cache(), compiledQuery{nil, q.Source, q.Name}, func() (bool, int64, error) {
-		return true, int64(len(q.Source)), compiler.CheckForm(q.File, q.Source, q.Name)
-	}); err != nil {
-		return MutateResult{}, err
-	}
-	// The schema seldom changes, so the one seen last serves until an attempt finds another.
-	p := &preparedMutation{g: g, q: q}
-	if err := p.on(ctx, g.m.Known, req.Branch); err != nil {
-		if err := p.on(ctx, g.m.Head, req.Branch); err != nil {
-			return MutateResult{}, err
-		}
-	}
-	if err := p.Embed(ctx, g.embedder()); err != nil {
-		return MutateResult{}, err
-	}
-	var counts mutate.Counts
-	req.Tables, req.Cheap, req.Result = mutate.Tables(p.cat, p.Query), true, &counts
-	if req.Key != "" {
-		req.Fingerprint = fmt.Sprintf("%q %q %s", q.Source, p.Query.Name, value.AppendJSON(nil, p.Args.Values))
-	}
-	outcome, err := g.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) error {
-		before := p.cat
-		err := p.prepare(ctx, attempt.Base)
-		if err == nil && p.cat != before {
-			err = p.Embed(ctx, g.embedder())
-		}
-		if err == nil {
-			counts, err = p.Run(ctx, attempt)
-		}
-		return err
-	})
-	if err != nil {
-		return MutateResult{}, err
-	}
-	if view, err := exec.View(ctx, outcome.Snapshot); err == nil && view.Warm(ctx) {
-		_, _ = g.m.WatchedHead(ctx, req.Branch) // which spares the next read its look at the store
-	}
-	return MutateResult{writtenOf(outcome), p.Query.Name, counts.Nodes, counts.Edges}, nil
-}
-
-// preparedMutation is a mutation compiled against the schema of some snapshot.
-type preparedMutation struct {
-	mutate.Mutation
-	g   *Graph
-	q   Query
-	cat *catalog.Catalog
-}
-
-func (p *preparedMutation) on(ctx context.Context, find headFinder, branch string) error {
-	s, err := find(ctx, branch)
-	if err != nil {
-		return err
-	}
-	return p.prepare(ctx, s)
-}
-
-func (p *preparedMutation) prepare(ctx context.Context, s *manifest.Snapshot) error {
-	cat, err := s.Catalog(ctx)
-	if err != nil || cat == p.cat {
-		return err
-	}
-	if p.Query, p.Args, err = p.g.compile(ctx, cat, p.q, true); err == nil {
-		p.cat = cat
-	}
-	return err
+	done, err := g.engine.Mutate(ctx, orZero(opts).write(), exec.Statement(q))
+	return MutateResult{Written(done.Written), done.Name, done.Nodes, done.Edges}, public(err)
 }

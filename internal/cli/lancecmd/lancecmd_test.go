@@ -17,7 +17,7 @@ import (
 )
 
 // branches is a dataset that pylance wrote.
-const branches = "../../../internal/lance/dataset/testdata/branches"
+const branches = "../../lance/dataset/testdata/branches"
 
 func run(t *testing.T, args ...string) (string, error) {
 	var out strings.Builder

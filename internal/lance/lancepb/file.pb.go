@@ -582,7 +582,7 @@ const file_file_proto_rawDesc = "" +
 	"\bencoding\x18\x01 \x01(\v2%.omnigraph.lance.Encoding.DescriptionR\bencoding\x1a>\n" +
 	"\vDescription\x12\x19\n" +
 	"\btype_url\x18\x01 \x01(\tR\atypeUrl\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05valueB4Z2github.com/omnigraph-go/omnigraph/internal/lancepbb\x06proto3"
+	"\x05value\x18\x02 \x01(\fR\x05valueB:Z8github.com/omnigraph-go/omnigraph/internal/lance/lancepbb\x06proto3"
 
 var (
 	file_file_proto_rawDescOnce sync.Once

@@ -1227,7 +1227,7 @@ const file_table_proto_rawDesc = "" +
 	"\b_versionB\r\n" +
 	"\v_created_atB\n" +
 	"\n" +
-	"\b_base_idB4Z2github.com/omnigraph-go/omnigraph/internal/lancepbb\x06proto3"
+	"\b_base_idB:Z8github.com/omnigraph-go/omnigraph/internal/lance/lancepbb\x06proto3"
 
 var (
 	file_table_proto_rawDescOnce sync.Once

@@ -1264,7 +1264,7 @@ const file_transaction_proto_rawDesc = "" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\v\n" +
-	"\toperationB4Z2github.com/omnigraph-go/omnigraph/internal/lancepbb\x06proto3"
+	"\toperationB:Z8github.com/omnigraph-go/omnigraph/internal/lance/lancepbb\x06proto3"
 
 var (
 	file_transaction_proto_rawDescOnce sync.Once

@@ -874,7 +874,7 @@ const file_arraypb_array_proto_rawDesc = "" +
 	"\x06binary\x18\x01 \x01(\v2$.omnigraph.lance.array.ArrayEncodingR\x06binary\x12!\n" +
 	"\fsymbol_table\x18\x02 \x01(\fR\vsymbolTable\"E\n" +
 	"\fPackedStruct\x125\n" +
-	"\x06buffer\x18\x02 \x01(\v2\x1d.omnigraph.lance.array.BufferR\x06bufferB<Z:github.com/omnigraph-go/omnigraph/internal/lancepb/arraypbb\x06proto3"
+	"\x06buffer\x18\x02 \x01(\v2\x1d.omnigraph.lance.array.BufferR\x06bufferBBZ@github.com/omnigraph-go/omnigraph/internal/lance/lancepb/arraypbb\x06proto3"
 
 var (
 	file_arraypb_array_proto_rawDescOnce sync.Once

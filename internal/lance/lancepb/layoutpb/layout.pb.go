@@ -1545,7 +1545,7 @@ const file_layoutpb_layout_proto_rawDesc = "" +
 	"\rNULLABLE_ITEM\x10\x03\x12\x11\n" +
 	"\rNULLABLE_LIST\x10\x04\x12\x12\n" +
 	"\x0eEMPTYABLE_LIST\x10\x05\x12\x1b\n" +
-	"\x17NULLABLE_EMPTYABLE_LIST\x10\x06B=Z;github.com/omnigraph-go/omnigraph/internal/lancepb/layoutpbb\x06proto3"
+	"\x17NULLABLE_EMPTYABLE_LIST\x10\x06BCZAgithub.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpbb\x06proto3"
 
 var (
 	file_layoutpb_layout_proto_rawDescOnce sync.Once

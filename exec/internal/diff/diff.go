@@ -1,0 +1,235 @@
+// Package diff finds the rows that differ between two snapshots, by ID.
+//
+// Versions of a table share most of their fragments, even across branches, and a
+// row that is live in a shared fragment on both sides is the same row. Only the
+// others are read, so the cost follows the change and not the table, unless one
+// side has been compacted since. Memory is bounded either way.
+package diff
+
+import (
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/RoaringBitmap/roaring/v2"
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/table"
+)
+
+// Side is one table in one snapshot. The zero value is a type that the snapshot lacks.
+type Side struct {
+	Entity *catalog.Entity
+	View   *table.View
+	Data   *dataset.Dataset
+}
+
+// SideOf returns the table with a key.
+func SideOf(ctx context.Context, view *table.View, key string) (Side, error) {
+	e := view.Catalog().Table(key)
+	if e == nil {
+		return Side{}, nil
+	}
+	t, err := view.Table(ctx, e)
+	if err != nil {
+		return Side{}, err
+	}
+	return Side{e, view, t.Dataset()}, nil
+}
+
+// Row is one row of a batch that has its entity's columns. The zero value is no row.
+type Row struct {
+	Batch arrow.RecordBatch
+	Index int
+	RowID uint64
+}
+
+// Exists reports whether there is a row.
+func (r Row) Exists() bool { return r.Batch != nil }
+
+// Values returns the row's values, or nil.
+func (r Row) Values() []any {
+	if !r.Exists() {
+		return nil
+	}
+	return access.Values(r.Batch, r.Index)
+}
+
+// Change is one ID's row on each side. They are not equal.
+type Change struct {
+	ID            string
+	Before, After Row
+}
+
+// Changes yields the changes from one side to the other, a bounded number at a
+// time: inserts and updates, then deletes. The order is the same on every run.
+func Changes(ctx context.Context, from, to Side) iter.Seq2[[]Change, error] {
+	return func(yield func([]Change, error) bool) {
+		for _, pass := range []struct {
+			side, other Side
+			compare     func(context.Context, Side, Side, []uint64) ([]Change, error)
+		}{{to, from, written}, {from, to, deleted}} {
+			for rows, err := range unshared(ctx, pass.side, pass.other) {
+				var changes []Change
+				if err == nil {
+					changes, err = pass.compare(ctx, from, to, rows)
+				}
+				if (err != nil || len(changes) > 0) && !yield(changes, err) || err != nil {
+					return
+				}
+			}
+		}
+	}
+}
+
+// unshared yields the live rows of a side that are not live in the same fragment of the other.
+func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] {
+	return func(yield func([]uint64, error) bool) {
+		if side.Data == nil {
+			return
+		}
+		twins := map[string]*dataset.Fragment{}
+		if other.Data != nil {
+			for _, f := range other.Data.Fragments() {
+				twins[f.Key()] = f
+			}
+		}
+		limit := access.ChunkRows(side.Entity)
+		var rows []uint64
+		for _, f := range side.Data.Fragments() {
+			twin := twins[f.Key()]
+			if twin != nil && !sameColumns(side, other, f, twin) {
+				twin = nil
+			}
+			offsets, err := unsharedOffsets(ctx, f, twin)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for next := offsets.Iterator(); next.HasNext(); {
+				if rows = append(rows, f.RowID(int(next.Next()))); len(rows) == limit {
+					if !yield(rows, nil) {
+						return
+					}
+					rows = nil
+				}
+			}
+		}
+		if len(rows) > 0 {
+			yield(rows, nil)
+		}
+	}
+}
+
+// sameColumns reports whether two sides read a shared fragment alike. They do
+// not if a schema change has dropped or renamed a column that it stores.
+func sameColumns(a, b Side, inA, inB *dataset.Fragment) bool {
+	if a.Entity == b.Entity && a.Data.Schema() == b.Data.Schema() {
+		return true
+	}
+	return !slices.ContainsFunc(slices.Concat(a.Entity.Columns, b.Entity.Columns), func(p *catalog.Property) bool {
+		return a.Data.ColumnKey(inA, p.Name) != b.Data.ColumnKey(inB, p.Name)
+	})
+}
+
+func unsharedOffsets(ctx context.Context, f, twin *dataset.Fragment) (*roaring.Bitmap, error) {
+	offsets := roaring.New()
+	switch {
+	case twin == nil:
+		offsets.AddRange(0, uint64(f.Len()))
+	case twin.NumDeleted() == 0 || twin.DeletedKey() == f.DeletedKey():
+		return offsets, nil
+	default:
+		gone, err := twin.Deleted(ctx)
+		if err != nil {
+			return nil, err
+		}
+		offsets.Or(gone)
+	}
+	gone, err := f.Deleted(ctx)
+	if gone != nil {
+		offsets.AndNot(gone)
+	}
+	return offsets, err
+}
+
+// written compares rows of the later side with their namesakes.
+func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
+	batch, err := to.Data.Take(ctx, rows, access.WholeRows(to.Entity))
+	if err != nil {
+		return nil, err
+	}
+	ids := batch.Column(catalog.IDColumn)
+	before, err := from.Rows(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	var changes []Change
+	equal := Equality(from.Entity, to.Entity)
+	for i, row := range rows {
+		if after := (Row{batch, i, row}); !equal(before[i], after) {
+			changes = append(changes, Change{ids.ValueStr(i), before[i], after})
+		}
+	}
+	return changes, nil
+}
+
+// deleted finds the rows of the earlier side that have no namesake.
+func deleted(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
+	if to.Data != nil {
+		ids, err := from.Data.Take(ctx, rows, &dataset.ReadOptions{Columns: []string{"id"}})
+		if err != nil {
+			return nil, err
+		}
+		kept, err := access.RowsOf(ctx, to.View, to.Entity, ids.Column(0))
+		if err != nil {
+			return nil, err
+		}
+		var gone []uint64
+		for i, row := range rows {
+			if kept[i] == access.NoRow {
+				gone = append(gone, row)
+			}
+		}
+		if rows = gone; len(rows) == 0 {
+			return nil, nil
+		}
+	}
+	batch, err := from.Data.Take(ctx, rows, access.WholeRows(from.Entity))
+	if err != nil {
+		return nil, err
+	}
+	changes := make([]Change, len(rows))
+	for i, row := range rows {
+		changes[i] = Change{ID: batch.Column(catalog.IDColumn).ValueStr(i), Before: Row{batch, i, row}}
+	}
+	return changes, nil
+}
+
+// Rows returns the side's row for each ID.
+func (s Side) Rows(ctx context.Context, ids arrow.Array) ([]Row, error) {
+	found := make([]Row, ids.Len())
+	if s.Data == nil {
+		return found, nil
+	}
+	rows, err := access.RowsOf(ctx, s.View, s.Entity, ids)
+	present := slices.DeleteFunc(slices.Clone(rows), func(row uint64) bool { return row == access.NoRow })
+	if err != nil || len(present) == 0 {
+		return found, err
+	}
+	batch, err := s.Data.Take(ctx, present, access.WholeRows(s.Entity))
+	if err != nil {
+		return nil, err
+	}
+	next := 0
+	for i, row := range rows {
+		if row != access.NoRow {
+			found[i] = Row{batch, next, row}
+			next++
+		}
+	}
+	return found, nil
+}

@@ -1,0 +1,194 @@
+// Package load streams data files into a graph as one write.
+//
+// The files are read once, before the write queues for anything: rows go to
+// data files as they are parsed, and only IDs are looked at again. If the write
+// loses a race, the next attempt takes the same files.
+package load
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/datafile"
+	"github.com/omnigraph-go/omnigraph/internal/embedding"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/table"
+	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
+)
+
+// Mode says what becomes of the rows that are there.
+type Mode string
+
+// The modes.
+const (
+	Append    Mode = "append"    // an ID that is there is a fault
+	Merge     Mode = "merge"     // a row replaces the one with its ID
+	Overwrite Mode = "overwrite" // the types in the files lose all their rows
+)
+
+// Options describes a load.
+type Options struct {
+	Mode Mode
+	// DryRun says that the load will only be checked, and Elsewhere that it will
+	// go to a branch made from this one, which then copies any data files.
+	DryRun, Elsewhere bool
+	Files             datafile.Options
+	Embedder          embedding.Embedder
+}
+
+// Load is data that has been read and waits to be committed.
+type Load struct {
+	// Started is when the first data file may have been written.
+	Started time.Time
+
+	opts   Options
+	base   *manifest.Snapshot
+	cat    *catalog.Catalog
+	tables map[*catalog.Entity]*input
+	found  stage.Violations
+}
+
+// input is the rows for one table.
+type input struct {
+	rows   *stage.Rows
+	count  int64
+	places places
+}
+
+// Read parses and checks the sources, against the schema of a branch's head.
+// After it succeeds the caller must call [Load.Close].
+func Read(ctx context.Context, base *manifest.Snapshot, sources []datafile.Source, opts Options) (*Load, error) {
+	cat, err := base.Catalog(ctx)
+	if err != nil {
+		return nil, err
+	}
+	l := &Load{Started: time.Now(), opts: opts, base: base, cat: cat, tables: map[*catalog.Entity]*input{}}
+	if err := l.read(ctx, sources); err != nil {
+		l.Close(ctx)
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *Load) read(ctx context.Context, sources []datafile.Source) error {
+	for batch, err := range datafile.Read(ctx, l.cat, sources, l.opts.Files) {
+		if err == nil {
+			err = l.add(ctx, batch)
+		}
+		if err != nil {
+			return err
+		}
+		if l.found.Full() {
+			break
+		}
+	}
+	sortByPlace(l.found.List, sources)
+	return l.found.Err()
+}
+
+func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
+	for _, f := range batch.Faults {
+		l.found.Add(stage.Violation{Rule: stage.Syntax, Type: f.Type, Property: f.Property, Message: f.Message, Source: f.Source, Line: f.Line})
+	}
+	e := batch.Entity
+	if e == nil {
+		return nil
+	}
+	in := l.tables[e]
+	if in == nil {
+		rows, err := stage.NewRows(ctx, l.base, e, l.opts.DryRun || l.opts.Elsewhere, &l.found)
+		if err != nil {
+			return err
+		}
+		in = &input{rows: rows}
+		l.tables[e] = in
+	}
+	rows, err := l.fillVectors(ctx, e, batch.Rows)
+	if err != nil {
+		return err
+	}
+	in.places.add(in.count, batch.Source, batch.Lines)
+	in.count += rows.NumRows()
+	return in.rows.Write(stage.Batch{Rows: rows, NewIDs: batch.GeneratedIDs, Source: batch.Source, Lines: batch.Lines})
+}
+
+// Close removes the data files, unless a table version has or may have them.
+func (l *Load) Close(ctx context.Context) {
+	for _, in := range l.tables {
+		in.rows.Discard(ctx)
+	}
+}
+
+// Counts returns the rows read, by table key.
+func (l *Load) Counts() map[string]int64 {
+	counts := map[string]int64{}
+	for e, in := range l.tables {
+		counts[e.Key()] = in.count
+	}
+	return counts
+}
+
+// Tables returns the keys of the tables that the load may write.
+func (l *Load) Tables() []string {
+	var entities []*catalog.Entity
+	for e := range l.tables {
+		entities = append(entities, e)
+		if l.opts.Mode == Overwrite && !e.IsEdge() {
+			entities = append(entities, l.cat.Incident(e)...)
+		}
+	}
+	return access.Keys(entities...)
+}
+
+// Run stages and validates the load in an attempt.
+func (l *Load) Run(ctx context.Context, attempt *recovery.Attempt) error {
+	return l.run(ctx, attempt, false)
+}
+
+// Check is [Load.Run] with nothing handed to the attempt.
+func (l *Load) Check(ctx context.Context, attempt *recovery.Attempt) error {
+	return l.run(ctx, attempt, true)
+}
+
+func (l *Load) run(ctx context.Context, attempt *recovery.Attempt, dryRun bool) error {
+	area, err := stage.New(ctx, attempt, stage.Options{DryRun: dryRun})
+	if err != nil {
+		return err
+	}
+	// The input is spent, so neither of these can be cured by another attempt.
+	if attempt.Base.Branch() == l.base.Branch() && attempt.Base.Incarnation() != l.base.Incarnation() {
+		return fault.New(fault.NotFound, "branch %q was deleted during the load, and its name has been used again", l.base.Branch())
+	}
+	if area.Catalog().Source != l.cat.Source {
+		return fault.New(fault.Conflict, "the schema changed during the load; nothing was written: run it again")
+	}
+	for _, e := range l.cat.Entities() {
+		if in := l.tables[e]; in != nil {
+			if err := l.put(ctx, area, area.Catalog().Table(e.Key()), in.rows); err != nil {
+				return err
+			}
+		}
+	}
+	err = area.Finish(ctx, table.Load)
+	if refused, ok := errors.AsType[*stage.ViolationError](err); ok {
+		_ = l.locate(ctx, refused.Violations) // the faults stand, with or without their lines
+	}
+	return err
+}
+
+func (l *Load) put(ctx context.Context, area *stage.Area, e *catalog.Entity, rows *stage.Rows) error {
+	switch l.opts.Mode {
+	case Merge:
+		return area.Upsert(ctx, rows)
+	case Overwrite:
+		if err := area.Overwrite(ctx, e, nil); err != nil {
+			return err
+		}
+	}
+	return area.Insert(ctx, rows)
+}

@@ -1,0 +1,66 @@
+package merge
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/table"
+)
+
+// Kind is a kind of conflict.
+type Kind string
+
+// The kinds.
+const (
+	DivergentInsert          Kind = "divergent_insert"
+	DivergentUpdate          Kind = "divergent_update"
+	DeleteVsUpdate           Kind = "delete_vs_update"
+	OrphanEdge               Kind = "orphan_edge"
+	UniqueViolation          Kind = "unique_violation"
+	CardinalityViolation     Kind = "cardinality_violation"
+	ValueConstraintViolation Kind = "value_constraint_violation"
+)
+
+// Conflict is one row that cannot be merged.
+type Conflict struct {
+	Kind    Kind
+	Entity  *catalog.Entity
+	ID      string
+	Message string
+	// Base, Ours and Theirs are the row's values on each side, or nil where it is
+	// absent. A cardinality violation is about a source node, and has none.
+	Base, Ours, Theirs []any
+}
+
+// ConflictError lists every conflict of a merge, which published nothing.
+type ConflictError struct{ Conflicts []Conflict }
+
+func (e *ConflictError) Error() string { return fmt.Sprintf("%d merge conflicts", len(e.Conflicts)) }
+
+// Unwrap gives the error its kind.
+func (e *ConflictError) Unwrap() error { return fault.Conflict }
+
+func (m *merger) addViolations(ctx context.Context, violations []stage.Violation) error {
+	kinds := map[stage.Rule]Kind{
+		stage.Endpoint: OrphanEdge, stage.Unique: UniqueViolation, stage.Key: UniqueViolation,
+		stage.Cardinality: CardinalityViolation, stage.Value: ValueConstraintViolation,
+	}
+	for _, v := range violations {
+		c := Conflict{Kind: kinds[v.Rule], Entity: v.Entity, ID: v.ID, Message: v.String()}
+		for values, view := range map[*[]any]*table.View{&c.Base: m.base, &c.Ours: m.ours, &c.Theirs: m.theirs} {
+			if v.Rule == stage.Cardinality {
+				break
+			}
+			var err error
+			if *values, err = access.Row(ctx, view, view.Catalog().Table(v.Entity.Key()), v.ID); err != nil {
+				return err
+			}
+		}
+		m.conflicts = append(m.conflicts, c)
+	}
+	return nil
+}

@@ -1,0 +1,203 @@
+package merge
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+)
+
+// tableMerge replays the source's changes to one table.
+type tableMerge struct {
+	*merger
+	entity                       *catalog.Entity
+	baseSide, ourSide, theirSide diff.Side
+	equal                        func(x, y diff.Row) bool
+	twins                        *twins // made when first needed
+
+	rows    *stage.Rows
+	targets []uint64 // beside rows
+	deletes []uint64
+}
+
+func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity) (err error) {
+	t := &tableMerge{merger: m, entity: e, equal: diff.Equality(e, e)}
+	if t.baseSide, err = diff.SideOf(ctx, m.base, e.Key()); err != nil {
+		return err
+	}
+	if t.ourSide, err = diff.SideOf(ctx, m.ours, e.Key()); err != nil {
+		return err
+	}
+	if t.theirSide, err = diff.SideOf(ctx, m.theirs, e.Key()); err != nil {
+		return err
+	}
+	for changes, err := range diff.Changes(ctx, t.baseSide, t.theirSide) {
+		if err == nil {
+			err = t.apply(ctx, changes)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if t.rows != nil {
+		if err := m.area.Replace(ctx, t.rows, t.targets); err != nil {
+			return err
+		}
+	}
+	m.result.Deleted += int64(len(t.deletes))
+	return m.area.Delete(ctx, e, t.deletes)
+}
+
+// apply decides on some of the source's changes, whose new rows are all of one batch.
+func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
+	ours, err := t.ourRows(ctx, changes)
+	if err != nil {
+		return err
+	}
+	var copied []diff.Row
+	var copiedOver, combinedOver []uint64
+	var combined [][]any
+	for i, c := range changes {
+		target := dataset.NewRow
+		if ours[i].Exists() {
+			target = ours[i].RowID
+		}
+		var values []any
+		verdict, err := t.decideByContent(ctx, c, ours[i])
+		if verdict == "" && err == nil {
+			verdict, values = t.decide(c, ours[i])
+		}
+		switch {
+		case err != nil:
+			return err
+		case values != nil:
+			combined, combinedOver = append(combined, values), append(combinedOver, target)
+		case verdict == Ours:
+		case c.After.Exists():
+			copied, copiedOver = append(copied, c.After), append(copiedOver, target)
+		default:
+			t.deletes = append(t.deletes, target)
+		}
+	}
+	if len(combined) > 0 {
+		if err := t.write(ctx, access.BatchOf(t.entity, combined), combinedOver); err != nil {
+			return err
+		}
+	}
+	if len(copied) == 0 {
+		return nil
+	}
+	batch := copied[0].Batch
+	if int(batch.NumRows()) != len(copied) {
+		rowIDs := make([]uint64, len(copied))
+		for i, row := range copied {
+			rowIDs[i] = row.RowID
+		}
+		if batch, err = t.theirSide.Data.Take(ctx, rowIDs, access.WholeRows(t.entity)); err != nil {
+			return err
+		}
+	}
+	return t.write(ctx, batch, copiedOver)
+}
+
+func (t *tableMerge) ourRows(ctx context.Context, changes []diff.Change) ([]diff.Row, error) {
+	if t.ourSide.Data != t.baseSide.Data {
+		return t.ourSide.Rows(ctx, idsOf(changes))
+	}
+	rows := make([]diff.Row, len(changes))
+	for i, c := range changes {
+		rows[i] = c.Before
+	}
+	return rows, nil
+}
+
+func idsOf(changes []diff.Change) arrow.Array {
+	ids := array.NewStringBuilder(memory.DefaultAllocator)
+	for _, c := range changes {
+		ids.Append(c.ID)
+	}
+	return ids.NewArray()
+}
+
+func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets []uint64) (err error) {
+	if t.rows == nil {
+		if t.rows, err = t.area.NewRows(ctx, t.entity); err != nil {
+			return err
+		}
+	}
+	for _, target := range targets {
+		if target == dataset.NewRow {
+			t.result.Inserted++
+		} else {
+			t.result.Updated++
+		}
+	}
+	t.targets = append(t.targets, targets...)
+	return t.rows.Write(stage.Batch{Rows: batch})
+}
+
+// decide returns the side whose row stays, or else a row combined from both.
+// A conflict is recorded, and leaves ours.
+func (t *tableMerge) decide(c diff.Change, ours diff.Row) (Side, []any) {
+	base, theirs := c.Before, c.After
+	switch {
+	case ours == base || t.equal(ours, base):
+		return Theirs, nil
+	case t.equal(ours, theirs):
+		return Ours, nil
+	}
+	conflict := Conflict{Kind: DivergentUpdate, Entity: t.entity, ID: strings.Clone(c.ID)}
+	switch {
+	case !base.Exists():
+		conflict.Kind, conflict.Message = DivergentInsert, "both sides inserted it, with different values"
+	case !ours.Exists():
+		conflict.Kind, conflict.Message = DeleteVsUpdate, "the target deleted it and the source updated it"
+	case !theirs.Exists():
+		conflict.Kind, conflict.Message = DeleteVsUpdate, "the source deleted it and the target updated it"
+	default:
+		values, contested := t.combine(base, ours, theirs)
+		if t.opts.ByProperty && (len(contested) == 0 || t.opts.Prefer != "") {
+			return "", values
+		}
+		conflict.Message = "both sides changed " + strings.Join(contested, ", ")
+		if len(contested) == 0 {
+			conflict.Message = "the sides changed different properties, which --by-property combines"
+		}
+	}
+	if t.opts.Prefer != "" {
+		return t.opts.Prefer, nil
+	}
+	conflict.Message = fmt.Sprintf("%s %q: %s", t.entity.Name, c.ID, conflict.Message)
+	conflict.Base, conflict.Ours, conflict.Theirs = base.Values(), ours.Values(), theirs.Values()
+	t.conflicts = append(t.conflicts, conflict)
+	return Ours, nil
+}
+
+// combine takes each property from the side that changed it, and names those
+// that both changed differently, which go to the preferred side.
+func (t *tableMerge) combine(base, ours, theirs diff.Row) (values []any, contested []string) {
+	values = ours.Values()
+	for c, p := range t.entity.Columns {
+		same := func(x, y diff.Row) bool { return diff.SameCell(x.Batch.Column(c), x.Index, y.Batch.Column(c), y.Index) }
+		if same(theirs, base) || same(theirs, ours) {
+			continue
+		}
+		if !same(ours, base) {
+			if contested = append(contested, p.Name); t.opts.Prefer != Theirs {
+				continue
+			}
+		}
+		values[c] = column.Value(theirs.Batch.Column(c), theirs.Index)
+	}
+	return values, contested
+}

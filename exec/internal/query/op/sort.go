@@ -1,0 +1,230 @@
+package op
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
+	"github.com/omnigraph-go/omnigraph/exec/internal/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+)
+
+// sorter is one worker's rows of a Sort. It holds their IDs, and no values.
+// Under a limit it cuts them back whenever they are twice too many, and from
+// then on admits only rows that beat the last it kept.
+type sorter struct {
+	*worker
+	vars  plan.VarSet
+	limit int
+	keys  []sortKey
+
+	rows, spare batch
+	hasBar      bool
+	tied, ahead []int32
+	lease       lease
+}
+
+type sortKey struct {
+	expr   ir.Expr
+	sign   int      // -1 if descending
+	values values   // made when first needed, which for most tie-breakers is never
+	bar    *vec.Vec // the value of the last row kept
+}
+
+func (w *worker) sorter(step *plan.Step) *sorter {
+	s := &sorter{
+		worker: w, vars: step.Uses, limit: int(min(step.Output.Limit, maxRows)), keys: make([]sortKey, len(step.Output.Order)),
+		rows: w.newBatch(), spare: w.newBatch(), lease: w.lease("sort its rows"),
+	}
+	for i, o := range step.Output.Order {
+		if s.keys[i] = (sortKey{expr: o.Expr, sign: 1}); o.Desc {
+			s.keys[i].sign = -1
+		}
+	}
+	return s
+}
+
+func (s *sorter) eval(key *sortKey, b *batch, rows []int32) (_ *vec.Vec, err error) {
+	if key.values == nil {
+		if key.values, err = s.compiler(nil).values(key.expr); err != nil {
+			return nil, err
+		}
+	}
+	return key.values.eval(b, rows)
+}
+
+func (s *sorter) push(in *batch) error {
+	s.tied = counting(s.tied, in.n)
+	admitted := s.tied
+	if s.hasBar {
+		var err error
+		if admitted, err = s.beatBar(in); err != nil || len(admitted) == 0 {
+			return err
+		}
+	}
+	s.rows.add(in, s.vars, admitted)
+	// Sorting takes a second copy of the IDs, an entry and a key value for each row.
+	if err := s.lease.resize(s.rows.n, 16*int64(s.vars.Len())+48); err != nil {
+		return err
+	}
+	if s.rows.n/2 < max(s.limit, s.batchRows/8) {
+		return nil
+	}
+	if err := s.arrange(); err != nil {
+		return err
+	}
+	return s.raiseBar()
+}
+
+// beatBar returns the rows of in that sort before the bar. It fetches each key
+// only for the rows that those before it left undecided.
+func (s *sorter) beatBar(in *batch) ([]int32, error) {
+	s.ahead = s.ahead[:0]
+	tied := s.tied
+	for k := 0; k < len(s.keys) && len(tied) > 0; k++ {
+		key := &s.keys[k]
+		cells, err := s.eval(key, in, tied)
+		if err != nil {
+			return nil, err
+		}
+		plain := cells.HasWords() && !cells.HasNulls() && !key.bar.HasNulls()
+		tied = keepIf(tied, func(i int) bool {
+			var order int
+			if plain {
+				order = cmp.Compare(cells.Words[i], key.bar.Words[0])
+			} else {
+				order = vec.Compare(cells, i, key.bar, 0)
+			}
+			if order*key.sign < 0 {
+				s.ahead = append(s.ahead, tied[i])
+			}
+			return order == 0
+		})
+	}
+	return s.ahead, nil
+}
+
+func (s *sorter) raiseBar() error {
+	for k := range s.keys {
+		key := &s.keys[k]
+		cells, err := s.eval(key, &s.rows, []int32{int32(s.rows.n - 1)})
+		if err != nil {
+			return err
+		}
+		key.bar = vec.New(key.expr.Type())
+		key.bar.AppendFrom(cells, 0)
+	}
+	s.hasBar = true
+	return nil
+}
+
+// span is a range of places in an order whose rows are equal on every key so far.
+type span struct{ begin, end int }
+
+// entry is a row being sorted by one key.
+type entry struct {
+	prefix uint64
+	at     int32 // its place among the values of the key
+}
+
+// arrange sorts the rows and drops those past the limit. It sorts by one key at
+// a time, and by the next only where that leaves ties within the limit, so the
+// IDs that break ties are seldom fetched.
+func (s *sorter) arrange() error {
+	order := counting(nil, s.rows.n)
+	var ties []span
+	if len(order) > 1 {
+		ties = []span{{0, len(order)}}
+	}
+	var rows []int32
+	for k := 0; k < len(s.keys) && len(ties) > 0; k++ {
+		rows = rows[:0]
+		for _, tie := range ties {
+			rows = append(rows, order[tie.begin:tie.end]...)
+		}
+		cells, err := s.eval(&s.keys[k], &s.rows, rows)
+		if err != nil {
+			return err
+		}
+		if ties, err = s.refine(order, ties, rows, cells, s.keys[k].sign); err != nil {
+			return err
+		}
+	}
+	s.spare.take(&s.rows, s.vars, order[:min(s.limit, len(order))])
+	s.rows, s.spare = s.spare, s.rows
+	return nil
+}
+
+// refine sorts each of ties by a key, and returns the ties that remain. rows are
+// those of the ties, end to end, and cells their values.
+func (s *sorter) refine(order []int32, ties []span, rows []int32, cells *vec.Vec, sign int) (left []span, err error) {
+	entries := make([]entry, len(rows))
+	for i := range entries {
+		entries[i] = entry{cells.Prefix(i), int32(i)}
+		if sign < 0 {
+			entries[i].prefix = ^entries[i].prefix
+		}
+	}
+	plain := cells.HasWords() && !cells.HasNulls()
+	compared := 0
+	compare := func(a, b entry) int {
+		if compared++; compared%(64*maxBatch) == 0 && err == nil {
+			err = s.ctx.Err()
+		}
+		switch {
+		case err != nil:
+			return 0 // which ends the sort in linear time
+		case a.prefix != b.prefix || plain:
+			return cmp.Compare(a.prefix, b.prefix)
+		}
+		return sign * vec.Compare(cells, int(a.at), cells, int(b.at))
+	}
+	for _, tie := range ties {
+		part := entries[:tie.end-tie.begin]
+		entries = entries[len(part):]
+		slices.SortFunc(part, compare)
+		for i, e := range part {
+			order[tie.begin+i] = rows[e.at]
+		}
+		for begin, end := 0, 1; begin < len(part) && tie.begin+begin < s.limit; begin, end = end, end+1 {
+			for end < len(part) && compare(part[begin], part[end]) == 0 {
+				end++
+			}
+			if end-begin > 1 {
+				left = append(left, span{tie.begin + begin, tie.begin + end})
+			}
+		}
+	}
+	return left, err
+}
+
+// sort runs a Sort step.
+func (r *run) sort(step *plan.Step) (*batch, error) {
+	rows, err := r.feed(step.Input)
+	if err != nil {
+		return nil, err
+	}
+	var parts []*sorter
+	j := job{run: r, feed: rows, reads: step.Uses, newSink: func(w *worker) (operator, error) {
+		s := w.sorter(step)
+		parts = append(parts, s)
+		return r.Profile.entering(step, s), nil
+	}}
+	if err := j.drive(); err != nil {
+		return nil, err
+	}
+	defer r.Profile.start(step)()
+	all := parts[0]
+	for _, other := range parts[1:] {
+		other.lease.release()
+		if err := r.eachBatch(&other.rows, func(b *batch, _ int) error { return all.push(b) }); err != nil {
+			return nil, err
+		}
+		other.rows, other.spare = batch{}, batch{}
+	}
+	if err := all.arrange(); err != nil {
+		return nil, err
+	}
+	r.Profile.gave(step, all.rows.n)
+	return &all.rows, nil
+}

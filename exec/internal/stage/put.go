@@ -1,0 +1,147 @@
+package stage
+
+import (
+	"context"
+	"fmt"
+	"hash/maphash"
+	"math/bits"
+	"slices"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+)
+
+// Insert adds rows, and refuses an ID that the table or an earlier row has.
+func (a *Area) Insert(ctx context.Context, rows *Rows) error { return a.put(ctx, rows, false) }
+
+// Upsert adds rows, each in place of any row with its ID. The last of several
+// with one ID wins. A replaced row keeps its row ID, and so its edges.
+func (a *Area) Upsert(ctx context.Context, rows *Rows) error { return a.put(ctx, rows, true) }
+
+func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
+	staged, err := rows.Staged()
+	if err != nil || staged.Len() == 0 {
+		return err
+	}
+	if rows, err = a.withStoredIDs(ctx, rows); err != nil {
+		return err
+	}
+	if !rows.given {
+		c, err := a.change(ctx, a.own(rows))
+		if err != nil {
+			return err
+		}
+		return c.tx.Append(ctx, rows.staged)
+	}
+	targets, err := a.match(ctx, rows, replace)
+	if err != nil {
+		return err
+	}
+	return a.Replace(ctx, rows, targets)
+}
+
+// Replace adds rows, each as its target says: see [dataset.Tx.Merge].
+func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error {
+	staged, err := rows.Staged()
+	if err != nil || staged.Len() == 0 || len(a.found.List) > 0 {
+		return err
+	}
+	c, err := a.change(ctx, a.own(rows))
+	if err != nil {
+		return err
+	}
+	// Only the cardinality of an edge's former source needs these.
+	if rows.entity.Card.Min > 0 {
+		for _, target := range targets {
+			if target < c.tx.Base().NextRowID() {
+				c.replaced = append(c.replaced, target)
+			}
+		}
+	}
+	return c.tx.Merge(ctx, staged, targets)
+}
+
+// match returns the target of each row.
+func (a *Area) match(ctx context.Context, rows *Rows, replace bool) ([]uint64, error) {
+	e, view, seed := a.own(rows), a.View(), maphash.MakeSeed()
+	targets := make([]uint64, 0, rows.staged.Len())
+	hashes := make([]uint64, 0, rows.staged.Len())
+	err := rows.eachID(ctx, func(ids *array.String) error {
+		existing, err := access.RowsOf(ctx, view, e, ids)
+		for i, row := range existing {
+			hashes = append(hashes, maphash.String(seed, ids.Value(i)))
+			if row != access.NoRow && !replace {
+				a.found.Add(rows.duplicate(ids.Value(i), "already exists: load with --mode merge to replace it"))
+			}
+		}
+		targets = append(targets, existing...)
+		return err
+	})
+	suspects := repeated(hashes)
+	if err != nil || len(suspects) == 0 {
+		return targets, err
+	}
+
+	position, last := 0, map[string]int{}
+	return targets, rows.eachID(ctx, func(ids *array.String) error {
+		for i := range ids.Len() {
+			if suspects[hashes[position]] {
+				id := strings.Clone(ids.Value(i))
+				if earlier, seen := last[id]; seen && replace {
+					targets[earlier] = dataset.SkipRow
+				} else if seen {
+					a.found.Add(rows.duplicate(id, "is given more than once"))
+				}
+				last[id] = position
+			}
+			position++
+		}
+		return nil
+	})
+}
+
+func (r *Rows) duplicate(id, why string) Violation {
+	v := Violation{Rule: Key, Entity: r.entity, ID: strings.Clone(id), Property: "id", Message: fmt.Sprintf("%q %s", id, why)}
+	if key := r.entity.KeyProps; len(key) > 0 {
+		v.Property = strings.Join(access.Names(key), ", ")
+	}
+	return v
+}
+
+func (r *Rows) eachID(ctx context.Context, visit func(ids *array.String) error) error {
+	return r.each(ctx, &dataset.ReadOptions{Columns: []string{"id"}}, func(_ int, batch arrow.RecordBatch) error {
+		return visit(batch.Column(0).(*array.String))
+	})
+}
+
+// repeated returns the hashes that occur more than once. Holding hashes rather
+// than IDs keeps a large load's memory to a few words a row.
+func repeated(hashes []uint64) map[uint64]bool {
+	found := map[uint64]bool{}
+	if len(hashes) < 2 {
+		return found
+	}
+	// An open-addressed table of positions, at most three quarters full.
+	slots := slices.Repeat([]int32{-1}, 1<<bits.Len(uint(len(hashes)+len(hashes)/3)))
+	mask := uint64(len(slots) - 1)
+	for position, hash := range hashes {
+		slot := hash & mask
+		for slots[slot] >= 0 && hashes[slots[slot]] != hash {
+			slot = (slot + 1) & mask
+		}
+		if slots[slot] >= 0 {
+			found[hash] = true
+		}
+		slots[slot] = int32(position)
+	}
+	return found
+}
+
+// own returns the rows' entity in the area's catalog, which may be another
+// compilation of the same schema.
+func (a *Area) own(rows *Rows) *catalog.Entity { return a.cat.Table(rows.entity.Key()) }

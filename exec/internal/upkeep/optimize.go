@@ -1,0 +1,143 @@
+// Package upkeep looks after a graph's storage: it compacts and indexes, removes
+// what nothing needs, reconciles outside changes, and checks for damage.
+//
+// All of it is safe beside readers and writers in any process. What changes a
+// table is an ordinary write, and what deletes files first makes sure, through
+// the manifest, that no write can come to need them.
+package upkeep
+
+import (
+	"context"
+	"errors"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/table"
+	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
+)
+
+// Optimized is what became of one table.
+type Optimized struct {
+	Key                              string
+	FragmentsRemoved, FragmentsAdded int
+	Committed                        bool
+	// Drifted is set if the table was skipped because an outside writer has changed it.
+	Drifted      bool
+	Pinned, Head uint64 // set with Drifted
+}
+
+// Options describes a run of [Optimize].
+type Options struct {
+	Branch, Actor string
+	// Effort is [table.Optimize], or [table.Build] for indexes alone.
+	Effort table.Effort
+	// Progress, if set, is called before each table.
+	Progress func(key string, done, total int)
+}
+
+// Optimize maintains each table of a branch in a write of its own, so that it
+// holds up no writer for longer than one table takes.
+func Optimize(ctx context.Context, c *recovery.Coordinator, opts Options) ([]Optimized, error) {
+	head, err := c.Manifest().Head(ctx, opts.Branch)
+	if err != nil {
+		return nil, err
+	}
+	cat, err := head.Catalog(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var all []Optimized
+	keys := access.Keys(cat.Entities()...)
+	for i, key := range keys {
+		if opts.Progress != nil {
+			opts.Progress(key, i, len(keys))
+		}
+		result, err := optimizeTable(ctx, c, key, opts)
+		if err != nil {
+			return all, err
+		}
+		all = append(all, result)
+	}
+	if opts.Effort != table.Optimize {
+		return all, nil
+	}
+	if head, err = c.Manifest().Head(ctx, opts.Branch); err != nil {
+		return all, err
+	}
+	result := Optimized{Key: manifest.Dir}
+	before, after, err := c.Manifest().Compact(ctx, head)
+	if before != after {
+		result.FragmentsRemoved, result.FragmentsAdded, result.Committed = before, after, true
+	}
+	return append(all, result), err
+}
+
+func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opts Options) (result Optimized, _ error) {
+	req := &recovery.Request{Kind: recovery.Optimize, Branch: opts.Branch, Actor: opts.Actor, Tables: []string{key}}
+	if opts.Effort != table.Optimize {
+		req.Kind = recovery.EnsureIndices
+	}
+	_, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) error {
+		result = Optimized{Key: key}
+		view, err := access.View(ctx, a.Base)
+		if err != nil {
+			return err
+		}
+		e := view.Catalog().Table(key)
+		if e == nil {
+			return nil // dropped meanwhile
+		}
+		// A table that the branch only shares is its parent's to compact.
+		if pin, _ := a.Base.Pin(key); pin.Branch != opts.Branch {
+			if status, err := view.Status(ctx, e); err != nil || !status.Stale() && !status.Behind() {
+				return err
+			}
+		}
+		tx, err := a.Begin(ctx, key)
+		if errors.Is(err, fault.Drift) {
+			return result.noteDrift(ctx, a.Base)
+		}
+		if err != nil {
+			return err
+		}
+		if result.Committed, err = table.Maintain(ctx, tx, view, e, opts.Effort); !result.Committed {
+			a.Cancel(ctx, key)
+			return err
+		}
+		result.FragmentsRemoved, result.FragmentsAdded = onlyIn(tx.Base(), tx.Preview()), onlyIn(tx.Preview(), tx.Base())
+		return err
+	})
+	return result, err
+}
+
+func (o *Optimized) noteDrift(ctx context.Context, s *manifest.Snapshot) error {
+	pinned, head, err := pinAndHead(ctx, s, o.Key)
+	if err == nil {
+		o.Drifted, o.Pinned, o.Head = true, pinned.Version(), head.Version()
+	}
+	return err
+}
+
+// pinAndHead returns a table's pinned version and the newest of that lineage.
+func pinAndHead(ctx context.Context, s *manifest.Snapshot, key string) (pinned, head *dataset.Dataset, err error) {
+	if pinned, err = s.Table(ctx, key); err == nil {
+		head, err = pinned.Probe(ctx)
+	}
+	return pinned, head, err
+}
+
+// onlyIn counts the fragments of one version that another lacks.
+func onlyIn(d, other *dataset.Dataset) (n int) {
+	ids := map[uint32]bool{}
+	for _, f := range other.Fragments() {
+		ids[f.ID()] = true
+	}
+	for _, f := range d.Fragments() {
+		if !ids[f.ID()] {
+			n++
+		}
+	}
+	return n
+}

@@ -1,0 +1,177 @@
+package upkeep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/RoaringBitmap/roaring/v2/roaring64"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/table"
+	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
+	"github.com/omnigraph-go/omnigraph/recovery"
+)
+
+// Problem is one piece of damage.
+type Problem struct {
+	Branch string
+	Table  string // a table's key, or the manifest's folder
+	// Check is one of "pin", "file", "rows", "lineage", "constraint" and "recovery".
+	Check   string
+	Message string
+}
+
+// Verified is the result of [Verify].
+type Verified struct {
+	Branches, Tables int
+	Rows             int64
+	// InFlight counts the writes that have a sidecar: under way, or awaiting recovery.
+	InFlight int
+	Problems []Problem
+}
+
+// Verify reads the heads of the given branches whole and reports their damage.
+// It writes nothing. A table version that branches share is read once.
+func Verify(ctx context.Context, c *recovery.Coordinator, heads []*manifest.Snapshot) (Verified, error) {
+	v := &verifier{c: c, done: map[[3]manifest.Pin]bool{}}
+	inFlight, err := c.InFlight(ctx)
+	if v.InFlight = len(inFlight); err != nil {
+		v.Problems = append(v.Problems, Problem{Check: "recovery", Message: err.Error()})
+	}
+	for _, head := range heads {
+		v.head = head
+		v.Branches++
+		v.verifyBranch(ctx)
+	}
+	return v.Verified, context.Cause(ctx)
+}
+
+type verifier struct {
+	Verified
+	c    *recovery.Coordinator
+	head *manifest.Snapshot
+	done map[[3]manifest.Pin]bool // a table's pin, and those of its ends
+}
+
+// failed records an error as a problem, and reports whether there was one.
+func (v *verifier) failed(key, check string, err error) bool {
+	if err != nil {
+		v.report(key, check, "%v", err)
+	}
+	return err != nil
+}
+
+func (v *verifier) report(key, check, format string, args ...any) {
+	v.Problems = append(v.Problems, Problem{v.head.Branch(), key, check, fmt.Sprintf(format, args...)})
+}
+
+func (v *verifier) verifyBranch(ctx context.Context) {
+	v.verifyFiles(ctx, manifest.Dir, v.head.Dataset())
+	problems, err := v.head.Verify(ctx)
+	v.failed(manifest.Dir, "lineage", err)
+	for _, problem := range problems {
+		v.report(manifest.Dir, "lineage", "%s", problem)
+	}
+	view, err := access.View(ctx, v.head)
+	if v.failed(manifest.Dir, "file", err) {
+		return
+	}
+	for _, pin := range v.head.Pins() {
+		if view.Catalog().Table(pin.Key) == nil {
+			v.report(pin.Key, "pin", "it is pinned, but the schema has no such type")
+		}
+	}
+	for _, e := range view.Catalog().Entities() {
+		v.verifyTable(ctx, view, e)
+	}
+}
+
+func (v *verifier) verifyTable(ctx context.Context, view *table.View, e *catalog.Entity) {
+	var pins [3]manifest.Pin
+	pins[0], _ = v.head.Pin(e.Key())
+	if e.IsEdge() {
+		pins[1], _ = v.head.Pin(e.From.Key())
+		pins[2], _ = v.head.Pin(e.To.Key())
+	}
+	pin := pins[0]
+	d, head, err := pinAndHead(ctx, v.head, e.Key())
+	if err != nil {
+		v.report(e.Key(), "pin", "version %d cannot be opened: %v", pin.Version, err)
+		return
+	}
+	if pin.Branch == v.head.Branch() && head.Version() > pin.Version {
+		if live, err := underWay(ctx, v.c, v.head, pin, head); !v.failed(e.Key(), "pin", err) && !live {
+			v.report(e.Key(), "pin", "HEAD is version %d and the pin is %d: see `omnigraph repair`", head.Version(), pin.Version)
+		}
+	}
+	if v.done[pins] {
+		return
+	}
+	v.done[pins] = true
+	v.Tables++
+	if !hasColumns(d, e) {
+		v.report(e.Key(), "rows", "its columns are not those of the schema")
+		return
+	}
+	if !v.verifyFiles(ctx, e.Key(), d) || v.failed(e.Key(), "rows", v.verifyRows(ctx, pin, d)) {
+		return
+	}
+	var found stage.Violations
+	v.failed(e.Key(), "constraint", stage.CheckTable(ctx, view, e, &found))
+	for _, violation := range found.List {
+		v.report(e.Key(), "constraint", "%s", violation)
+	}
+}
+
+func (v *verifier) verifyFiles(ctx context.Context, key string, d *dataset.Dataset) bool {
+	files, before := d.Files(), len(v.Problems)
+	for _, index := range d.Indexes() {
+		for _, file := range index.Files {
+			files = append(files, dataset.File{Key: index.Dir + "/" + file.Name, Size: file.Size})
+		}
+	}
+	for _, file := range files {
+		if file.Dir {
+			continue
+		}
+		info, err := d.Store().Stat(ctx, file.Key)
+		if errors.Is(err, objstore.ErrNotExist) {
+			v.report(key, "file", "%s is missing", file.Key)
+		} else if !v.failed(key, "file", err) && file.Size > 0 && info.Size != file.Size {
+			v.report(key, "file", "%s has %d bytes, not %d", file.Key, info.Size, file.Size)
+		}
+	}
+	return len(v.Problems) == before
+}
+
+// verifyRows counts the rows and checks their IDs and lineage.
+func (v *verifier) verifyRows(ctx context.Context, pin manifest.Pin, d *dataset.Dataset) error {
+	seen := roaring64.New()
+	for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: []string{dataset.RowID, dataset.CreatedAt, dataset.UpdatedAt}}) {
+		if err != nil {
+			return err
+		}
+		cell := func(column, i int) uint64 { return batch.Column(column).(*array.Uint64).Value(i) }
+		for i := range int(batch.NumRows()) {
+			row, created, updated := cell(0, i), cell(1, i), cell(2, i)
+			if !seen.CheckedAdd(row) || d.StableRowIDs() && row >= d.NextRowID() {
+				return fmt.Errorf("row ID %d is live twice, or was never given out", row)
+			}
+			if created > updated || updated > d.Version() {
+				v.report(pin.Key, "lineage", "row %d was created in version %d and updated in %d, of %d", row, created, updated, d.Version())
+				return nil
+			}
+		}
+	}
+	rows := int64(seen.GetCardinality())
+	if v.Rows += rows; rows != pin.Rows || rows != d.NumRows() {
+		return fmt.Errorf("it has %d rows, but its version records %d and its pin %d", rows, d.NumRows(), pin.Rows)
+	}
+	return nil
+}
