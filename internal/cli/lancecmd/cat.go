@@ -9,7 +9,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
@@ -27,7 +27,7 @@ is "NaN", "Infinity" or "-Infinity". A blob is its descriptor unless --blobs is 
 		Args:    cobra.ExactArgs(1),
 	}
 	t := newTarget(cmd, open)
-	var read dataset.ReadOptions
+	var read fragments.ReadOptions
 	var limit uint64
 	cmd.Flags().StringSliceVar(&read.Columns, "columns", nil, "print only these columns, in this order")
 	cmd.Flags().BoolVar(&read.WithRowID, "row-id", false, "add each row's ID")
@@ -35,7 +35,7 @@ is "NaN", "Infinity" or "-Infinity". A blob is its descriptor unless --blobs is 
 	cmd.Flags().BoolVar(&read.BlobValues, "blobs", false, "print the bytes of blobs")
 	cmd.Flags().Uint64Var(&limit, "limit", 0, "stop after `N` rows; 0 prints all")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return t.visit(cmd, args[0], func(d *dataset.Dataset) error {
+		return t.visit(cmd, args[0], func(d *fragments.Dataset) error {
 			return printRows(cmd.OutOrStdout(), d.Scan(cmd.Context(), &read), limit)
 		}, func(r *lanceformat.Reader) (err error) {
 			var options lanceformat.ScanOptions
@@ -51,7 +51,7 @@ is "NaN", "Infinity" or "-Infinity". A blob is its descriptor unless --blobs is 
 }
 
 // printRows prints whole lines only, even if the stream fails.
-func printRows(w io.Writer, batches dataset.Batches, limit uint64) (err error) {
+func printRows(w io.Writer, batches fragments.Batches, limit uint64) (err error) {
 	out := bufio.NewWriterSize(w, 64<<10)
 	defer func() { err = cmp.Or(err, out.Flush()) }()
 	var line []byte

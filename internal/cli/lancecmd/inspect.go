@@ -15,7 +15,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
@@ -46,7 +46,7 @@ tags) or one Lance file (its columns, and how each of their pages is encoded).`,
 			return text.flush(cmd.OutOrStdout())
 		}
 		return t.visit(cmd, args[0],
-			func(d *dataset.Dataset) error { return show(describeDataset(cmd.Context(), d)) },
+			func(d *fragments.Dataset) error { return show(describeDataset(cmd.Context(), d)) },
 			func(r *lanceformat.Reader) error { return show(describeFile(r)) })
 	}
 	return cmd
@@ -158,7 +158,7 @@ type refReport struct {
 
 func branchName(name string) string { return cmp.Or(name, "main") }
 
-func describeDataset(ctx context.Context, d *dataset.Dataset) (report, error) {
+func describeDataset(ctx context.Context, d *fragments.Dataset) (report, error) {
 	record, err := d.Transaction(ctx)
 	if err != nil {
 		return nil, err
@@ -172,21 +172,13 @@ func describeDataset(ctx context.Context, d *dataset.Dataset) (report, error) {
 		URI: d.URI(), Branch: branchName(d.Branch()), Version: d.Version(), Time: d.Time(),
 		Operation: record.Operation, Properties: record.Properties, Rows: d.NumRows(), StableRowIDs: d.StableRowIDs(),
 		Config: d.Config(), Metadata: d.Schema().Metadata().ToMap(), Columns: describeColumns(d.Schema()),
-		Fragments: mapped(d.Fragments(), func(f *dataset.Fragment) fragmentReport {
-			return fragmentReport{f.ID(), f.Len() - f.NumDeleted(), f.NumDeleted(), f.Size()}
+		Fragments: mapped(d.Fragments(), func(f fragments.Fragment) fragmentReport { return fragmentReport{f.ID, f.Rows, f.Deleted, f.Bytes} }),
+		Indexes: mapped(d.Indexes(), func(x fragments.Index) indexReport {
+			return indexReport{x.Name, x.ID, x.TypeURL, x.Columns, len(x.Fragments)}
 		}),
-		Indexes: mapped(d.Indexes(), func(x dataset.Index) indexReport {
-			r := indexReport{Name: x.Name, ID: x.ID, Type: x.TypeURL, Columns: x.Columns}
-			for _, f := range d.Fragments() {
-				if x.Fragments.Contains(f.ID()) {
-					r.Fragments++
-				}
-			}
-			return r
-		}),
-		Branches: mapped(branches, func(b dataset.Branch) refReport { return refReport{b.Name, branchName(b.Parent), b.ParentVersion} }),
-		Tags:     mapped(tags, func(t dataset.Tag) refReport { return refReport{t.Name, branchName(t.Branch), t.Version} }),
-		Files:    mapped(slices.DeleteFunc(d.Files(), func(f dataset.File) bool { return f.Dir }), func(f dataset.File) string { return f.Key }),
+		Branches: mapped(branches, func(b fragments.Branch) refReport { return refReport{b.Name, branchName(b.Parent), b.ParentVersion} }),
+		Tags:     mapped(tags, func(t fragments.Tag) refReport { return refReport{t.Name, branchName(t.Branch), t.Version} }),
+		Files:    append([]string{}, d.Files()...),
 	}, err
 }
 

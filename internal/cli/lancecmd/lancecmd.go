@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/omnigraph-go/omnigraph/fragments"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -33,11 +33,11 @@ func New(open Opener) *cobra.Command {
 // target is the flags that choose a version.
 type target struct {
 	open    Opener
-	options dataset.OpenOptions
+	options fragments.OpenOptions
 }
 
 func newTarget(cmd *cobra.Command, open Opener) *target {
-	t := &target{open: open, options: dataset.OpenOptions{OpenBase: open}}
+	t := &target{open: open, options: fragments.OpenOptions{OpenBase: open}}
 	cmd.Flags().Uint64Var(&t.options.Version, "version", 0, "read version `N` instead of the newest")
 	cmd.Flags().StringVar(&t.options.Branch, "branch", "", "read this branch instead of main")
 	cmd.Flags().StringVar(&t.options.Tag, "tag", "", "read the version with this tag")
@@ -47,7 +47,7 @@ func newTarget(cmd *cobra.Command, open Opener) *target {
 }
 
 // visit opens what is at a URI, and calls one of two functions with it.
-func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Dataset) error, file func(*lanceformat.Reader) error) (err error) {
+func (t *target) visit(cmd *cobra.Command, uri string, whole func(*fragments.Dataset) error, file func(*lanceformat.Reader) error) (err error) {
 	defer func() { err = withKind(err) }()
 	ctx := cmd.Context()
 	if cmd.Flags().Changed("version") && t.options.Version == 0 {
@@ -59,8 +59,8 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*dataset.Datas
 		if err != nil {
 			return err
 		}
-		d, err := dataset.Open(ctx, store, "", &t.options)
-		if errors.Is(err, dataset.ErrNotExist) {
+		d, err := fragments.Open(ctx, store, "", &t.options)
+		if errors.Is(err, fragments.ErrNotExist) {
 			return fault.Mark(fault.NotFound, err)
 		} else if err != nil {
 			return err
