@@ -4,6 +4,8 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
+	"os"
+	"os/exec"
 	"path"
 	"path/filepath"
 	"slices"
@@ -22,37 +24,67 @@ var layers = [][]string{
 	{"server", "internal/serving/remote", "internal/serving/mcp", "internal/serving/guard"},
 	{"internal/serving/api", "internal/serving/policy"},
 	{"."},
-	{"internal/exec"},
+	{"exec"},
 	{"recovery"},
 	{"manifest"},
 	{"commitgraph"},
-	{"internal/index"},
+	{"internal/table"},
 	{"fragments"},
 	{"internal/lance/dataset"},
+	{"index"},
+	{"internal/index"},
 	{"lanceformat"},
-	{"internal/index/blockfile"},
 	{"objstore"},
-	{"internal/datafile", "internal/lang/column"},
+	{"internal/datafile"},
 	{"compiler"},
+	{"internal/lang"},
 	// These import nothing of the layers above.
 	{
-		"internal/storage/cache", "internal/embedding", "internal/fault", "internal/lance/lancepb", "internal/lance/lanceschema",
-		"internal/storage/le", "internal/storage/objkey", "internal/datafile/textenc", "internal/storage/vfs", "internal/config/yamlfile",
+		"internal/config/yamlfile", "internal/datafile/textenc", "internal/embedding", "internal/fault",
+		"internal/lance/lancepb", "internal/lance/lanceschema", "internal/storage",
 	},
 }
 
 // testSupport is imported by tests alone, and may import anything.
-var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/test/arrowgen", "internal/test/lancemodel", "internal/test/robustness", "internal/test/storetest", "internal/tools"}
+var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", "internal/test", "internal/tools"}
 
-// belowTheLibrary is what the CLI and the server must reach only through the root package.
-var belowTheLibrary = []string{"internal/exec", "recovery", "manifest", "commitgraph", "internal/index"}
+// belowTheLibrary is what the CLI and the server must reach only through the root
+// package or, for a plain Lance dataset, through package fragments.
+var belowTheLibrary = []string{"exec", "recovery", "manifest", "commitgraph", "index", "internal/table", "internal/index", "internal/lance/dataset"}
+
+// libraries are the top-level packages that the binary is built from.
+var libraries = []string{
+	"lanceformat", "fragments", "index/btree", "index/fts", "index/vector", "objstore",
+	"manifest", "commitgraph", "recovery", "compiler", "exec",
+}
 
 func within(dir string, roots []string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool { return dir == root || strings.HasPrefix(dir, root+"/") })
 }
 
+// layerOf returns the layer that names the folder nearest to dir, or -1.
 func layerOf(dir string) int {
-	return slices.IndexFunc(layers, func(layer []string) bool { return within(dir, layer) })
+	for {
+		layer := slices.IndexFunc(layers, func(layer []string) bool { return slices.Contains(layer, dir) })
+		if dir = path.Dir(dir); layer >= 0 || dir == "." {
+			return layer
+		}
+	}
+}
+
+func TestTheBinaryIsBuiltFromEveryLibrary(t *testing.T) {
+	linked := strings.Fields(string(check(exec.Command("go", "list", "-deps", "./cmd/omnigraph").Output())))
+	for _, library := range libraries {
+		if !slices.Contains(linked, module+"/"+library) {
+			t.Errorf("the binary does not import %s", library)
+		}
+	}
+}
+
+func TestInternalIsGroupedBySubject(t *testing.T) {
+	if folders := check(os.ReadDir("internal")); len(folders) > 14 {
+		t.Errorf("internal/ lists %d folders: put the new one in the group of its subject", len(folders))
+	}
 }
 
 func TestImportsPointDown(t *testing.T) {
