@@ -84,8 +84,16 @@ func (s *Snapshot) Query(ctx context.Context, q Query, opts *QueryOptions) (*Row
 // Rows is the result of a read, for one goroutine to go through once. It needs no closing.
 type Rows struct {
 	s      *Snapshot
-	result *exec.Result
+	result rowSource
 	again  headRead // the zero value if the snapshot was the caller's choice
+}
+
+// rowSource is a read that is ready to run, or the rows that a mutation returned.
+type rowSource interface {
+	Name() string
+	Schema() *arrow.Schema
+	Each(batches bool, yield func(exec.Part) bool) error
+	Plan() *exec.Plan
 }
 
 // Name returns the name of the query.

@@ -2,6 +2,7 @@ package omnigraph
 
 import (
 	"context"
+	"strings"
 
 	"github.com/omnigraph-go/omnigraph/exec"
 )
@@ -20,6 +21,9 @@ type WriteOptions struct {
 	// remembered until a cleanup finds it more than seven days old. A write with
 	// a key makes a commit even if it changes nothing.
 	IdempotencyKey string
+	// MemoryLimit bounds what a mutation holds to match and to return rows, as
+	// [QueryOptions.MemoryLimit] does for a read. Other writes stream, and ignore it.
+	MemoryLimit int64
 
 	_ growable
 }
@@ -33,7 +37,7 @@ type Written struct {
 }
 
 func (o WriteOptions) write() exec.Write {
-	return exec.Write{Branch: o.Branch, Actor: o.Actor, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey}
+	return exec.Write{Branch: o.Branch, Actor: o.Actor, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey, MemoryLimit: o.MemoryLimit}
 }
 
 // MutateResult is what a mutation did.
@@ -44,13 +48,51 @@ type MutateResult struct {
 	// Nodes and Edges count what its statements applied to, with the edges that
 	// deleted nodes took with them.
 	Nodes, Edges int64
+
+	// These two are in forms that leave the result comparable.
+	warnings warnings
+	rows     *Rows
 }
 
-// Mutate runs a query's inserts and updates, or its deletes, as one commit.
+// Rows returns the rows of the mutation's return clause, or nil if it has none.
+// They are in memory, and each call starts at the first. Their [Rows.Snapshot]
+// shows the write, and perhaps later ones.
+func (r MutateResult) Rows() *Rows { return r.rows }
+
+// Warnings returns what the mutation did that its author may not have meant, such
+// as cutting digits from a time.
+func (r MutateResult) Warnings() []string { return r.warnings.list() }
+
+// warnings is some sentences, each ended by a zero byte.
+type warnings string
+
+func warningsOf(list []string) (w warnings) {
+	for _, text := range list {
+		w += warnings(strings.ReplaceAll(text, "\x00", `\0`) + "\x00")
+	}
+	return w
+}
+
+func (w warnings) list() []string {
+	if w == "" {
+		return nil
+	}
+	return strings.Split(string(w[:len(w)-1]), "\x00")
+}
+
+func (g *Graph) mutateResult(done exec.Mutated) MutateResult {
+	r := MutateResult{Written: Written(done.Written), Name: done.Name, Nodes: done.Nodes, Edges: done.Edges, warnings: warningsOf(done.Warnings)}
+	if returned := done.Returned(); returned != nil {
+		r.rows = &Rows{s: &Snapshot{g: g, s: done.Snapshot}, result: returned}
+	}
+	return r
+}
+
+// Mutate runs a query's statements as one commit.
 func (g *Graph) Mutate(ctx context.Context, q Query, opts *WriteOptions) (MutateResult, error) {
 	if err := g.writable(); err != nil {
 		return MutateResult{}, err
 	}
 	done, err := g.engine.Mutate(ctx, orZero(opts).write(), exec.Statement(q))
-	return MutateResult{Written(done.Written), done.Name, done.Nodes, done.Edges}, public(err)
+	return g.mutateResult(done), public(err)
 }

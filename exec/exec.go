@@ -45,6 +45,7 @@ func New(m *manifest.Manifest, writes recovery.Options, embedder embedding.Embed
 // of omnigraph.WriteOptions.
 type Write struct {
 	Branch, Actor, IfCommit, IdempotencyKey string
+	MemoryLimit                             int64
 }
 
 // Written identifies the commit that a write made.

@@ -7,9 +7,11 @@ import (
 	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/mutate"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
@@ -17,8 +19,10 @@ import (
 // Mutated is what a mutation did.
 type Mutated struct {
 	Written
-	mutate.Counts
+	mutate.Result
 	Name string
+	// Snapshot shows the write, and perhaps later ones.
+	Snapshot *manifest.Snapshot
 }
 
 // Mutate runs a mutation as one commit.
@@ -34,7 +38,7 @@ func (e *Engine) Mutate(ctx context.Context, w Write, q Statement) (Mutated, err
 		return Mutated{}, err
 	}
 	// The schema seldom changes, so the one seen last serves until an attempt finds another.
-	p := &preparedMutation{e: e, q: q}
+	p := &preparedMutation{Mutation: mutate.Mutation{MemoryLimit: w.MemoryLimit}, e: e, q: q}
 	if err := p.on(ctx, e.m.Known, req.Branch); err != nil {
 		if err := p.on(ctx, e.m.Head, req.Branch); err != nil {
 			return Mutated{}, err
@@ -43,8 +47,8 @@ func (e *Engine) Mutate(ctx context.Context, w Write, q Statement) (Mutated, err
 	if err := p.Embed(ctx, e.embedder); err != nil {
 		return Mutated{}, err
 	}
-	var counts mutate.Counts
-	req.Tables, req.Cheap, req.Result = mutate.Tables(p.cat, p.Query), true, &counts
+	var result keptResult
+	req.Tables, req.Cheap, req.Result = mutate.Tables(p.cat, p.Query), true, &result
 	if req.Key != "" {
 		req.Fingerprint = fmt.Sprintf("%q %q %s", q.Source, p.Query.Name, value.AppendJSON(nil, p.Args.Values))
 	}
@@ -54,10 +58,17 @@ func (e *Engine) Mutate(ctx context.Context, w Write, q Statement) (Mutated, err
 		if err == nil && p.cat != before {
 			err = p.Embed(ctx, e.embedder)
 		}
-		if err == nil {
-			counts, err = p.Run(ctx, attempt)
+		if err != nil {
+			return err
 		}
-		return err
+		area, err := stage.New(ctx, attempt, stage.Options{})
+		if err != nil {
+			return err
+		}
+		if result.Result, err = p.Run(ctx, area); err != nil {
+			return err
+		}
+		return area.Finish(ctx, table.Write)
 	})
 	if err != nil {
 		return Mutated{}, err
@@ -67,7 +78,7 @@ func (e *Engine) Mutate(ctx context.Context, w Write, q Statement) (Mutated, err
 	if view, err := access.View(ctx, outcome.Snapshot); err == nil && view.Warm(ctx) {
 		_, _ = e.m.WatchedHead(ctx, req.Branch)
 	}
-	return Mutated{writtenOf(outcome), counts, p.Query.Name}, nil
+	return Mutated{writtenOf(outcome), result.Result, p.Query.Name, outcome.Snapshot}, nil
 }
 
 // preparedMutation is a mutation compiled against the schema of some snapshot.

@@ -137,7 +137,7 @@ func (c *call) invoke(req api.InvokeRequest) error {
 	if req.Snapshot != "" || req.Version != 0 || req.Explain || req.Profile {
 		return api.Errorf(api.Invalid, "a stored mutation takes a branch, and no snapshot, version, explain or profile")
 	}
-	out, err := c.change(api.MutateRequest{Statement: statement, Branch: req.Branch})
+	out, err := c.change(api.MutateRequest{Statement: statement, Branch: req.Branch, MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows})
 	if err != nil {
 		return err
 	}

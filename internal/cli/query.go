@@ -140,13 +140,17 @@ func (a *app) queryCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&req.Profile, "profile-query", false, "also print the plan with each step's rows and time")
 	cmd.MarkFlagsMutuallyExclusive("explain", "profile-query")
 	durationFlag(cmd, &timeout, "timeout", "stop the query after this `DURATION`, such as 30s")
+	memoryLimitFlag(cmd, &req.MemoryLimit)
+	return cmd
+}
+
+func memoryLimitFlag(cmd *cobra.Command, limit *int64) {
 	cmd.Flags().Func("memory-limit", "the `SIZE` that sorting, grouping and joining may use, or none (default 1GiB)", func(text string) (err error) {
-		if req.MemoryLimit = -1; text != "none" {
-			req.MemoryLimit, err = parseSize(text)
+		if *limit = -1; text != "none" {
+			*limit, err = parseSize(text)
 		}
 		return err
 	})
-	return cmd
 }
 
 // printRead prints the rows, the plan or both. JSON has a place for each.
@@ -172,42 +176,4 @@ func (a *app) printRead(req api.QueryRequest, result *api.Result, look render.Op
 	err := a.out.Flush()
 	a.notef("%s", text)
 	return err
-}
-
-func (a *app) mutateCommand() *cobra.Command {
-	var (
-		req    api.MutateRequest
-		source statementFlags
-	)
-	cmd := &cobra.Command{
-		Use:     "mutate [NAME]",
-		Aliases: []string{"change"},
-		Short:   "Insert, update or delete, as one commit",
-		Long:    "Run a mutation as one commit. NAME picks one of several in the text, or with no text, one that a server has stored.",
-		Example: `  omnigraph mutate --store parts.omni -e 'query add() { insert Part { name: "bolt" } }'
-  omnigraph mutate --store parts.omni --query parts.gq add --params '{"name": "nut"}' --idempotency-key order-1041`,
-		Args: cobra.MaximumNArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if req.Statement, err = a.statement(cmd, source, optional(args)); err != nil {
-				return err
-			}
-			service, err := a.service(cmd, "", writes)
-			if err != nil {
-				return err
-			}
-			out, err := service.Mutate(cmd.Context(), req)
-			if err != nil {
-				return err
-			}
-			return a.answer(out, func() {
-				a.printf("changed %s via %s: %d nodes, %d edges\n", out.Branch, out.Name, out.Nodes, out.Edges)
-				a.printWritten(out.Written)
-			})
-		},
-	}
-	source.add(cmd)
-	a.branchFlag(cmd, &req.Branch, "branch", "the `BRANCH` to write")
-	conditionFlags(cmd, &req.Conditions)
-	a.jsonFlag(cmd)
-	return cmd
 }

@@ -30,8 +30,9 @@ func epochOf(ds *dataset.Dataset) string {
 	return strconv.FormatUint(fingerprint(0, keys...), 36)
 }
 
-// stampEpoch gives the version that tx makes its epoch.
-func stampEpoch(tx *dataset.Tx) {
+// StampEpoch gives the version of a node table that tx makes its epoch. [Maintain]
+// does so too, but a preview can use the stored topologies only from then on.
+func StampEpoch(tx *dataset.Tx) {
 	epoch := epochOf(tx.Base())
 	// All tables without rows have the same content, and must not share an epoch.
 	if tx.Overwrites() || len(tx.Base().Fragments()) == 0 {

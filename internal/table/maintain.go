@@ -47,7 +47,7 @@ func Maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 
 func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, effort Effort, lim limits, ends *Ends) (bool, error) {
 	if !e.IsEdge() {
-		stampEpoch(tx)
+		StampEpoch(tx)
 	}
 	t := newTable(v.cache, e, tx.Preview())
 	indexes, links, err := v.declared(ctx, t)

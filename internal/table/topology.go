@@ -17,6 +17,12 @@ import (
 // Topology returns the adjacency of an edge type. An edge with an end that
 // names no node is not in it.
 func (v *View) Topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
+	if v.watched != nil {
+		v.opened(edge)
+		v.opened(edge.From)
+		v.opened(edge.To)
+		return v.watched.Topology(ctx, edge)
+	}
 	v.crossed.LoadOrStore(edge, nil)
 	return v.topology(ctx, edge)
 }

@@ -26,11 +26,21 @@ type View struct {
 
 	crossed       sync.Map          // the edge types whose topology was asked for
 	crossedBefore []*catalog.Entity // the same, of the view before
+
+	// These are set only by Watch.
+	watched *View
+	opened  func(*catalog.Entity)
 }
 
 // NewView returns a view of the tables that open gives. The cache may be nil.
 func NewView(c *cache.Cache, cat *catalog.Catalog, open Opener) *View {
 	return &View{cache: c, catalog: cat, open: open}
+}
+
+// Watch returns the same view, which also tells opened of each table that is
+// asked of it, as often as it is asked and perhaps concurrently.
+func (v *View) Watch(opened func(*catalog.Entity)) *View {
+	return &View{cache: v.cache, catalog: v.catalog, watched: v, opened: opened}
 }
 
 // Next returns the view of another snapshot. Where open gives the very dataset
@@ -62,6 +72,10 @@ func (v *View) Cache() *cache.Cache { return v.cache }
 
 // Table returns the table of an entity of the view's catalog.
 func (v *View) Table(ctx context.Context, e *catalog.Entity) (*Table, error) {
+	if v.watched != nil {
+		v.opened(e)
+		return v.watched.Table(ctx, e)
+	}
 	if t, ok := v.tables.Load(e); ok {
 		return t.(*Table), nil
 	}

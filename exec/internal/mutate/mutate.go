@@ -14,15 +14,22 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
-	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // Counts are the rows that a mutation's statements applied to.
 type Counts struct {
 	Nodes int64 `json:"nodes"`
 	Edges int64 `json:"edges"`
+}
+
+// Result is what a mutation did.
+type Result struct {
+	Counts
+	Warnings []string
+	// Schema and Rows are those of its return clause. Schema is nil without one.
+	Schema *arrow.Schema
+	Rows   []arrow.RecordBatch
 }
 
 func (c *Counts) add(e *catalog.Entity, n int) {
@@ -49,28 +56,27 @@ func Tables(cat *catalog.Catalog, q *ir.Query) []string {
 type Mutation struct {
 	Query *ir.Query
 	Args  ir.Args
+	// MemoryLimit is as in [query.Options].
+	MemoryLimit int64
 	// vectors has what Embed made, by statement and property.
 	vectors map[*ir.Statement]map[*catalog.Property]any
 }
 
-// Run stages and validates the mutation in an attempt whose schema it was compiled for.
-func (m *Mutation) Run(ctx context.Context, attempt *recovery.Attempt) (Counts, error) {
-	area, err := stage.New(ctx, attempt, stage.Options{})
-	if err != nil {
-		return Counts{}, err
-	}
+// Run stages the mutation in an area whose schema it was compiled for. The area
+// may hold earlier changes, and the caller validates and finishes it.
+func (m *Mutation) Run(ctx context.Context, area *stage.Area) (Result, error) {
 	r := &run{Mutation: m, area: area, inserts: map[*catalog.Entity][][]any{}, given: map[*catalog.Entity]bool{}}
 	for _, s := range m.Query.Mutation {
 		if err := r.statement(ctx, s); err != nil {
-			return Counts{}, err
+			return Result{}, err
 		}
 	}
 	for _, e := range area.Catalog().Entities() {
 		if err := r.flush(ctx, e); err != nil {
-			return Counts{}, err
+			return Result{}, err
 		}
 	}
-	return r.counts, area.Finish(ctx, table.Write)
+	return Result{Counts: r.counts}, nil
 }
 
 type run struct {
@@ -87,11 +93,12 @@ func (r *run) statement(ctx context.Context, s *ir.Statement) error {
 		r.insert(s)
 		return nil
 	}
-	if err := r.flush(ctx, s.Entity); err != nil {
-		return err
+	for _, e := range append(r.area.Catalog().Incident(s.Entity), s.Entity) {
+		if err := r.flush(ctx, e); err != nil {
+			return err
+		}
 	}
-	r.area.Reads(s.Entity)
-	rows, err := query.Match(ctx, r.area.View(), s, r.Args, query.Options{})
+	rows, err := query.Match(ctx, r.area.View(), s, r.Args, query.Options{MemoryLimit: r.MemoryLimit})
 	if err != nil || len(rows) == 0 {
 		return err
 	}

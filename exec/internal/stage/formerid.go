@@ -114,7 +114,7 @@ func (a *Area) storedNodeIDs(ctx context.Context, rows *Rows) (map[cell]string, 
 	if len(e.KeyProps) < 2 && !hasSpellings(e) {
 		return nil, nil
 	}
-	if held, err := mayHoldFormerIDs(ctx, a.View(), e); err != nil || !held && !rows.former {
+	if held, err := mayHoldFormerIDs(ctx, a.current(), e); err != nil || !held && !rows.former {
 		return nil, err
 	}
 	edits, idOf, keyOf := map[cell]string{}, map[string]string{}, map[string]string{}
@@ -169,6 +169,27 @@ func (a *Area) addAlias(node *catalog.Entity, id, stored string) {
 	a.aliases[alias{node, id}] = stored
 }
 
+// dropAliases forgets the aliases of nodes that are no longer there.
+func (a *Area) dropAliases(ctx context.Context, node *catalog.Entity) error {
+	var names []alias
+	var stored []any
+	for name, id := range a.aliases {
+		if name.node == node {
+			names, stored = append(names, name), append(stored, id)
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	rows, err := access.RowsOf(ctx, a.current(), node, column.Array(node.Columns[catalog.IDColumn].Type, stored...))
+	for i, row := range rows {
+		if err == nil && row == access.NoRow {
+			delete(a.aliases, names[i])
+		}
+	}
+	return err
+}
+
 // storedEndpoints finds the ends of edges that name a node by an ID other than its stored one.
 func (a *Area) storedEndpoints(ctx context.Context, rows *Rows) (map[cell]string, error) {
 	e := a.own(rows)
@@ -197,7 +218,7 @@ func (a *Area) learnSpellings(ctx context.Context, node *catalog.Entity, ids *ar
 	if !hasSpellings(node) {
 		return nil
 	}
-	found, err := access.RowsOf(ctx, a.View(), node, ids)
+	found, err := access.RowsOf(ctx, a.current(), node, ids)
 	if err != nil {
 		return err
 	}
@@ -215,7 +236,7 @@ func (a *Area) learnSpellings(ctx context.Context, node *catalog.Entity, ids *ar
 
 // eachWithFirst visits the stored nodes whose key starts with one of the values.
 func (a *Area) eachWithFirst(ctx context.Context, e *catalog.Entity, values []any, visit func(id, key string)) error {
-	view, first := a.View(), e.KeyProps[0]
+	view, first := a.current(), e.KeyProps[0]
 	var rows []uint64
 	if err := access.Find(ctx, view, e, first, column.Array(first.Type, values...), func(_ int, row uint64) { rows = append(rows, row) }); err != nil {
 		return err

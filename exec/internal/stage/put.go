@@ -36,6 +36,7 @@ func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
 		if err != nil {
 			return err
 		}
+		c.pending.suspect = c.pending.suspect || rows.suspect
 		return c.tx.Append(ctx, rows.staged)
 	}
 	targets, err := a.match(ctx, rows, replace)
@@ -45,7 +46,8 @@ func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
 	return a.Replace(ctx, rows, targets)
 }
 
-// Replace adds rows, each as its target says: see [dataset.Tx.Merge].
+// Replace adds rows, each as its target says: see [dataset.Tx.Merge]. A row must
+// have the ID of the one that it replaces; [Area.Rekey] is for those that do not.
 func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error {
 	staged, err := rows.Staged()
 	if err != nil || staged.Len() == 0 || len(a.found.List) > 0 {
@@ -57,18 +59,15 @@ func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error 
 	}
 	// Only the cardinality of an edge's former source needs these.
 	if rows.entity.Card.Min > 0 {
-		for _, target := range targets {
-			if target < c.tx.Base().NextRowID() {
-				c.replaced = append(c.replaced, target)
-			}
-		}
+		c.pending.replaced = append(c.pending.replaced, c.pending.had(targets)...)
 	}
+	c.pending.suspect = c.pending.suspect || rows.suspect
 	return c.tx.Merge(ctx, staged, targets)
 }
 
 // match returns the target of each row.
 func (a *Area) match(ctx context.Context, rows *Rows, replace bool) ([]uint64, error) {
-	e, view, seed := a.own(rows), a.View(), maphash.MakeSeed()
+	e, view, seed := a.own(rows), a.current(), maphash.MakeSeed()
 	targets := make([]uint64, 0, rows.staged.Len())
 	hashes := make([]uint64, 0, rows.staged.Len())
 	err := rows.eachID(ctx, func(ids *array.String) error {

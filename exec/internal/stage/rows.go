@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -24,6 +25,8 @@ type Rows struct {
 	given bool
 	// former is set once a row has a former ID.
 	former bool
+	// provisional rows may yet be changed, so a value that breaks a rule only makes them suspect.
+	provisional, suspect bool
 }
 
 // NewRows returns an empty set of rows for a table of a snapshot's branch.
@@ -62,14 +65,25 @@ type Batch struct {
 }
 
 // Write checks a batch's values and adds it. Once any row of the write has been
-// refused it only checks.
+// refused it only checks. Rows from [Area.NewRows] are refused only for a null
+// that the table cannot hold, and then Write fails unless all violations are wanted.
 func (r *Rows) Write(b Batch) error {
+	storable := !slices.ContainsFunc(r.entity.Properties, func(p *catalog.Property) bool {
+		return !p.Type.Nullable && b.Rows.Column(p.Column).NullN() > 0
+	})
 	CheckValues(r.entity, b.Rows, func(row int, v Violation) {
+		if r.provisional && storable {
+			r.suspect = true
+			return
+		}
 		if b.Lines != nil {
 			v.Source, v.Line = b.Source, b.Lines[row]
 		}
 		r.found.Add(v)
 	})
+	if r.provisional && !storable && !r.found.All {
+		return r.found.Err()
+	}
 	if len(r.found.List) > 0 {
 		return nil
 	}

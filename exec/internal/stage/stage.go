@@ -2,14 +2,18 @@
 // through: mutations, loads, merges and schema changes alike.
 //
 // Changes collect in one uncommitted transaction a table, and [Area.View] reads
-// them back. Rules on one row are checked as rows enter, by [Rows.Write]. Rules
-// across rows are checked once, on the final state, by [Area.Finish], which looks
-// only at what changed and tells the attempt which tables it relied on.
+// them back. Inserts, replacements and deletes may come in any order, and may
+// concern rows that the area itself added. A row keeps its row ID until it is
+// deleted, so what was read from one view can be used after later changes.
+//
+// The rules judge only the final state. [Area.Validate] looks only at what has
+// changed, and tells the attempt which tables the write relied on.
 package stage
 
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -20,13 +24,15 @@ import (
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
-// Area holds the changes of one attempt. It is for one goroutine.
+// Area holds the changes of one attempt. It is for one goroutine, though its
+// views are safe for any number.
 type Area struct {
 	attempt *recovery.Attempt
 	cat     *catalog.Catalog
 	tables  map[*catalog.Entity]*changes
 	view    *table.View
-	stale   bool // view lacks a change
+	stale   bool     // view lacks a change
+	read    sync.Map // the entities whose tables were opened through View
 	found   Violations
 	dryRun  bool
 	aliases map[alias]string // to the stored IDs
@@ -35,13 +41,28 @@ type Area struct {
 
 // changes is what has happened to one table.
 type changes struct {
-	tx      *dataset.Tx
-	preview *dataset.Dataset // nil after a change
-	// deleted and replaced are rows of the table as it was.
+	tx *dataset.Tx
+	// altered says that the table may have changed in more than its rows.
+	altered bool
+	ends    *table.Ends // of the edges that were validated, or nil
+	// pending is nil while the validator has seen every change.
+	pending *pending
+}
+
+// pending is the changes to a table that have not been validated.
+type pending struct {
+	// since is the table before them, and deleted and replaced are rows of it.
+	since             *dataset.Dataset
 	deleted, replaced []uint64
 	overwritten       bool
 	checkAll          bool
-	ends              *table.Ends // of the edges that were validated, or nil
+	// suspect says that a row broke a rule on values when it was added.
+	suspect bool
+}
+
+// had returns those of some live rows that were there before the changes.
+func (p *pending) had(rows []uint64) []uint64 {
+	return slices.DeleteFunc(slices.Clone(rows), func(row uint64) bool { return row >= p.since.NextRowID() })
 }
 
 // Options adjusts an [Area].
@@ -71,17 +92,24 @@ func New(ctx context.Context, attempt *recovery.Attempt, opts Options) (*Area, e
 // Catalog returns the schema that the area's entities belong to.
 func (a *Area) Catalog() *catalog.Catalog { return a.cat }
 
-// View returns the graph with the changes so far.
+// View returns the graph with the changes so far, and does not show later ones.
+// Every table that is opened through it joins the publish check.
 func (a *Area) View() *table.View {
+	return a.current().Watch(func(e *catalog.Entity) {
+		if _, known := a.read.Load(e); !known {
+			a.read.Store(e, nil)
+		}
+	})
+}
+
+// current is View for the area's own work, which says itself what it relies on.
+func (a *Area) current() *table.View {
 	if !a.stale {
 		return a.view
 	}
 	previews := make(map[*catalog.Entity]*dataset.Dataset, len(a.tables))
 	for e, c := range a.tables {
-		if c.preview == nil {
-			c.preview = c.tx.Preview()
-		}
-		previews[e] = c.preview
+		previews[e] = c.tx.Preview()
 	}
 	base := a.attempt.Base
 	a.view, a.stale = a.view.Next(a.cat, func(ctx context.Context, e *catalog.Entity) (*dataset.Dataset, error) {
@@ -104,10 +132,16 @@ func (a *Area) change(ctx context.Context, e *catalog.Entity) (*changes, error) 
 		if err != nil {
 			return nil, err
 		}
-		c = &changes{tx: tx}
+		if !e.IsEdge() {
+			table.StampEpoch(tx)
+		}
+		c = &changes{tx: tx, pending: &pending{since: tx.Base()}}
 		a.tables[e] = c
 	}
-	c.preview, a.stale = nil, true
+	if c.pending == nil {
+		c.pending = &pending{since: c.tx.Preview()}
+	}
+	a.stale = true
 	return c, nil
 }
 
@@ -127,8 +161,8 @@ func (a *Area) begin(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error
 	return tx, nil
 }
 
-// NewRows returns an empty set of rows for one of the area's tables. They
-// last as long as the attempt.
+// NewRows returns an empty set of rows for one of the area's tables. They last as
+// long as the attempt. Their values are judged only if they are still there at the end.
 func (a *Area) NewRows(ctx context.Context, e *catalog.Entity) (*Rows, error) {
 	var rows *Rows
 	var err error
@@ -137,6 +171,7 @@ func (a *Area) NewRows(ctx context.Context, e *catalog.Entity) (*Rows, error) {
 	} else if rows, err = NewRows(ctx, a.attempt.Base, e, a.dryRun, &a.found); err != nil {
 		return nil, err
 	}
+	rows.provisional = true
 	a.attempt.AtEnd(func() { rows.Discard(ctx) })
 	return rows, nil
 }
@@ -147,6 +182,7 @@ func (a *Area) Alter(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error
 	if err != nil {
 		return nil, err
 	}
+	c.altered = true
 	return c.tx, nil
 }
 
@@ -154,7 +190,7 @@ func (a *Area) Alter(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error
 func (a *Area) CheckAll(ctx context.Context, e *catalog.Entity) error {
 	c, err := a.change(ctx, e)
 	if err == nil {
-		c.checkAll = true
+		c.altered, c.pending.checkAll = true, true
 	}
 	return err
 }
@@ -165,9 +201,15 @@ func (a *Area) Overwrite(ctx context.Context, e *catalog.Entity, schema *arrow.S
 	if err != nil {
 		return err
 	}
-	c.overwritten = true
+	if err := c.tx.Overwrite(schema); err != nil {
+		return err
+	}
+	c.altered, c.pending.overwritten = true, true
 	a.shrinks(e)
-	return c.tx.Overwrite(schema)
+	if !e.IsEdge() {
+		table.StampEpoch(c.tx)
+	}
+	return nil
 }
 
 func (a *Area) shrinks(e *catalog.Entity) {
@@ -176,8 +218,8 @@ func (a *Area) shrinks(e *catalog.Entity) {
 	}
 }
 
-// Delete removes rows that the table had before this write. Edges that touch a
-// deleted node must be deleted too: see [Area.EdgesOf].
+// Delete removes live rows, which may repeat. Edges that touch a deleted node must
+// be deleted too, even if its ID is added again: see [Area.EdgesOf].
 func (a *Area) Delete(ctx context.Context, e *catalog.Entity, rows []uint64) error {
 	if len(rows) == 0 {
 		return nil
@@ -186,14 +228,25 @@ func (a *Area) Delete(ctx context.Context, e *catalog.Entity, rows []uint64) err
 	if err != nil {
 		return err
 	}
-	c.deleted = append(c.deleted, rows...)
-	a.shrinks(e)
-	return c.tx.Delete(ctx, rows)
+	if err := c.tx.Delete(ctx, rows); err != nil {
+		return err
+	}
+	return a.removed(ctx, e, rows)
+}
+
+// removed notes that some rows no longer have the IDs that they had.
+func (a *Area) removed(ctx context.Context, e *catalog.Entity, rows []uint64) error {
+	c := a.tables[e]
+	c.pending.deleted = append(c.pending.deleted, c.pending.had(rows)...)
+	if slices.Min(rows) < c.tx.Base().NextRowID() {
+		a.shrinks(e)
+	}
+	return a.dropAliases(ctx, e)
 }
 
 // EdgesOf returns, once each, the edges of one type that touch the given nodes.
 func (a *Area) EdgesOf(ctx context.Context, edge, node *catalog.Entity, nodes []uint64) ([]uint64, error) {
-	view := a.View()
+	view := a.current()
 	t, err := view.Table(ctx, node)
 	if err != nil {
 		return nil, err
@@ -215,16 +268,28 @@ func (a *Area) Finish(ctx context.Context, effort table.Effort) error {
 	return a.Maintain(ctx, effort)
 }
 
-// Validate returns a [*ViolationError] if the changes would break a rule.
+// Validate returns a [*ViolationError] if the changes would break a rule. After
+// it has succeeded more changes may follow, and the next call looks only at those.
 func (a *Area) Validate(ctx context.Context) error {
-	// A row that was refused is missing, and would only bring on false faults.
+	for e := range a.read.Range {
+		a.Reads(e.(*catalog.Entity))
+	}
+	for _, step := range []func(context.Context) error{a.validateValues, a.validate} {
+		// A row that was refused is missing, and would only bring on false faults.
+		if err := a.found.Err(); err != nil {
+			return err
+		}
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
 	if err := a.found.Err(); err != nil {
 		return err
 	}
-	if err := a.validate(ctx); err != nil {
-		return err
+	for _, c := range a.tables {
+		c.pending = nil
 	}
-	return a.found.Err()
+	return nil
 }
 
 // Maintain brings the indexes up to the changes: nodes before edges, whose
@@ -233,7 +298,14 @@ func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 	if a.dryRun {
 		return nil
 	}
-	renumbered := func(node *catalog.Entity) bool { return a.tables[node] != nil && a.tables[node].overwritten }
+	for e, c := range a.tables {
+		if c.undone() {
+			a.attempt.Cancel(ctx, e.Key())
+			delete(a.tables, e)
+			a.stale = true
+		}
+	}
+	renumbered := func(node *catalog.Entity) bool { return a.tables[node] != nil && a.tables[node].tx.Overwrites() }
 	for _, e := range a.cat.Entities() {
 		if a.tables[e] == nil {
 			if !e.IsEdge() || !renumbered(e.From) && !renumbered(e.To) {
@@ -247,14 +319,18 @@ func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 				return err
 			}
 		}
-		view := a.View()
-		c, err := a.change(ctx, e)
-		if err == nil {
-			_, err = c.ends.Maintain(ctx, c.tx, view, e, effort)
-		}
-		if err != nil {
+		c := a.tables[e]
+		_, err := c.ends.Maintain(ctx, c.tx, a.current(), e, effort)
+		if a.stale = true; err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// undone reports whether the table is as it was, since all that was added has been deleted.
+func (c *changes) undone() bool {
+	return !c.altered && slices.EqualFunc(c.tx.Base().Fragments(), c.tx.Preview().Fragments(), func(a, b *dataset.Fragment) bool {
+		return a.Key() == b.Key() && a.DeletedKey() == b.DeletedKey()
+	})
 }

@@ -17,13 +17,51 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
+// pendingOf returns the changes to a table that wait to be validated, or nil.
+func (a *Area) pendingOf(e *catalog.Entity) *pending {
+	if c := a.tables[e]; c != nil {
+		return c.pending
+	}
+	return nil
+}
+
+// scope returns the fragments that hold the rows to validate.
+func (c *changes) scope() []*dataset.Fragment {
+	all := c.tx.Preview().Fragments()
+	if c.pending.checkAll {
+		return all
+	}
+	old := map[string]bool{}
+	for _, f := range c.pending.since.Fragments() {
+		old[f.Key()] = true
+	}
+	return slices.DeleteFunc(slices.Clone(all), func(f *dataset.Fragment) bool { return old[f.Key()] })
+}
+
+// validateValues applies the rules on one row to the rows that were not cleared as they came.
+func (a *Area) validateValues(ctx context.Context) error {
+	v := validator{view: a.current(), found: &a.found}
+	for _, e := range a.cat.Entities() {
+		if p := a.pendingOf(e); p != nil && (p.suspect || p.checkAll) {
+			if err := v.values(ctx, e, a.tables[e].tx.Preview(), a.tables[e].scope()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // validate applies the rules across rows to whatever the changes could have broken.
 func (a *Area) validate(ctx context.Context) error {
-	v := validator{view: a.View(), found: &a.found}
+	v := validator{view: a.current(), found: &a.found}
+	a.kept = 0
+	for _, c := range a.tables {
+		c.ends = nil // their nodes may have changed
+	}
 	for _, e := range a.cat.Entities() {
-		c := a.tables[e]
-		if c != nil {
-			if err := a.validateWritten(ctx, v, e, c); err != nil {
+		p := a.pendingOf(e)
+		if p != nil {
+			if err := a.validateWritten(ctx, v, e, a.tables[e]); err != nil {
 				return err
 			}
 		}
@@ -35,8 +73,8 @@ func (a *Area) validate(ctx context.Context) error {
 				return err
 			}
 		}
-		if c != nil && e.Card.Min > 0 {
-			if err := a.validateFormerSources(ctx, v, e, c); err != nil {
+		if p != nil && e.Card.Min > 0 {
+			if err := a.validateFormerSources(ctx, v, e, p); err != nil {
 				return err
 			}
 		}
@@ -46,18 +84,7 @@ func (a *Area) validate(ctx context.Context) error {
 
 // validateWritten checks the rows that the write adds to a table or changes in it.
 func (a *Area) validateWritten(ctx context.Context, v validator, e *catalog.Entity, c *changes) error {
-	scope := c.preview.Fragments()
-	if c.checkAll {
-		if err := v.values(ctx, e, c.preview); err != nil {
-			return err
-		}
-	} else {
-		old := map[string]bool{}
-		for _, f := range c.tx.Base().Fragments() {
-			old[f.Key()] = true
-		}
-		scope = slices.DeleteFunc(slices.Clone(scope), func(f *dataset.Fragment) bool { return old[f.Key()] })
-	}
+	scope := c.scope()
 	if len(scope) > 0 && e.IsEdge() {
 		a.attempt.FindsIDs(e.From.Key())
 		a.attempt.FindsIDs(e.To.Key())
@@ -65,7 +92,7 @@ func (a *Area) validateWritten(ctx context.Context, v validator, e *catalog.Enti
 			return err
 		}
 	}
-	return v.rows(ctx, e, c.preview, scope, c.ends != nil)
+	return v.rows(ctx, e, c.tx.Preview(), scope, c.ends != nil)
 }
 
 // maxKeptEdges bounds the memory that the ends of all a write's tables take together.
@@ -78,7 +105,7 @@ func (a *Area) keepEnds(ctx context.Context, view *table.View, edge *catalog.Ent
 	for _, f := range scope {
 		n += int64(f.Len())
 	}
-	if c.ends = nil; !a.dryRun && n >= table.TailRows && a.kept+n <= maxKeptEdges {
+	if !a.dryRun && n >= table.TailRows && a.kept+n <= maxKeptEdges {
 		a.kept += n
 		c.ends, err = view.Ends(ctx, edge, scope)
 	}
@@ -87,7 +114,7 @@ func (a *Area) keepEnds(ctx context.Context, view *table.View, edge *catalog.Ent
 
 // validateRemoved checks that no edge is left on a node that the write removes.
 func (a *Area) validateRemoved(ctx context.Context, v validator, edge, node *catalog.Entity) error {
-	c, edges := a.tables[node], a.tables[edge]
+	c, edges := a.pendingOf(node), a.pendingOf(edge)
 	if c == nil || !c.overwritten && len(c.deleted) == 0 || edges != nil && edges.overwritten {
 		return nil
 	}
@@ -99,24 +126,52 @@ func (a *Area) validateRemoved(ctx context.Context, v validator, edge, node *cat
 	if c.overwritten {
 		return v.endpoints(ctx, edge, t.Dataset(), t.Dataset().Fragments())
 	}
-	return eachChunk(ctx, c.tx.Base(), c.deleted, node.Columns[catalog.IDColumn], func(ids arrow.Array) error {
+	return eachChunk(ctx, c.since, c.deleted, node.Columns[catalog.IDColumn], func(ids arrow.Array) error {
 		var orphans []uint64
 		if err := touching(ctx, v.view, edge, node, ids, func(row uint64) { orphans = append(orphans, row) }); err != nil || len(orphans) == 0 {
 			return err
 		}
 		slices.Sort(orphans)
-		batch, err := t.Dataset().Take(ctx, slices.Compact(orphans), &dataset.ReadOptions{Columns: edgeColumns})
-		if err != nil {
+		orphans, err := a.unwritten(ctx, edge, slices.Compact(orphans))
+		if err != nil || len(orphans) == 0 {
 			return err
 		}
-		return v.endpointsOf(ctx, edge, batch)
+		batch, err := t.Dataset().Take(ctx, orphans, &dataset.ReadOptions{Columns: edgeColumns})
+		if err == nil {
+			err = v.endpointsOf(ctx, edge, batch)
+		}
+		if err == nil && len(v.found.List) == 0 {
+			// The ID is another row's now, and the edge index would still lead to the old one.
+			err = fmt.Errorf("the %s %q was kept though its %s was deleted", edge.Name, batch.Column(catalog.IDColumn).ValueStr(0), node.Name)
+		}
+		return err
 	})
 }
 
+// unwritten returns those of some live rows that the pending changes have not
+// written. The others are validated as written rows.
+func (a *Area) unwritten(ctx context.Context, e *catalog.Entity, rows []uint64) ([]uint64, error) {
+	if a.pendingOf(e) == nil {
+		return rows, nil
+	}
+	d, scope := a.tables[e].tx.Preview(), a.tables[e].scope()
+	var kept []uint64
+	for _, row := range rows {
+		at, _, err := d.Locate(ctx, row)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Contains(scope, d.Fragments()[at]) {
+			kept = append(kept, row)
+		}
+	}
+	return kept, nil
+}
+
 // validateFormerSources checks that nodes which lose edges keep enough.
-func (a *Area) validateFormerSources(ctx context.Context, v validator, edge *catalog.Entity, c *changes) error {
+func (a *Area) validateFormerSources(ctx context.Context, v validator, edge *catalog.Entity, c *pending) error {
 	a.Reads(edge.From)
-	count, base := v.counter(ctx, edge), c.tx.Base()
+	count, base := v.counter(ctx, edge), c.since
 	if c.overwritten {
 		if _, existed := a.attempt.Base.Pin(edge.Key()); !existed {
 			return nil
@@ -133,7 +188,7 @@ func CheckTable(ctx context.Context, view *table.View, e *catalog.Entity, found 
 		return err
 	}
 	v, d := validator{view, found}, t.Dataset()
-	if err := v.values(ctx, e, d); err != nil {
+	if err := v.values(ctx, e, d, d.Fragments()); err != nil {
 		return err
 	}
 	if err := v.ids(ctx, e, d); err != nil {
@@ -193,8 +248,8 @@ func (v validator) scan(ctx context.Context, d *dataset.Dataset, scope []*datase
 	return nil
 }
 
-func (v validator) values(ctx context.Context, e *catalog.Entity, d *dataset.Dataset) error {
-	return v.scan(ctx, d, d.Fragments(), access.Names(e.Columns), func(batch arrow.RecordBatch) error {
+func (v validator) values(ctx context.Context, e *catalog.Entity, d *dataset.Dataset, scope []*dataset.Fragment) error {
+	return v.scan(ctx, d, scope, access.Names(e.Columns), func(batch arrow.RecordBatch) error {
 		CheckValues(e, batch, func(_ int, violation Violation) { v.found.Add(violation) })
 		return nil
 	})

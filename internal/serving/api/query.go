@@ -147,33 +147,3 @@ func whyStopped(ctx context.Context, err error) error {
 	}
 	return err
 }
-
-// MutateRequest asks for a mutation.
-type MutateRequest struct {
-	Statement
-	Branch string `json:"branch,omitempty"`
-	Conditions
-}
-
-// MutateOutput is what a mutation did.
-type MutateOutput struct {
-	Branch string `json:"branch"`
-	Name   string `json:"query_name"`
-	Nodes  int64  `json:"affected_nodes"`
-	Edges  int64  `json:"affected_edges"`
-	Written
-}
-
-// Mutate runs a mutation.
-func (l Local) Mutate(ctx context.Context, req MutateRequest) (MutateOutput, error) {
-	q, err := req.query()
-	if err != nil {
-		return MutateOutput{}, err
-	}
-	opts := l.writeOptions(req.Branch, req.Conditions)
-	r, err := l.Graph.Mutate(ctx, q, &opts)
-	if err != nil {
-		return MutateOutput{}, err
-	}
-	return MutateOutput{cmp.Or(req.Branch, omnigraph.Main), r.Name, r.Nodes, r.Edges, l.written(r.Written)}, nil
-}

@@ -62,6 +62,7 @@ type InvokeRequest struct {
 	Profile        bool  `json:"profile,omitempty"`
 	MemoryLimit    int64 `json:"memory_limit,omitempty"`
 	TimeoutMillis  int64 `json:"timeout_ms,omitempty"`
+	ArrowRows      bool  `json:"arrow_rows,omitempty"`
 }
 
 // InlineLoadRequest is a load whose JSONL is a string in the request.

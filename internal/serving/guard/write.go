@@ -33,20 +33,6 @@ func (t timeout) Error() string {
 
 func (timeout) Unwrap() error { return context.DeadlineExceeded }
 
-// Mutate needs change.
-func (s Service) Mutate(ctx context.Context, req api.MutateRequest) (_ api.MutateOutput, err error) {
-	if req.Statement, err = s.statement(ctx, req.Statement, true); err != nil {
-		return api.MutateOutput{}, err
-	}
-	ctx, stop := s.withTimeout(ctx)
-	defer stop()
-	out, err := write(ctx, s, s.require(ctx, policy.Change, orMain(req.Branch), ""), s.local.Mutate, req)
-	if err != nil && ctx.Err() != nil && api.ErrorOf(err).Kind == api.Timeout {
-		err = context.Cause(ctx)
-	}
-	return out, err
-}
-
 // Load needs change and, if it makes its branch, what [Service.CreateBranch] needs.
 func (s Service) Load(ctx context.Context, req api.LoadRequest) (api.LoadOutput, error) {
 	branch, from := orMain(req.Branch), req.From

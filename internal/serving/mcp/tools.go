@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"reflect"
 
 	"github.com/google/jsonschema-go/jsonschema"
@@ -180,10 +181,25 @@ func (s *Server) query(ctx context.Context, st statement, in readArgs) (any, err
 }
 
 func (s *Server) mutate(ctx context.Context, st statement, in writeArgs) (any, error) {
-	return s.graph.Mutate(ctx, api.MutateRequest{
+	out, err := s.graph.Mutate(ctx, api.MutateRequest{
 		Statement: api.Statement{Source: st.Query, Name: st.Name, Params: in.Params},
 		Branch:    in.Branch, Conditions: api.Conditions{IfCommit: in.IfCommit, IdempotencyKey: in.IdempotencyKey},
 	})
+	if err != nil {
+		return nil, err
+	}
+	bound(&out.Mutated, newPage(0))
+	return out, nil
+}
+
+// bound leaves a mutation with as many of its returned rows as fit on a page.
+func bound(m *api.Mutated, rows *page) {
+	for i, row := range m.Rows {
+		if !rows.add(row) {
+			m.Rows, m.Warnings = m.Rows[:i], append(m.Warnings, fmt.Sprintf("only the first %d of the %d returned rows are shown", i, len(m.Rows)))
+			return
+		}
+	}
 }
 
 func (s *Server) diff(ctx context.Context, in diffArgs) (any, error) {

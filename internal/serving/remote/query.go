@@ -39,9 +39,11 @@ func (c *Client) Mutate(ctx context.Context, req api.MutateRequest) (api.MutateO
 	}
 	r := c.post("/mutate", req)
 	if isStored(req.Statement) {
-		r = c.post("/queries/"+url.PathEscape(req.Name), api.InvokeRequest{Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true)})
+		r = c.post("/queries/"+url.PathEscape(req.Name), api.InvokeRequest{
+			Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true), MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows,
+		})
 	}
-	return fetch[api.MutateOutput](ctx, c, r.writing(req.Conditions))
+	return fetch[api.MutateOutput](ctx, c, r.writing(req.Conditions).using(req.MemoryLimit != 0, "limits on a mutation"))
 }
 
 // Query implements [api.Service].
