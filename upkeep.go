@@ -88,7 +88,7 @@ type CleanupOptions struct {
 	// OlderThan spares the commits made within so long.
 	OlderThan time.Duration
 	// Grace is the age at which a file that no commit refers to is taken for a
-	// dead writer's. A write that has run for longer is refused. Zero means a day.
+	// dead writer's. A write that has run for longer may be refused. Zero means a day.
 	Grace time.Duration
 	// DryRun only reports, and works on a read-only handle.
 	DryRun bool
@@ -102,11 +102,17 @@ type Cleaned struct {
 	Table           string
 	Versions, Files int
 	Bytes           int64
+	// Spared says what damage made cleanup leave files of this dataset, or old
+	// commits, that would otherwise have gone. It is "" if there is none.
+	Spared string
 }
 
 // Cleanup frees the storage of old commits, for good. Heads, the commits that
 // branches start from or will be merged from, and writes in flight are spared.
 // Reading what it removed fails with [ErrGone].
+//
+// It removes nothing on the word of a file that is damaged or missing: see
+// [Cleaned.Spared]. If it cannot tell what the branches need, it fails with [ErrDamaged].
 func (g *Graph) Cleanup(ctx context.Context, opts CleanupOptions) ([]Cleaned, error) {
 	if opts.Keep < 0 || opts.OlderThan < 0 || opts.Grace < 0 || opts.Keep == 0 && opts.OlderThan == 0 {
 		return nil, invalid("say what to keep: a number of commits, an age, or both, each above zero")
@@ -115,7 +121,7 @@ func (g *Graph) Cleanup(ctx context.Context, opts CleanupOptions) ([]Cleaned, er
 		return nil, err
 	}
 	done, err := g.engine.Cleanup(ctx, exec.CleanupOptions{Keep: opts.Keep, OlderThan: opts.OlderThan, Grace: opts.Grace, DryRun: opts.DryRun})
-	return convert(done, func(c exec.Cleaned) Cleaned { return Cleaned{c.Key, c.Versions, c.Files, c.Bytes} }), public(err)
+	return convert(done, func(c exec.Cleaned) Cleaned { return Cleaned{c.Key, c.Versions, c.Files, c.Bytes, c.Spared} }), public(err)
 }
 
 // Recover finishes or undoes every write in flight, without waiting to see

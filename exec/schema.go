@@ -44,7 +44,7 @@ func (e *Engine) ApplySchema(ctx context.Context, w Write, next *catalog.Catalog
 	}
 	erased, err := evolve.Erased(ctx, e.m, plan)
 	if err == nil && len(erased) > 0 {
-		_, err = upkeep.Cleanup(ctx, e.writes, upkeep.CleanupOptions{Erase: erased, Grace: defaultGrace})
+		err = upkeep.EraseTables(ctx, e.writes, erased, defaultGrace)
 	}
 	return result, err
 }

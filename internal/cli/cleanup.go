@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 )
 
 type cleanupOutput struct {
@@ -21,7 +22,7 @@ type cleanedTable struct {
 	Table    string `json:"table_key"`
 	Bytes    int64  `json:"bytes_removed"`
 	Versions int    `json:"old_versions_removed"`
-	// A failure fails the whole run, so this is null; clients expect the field.
+	// Error says what was spared because of damage. Any other failure fails the whole run.
 	Error *string `json:"error"`
 	Files int     `json:"files_removed"`
 }
@@ -37,7 +38,8 @@ func (a *app) cleanupCommand() *cobra.Command {
 		Long: `Free the storage of old commits, which then cannot be read. Without --confirm it only reports.
 
 A commit goes only if both --keep and --older-than, where given, allow it. Heads, the
-commits that branches start from or will be merged from, and writes in flight stay.`,
+commits that branches start from or will be merged from, and writes in flight stay.
+So does whatever a damaged file may need: it then says what it spared, and exits with 6.`,
 		Example: "  omnigraph cleanup parts.omni --keep 10\n  omnigraph cleanup parts.omni --keep 10 --older-than 7d --confirm",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -68,10 +70,18 @@ commits that branches start from or will be merged from, and writes in flight st
 				return err
 			}
 			out.URI = local.URI
+			damaged := false
 			for _, t := range done {
-				out.Tables = append(out.Tables, cleanedTable{Table: t.Table, Bytes: t.Bytes, Versions: t.Versions, Files: t.Files})
+				table := cleanedTable{Table: t.Table, Bytes: t.Bytes, Versions: t.Versions, Files: t.Files}
+				if t.Spared != "" {
+					table.Error, damaged = &t.Spared, true
+				}
+				out.Tables = append(out.Tables, table)
 			}
-			return a.answer(out, func() { a.printCleanup(out) })
+			if err := a.answer(out, func() { a.printCleanup(out) }); err != nil || !damaged {
+				return err
+			}
+			return exitStatus(exitDamaged)
 		},
 	}
 	cmd.Flags().IntVar(&opts.Keep, "keep", 0, "keep each branch's newest `N` commits readable")
@@ -100,6 +110,11 @@ func (a *app) printCleanup(out cleanupOutput) {
 		removed = "would remove"
 	}
 	a.printf("cleanup %s (%s) — %s %d versions (%d bytes) across %d tables\n", out.URI, strings.Join(policy, ", "), removed, sum.Versions, sum.Bytes, len(out.Tables))
+	for _, t := range out.Tables {
+		if t.Error != nil {
+			a.printf("%s: %s\n", t.Table, render.Escape(*t.Error))
+		}
+	}
 	if out.DryRun {
 		a.printf("nothing was removed: run it again with --confirm\n")
 	}

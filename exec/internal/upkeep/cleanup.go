@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
+	"path"
 	"slices"
 	"time"
 
@@ -24,13 +26,19 @@ type CleanupOptions struct {
 	// OlderThan spares the commits made within so long.
 	OlderThan time.Duration
 	// Grace is the age at which a file that no version refers to is taken for
-	// a dead writer's. A write that runs longer than this is refused.
+	// a dead writer's. If there is one, writes that have run for longer are refused.
 	Grace time.Duration
 	// DryRun only reports.
 	DryRun bool
-	// Erase, if set, keeps all commits and instead removes the past versions of
-	// the tables with these keys.
-	Erase []string
+
+	// erase, if set, keeps all commits and instead removes past versions of some tables.
+	erase *erasure
+}
+
+// erasure picks the table versions that go although commits pin them. Those that heads pin stay.
+type erasure struct {
+	paths map[string]bool
+	takes func(version) bool
 }
 
 // Cleaned is what was removed from one dataset.
@@ -38,106 +46,194 @@ type Cleaned struct {
 	Key             string // a table's key, or a folder where none is known
 	Versions, Files int
 	Bytes           int64
+	// Spared says what was left because of damage, if anything was.
+	Spared string
 }
 
 // Cleanup removes old versions and the files that only they need. The order of
 // its steps is what makes it safe beside writers:
 //
 //  1. It fences off the versions that may go, so that none can become a head or
-//     the start of a branch, and announces itself on each branch, so that no
-//     write which relies on what it may remove can publish.
+//     the start of a branch.
 //  2. It lists the files. Nothing made later is touched.
 //  3. It finds what is needed: by writes in flight, then by heads, kept commits,
 //     fork points, merge bases and tags. A write that moves from the first group
 //     to the second meanwhile is seen in one of them.
-func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) (cleaned []Cleaned, err error) {
-	// A branch deletion or a rival cleanup can take files from under the trace,
-	// or leave a spent version the newest of its lineage. The trace then proves
-	// nothing and starts over.
-	for range maxTraces {
-		cleaned, err = cleanOnce(ctx, c, opts)
-		if !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) && !errors.Is(err, dataset.ErrInUse) {
-			break
+//
+// An orphan is a file that no published version has referred to, so a slow write
+// may yet publish it. If there are old orphans, Cleanup announces itself on each
+// branch, which stops such writes, and then takes the steps again. That comes last
+// because it needs room on the disk.
+func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) ([]Cleaned, error) {
+	run := &cleanup{c: c, m: c.Manifest(), opts: opts, now: time.Now(), report: map[string]*Cleaned{}, examined: newChecker(c.Manifest())}
+	if !opts.DryRun {
+		if err := run.tidy(ctx); err != nil {
+			return nil, err
 		}
 	}
-	return cleaned, err
+	last, err := run.collect(ctx, opts.DryRun)
+	if err == nil && last.orphans > 0 {
+		if err = run.announce(ctx, last.heads); err == nil {
+			last, err = run.collect(ctx, true)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return run.summarize(last), nil
+}
+
+// cleanup is one call of [Cleanup].
+type cleanup struct {
+	c        *recovery.Coordinator
+	m        *manifest.Manifest
+	opts     CleanupOptions
+	now      time.Time
+	report   map[string]*Cleaned // by folder
+	examined *checker
 }
 
 const maxTraces = 5
 
-func cleanOnce(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) ([]Cleaned, error) {
-	g := &collector{c: c, m: c.Manifest(), opts: opts, now: time.Now(), floors: map[string]uint64{}, keep: roots{}}
-	if err := g.announce(ctx); err != nil {
-		return nil, err
+// collect takes the three steps and removes the garbage.
+//
+// A branch deletion or a rival cleanup can take files from under the trace, or
+// leave a spent version the newest of its lineage. The trace then proves nothing
+// and starts over. So a file counts as lost only when two traces in a row miss it.
+func (r *cleanup) collect(ctx context.Context, withOrphans bool) (g *collector, err error) {
+	var before map[string]string
+	for n := 1; n <= maxTraces; n++ {
+		g = &collector{cleanup: r, withOrphans: withOrphans, floors: map[string]uint64{}, unsynced: map[string]uint64{}, keep: roots{}, spared: map[string]string{}}
+		var garbage []object
+		garbage, err = g.trace(ctx)
+		if err == nil && len(g.spared) > 0 && !maps.Equal(g.spared, before) && n < maxTraces {
+			before = g.spared
+			continue
+		}
+		if err == nil {
+			err = g.sweep(ctx, garbage)
+		}
+		if !errors.Is(err, objstore.ErrNotExist) && !errors.Is(err, fault.NotFound) && !errors.Is(err, dataset.ErrInUse) {
+			break
+		}
 	}
-	var err error
-	if g.objects, err = inventory(ctx, g.m.Store(), manifest.Dir, "nodes", "edges"); err != nil {
-		return nil, err
+	if isDamage(err) || errors.Is(err, objstore.ErrNotExist) {
+		err = fault.New(fault.Damaged, "cleanup cannot tell what the graph needs, so it removes nothing; see `omnigraph verify --history`: %w", err)
 	}
-	if err := g.findRoots(ctx); err != nil {
-		return nil, err
-	}
-	garbage, err := g.findGarbage(ctx)
-	if err != nil || opts.DryRun {
-		return g.summarize(garbage), err
-	}
-	living := func(v version) bool { return g.heads[v.branch] != nil && v.number >= g.heads[v.branch].Base() }
-	if err := remove(ctx, g.m, garbage, living); err != nil {
-		return nil, err
-	}
-	return g.summarize(garbage), g.tidy(ctx)
+	return g, err
 }
 
+// collector is one trace of what the graph needs.
 type collector struct {
-	c    *recovery.Coordinator
-	m    *manifest.Manifest
-	opts CleanupOptions
-	now  time.Time
-	// floors has the lowest version to keep of each life of a branch that was announced to.
-	floors  map[string]uint64
-	objects []object
-	heads   map[string]*manifest.Snapshot
-	keep    roots
+	*cleanup
+	withOrphans bool
+	// floors has the lowest version to keep of each life of a branch that was fenced.
+	floors map[string]uint64
+	// unsynced has the floor of each branch that this trace found and did not write.
+	unsynced map[string]uint64
+	objects  []object
+	numbers  numbering
+	heads    map[string]*manifest.Snapshot
+
+	// keep has the versions that snapshots need. Those of vital cannot have been erased on purpose.
+	keep, vital roots
+	// busy has the versions that stay if they exist: those of writes in flight, and those above pins.
+	busy roots
+	// hollow has those of busy whose files may go.
+	hollow roots
 	// published has the table versions that some snapshot of a living branch has pinned.
 	published map[version]string
+
+	// spared says, for each folder that is left alone, why.
+	spared map[string]string
+	// doubt is set if a commit may have been lost, whose files would look like orphans.
+	doubt bool
+	// orphans counts the old orphans that were left for the next trace.
+	orphans int
 }
 
 func life(s *manifest.Snapshot) string { return s.Branch() + " " + s.Incarnation() }
 
-func (g *collector) announce(ctx context.Context) error {
+func (g *collector) trace(ctx context.Context) (garbage []object, err error) {
+	if err := g.fence(ctx); err != nil {
+		return nil, err
+	}
+	if g.objects, err = inventory(ctx, g.m.Store(), manifest.Dir, "nodes", "edges"); err != nil {
+		return nil, err
+	}
+	g.numbers = numberingOf(g.objects)
+	if err := g.findRoots(ctx); err != nil {
+		return nil, err
+	}
+	return g.findGarbage(ctx)
+}
+
+// fence raises the floor of each branch whose old commits are to go. They stay if
+// the head is damaged, since one of them is then the last whole commit.
+func (g *collector) fence(ctx context.Context) error {
 	heads, err := g.m.Heads(ctx)
 	if err != nil {
 		return err
 	}
+	if err := g.checkRefs(ctx, heads); err != nil {
+		return err
+	}
 	for _, head := range heads {
 		floor, err := g.floorOf(ctx, head)
-		if err == nil && !g.opts.DryRun && floor > 0 {
-			err = head.RaiseFloor(ctx, floor)
+		if err == nil && floor > 0 {
+			floor, err = g.raise(ctx, head, floor)
 		}
 		if err != nil {
 			return err
 		}
 		g.floors[life(head)] = floor
 	}
-	if g.opts.DryRun {
-		return nil
-	}
-	for _, head := range heads {
-		_, err := g.c.Write(ctx, &recovery.Request{Kind: recovery.Optimize, Branch: head.Branch()}, func(_ context.Context, a *recovery.Attempt) error {
-			a.Sweeps(g.now.Add(-g.opts.Grace))
-			return nil
-		})
-		if err != nil && !errors.Is(err, fault.NotFound) {
-			return err
-		}
-	}
 	return nil
 }
+
+// raise returns the floor that holds, which is 0 if the head is damaged.
+func (g *collector) raise(ctx context.Context, head *manifest.Snapshot, floor uint64) (uint64, error) {
+	fenced, err := g.m.Floor(ctx, head.Branch())
+	if err != nil || fenced >= floor {
+		g.unsynced[head.Branch()] = fenced
+		return floor, err
+	}
+	if whole, err := g.examine(ctx, head, fenced); err != nil || !whole {
+		return 0, err
+	}
+	if g.opts.DryRun {
+		return floor, nil
+	}
+	if err = head.RaiseFloor(ctx, floor); isDiskFull(err) {
+		// A fence is empty, but its folder may need a block.
+		if err = dropHints(ctx, g.m); err == nil {
+			err = head.RaiseFloor(ctx, floor)
+		}
+	}
+	return floor, err
+}
+
+// dropHints frees a little room by deleting files that only save time.
+func dropHints(ctx context.Context, m *manifest.Manifest) error {
+	objects, err := inventory(ctx, m.Store(), manifest.Dir, "nodes", "edges")
+	if err != nil {
+		return err
+	}
+	var keys []string
+	for _, o := range objects {
+		if path.Base(o.Key) == hintFile {
+			keys = append(keys, o.Key)
+		}
+	}
+	return deleteAll(ctx, m.Store(), keys)
+}
+
+const hintFile = "latest_version_hint.json"
 
 // floorOf returns the version of the oldest commit of a branch that stays, or 0 if all do.
 func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint64, error) {
 	h, err := head.History(ctx)
-	if err != nil || g.opts.Erase != nil {
+	if err != nil || g.opts.erase != nil {
 		return 0, err
 	}
 	oldest := max(len(h.Commits)-max(g.opts.Keep, 1), 0)
@@ -146,7 +242,7 @@ func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint6
 	}
 	// A branch's log starts with its parents' commits, which it keeps like its own.
 	for _, c := range h.Commits[oldest:] {
-		if c.Branch != head.Branch() {
+		if c.Branch != head.Branch() && !g.keep[version{lineage{manifest.Dir, c.Branch}, c.Version}] {
 			if err := g.keep.addVersion(ctx, g.m, c.Branch, c.Version); err != nil {
 				return 0, err
 			}
@@ -158,199 +254,102 @@ func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint6
 	return 0, nil
 }
 
-func (g *collector) findRoots(ctx context.Context) error {
-	inFlight, err := g.c.InFlight(ctx)
-	if err != nil {
-		return err
-	}
-	busy := map[string]bool{}
-	for _, attempt := range inFlight {
-		for _, pin := range attempt.Pins {
-			g.keep[versionOf(pin)], busy[pin.Path] = true, true
-		}
-	}
-	heads, err := g.m.Heads(ctx)
-	if err != nil {
-		return err
-	}
-	g.heads, g.published = map[string]*manifest.Snapshot{}, map[version]string{}
-	for _, head := range heads {
-		if err := g.keepBranch(ctx, head); err != nil {
-			return err
-		}
-	}
-	err = g.eachRef(ctx, heads[0].Dataset(), func(branch string, number uint64) error { return g.keep.addVersion(ctx, g.m, branch, number) })
-	if err != nil {
-		return err
-	}
-	if err := g.keep.addJunctions(ctx, g.m, heads, inFlight); err != nil {
-		return err
-	}
-	g.erase()
-	return g.keepTables(ctx, busy)
-}
-
-// eachRef visits the versions of a dataset that a tag names or a living branch starts from.
-func (g *collector) eachRef(ctx context.Context, d *dataset.Dataset, visit func(branch string, number uint64) error) error {
-	tags, err := d.Tags(ctx)
-	if err != nil {
-		return err
-	}
-	refs, err := d.Branches(ctx)
-	for _, ref := range refs {
-		if g.heads[ref.Name] != nil || ref.Name == manifest.SchemaLockBranch {
-			tags = append(tags, dataset.Tag{Branch: ref.Parent, Version: ref.ParentVersion})
-		}
-	}
-	for i := 0; i < len(tags) && err == nil; i++ {
-		err = visit(tags[i].Branch, tags[i].Version)
-	}
-	return err
-}
-
-// keepBranch keeps a branch's snapshots from its floor on.
-func (g *collector) keepBranch(ctx context.Context, head *manifest.Snapshot) error {
-	g.heads[head.Branch()] = head
-	g.keep.addSnapshot(head)
-	floor, err := g.m.Floor(ctx, head.Branch())
-	if errors.Is(err, fault.NotFound) {
-		floor, err = 0, nil // deleted just now, and its deleter reclaims it
-	}
-	if err != nil {
-		return err
-	}
-	// A rival cleanup may have raised the fence further; what it frees is its own affair.
-	if g.opts.DryRun {
-		floor = max(floor, g.floors[life(head)])
-	} else if mine := g.floors[life(head)]; mine > 0 {
-		floor = min(floor, mine)
-	}
-	for _, o := range g.objects {
-		if o.lineage == (lineage{manifest.Dir, head.Branch()}) && o.number >= max(floor, 1) {
-			if err := g.keep.addVersion(ctx, g.m, o.branch, o.number); err != nil {
-				return err
-			}
-		}
-	}
-	pins, err := head.EverPinned(ctx)
-	for _, pin := range pins {
-		g.published[versionOf(pin)] = pin.Key
-	}
-	return err
-}
-
-// erase lets go of the past versions of the tables that a hard drop names.
-func (g *collector) erase() {
-	for _, key := range g.opts.Erase {
-		maps.DeleteFunc(g.keep, func(v version, _ bool) bool { return v.path == manifest.TablePath(key) })
-	}
-	for _, head := range g.heads {
-		g.keep.addSnapshot(head)
-	}
-}
-
-// keepTables keeps the table versions that no snapshot names but that are in use.
-func (g *collector) keepTables(ctx context.Context, busy map[string]bool) error {
-	tops := map[string]uint64{} // of each table's main lineage
-	for _, o := range g.objects {
-		head := g.heads[o.branch]
-		if o.number == 0 || o.path == manifest.Dir || head == nil {
-			continue
-		}
-		if o.branch == "" {
-			tops[o.path] = max(tops[o.path], o.number)
-		}
-		// Versions above a pin are what the next write goes after, and a fork that
-		// is not pinned yet is what it builds on.
-		i := slices.IndexFunc(head.Pins(), func(pin manifest.Pin) bool { return pin.Path == o.path })
-		if i >= 0 && (head.Pins()[i].Branch != o.branch || o.number > head.Pins()[i].Version) && o.number >= head.Base() {
-			g.keep[version{o.lineage, o.number}] = true
-		}
-	}
-	for path, top := range tops {
-		d, err := g.m.OpenTable(ctx, path, "", top)
-		if errors.Is(err, dataset.ErrNotExist) {
-			continue
-		}
-		if err == nil {
-			err = g.eachRef(ctx, d, func(branch string, number uint64) error {
-				g.keep[version{lineage{path, branch}, number}] = true
-				return nil
-			})
-		}
-		if err != nil {
-			return err
-		}
-		if err := g.keepTop(ctx, version{lineage{path, ""}, top}, d, busy[path]); err != nil {
-			return err
+// announce stops every write that began before the grace period, on every branch.
+func (r *cleanup) announce(ctx context.Context, heads map[string]*manifest.Snapshot) error {
+	for _, branch := range slices.Sorted(maps.Keys(heads)) {
+		_, err := r.c.Write(ctx, &recovery.Request{Kind: recovery.Optimize, Branch: branch}, func(_ context.Context, a *recovery.Attempt) error {
+			a.Sweeps(r.now.Add(-r.opts.Grace))
+			return nil
+		})
+		if err != nil && !errors.Is(err, fault.NotFound) {
+			return fmt.Errorf("the old commits are removed, but not the files of writes that never finished: %w", err)
 		}
 	}
 	return nil
 }
 
-// keepTop sees to it that a table keeps a version, so that its numbers never
-// start again. A dropped table is given an empty one, and so gives up its rows.
-func (g *collector) keepTop(ctx context.Context, top version, d *dataset.Dataset, busy bool) error {
-	pinned := slices.ContainsFunc(g.heads[""].Pins(), func(pin manifest.Pin) bool { return pin.Path == top.path })
-	if pinned || busy || g.keep[top] || len(d.Fragments()) == 0 {
-		g.keep[top] = true
-		return nil
-	}
-	if g.opts.DryRun {
-		return nil
-	}
-	tx := d.BeginAfter(d)
-	tx.SetProperty(manifest.OpProperty, manifest.NewID())
-	err := tx.Overwrite(nil)
-	if err == nil {
-		_, err = tx.Commit(ctx)
-	}
-	if _, readded := errors.AsType[*dataset.ConflictError](err); readded {
-		g.keep[top], err = true, nil
-	}
-	return err
-}
-
 // findGarbage picks the objects to delete. A file that only published versions
 // refer to can go at once. Any other may be waiting for a writer's next attempt.
 func (g *collector) findGarbage(ctx context.Context) ([]object, error) {
-	spent := map[version]bool{}
-	for _, o := range g.objects {
-		v := version{o.lineage, o.number}
-		head := g.heads[o.branch]
-		if o.number > 0 && !g.keep[v] && head != nil && (o.path == manifest.Dir || g.published[v] != "" || o.number < head.Base()) {
-			spent[v] = true
-		}
-	}
-	needed, err := filesOf(ctx, g.m, g.keep)
+	needed, err := g.neededFiles(ctx)
 	if err != nil {
 		return nil, err
 	}
-	released, err := filesOf(ctx, g.m, spent)
+	spent := roots{}
+	for _, o := range g.objects {
+		v := version{o.lineage, o.number}
+		head := g.heads[o.branch]
+		if o.number > 0 && !g.keep[v] && !g.busy[v] && head != nil && (o.path == manifest.Dir || g.published[v] != "" || o.number < head.Base()) {
+			spent[v] = true
+		}
+	}
+	// A spent version that cannot be read releases nothing, so its files wait as orphans do.
+	released, _, err := trace(ctx, g.m, spent)
 	if err != nil {
 		return nil, err
 	}
 	return slices.DeleteFunc(slices.Clone(g.objects), func(o object) bool {
 		switch {
-		case needed.has(o.Key) || o.branch == manifest.SchemaLockBranch:
+		case needed.has(o.Key) || g.busy[version{o.lineage, o.number}] || o.branch == manifest.SchemaLockBranch || g.spared[o.path] != "":
 			return true
-		case g.opts.Erase != nil && !slices.ContainsFunc(g.opts.Erase, func(key string) bool { return manifest.TablePath(key) == o.path }):
+		case g.opts.erase != nil && !g.opts.erase.paths[o.path]:
 			return true
 		case g.heads[o.branch] == nil:
 			return false // it was there before we found its branch deleted
 		case o.ownedByLineage:
 			return true
-		default:
-			return o.number == 0 && !released.has(o.Key) && g.now.Sub(o.ModTime) < g.opts.Grace
+		case o.number > 0 || released.has(o.Key):
+			return false
+		case g.doubt || g.now.Sub(o.ModTime) < g.opts.Grace:
+			return true
+		case !g.withOrphans:
+			g.orphans++
+			return true
 		}
+		return false
 	}), nil
 }
 
+// sweep removes the garbage and counts it.
+func (g *collector) sweep(ctx context.Context, garbage []object) error {
+	if !g.opts.DryRun {
+		if err := g.syncFences(ctx, garbage); err != nil {
+			return err
+		}
+		living := func(v version) bool { return g.heads[v.branch] != nil && v.number >= g.heads[v.branch].Base() }
+		if err := remove(ctx, g.m, garbage, living); err != nil {
+			return err
+		}
+	}
+	for _, o := range garbage {
+		total := g.entry(o.path)
+		total.Files++
+		if total.Bytes += o.Size; o.number > 0 {
+			total.Versions++
+		}
+	}
+	return nil
+}
+
+// syncFences writes again each fence that is about to be relied on and that this
+// trace did not write: a rival cleanup may have died before making it durable.
+func (g *collector) syncFences(ctx context.Context, garbage []object) error {
+	for _, o := range garbage {
+		if head := g.heads[o.branch]; head != nil && o.path == manifest.Dir && o.number > 0 && g.unsynced[o.branch] > 0 {
+			if err := head.RaiseFloor(ctx, g.unsynced[o.branch]); err != nil {
+				return err
+			}
+			delete(g.unsynced, o.branch)
+		}
+	}
+	return nil
+}
+
 // tidy removes expired receipts and dead writers' temporary files.
-func (g *collector) tidy(ctx context.Context) error {
-	store := g.m.Store()
+func (r *cleanup) tidy(ctx context.Context) error {
+	store := r.m.Store()
 	for info, err := range store.List(ctx, recovery.KeysDir) {
-		if err == nil && g.now.Sub(info.ModTime) > recovery.KeyLifetime {
+		if err == nil && r.now.Sub(info.ModTime) > recovery.KeyLifetime {
 			err = store.Delete(ctx, info.Key, objstore.NoSync)
 		}
 		if err != nil {
@@ -358,29 +357,28 @@ func (g *collector) tidy(ctx context.Context) error {
 		}
 	}
 	if disk, ok := store.(objkey.Tidier); ok {
-		_, err := disk.RemoveUnfinished(ctx, g.now.Add(-g.opts.Grace))
+		_, err := disk.RemoveUnfinished(ctx, r.now.Add(-r.opts.Grace))
 		return err
 	}
 	return nil
 }
 
-func (g *collector) summarize(garbage []object) []Cleaned {
-	byPath := map[string]*Cleaned{}
-	for v, key := range g.published {
-		byPath[v.path] = &Cleaned{Key: key}
+func (r *cleanup) entry(path string) *Cleaned {
+	if r.report[path] == nil {
+		r.report[path] = &Cleaned{Key: path}
 	}
-	for _, o := range garbage {
-		if byPath[o.path] == nil {
-			byPath[o.path] = &Cleaned{Key: o.path}
-		}
-		total := byPath[o.path]
-		total.Files++
-		if total.Bytes += o.Size; o.number > 0 {
-			total.Versions++
-		}
+	return r.report[path]
+}
+
+func (r *cleanup) summarize(last *collector) []Cleaned {
+	for v, key := range last.published {
+		r.entry(v.path).Key = key
+	}
+	for path, why := range last.spared {
+		r.entry(path).Spared = why
 	}
 	var all []Cleaned
-	for _, total := range byPath {
+	for _, total := range r.report {
 		all = append(all, *total)
 	}
 	slices.SortFunc(all, func(a, b Cleaned) int { return cmp.Compare(a.Key, b.Key) })

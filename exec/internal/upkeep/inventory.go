@@ -2,6 +2,7 @@ package upkeep
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"net/url"
 	"path"
@@ -9,12 +10,25 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // lineage is one Lance branch of one dataset.
 type lineage struct{ path, branch string }
+
+// locate returns a handle on the lineage without reading any version of it.
+func (l lineage) locate(m *manifest.Manifest) (*dataset.Dataset, error) {
+	return dataset.Locate(m.Store(), l.path, l.branch, (*dataset.Cache)(m.Cache()))
+}
+
+func (l lineage) dir() string {
+	if l.branch == "" {
+		return l.path
+	}
+	return l.path + "/tree/" + l.branch
+}
 
 // version is one version of a lineage.
 type version struct {
@@ -23,6 +37,11 @@ type version struct {
 }
 
 func versionOf(pin manifest.Pin) version { return version{lineage{pin.Path, pin.Branch}, pin.Version} }
+
+// key names the version's manifest.
+func (v version) key() string {
+	return fmt.Sprintf("%s/_versions/%020d.manifest", v.dir(), math.MaxUint64-v.number)
+}
 
 // object is a file of a Lance dataset.
 type object struct {
@@ -86,4 +105,54 @@ func inventory(ctx context.Context, store objstore.Store, dirs ...string) ([]obj
 		}
 	}
 	return objects, nil
+}
+
+// numbering has the version numbers that each lineage has, in rising order.
+type numbering map[lineage][]uint64
+
+func numberingOf(objects []object) numbering {
+	numbers := numbering{}
+	for _, o := range objects {
+		if o.number > 0 {
+			numbers[o.lineage] = append(numbers[o.lineage], o.number)
+		}
+	}
+	for _, list := range numbers {
+		slices.Sort(list)
+	}
+	return numbers
+}
+
+// top returns a lineage's highest number, or 0.
+func (n numbering) top(l lineage) uint64 {
+	if len(n[l]) == 0 {
+		return 0
+	}
+	return n[l][len(n[l])-1]
+}
+
+func (n numbering) has(v version) bool {
+	_, found := slices.BinarySearch(n[v.lineage], v.number)
+	return found
+}
+
+// lost reports whether a version that is not there went by accident. Our cleanups
+// record the highest number that they delete. Lance's record nothing, but they
+// leave no lower version behind.
+func (n numbering) lost(ctx context.Context, m *manifest.Manifest, v version) (bool, error) {
+	d, err := v.locate(m)
+	if err != nil {
+		return false, err
+	}
+	deleted, err := d.HighestDeleted(ctx)
+	if isDamage(err) {
+		return true, nil
+	}
+	present := n[v.lineage]
+	return v.number > deleted && (deleted > 0 || len(present) > 0 && present[0] < v.number), err
+}
+
+// refKey names the ref of one of the graph's branches.
+func refKey(branch string) string {
+	return manifest.Dir + "/_refs/branches/" + url.PathEscape(branch) + ".json"
 }

@@ -41,6 +41,8 @@ const (
 const (
 	repairActor = "omnigraph:repair"
 	forcedActor = "omnigraph:repair:force"
+	// salvageActor makes the commit that follows a branch's last whole one.
+	salvageActor = "omnigraph:repair:discard"
 )
 
 // RepairOptions says how far [Repair] may go. The zero value only reports.

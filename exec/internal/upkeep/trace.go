@@ -3,16 +3,20 @@ package upkeep
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"path"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/recovery"
@@ -36,28 +40,51 @@ func (s fileSet) has(key string) bool {
 // filesOf returns the files that any of the versions refers to. A version that
 // is missing has none.
 func filesOf(ctx context.Context, m *manifest.Manifest, versions map[version]bool) (fileSet, error) {
+	files, unread, err := trace(ctx, m, versions)
+	for _, why := range unread {
+		if err == nil && !errors.Is(why, dataset.ErrNotExist) {
+			err = why
+		}
+	}
+	return files, err
+}
+
+// trace returns the files that any of the versions refers to, and the error of
+// each version that is missing or damaged.
+func trace(ctx context.Context, m *manifest.Manifest, versions map[version]bool) (fileSet, map[version]error, error) {
 	var mu sync.Mutex
-	files := fileSet{}
+	files, unread := fileSet{}, map[version]error{}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(parallelRequests)
 	for v := range versions {
 		group.Go(func() error {
 			d, err := m.OpenTable(ctx, v.path, v.branch, v.number)
-			if errors.Is(err, dataset.ErrNotExist) {
-				return nil
-			}
-			if err != nil {
+			if err != nil && !isLoss(err) {
 				return err
 			}
 			mu.Lock()
 			defer mu.Unlock()
+			if err != nil {
+				unread[v] = err
+				return nil
+			}
 			for _, file := range d.Files() {
 				files[file.Key] = true
 			}
 			return nil
 		})
 	}
-	return files, group.Wait()
+	return files, unread, group.Wait()
+}
+
+// isDamage reports whether an error blames stored bytes, and not the store.
+func isDamage(err error) bool {
+	return errors.Is(err, fault.Damaged) || errors.Is(err, lanceformat.ErrCorrupt)
+}
+
+// isLoss reports whether an error says that a file is damaged or missing.
+func isLoss(err error) bool {
+	return isDamage(err) || errors.Is(err, objstore.ErrNotExist) || errors.Is(err, fault.Gone)
 }
 
 // roots are the versions that must stay readable.
@@ -131,17 +158,42 @@ func remove(ctx context.Context, m *manifest.Manifest, objects []object, living 
 	if err := deleteAll(ctx, m.Store(), first); err != nil {
 		return err
 	}
+	err := removeVersions(ctx, m, gaps)
+	if isDiskFull(err) {
+		// Recording a gap takes a little room, and only these files can give it.
+		// Their versions are fenced off already.
+		if err := deleteAll(ctx, m.Store(), last); err != nil {
+			return err
+		}
+		if err = removeVersions(ctx, m, gaps); err != nil {
+			err = fmt.Errorf("removed %d files of old commits, but there is still no room to write: free a little space and run cleanup again: %w", len(last), err)
+		}
+		return err
+	}
+	if err != nil {
+		return err
+	}
+	return deleteAll(ctx, m.Store(), last)
+}
+
+func removeVersions(ctx context.Context, m *manifest.Manifest, gaps map[lineage][]uint64) error {
 	// The manifest's folder sorts first, so a snapshot goes before its tables do.
 	for _, l := range slices.SortedFunc(maps.Keys(gaps), func(a, b lineage) int { return strings.Compare(a.path, b.path) }) {
-		d, err := m.OpenTable(ctx, l.path, l.branch, 0)
+		d, err := l.locate(m)
 		if err == nil {
-			err = d.DeleteVersions(ctx, gaps[l])
+			err = d.DeleteTraced(ctx, gaps[l])
 		}
 		if err != nil && !errors.Is(err, dataset.ErrNotExist) {
 			return err
 		}
 	}
-	return deleteAll(ctx, m.Store(), last)
+	return nil
+}
+
+func isDiskFull(err error) bool {
+	const windowsDiskFull = syscall.Errno(112)
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG) ||
+		runtime.GOOS == "windows" && errors.Is(err, windowsDiskFull)
 }
 
 func deleteAll(ctx context.Context, store objstore.Store, keys []string) error {

@@ -79,11 +79,26 @@ func (d *Dataset) DeleteVersions(ctx context.Context, versions []uint64) error {
 	if len(versions) == 0 {
 		return nil
 	}
-	present, h, err := d.home.versions(ctx)
+	pins, err := d.pins(ctx, d.home.branch)
 	if err != nil {
 		return err
 	}
-	pins, err := d.pins(ctx, h.branch)
+	return d.deleteVersions(ctx, versions, pins)
+}
+
+// DeleteTraced is [Dataset.DeleteVersions] for a caller that has read the tags and
+// branches itself. Reading them again for each branch would cost the square of their number.
+func (d *Dataset) DeleteTraced(ctx context.Context, versions []uint64) error {
+	return d.deleteVersions(ctx, versions, nil)
+}
+
+// HighestDeleted returns the highest version of d's branch that this package has deleted, or 0.
+func (d *Dataset) HighestDeleted(ctx context.Context) (uint64, error) {
+	return d.home.readMarker(ctx, floorFile)
+}
+
+func (d *Dataset) deleteVersions(ctx context.Context, versions []uint64, pins map[uint64]string) error {
+	present, h, err := d.home.versions(ctx)
 	if err != nil {
 		return err
 	}

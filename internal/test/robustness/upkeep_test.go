@@ -155,6 +155,8 @@ func TestCleanupSparesALoadInFlightOrStopsIt(t *testing.T) {
 		ctx, store := t.Context(), objstore.NewMemory()
 		g := seeded(t, store)
 		cleanup := during(func() error {
+			// For all that cleanup can tell, this is one of the load's files.
+			storetest.Must(t, store.Put(ctx, tablePath(t, g, "node:Item")+"/data/unpublished.lance", nil))
 			time.Sleep(time.Millisecond)
 			return drop(mustOpen(t, store).Cleanup(context.WithoutCancel(ctx), omnigraph.CleanupOptions{Keep: 1, Grace: grace}))
 		})
