@@ -10,10 +10,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/test/querytest"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
@@ -33,21 +30,15 @@ func TestRandomQueriesAgreeWithReference(t *testing.T) {
 			w.Fill()
 			pair := newQueryPair(t, reference, w)
 			for range 25 {
-				source, params := w.Query()
-				q, err := compiler.Query(w.Catalog, "random.gq", source, "")
-				if err != nil {
-					t.Fatal(err)
+				q := w.Query()
+				args := q.Arguments()
+				want, ok := w.Answer(q, args)
+				if !ok {
+					continue
 				}
-				args, err := q.Bind(params)
-				if err != nil {
-					t.Fatal(err)
-				}
-				want := w.Answer(q, args)
-				for name, ask := range map[string]func(string, *ir.Query, map[string]any) ([][]any, error){"ours": pair.ours, "the reference": pair.theirs} {
-					got, err := ask(source, q, params)
-					if err == nil {
-						err = want.Check(got)
-					}
+				source, params := q.Source(), args.Params()
+				for name, ask := range map[string]func(string, map[string]any, querytest.Answer) ([][]any, error){"ours": pair.ours, "the reference": pair.theirs} {
+					err := want.Check(ask(source, params, want))
 					if err != nil {
 						t.Errorf("%s: %v\n%s%v", name, err, source, params)
 					}
@@ -71,10 +62,10 @@ func newQueryPair(t *testing.T, reference string, w *querytest.World) *queryPair
 	must := func(err error) {
 		t.Helper()
 		if err != nil {
-			t.Fatalf("%v\n%s", err, w.Catalog.Source)
+			t.Fatalf("%v\n%s", err, w.Schema)
 		}
 	}
-	must(os.WriteFile(schema, []byte(w.Catalog.Source), 0o644))
+	must(os.WriteFile(schema, []byte(w.Schema), 0o644))
 	must(os.WriteFile(data, w.JSONL(), 0o644))
 	_, err := p.call("init", "--schema", schema, p.store)
 	must(err)
@@ -82,7 +73,7 @@ func newQueryPair(t *testing.T, reference string, w *querytest.World) *queryPair
 	must(err)
 	_, err = p.call("optimize", p.store) // it searches only indexed text
 	must(err)
-	p.graph, err = omnigraph.Init(t.Context(), filepath.Join(dir, "ours"), w.Catalog.Source, nil)
+	p.graph, err = omnigraph.Init(t.Context(), filepath.Join(dir, "ours"), w.Schema, nil)
 	must(err)
 	_, err = p.graph.Load(t.Context(), []omnigraph.Source{{Reader: bytes.NewReader(w.JSONL()), Name: data}}, nil)
 	must(err)
@@ -101,7 +92,7 @@ func (p *queryPair) call(args ...string) ([]byte, error) {
 	return out, nil
 }
 
-func (p *queryPair) ours(source string, _ *ir.Query, params map[string]any) (rows [][]any, err error) {
+func (p *queryPair) ours(source string, params map[string]any, _ querytest.Answer) (rows [][]any, err error) {
 	result, err := p.graph.Query(p.t.Context(), omnigraph.At{}, omnigraph.Query{Source: source, Params: params}, nil)
 	if err != nil {
 		return nil, err
@@ -121,12 +112,8 @@ func (p *queryPair) ours(source string, _ *ir.Query, params map[string]any) (row
 	return rows, nil
 }
 
-func (p *queryPair) theirs(source string, q *ir.Query, params map[string]any) (rows [][]any, err error) {
-	spelt := map[string]json.RawMessage{}
-	for name, v := range params {
-		spelt[name] = value.AppendJSON(nil, v)
-	}
-	encoded, err := json.Marshal(spelt)
+func (p *queryPair) theirs(source string, params map[string]any, want querytest.Answer) (rows [][]any, err error) {
+	encoded, err := json.Marshal(params)
 	if err != nil {
 		return nil, err
 	}
@@ -141,13 +128,7 @@ func (p *queryPair) theirs(source string, q *ir.Query, params map[string]any) (r
 		return nil, err
 	}
 	for _, cells := range answer.Rows {
-		row := make([]any, len(q.Read.Columns))
-		for i, c := range q.Read.Columns {
-			if row[i], err = value.Coerce(cells[c.Name], c.Expr.Type()); err != nil {
-				return nil, fmt.Errorf("column %s: %w", c.Name, err)
-			}
-		}
-		rows = append(rows, row)
+		rows = append(rows, want.FromJSON(cells))
 	}
 	return rows, nil
 }

@@ -2,6 +2,7 @@ package query_test
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"testing"
 
@@ -29,33 +30,29 @@ func compile(tb testing.TB, cat *catalog.Catalog, source string, params map[stri
 
 func apply(g *tabletest.Graph, change querytest.Change) {
 	if change.Deletes != nil {
-		g.Delete(change.Entity.Key(), change.Deletes...)
+		g.Delete(change.Table, change.Deletes...)
 		return
 	}
 	rows := make([]tabletest.Row, len(change.Upserts))
 	for i, cells := range change.Upserts {
-		rows[i] = tabletest.Row{}
-		for _, p := range change.Entity.Columns {
-			rows[i][p.Name] = cells[p.Column]
-		}
+		rows[i] = cells
 	}
-	g.Upsert(change.Entity.Key(), rows...)
+	g.Upsert(change.Table, rows...)
 }
 
-// TestRandomQueries holds the engine to the naive evaluator, under the plan
-// that it prefers and under random ones, with no, some and all rows indexed,
-// before and after updates and deletes, and on a branch.
+// TestRandomQueries holds the compiler and the engine to the naive evaluator,
+// under the plan that the engine prefers and under random ones, with no, some and
+// all rows indexed, before and after updates and deletes, and on a branch.
 func TestRandomQueries(t *testing.T) {
-	worlds := storetest.Rounds[uint64](16, 1000)
-	for seed := range worlds {
+	for seed := range storetest.Rounds[uint64](16, 1000) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
-			w, err := querytest.New(seed, querytest.Everything)
+			w, err := querytest.New(seed, querytest.Basic)
 			if err != nil {
 				t.Fatal(err)
 			}
 			var graphs []*tabletest.Graph
 			for _, indexing := range []tabletest.Indexing{tabletest.None, tabletest.Partial, tabletest.Full} {
-				graphs = append(graphs, tabletest.New(t, w.Catalog.Source, indexing))
+				graphs = append(graphs, tabletest.New(t, w.Schema, indexing))
 			}
 			changes := w.Fill()
 			var asked []randomQuery
@@ -71,8 +68,7 @@ func TestRandomQueries(t *testing.T) {
 				// Some queries come again after the changes, and then meet the plans that were kept.
 				asked = asked[:min(len(asked), 8)]
 				for len(asked) < 40+8*min(round, 1) {
-					source, params := w.Query()
-					asked = append(asked, randomQuery{source, params, map[*catalog.Catalog]*ir.Query{}})
+					asked = append(asked, randomQuery{w.Query(), map[*catalog.Catalog]*ir.Query{}})
 				}
 				for i, q := range asked {
 					q.check(t, w, graphs, seed<<16|uint64(round)<<8|uint64(i))
@@ -87,38 +83,57 @@ func TestRandomQueries(t *testing.T) {
 }
 
 type randomQuery struct {
-	source   string
-	params   map[string]any
-	compiled map[*catalog.Catalog]*ir.Query
+	*querytest.Query
+	compiled map[*catalog.Catalog]*ir.Query // which holds the kept plans
 }
 
 func (r randomQuery) check(t *testing.T, w *querytest.World, graphs []*tabletest.Graph, seed uint64) {
 	t.Helper()
-	source, params := r.source, r.params
-	want := w.Answer(compile(t, w.Catalog, source, params))
-	for i, g := range graphs {
-		q, args := compile(t, g.Catalog(), source, params)
-		q = cmp.Or(r.compiled[g.Catalog()], q)
-		r.compiled[g.Catalog()] = q
-		for _, scramble := range []uint64{0, seed*6 + uint64(2*i) + 1, seed*6 + uint64(2*i) + 2} {
-			opts := query.Options{Scramble: scramble, Profile: seed%4 == 0}
-			result, err := query.Run(t.Context(), g.View(), q, args, opts)
-			if err != nil {
-				t.Fatalf("%v\n%s", err, source)
-			}
-			got, err := rowsOf(result)
-			if err == nil {
-				err = want.Check(got)
-			}
-			if err == nil && (scramble == 0 || scramble%2 == 1) {
-				// Printed, which tells types, NaNs and the two zeros apart as no comparison does.
-				if again, _ := valuesOf(result); fmt.Sprintf("%#v", got) != fmt.Sprintf("%#v", again) {
-					err = fmt.Errorf("a second run of the plan, for values, gave\n%v\nand the first, for batches,\n%v", again, got)
+	// With the second arguments, the query meets the plan that was kept for the first.
+	for again := range 2 {
+		args := r.Arguments()
+		want, ok := w.Answer(r.Query, args)
+		if !ok || again == 1 && len(args) == 0 {
+			return
+		}
+		for i, g := range graphs {
+			for _, scramble := range []uint64{0, seed*6 + uint64(2*i) + 1, seed*6 + uint64(2*i) + 2}[:3-2*again] {
+				if err := r.run(t.Context(), g, args, want, query.Options{Scramble: scramble, Profile: seed%4 == 0}); err != nil {
+					t.Fatalf("indexes %v, scramble %d: %v\n%s%v", tabletest.Indexing(i), scramble, err, r.Source(), args.Params())
 				}
-			}
-			if err != nil {
-				t.Fatalf("indexes %v, scramble %d: %v\n%s%v\n%s", tabletest.Indexing(i), scramble, err, source, params, result.Plan())
 			}
 		}
 	}
+}
+
+// run returns how one run of the query differs from the answer, if it does.
+func (r randomQuery) run(ctx context.Context, g *tabletest.Graph, args querytest.Arguments, want querytest.Answer, opts query.Options) (err error) {
+	q := r.compiled[g.Catalog()]
+	if q == nil {
+		if q, err = compiler.Query(g.Catalog(), "random.gq", r.Source(), ""); err != nil {
+			return fmt.Errorf("compiling: %w", err)
+		}
+		r.compiled[g.Catalog()] = q
+	}
+	bound, err := q.Bind(args.Params())
+	if err != nil {
+		return fmt.Errorf("binding: %w", err)
+	}
+	result, err := query.Run(ctx, g.View(), q, bound, opts)
+	if err != nil {
+		return want.Check(nil, err)
+	}
+	got, failure := rowsOf(result)
+	err = cmp.Or(want.CheckSchema(result.Schema()), want.Check(got, failure))
+	if err == nil && (opts.Scramble == 0 || opts.Scramble%2 == 1) {
+		// Printed, which tells types, NaNs and the two zeros apart as no comparison does.
+		again, second := valuesOf(result)
+		if (failure == nil) != (second == nil) || failure == nil && fmt.Sprintf("%#v", got) != fmt.Sprintf("%#v", again) {
+			err = fmt.Errorf("a second run of the plan, for values, gave\n%v, %v\nand the first, for batches,\n%v, %v", again, second, got, failure)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("%w\n%s", err, result.Plan())
+	}
+	return nil
 }

@@ -1,174 +1,199 @@
 package querytest
 
-import (
-	"slices"
-	"strings"
+import "slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
-)
-
-// evaluator answers one query by trying every row for every variable.
-type evaluator struct {
-	*World
-	read *ir.Read
-	args ir.Args
-
-	matches   []match
-	distances map[walk]map[string]int
-	reads     map[ir.Expr][]*ir.Var
-	fused     map[*ir.RRF]map[string]float64
+// match gives a value to each variable, by slot.
+type match struct {
+	values []any
+	// doubtful says that it is a match only if a condition that failed is true.
+	doubtful bool
 }
 
-// match gives a row to each variable, by index; nil while it has none.
-type match []Row
-
-func (v *evaluator) each(p *ir.Pattern, m match, next int, visit func()) {
-	var last *ir.Var
-	if next > 0 {
-		last = p.Vars[next-1]
-	}
-	// due says whether last is the last of some variables to have got a row.
-	due := func(vars ...*ir.Var) bool {
-		return (last == nil || slices.Contains(vars, last)) && !slices.ContainsFunc(vars, func(x *ir.Var) bool { return x != nil && m[x.Index] == nil })
-	}
-	for _, t := range p.Traversals {
-		if due(t.Src, t.Dst, t.Var) && !v.holds(t, m) {
-			return
-		}
-	}
-	for _, e := range p.Conditions {
-		if _, ok := v.reads[e]; !ok {
-			v.reads[e] = ir.Vars(e)
-		}
-		if due(v.reads[e]...) && v.eval(e, m) != true {
-			return
-		}
-	}
-	if next == len(p.Vars) {
-		visit()
+// each visits every way to satisfy the clauses, filling v.values as it goes.
+func (v *evaluator) each(clauses []*clause, doubtful bool, visit func(doubtful bool)) {
+	v.work(1)
+	if len(clauses) == 0 {
+		visit(doubtful)
 		return
 	}
-	x := p.Vars[next]
-	for _, m[x.Index] = range v.rows[x.Entity] {
-		v.each(p, m, next+1, visit)
+	c := clauses[0]
+	next := func(doubt bool) { v.each(clauses[1:], doubtful || doubt, visit) }
+	switch c.form {
+	case "condition":
+		if holds := v.holds(c.e); holds != false {
+			next(failed(holds))
+		}
+	case "binding":
+		v.nodesFor(c, c.v, func(n *row) {
+			if !slices.Contains(c.tables, n.table) {
+				return
+			}
+			if holds := v.holds(c.inline...); holds != false {
+				next(failed(holds))
+			}
+		})
+	case "let":
+		v.values[c.v.slot] = v.eval(c.e)
+		next(false)
+	case "for":
+		list := v.eval(c.e)
+		if failed(list) {
+			v.values[c.v.slot] = list
+			next(true)
+		}
+		items, _ := list.([]any)
+		for _, v.values[c.v.slot] = range items {
+			next(false)
+		}
+	case "optional":
+		sure, unsure := false, false
+		v.each(c.block.clauses, false, func(doubt bool) {
+			sure, unsure = sure || !doubt, unsure || doubt
+			next(doubt)
+		})
+		// The manual does not say whether a condition outside the block can excuse an error in it.
+		v.mayFail = v.mayFail || unsure && !doubtful && slices.ContainsFunc(clauses[1:], func(c *clause) bool { return c.form != "let" })
+		if !sure {
+			for _, slot := range c.fresh {
+				v.values[slot] = nil
+			}
+			next(unsure)
+		}
+	case "traversal":
+		v.nodesFor(c, c.left, func(from *row) { v.traverse(c, from, next) })
+	case "path":
+		v.nodesFor(c, c.left, func(from *row) { v.findPaths(c, from, next) })
 	}
-	m[x.Index] = nil
 }
 
-func (v *evaluator) holds(t *ir.Traversal, m match) bool {
-	src, dst := m[t.Src.Index].id(), m[t.Dst.Index].id()
-	if t.Var != nil {
-		return leads(m[t.Var.Index], src, dst, t.Undirected)
+// holds returns true, false or a failure, for conditions that must all be true.
+func (v *evaluator) holds(conditions ...*expr) any {
+	var result any = true
+	for _, e := range conditions {
+		var x any
+		if e.op == "and" {
+			x = v.holds(e.args...)
+		} else {
+			x = v.eval(e)
+		}
+		if failed(x) {
+			result = x
+		} else if x != true {
+			return false
+		}
 	}
-	joined := func(a, b string) bool {
-		return slices.ContainsFunc(v.rows[t.Edge], func(e Row) bool { return leads(e, a, b, t.Undirected) })
-	}
-	if t.Edge.From != t.Edge.To {
-		return t.Min == 1 && joined(src, dst)
-	}
-	distance, ok := v.distancesFrom(walk{t.Edge, t.Undirected, src})[dst]
-	within := func(hops int) bool { return t.Min <= hops && hops <= t.Max }
-	return ok && (within(distance) || within(distance+1) && joined(dst, dst))
+	return result
 }
 
-func leads(edge Row, from, to string, undirected bool) bool {
-	src, dst := edge[catalog.SrcColumn], edge[catalog.DstColumn]
-	return src == from && dst == to || undirected && src == to && dst == from
+// nodesFor visits the node that x holds, or gives it every node in turn.
+func (v *evaluator) nodesFor(c *clause, x variable, visit func(*row)) {
+	if slices.Contains(c.fresh, x.slot) {
+		for _, t := range v.nodes {
+			for _, n := range t.rows {
+				v.values[x.slot] = n
+				visit(n)
+			}
+		}
+	} else if n, ok := v.values[x.slot].(*row); ok {
+		visit(n)
+	} else if failed(v.values[x.slot]) {
+		v.mayFail, v.vague = true, true
+	}
+}
+
+// arrive reports whether the right end of c can be n, and makes it so.
+func (v *evaluator) arrive(c *clause, n *row) bool {
+	if slices.Contains(c.fresh, c.right.slot) {
+		v.values[c.right.slot] = n
+	} else if failed(v.values[c.right.slot]) {
+		v.mayFail, v.vague = true, true
+	}
+	return v.values[c.right.slot] == n
+}
+
+func (v *evaluator) traverse(c *clause, from *row, next func(bool)) {
+	if c.edge != nil {
+		for _, m := range v.moves(c.steps[0], from) {
+			if v.values[c.edge.slot] = m.edge; v.arrive(c, m.to) {
+				next(false)
+			}
+		}
+		return
+	}
+	for _, n := range v.reach(c.traversal, from) {
+		if v.arrive(c, n) {
+			next(false)
+		}
+	}
+}
+
+// move is an edge, and the node that it leads to.
+type move struct{ edge, to *row }
+
+func (v *evaluator) moves(s step, from *row) (moves []move) {
+	v.work(1)
+	for _, a := range s.arms {
+		for _, e := range a.edge.rows {
+			if a.forwards && e.src == from {
+				moves = append(moves, move{e, e.dst})
+			} else if a.backwards && e.dst == from {
+				moves = append(moves, move{e, e.src})
+			}
+		}
+	}
+	return moves
+}
+
+// hop returns the nodes that one pass through all the steps leads to.
+func (v *evaluator) hop(t *traversal, from *row) []*row {
+	nodes := []*row{from}
+	for _, s := range t.steps {
+		var further []*row
+		for _, n := range nodes {
+			for _, m := range v.moves(s, n) {
+				further = include(further, m.to)
+			}
+		}
+		nodes = further
+	}
+	return nodes
 }
 
 type walk struct {
-	edge       *catalog.Entity
-	undirected bool
-	from       string
+	*traversal
+	from *row
 }
 
-// distancesFrom relaxes every edge until nothing changes.
-func (v *evaluator) distancesFrom(w walk) map[string]int {
-	if v.distances[w] != nil {
-		return v.distances[w]
+// reach returns the nodes whose distance lies within the bounds. A self-loop at
+// the end may add one hop.
+func (v *evaluator) reach(t *traversal, from *row) []*row {
+	nodes, known := v.reached[walk{t, from}]
+	if known {
+		return nodes
 	}
-	distances := map[string]int{w.from: 0}
-	for changed := true; changed; {
-		changed = false
-		relax := func(from, to any) {
-			near, reached := distances[from.(string)]
-			if far, known := distances[to.(string)]; reached && (!known || near+1 < far) {
-				distances[to.(string)], changed = near+1, true
+	within := func(hops int) bool { return t.least <= hops && hops <= t.most }
+	distance := map[*row]int{from: 0}
+	for queue := []*row{from}; len(queue) > 0; queue = queue[1:] {
+		n := queue[0]
+		further := v.hop(t, n)
+		if within(distance[n]) || within(distance[n]+1) && slices.Contains(further, n) {
+			nodes = append(nodes, n)
+		}
+		for _, m := range further {
+			if _, seen := distance[m]; !seen && distance[n] < t.most {
+				distance[m], queue = distance[n]+1, append(queue, m)
 			}
 		}
-		for _, e := range v.rows[w.edge] {
-			relax(e[catalog.SrcColumn], e[catalog.DstColumn])
-			if w.undirected {
-				relax(e[catalog.DstColumn], e[catalog.SrcColumn])
-			}
-		}
 	}
-	v.distances[w] = distances
-	return distances
+	v.reached[walk{t, from}] = nodes
+	return nodes
 }
 
-func (v *evaluator) eval(e ir.Expr, m match) any {
-	switch e := e.(type) {
-	case *ir.Literal, *ir.Param, *ir.Now:
-		return v.args.Value(e)
-	case *ir.Prop:
-		return m[e.Var.Index][e.Property.Column]
-	case *ir.Exists:
-		return v.count(e.Pattern, m) > 0
-	case *ir.Count:
-		return v.count(e.Pattern, m)
-	case *ir.RRF:
-		return v.fusion(e)[m[e.Var().Index].id()]
-	}
-	var x []any
-	for _, operand := range ir.Operands(e) {
-		x = append(x, v.eval(operand, m))
-	}
-	unknown := slices.ContainsFunc(x, func(x any) bool { return x == nil })
-	switch e := e.(type) {
-	case *ir.IsNull:
-		return unknown
-	case *ir.And:
-		if slices.Contains(x, false) {
-			return false
+func include[T comparable](set []T, items ...T) []T {
+	for _, item := range items {
+		if !slices.Contains(set, item) {
+			set = append(slices.Clip(set), item)
 		}
-	case *ir.Or:
-		if slices.Contains(x, true) {
-			return true
-		}
-	case *ir.Search:
-		return x[0] != nil && x[1] != nil && v.finds(e, x[0].(string), x[1].(string))
-	case *ir.BM25:
-		if unknown {
-			return 0.0
-		}
-		return v.bm25(e.Field, x[0].(string), x[1].(string))
 	}
-	if unknown {
-		return nil
-	}
-	switch e := e.(type) {
-	case *ir.And:
-		return true
-	case *ir.Or:
-		return false
-	case *ir.Not:
-		return x[0] == false
-	case *ir.Compare:
-		return e.Op.Holds(value.Compare(x[0], x[1]))
-	case *ir.In:
-		return slices.ContainsFunc(x[1].([]any), func(item any) bool { return value.Compare(item, x[0]) == 0 })
-	case *ir.Contains:
-		return strings.Contains(x[0].(string), x[1].(string))
-	case *ir.StartsWith:
-		return strings.HasPrefix(x[0].(string), x[1].(string))
-	}
-	return distance(e.(*ir.Nearest).Field.Property.Metric, x[0].([]float32), x[1].([]float32))
-}
-
-func (v *evaluator) count(p *ir.Pattern, m match) (n int64) {
-	v.each(p, m, 0, func() { n++ })
-	return n
+	return set
 }

@@ -2,14 +2,11 @@ package querytest
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/omnigraph-go/omnigraph/index/vector"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // terms splits text as the default analyzer does, which is all that a World uses.
@@ -29,10 +26,10 @@ type analysis struct {
 	unstemmedToo bool
 }
 
-func (v *evaluator) finds(e *ir.Search, text, query string) bool {
-	for _, wanted := range v.terms(query, e.Edits != nil) {
-		for _, term := range v.terms(text, e.Edits != nil) {
-			if edits([]rune(wanted), []rune(term), v.args.Edits(e)) {
+func (v *evaluator) finds(text, query string, fuzzy bool, most int) bool {
+	for _, wanted := range v.terms(query, fuzzy) {
+		for _, term := range v.terms(text, fuzzy) {
+			if edits([]rune(wanted), []rune(term), most) {
 				return true
 			}
 		}
@@ -54,11 +51,11 @@ func edits(a, b []rune, most int) bool {
 }
 
 // bm25 is the textbook formula, with k1 = 1.2 and b = 0.75.
-func (v *evaluator) bm25(field *ir.Prop, text, query string) (score float64) {
+func (v *evaluator) bm25(t *table, text, query string) (score float64) {
 	var documents, length float64
 	holding := map[string]float64{}
-	for _, row := range v.rows[field.Var.Entity] {
-		if text, ok := row[field.Property.Column].(string); ok {
+	for _, row := range t.rows {
+		if text, ok := row.cells["note"].(string); ok {
 			documents++
 			length += float64(len(v.terms(text, false)))
 			for _, term := range unique(v.terms(text, false)) {
@@ -79,42 +76,64 @@ func (v *evaluator) bm25(field *ir.Prop, text, query string) (score float64) {
 
 func unique(terms []string) []string { return slices.Compact(slices.Sorted(slices.Values(terms))) }
 
-// distance is the index's own function, because which distances tie depends on
-// its rounding. Its package checks it against the definitions.
-func distance(metric catalog.Metric, a, b []float32) float64 {
-	return vector.Distance(vector.Metric(metric), a, b)
-}
-
-// found reports whether a search function finds a node to which it gave a score.
-func found(e ir.Expr, score any) bool {
-	_, isDistance := e.(*ir.Nearest)
-	return score != nil && (isDistance || score != 0.0)
-}
-
-func (v *evaluator) fusion(e *ir.RRF) map[string]float64 {
-	if v.fused[e] != nil {
-		return v.fused[e]
+// search evaluates a search function other than rrf.
+func (v *evaluator) search(e *expr, x []any) any {
+	node, _ := v.eval(e.args[0].args[0]).(*row)
+	switch unknown := slices.ContainsFunc(x, null); {
+	case e.op == "nearest" && unknown:
+		return nil
+	case e.op == "nearest":
+		// This is the index's own function, because which distances tie depends on
+		// its rounding. Its package checks it against the definitions.
+		return vector.Distance(vector.Metric(node.table.metric), x[0].([]float32), x[1].([]float32))
+	case e.op == "bm25" && unknown:
+		return 0.0
+	case e.op == "bm25":
+		return v.bm25(node.table, x[0].(string), x[1].(string))
+	case unknown:
+		return false
+	case e.op != "fuzzy":
+		return v.finds(x[0].(string), x[1].(string), false, 0)
+	case len(x) == 2:
+		return v.finds(x[0].(string), x[1].(string), true, 2)
 	}
-	v.fused[e] = map[string]float64{}
-	limit, _ := v.args.Limit(v.read)
-	for _, ranking := range e.Rankings {
-		scores := map[string]any{}
-		var ids []string
+	return v.finds(x[0].(string), x[1].(string), true, int(x[2].(int64)))
+}
+
+// found reports whether a ranking finds a node to which it gave a score.
+func found(ranking *expr, score any) bool {
+	return score != nil && (ranking.target().op == "nearest" || score != 0.0)
+}
+
+// fusion ranks the nodes of the stage's matches. No table has the 100 rows at
+// which a ranking is cut off.
+func (v *evaluator) fusion(e *expr) map[*row]any {
+	if v.computed[e] != nil {
+		return v.computed[e]
+	}
+	defer func(values []any) { v.values = values }(v.values)
+	rankings, k := e.args, int64(60)
+	if last := len(rankings) - 1; !rankings[last].ranking() {
+		rankings, k = rankings[:last], v.eval(rankings[last]).(int64)
+	}
+	fused := map[*row]any{}
+	for _, ranking := range rankings {
+		scores := map[*row]float64{}
 		for _, m := range v.matches {
-			if score := v.eval(ranking, m); found(ranking, score) {
-				ids = append(ids, m[e.Var().Index].id())
-				scores[ids[len(ids)-1]] = score
+			v.values, v.vague = m.values, v.vague || m.doubtful
+			if score, ok := v.eval(ranking).(float64); ok && found(ranking, score) {
+				if ranking.op != "nearest" {
+					score = -score
+				}
+				scores[m.values[e.uses()[0]].(*row)] = score
 			}
 		}
-		sign := 1
-		if _, ok := ranking.(*ir.BM25); ok {
-			sign = -1
-		}
-		ids = unique(ids)
-		slices.SortFunc(ids, func(a, b string) int { return cmp.Or(sign*value.Compare(scores[a], scores[b]), strings.Compare(a, b)) })
-		for i, id := range ids[:min(int64(len(ids)), max(limit, ir.RRFDepth))] {
-			v.fused[e][id] += 1 / float64(v.args.K(e)+int64(i)+1)
+		best := func(a, b *row) int { return cmp.Or(cmp.Compare(scores[a], scores[b]), compare(a, b)) }
+		for i, n := range slices.SortedFunc(maps.Keys(scores), best) {
+			sum, _ := fused[n].(float64)
+			fused[n] = sum + 1/float64(k+int64(i)+1)
 		}
 	}
-	return v.fused[e]
+	v.computed[e] = fused
+	return fused
 }

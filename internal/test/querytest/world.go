@@ -1,59 +1,79 @@
 // Package querytest makes random schemas, graphs and queries from a seed, and
-// answers the queries in the plainest way there is. It shares no code with the
-// engine's planner or operators, so that it can judge them.
+// answers the queries in the plainest way there is.
+//
+// It judges the compiler as well as the engine, so it shares no code with either.
+// A query is drawn as a tree of this package's own (draw_*.go), which is printed
+// as text for the product and evaluated by brute force for the answer. Values,
+// their order and all functions are written anew from the manual. Only the text
+// analyzer and the vector distances are borrowed, and only adapter.go knows the
+// product's Go values.
 package querytest
 
 import (
+	"encoding/json"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/index/fts"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/column"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // Language is how much of the query language a World uses.
 type Language int
 
 const (
-	// Everything is the whole language.
-	Everything Language = iota
 	// Reference is what the Rust implementation's version 0.8.0 has and answers
 	// as we do. docs/query-engine.md lists what that leaves out.
-	Reference
+	Reference Language = iota
+	// Basic is one match with conditions on stored values, and its return. Such
+	// queries make the most use of indexes.
+	Basic
+	// Everything is the whole language of reads.
+	Everything
 )
 
-// Row holds a value for each column of an entity. It is never modified.
-type Row []any
+// table is a node type or an edge type, with its rows.
+type table struct {
+	name       string
+	properties []field // in the order of their names
+	key        string  // the property that gives the ID, if any
+	metric     string  // of the property spot
+	from, to   *table  // of an edge type
+	rows       []*row
+	serial     int
+}
 
-func (r Row) id() string { return r[catalog.IDColumn].(string) }
+// row is a node or an edge.
+type row struct {
+	table    *table
+	id       string
+	src, dst *row
+	cells    map[string]any
+}
 
 // World is a random schema and a graph that changes at random.
 type World struct {
-	Catalog *catalog.Catalog
+	Schema string // the text of a .pg file
 
-	language Language
-	rng      *rand.Rand
-	rows     map[*catalog.Entity][]Row
-	serial   int
-	analyzer *fts.Analyzer
-	analysed map[analysis][]string
+	language     Language
+	rng          *rand.Rand
+	nodes, edges []*table
+	graded       []*table // the node types that implement the interface Graded
+	extremes     int      // the percentage of numbers that lie at the ends of their type
+	analyzer     *fts.Analyzer
+	analysed     map[analysis][]string
 }
 
 // New returns a world with no rows.
 func New(seed uint64, language Language) (*World, error) {
-	w := &World{language: language, rng: rand.New(rand.NewPCG(seed, 1)), rows: map[*catalog.Entity][]Row{}}
-	w.analysed = map[analysis][]string{}
+	w := &World{language: language, rng: rand.New(rand.NewPCG(seed, 1)), analysed: map[analysis][]string{}}
+	// Arithmetic on extremes overflows, so some worlds do without them.
+	w.extremes = []int{Reference: 0, Basic: 12, Everything: pick(w, 0, 0, 3, 12)}[language]
+	w.drawSchema()
 	var err error
-	if w.analyzer, err = fts.AnalyzerNamed(""); err != nil {
-		return nil, err
-	}
-	w.Catalog, err = compiler.Schema("random.pg", w.schema())
+	w.analyzer, err = fts.AnalyzerNamed("")
 	return w, err
 }
 
@@ -62,49 +82,94 @@ func pick[T any](w *World, among ...T) T { return among[w.rng.IntN(len(among))] 
 func (w *World) chance(percent int) bool { return w.rng.IntN(100) < percent }
 
 // novel is chance for what the reference lacks.
-func (w *World) novel(percent int) bool { return w.language == Everything && w.chance(percent) }
+func (w *World) novel(percent int) bool { return w.language >= Basic && w.chance(percent) }
 
-func (w *World) schema() string {
+// rich is chance for what only the whole language has.
+func (w *World) rich(percent int) bool { return w.language == Everything && w.chance(percent) }
+
+func (w *World) drawSchema() {
 	var b strings.Builder
-	nodes := []string{"Alder", "Birch", "Cedar"}[:2+w.rng.IntN(2)]
-	for _, name := range nodes {
+	declare := func(t *table, name string, of typ, annotations string) {
+		t.properties = append(t.properties, field{name, of})
+		fmt.Fprintf(&b, "  %s: %s%s\n", name, of, annotations)
+	}
+	some := func(t *table, n int, indexes bool) {
+		for _, f := range w.drawProperties()[:n] {
+			index := ""
+			if f.t.nullable = w.chance(50); indexes && f.t.single() && w.chance(40) {
+				index = " @index"
+			}
+			declare(t, f.name, f.t, index)
+		}
+	}
+	if w.language == Everything {
+		b.WriteString("interface Graded { grade: I32? }\n")
+	}
+	for i, name := range []string{"Alder", "Birch", "Cedar"}[:2+w.rng.IntN(2)] {
+		t := &table{name: name, metric: pick(w, "cosine", "l2", "dot")}
+		w.nodes = append(w.nodes, t)
+		if w.language == Everything && (i == 0 || w.chance(75)) {
+			w.graded, name = append(w.graded, t), name+" implements Graded"
+			t.properties = append(t.properties, field{"grade", typ{kind: kI32, nullable: true}})
+		}
 		fmt.Fprintf(&b, "node %s {\n", name)
 		if w.novel(25) {
-			b.WriteString("  key: I32 @key\n")
+			t.key = "num"
+			declare(t, t.key, typ{kind: kI32}, " @key")
 		} else if w.chance(66) {
-			b.WriteString("  key: String @key\n")
+			t.key = "key"
+			declare(t, t.key, typ{kind: kString}, " @key")
 		}
-		w.properties(&b, 3+w.rng.IntN(3), true)
-		if w.language == Reference {
-			fmt.Fprintf(&b, "  note: String%s @index\n", pick(w, "", "?"))
+		some(t, 3+w.rng.IntN(4), true)
+		if note := (typ{kind: kString, nullable: w.chance(50)}); w.language == Reference {
+			declare(t, "note", note, " @index")
 		} else {
-			fmt.Fprintf(&b, "  note: String%s%s\n", pick(w, "", "?"), pick(w, "", " @index"))
-			fmt.Fprintf(&b, "  spot: Vector(3)%s%s @metric(%q)\n", pick(w, "", "?"), pick(w, "", " @index"), pick(w, "cosine", "l2", "dot"))
+			declare(t, "note", note, pick(w, "", " @index"))
+			declare(t, "spot", typ{kind: kVector, nullable: w.chance(50)}, fmt.Sprintf("%s @metric(%q)", pick(w, "", " @index"), t.metric))
 		}
 		b.WriteString("}\n")
 	}
 	for i, name := range []string{"Feeds", "Guards", "Hides", "Joins"}[:2+w.rng.IntN(3)] {
-		from, to := pick(w, nodes...), pick(w, nodes...)
+		t := &table{name: name, from: pick(w, w.nodes...), to: pick(w, w.nodes...)}
 		if i == 0 {
-			to = from
+			t.to = t.from
 		}
-		fmt.Fprintf(&b, "edge %s: %s -> %s {\n", name, from, to)
-		w.properties(&b, 1+w.rng.IntN(2), w.language == Everything)
+		w.edges = append(w.edges, t)
+		fmt.Fprintf(&b, "edge %s: %s -> %s {\n", name, t.from.name, t.to.name)
+		some(t, 1+w.rng.IntN(2), w.language >= Basic)
+		if w.language == Everything {
+			declare(t, "toll", typ{kind: pick(w, kI32, kU32, kF64)}, "")
+		}
 		b.WriteString("}\n")
 	}
-	return b.String()
+	for _, t := range w.tables() {
+		slices.SortFunc(t.properties, func(a, b field) int { return strings.Compare(a.name, b.name) })
+	}
+	w.Schema = b.String()
 }
 
-func (w *World) properties(b *strings.Builder, n int, indexes bool) {
-	for i := range n {
-		t := pick(w, "String", "Bool", "I32", "I32", "I64", "U32", "U64", "F32", "F64", "Date", "DateTime", "enum(ash, elm, fir)", "[I32]", "[String]")
-		fmt.Fprintf(b, "  p%d: %s%s", i, t, pick(w, "", "?"))
-		if indexes && t[0] != '[' && w.chance(40) {
-			b.WriteString(" @index")
-		}
-		b.WriteString("\n")
+// drawProperties returns properties in a random order. One name holds like values
+// in every table, so that a variable of several types can read it.
+func (w *World) drawProperties() []field {
+	all := []field{
+		{"n", typ{kind: kI32}},
+		{"big", typ{kind: pick(w, kI32, kI64, kU32, kU64)}},
+		{"count", typ{kind: pick(w, kI64, kU32, kU64)}},
+		{"m", typ{kind: pick(w, kI32, kF32, kF64)}},
+		{"f", typ{kind: pick(w, kF32, kF64)}},
+		{"s", typ{kind: kString}},
+		{"ok", typ{kind: kBool}},
+		{"day", typ{kind: kDate}},
+		{"at", typ{kind: kDateTime}},
+		{"wood", typ{kind: kString, enum: true}},
+		{"sizes", listOf(typ{kind: kI32})},
+		{"tags", listOf(typ{kind: kString})},
 	}
+	w.rng.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	return all
 }
+
+func (w *World) tables() []*table { return slices.Concat(w.nodes, w.edges) }
 
 var words = []string{"moss", "fern", "ferns", "fen", "root", "roots", "bark", "lichen", "the", "Moss"}
 
@@ -118,143 +183,175 @@ func (w *World) sentence(most int) string {
 
 // value draws from few values, so that equal ones are common, and now and then
 // from the ends of the type.
-func (w *World) value(t catalog.Type) any {
-	if t.List {
-		items := make([]any, w.rng.IntN(3))
-		for i := range items {
-			items[i] = w.value(t.Item())
-		}
-		return items
-	}
-	small, extreme := w.rng.IntN(5), w.novel(12)
+func (w *World) value(t typ) any {
+	small, extreme := int64(w.rng.IntN(5)), w.chance(w.extremes)
 	switch {
-	case t.Enum != nil:
-		return pick(w, t.Enum...)
-	case t.Kind == catalog.String:
+	case t.nullable && w.chance(25):
+		return nil
+	case t.list():
+		return each(make([]any, w.rng.IntN(4)), func(any) any { return w.value(*t.item) })
+	case t.kind == kObject:
+		o := object{}
+		for _, f := range t.fields {
+			o[f.name] = w.value(f.t)
+		}
+		return o
+	case t.enum:
+		return pick(w, "ash", "elm", "fir")
+	case t.text() && w.rich(15):
+		return pick(w, " ash ", "3", "Été à l'an", "a,b,,c")
+	case t.text():
 		return pick(w, "", "ash", "ashes", "elm", "Elm", "a long way down", "a long way up", "é")
-	case t.Kind == catalog.Bool:
+	case t.boolean():
 		return w.chance(50)
-	case t.Kind == catalog.Date:
-		return value.Date(small - 1)
-	case t.Kind == catalog.DateTime:
-		return value.DateTime(1_700_000_000_000 + int64(small))
-	case t.Kind == catalog.Vector:
+	case t.kind == kDate && w.rich(50):
+		return pick[day](w, 19753, 19782, 19813, 20147, -307) // the ends of months, one a leap day
+	case t.kind == kDate:
+		return day(small - 1)
+	case t.kind == kDateTime && w.rich(50):
+		return pick[instant](w, -1, 0, 19753*86_400_000+45_296_789, 19782*86_400_000, 20089*86_400_000-1)
+	case t.kind == kDateTime:
+		return instant(1_700_000_000_000 + small)
+	case t.kind == kVector:
 		return []float32{float32(small - 2), float32(w.rng.IntN(3)), float32(w.rng.IntN(4)) / 2}
-	case t.Kind == catalog.I32 && extreme:
+	case t.kind == kI32 && extreme:
 		return pick[int64](w, -1, math.MinInt32, math.MaxInt32)
-	case t.Kind == catalog.I64 && extreme:
+	case t.kind == kI64 && extreme:
 		return pick[int64](w, -1, math.MinInt64, math.MaxInt64, 1<<53+1)
-	case t.Kind == catalog.U32 && extreme:
-		return uint64(math.MaxUint32)
-	case t.Kind == catalog.U64 && extreme:
-		return pick[uint64](w, math.MaxUint64, 1<<63, 1<<53+1)
-	case t.Kind == catalog.I32 || t.Kind == catalog.I64:
-		return int64(small)
-	case t.Kind.Integer():
-		return uint64(small)
+	case t.kind == kU32 && extreme:
+		return int64(math.MaxUint32)
+	case t.kind == kU64 && extreme:
+		return pick[any](w, uint64(math.MaxUint64), uint64(1<<63), int64(1<<53+1))
+	case (t.kind == kI32 || t.kind == kI64) && w.rich(15):
+		return pick[int64](w, -1, -3, -15, 25)
+	case t.integer():
+		return small
 	case extreme:
 		return pick(w, -1.5, 1<<53, 1<<63, -1<<63, 1<<64)
+	case w.rich(15):
+		return pick(w, -0.5, -2.5, 2.5, 0.125)
 	}
 	return float64(small) / 2
 }
 
 // Change is one write to one table. Deleting a node deletes its edges too.
 type Change struct {
-	Entity  *catalog.Entity
-	Upserts []Row
-	Deletes []string // IDs
+	Table   string           // "node:Name" or "edge:Name"
+	Upserts []map[string]any // by column, with dates as text
+	Deletes []string         // IDs
+}
+
+func (t *table) change() Change {
+	if t.from != nil {
+		return Change{Table: "edge:" + t.name}
+	}
+	return Change{Table: "node:" + t.name}
 }
 
 // Fill adds rows to each table, and returns the changes in an order in which
 // they can be made.
 func (w *World) Fill() (changes []Change) {
-	for _, e := range w.Catalog.Entities() {
+	for _, t := range w.tables() {
 		n := 3 + w.rng.IntN(7)
-		if e.IsEdge() {
+		if t.from != nil {
 			n = 3 + w.rng.IntN(20)
 		}
-		changes = append(changes, w.upsert(e, n, 0))
+		changes = append(changes, w.upsert(t, n, 0))
 	}
 	return changes
 }
 
 // Change inserts, updates or deletes a few rows of one table.
 func (w *World) Change() Change {
-	e := pick(w, w.Catalog.Entities()...)
-	if len(w.rows[e]) < 3 || w.chance(60) {
-		return w.upsert(e, 1+w.rng.IntN(3), 50)
+	t := pick(w, w.tables()...)
+	if len(t.rows) < 3 || w.chance(60) {
+		return w.upsert(t, 1+w.rng.IntN(3), 50)
 	}
-	id := pick(w, w.rows[e]...).id()
-	w.rows[e] = slices.DeleteFunc(w.rows[e], func(r Row) bool { return r.id() == id })
-	for _, edge := range w.Catalog.Incident(e) {
-		w.rows[edge] = slices.DeleteFunc(w.rows[edge], func(r Row) bool {
-			return edge.From == e && r[catalog.SrcColumn] == id || edge.To == e && r[catalog.DstColumn] == id
-		})
+	gone := pick(w, t.rows...)
+	for _, other := range w.tables() {
+		other.rows = where(other.rows, func(r *row) bool { return r != gone && r.src != gone && r.dst != gone })
 	}
-	return Change{Entity: e, Deletes: []string{id}}
+	change := t.change()
+	change.Deletes = []string{gone.id}
+	return change
 }
 
-func (w *World) upsert(e *catalog.Entity, n, percentUpdates int) Change {
-	change := Change{Entity: e}
+func (w *World) upsert(t *table, n, percentUpdates int) Change {
+	change := t.change()
 	for range n {
-		row := w.row(e)
-		if len(w.rows[e]) > 0 && w.chance(percentUpdates) {
-			i := w.rng.IntN(len(w.rows[e]))
-			row[catalog.IDColumn] = w.rows[e][i].id()
-			for _, p := range e.KeyProps {
-				row[p.Column] = w.rows[e][i][p.Column]
-			}
-			w.rows[e][i] = row
+		var r *row
+		if len(t.rows) > 0 && w.chance(percentUpdates) {
+			r = pick(w, t.rows...)
 		} else {
-			w.rows[e] = append(w.rows[e], row)
+			r = t.add()
 		}
-		change.Upserts = append(change.Upserts, row)
+		w.redraw(r)
+		columns := r.data()
+		if t.from != nil {
+			columns["src"], columns["dst"] = r.src.id, r.dst.id
+		}
+		change.Upserts = append(change.Upserts, columns)
 	}
 	return change
 }
 
-func (w *World) row(e *catalog.Entity) Row {
-	row := make(Row, len(e.Columns))
-	for _, p := range e.Properties {
+// add makes a row. IDs do not sort in the order in which rows are written, and
+// different tables share them.
+func (t *table) add() *row {
+	t.serial++
+	number := int64(t.serial * 37 % 101)
+	r := &row{table: t, id: fmt.Sprint("r", number), cells: map[string]any{}}
+	switch t.key {
+	case "num":
+		r.id, r.cells[t.key] = fmt.Sprint(number), number
+	case "key":
+		r.cells[t.key] = r.id
+	}
+	t.rows = append(t.rows, r)
+	return r
+}
+
+// redraw gives a row new values, but for its key, and an edge new ends.
+func (w *World) redraw(r *row) {
+	t := r.table
+	for _, p := range t.properties {
+		if p.name == t.key {
+			continue
+		}
+		x := w.value(p.t)
 		switch {
-		case p.Type.Nullable && w.chance(25):
-		case p.Name == "note":
-			row[p.Column] = w.sentence(5)
-		default:
-			row[p.Column] = w.value(p.Type)
+		case x == nil:
+		case p.name == "note":
+			x = w.sentence(5)
+		case p.name == "toll":
+			x = widen(pick[int64](w, 0, 0, 1, 1, 2, 5), p.t)
+		case p.t.kind == kF32 && w.novel(10):
+			x = float64(float32(0.1))
 		}
+		r.cells[p.name] = x
 	}
-	// IDs do not sort in the order in which rows are written.
-	w.serial++
-	number := int64(w.serial * 37 % 1009)
-	row[catalog.IDColumn] = fmt.Sprint("r", number)
-	for _, p := range e.KeyProps {
-		if row[p.Column] = row.id(); p.Type.Kind == catalog.I32 {
-			row[p.Column] = number
-		}
-		row[catalog.IDColumn] = column.NodeID(e, row[p.Column])
+	for again := t.from != nil; again; {
+		r.src, r.dst = pick(w, t.from.rows...), pick(w, t.to.rows...)
+		again = w.language == Reference && r.src == r.dst // the reference follows no self-loop
 	}
-	// The reference follows no self-loop.
-	for e.IsEdge() && (row[catalog.SrcColumn] == nil || w.language == Reference && row[catalog.SrcColumn] == row[catalog.DstColumn]) {
-		row[catalog.SrcColumn], row[catalog.DstColumn] = pick(w, w.rows[e.From]...).id(), pick(w, w.rows[e.To]...).id()
-	}
-	return row
+}
+
+func (r *row) data() map[string]any {
+	data := plain(object(r.cells)).(map[string]any)
+	data["id"] = r.id
+	return data
 }
 
 // JSONL returns the whole graph as a file to load.
 func (w *World) JSONL() (out []byte) {
-	for _, e := range w.Catalog.Entities() {
-		for _, row := range w.rows[e] {
-			if e.IsEdge() {
-				out = fmt.Appendf(out, `{"edge":%q,"from":%q,"to":%q,`, e.Name, row[catalog.SrcColumn], row[catalog.DstColumn])
-			} else {
-				out = fmt.Appendf(out, `{"type":%q,`, e.Name)
+	for _, t := range w.tables() {
+		for _, r := range t.rows {
+			line := map[string]any{"type": t.name, "data": r.data()}
+			if t.from != nil {
+				line = map[string]any{"edge": t.name, "from": r.src.id, "to": r.dst.id, "data": r.data()}
 			}
-			out = fmt.Appendf(out, `"data":{"id":%q`, row.id())
-			for _, p := range e.Properties {
-				out = value.AppendJSON(fmt.Appendf(out, ",%q:", p.Name), row[p.Column])
-			}
-			out = append(out, "}}\n"...)
+			text, _ := json.Marshal(line) // plain values always encode
+			out = append(append(out, text...), '\n')
 		}
 	}
 	return out
