@@ -139,7 +139,7 @@ func (a *app) rootCommand() *cobra.Command {
 	}
 	section("Data", a.initCommand(), a.loadCommand(), a.ingestCommand(), a.queryCommand(), a.mutateCommand(),
 		a.exportCommand(), a.entityCommand(), a.blobCommand(), a.shellCommand())
-	section("Schema", a.schemaCommand(), a.lintCommand())
+	section("Schema", a.schemaCommand(), a.lintCommand(), a.formatCommand())
 	section("Branches and history", a.branchCommand(), a.commitCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand())
 	section("Upkeep", a.indexCommand(), a.optimizeCommand(), a.cleanupCommand(), a.repairCommand(), a.verifyCommand())
 	section("Serving", a.serveCommand(), a.mcpCommand())

@@ -27,24 +27,36 @@ func encodingFlag(cmd *cobra.Command, p *string) {
 
 // readText returns a file, or standard input, as UTF-8 with plain line ends.
 func (a *app) readText(path, encoding string) (string, error) {
+	data, err := a.readBytes(path)
+	if err != nil {
+		return "", err
+	}
+	return decodeText(path, data, encoding)
+}
+
+func (a *app) readBytes(path string) ([]byte, error) {
 	r := a.streams.In
 	if path != stdinPath {
 		f, err := os.Open(path)
 		if err != nil {
-			return "", unreadable(path, err)
+			return nil, unreadable(path, err)
 		}
 		defer func() { _ = f.Close() }()
 		r = f
 	}
 	data, err := await(a.interrupted, func() ([]byte, error) { return io.ReadAll(io.LimitReader(r, maxText+1)) })
 	if errors.Is(err, context.Canceled) {
-		return "", err
+		return nil, err
 	} else if err != nil {
-		return "", unreadable(path, err)
+		return nil, unreadable(path, err)
 	}
 	if len(data) > maxText {
-		return "", api.Errorf(api.Invalid, "%s is longer than the %d MiB that a schema, query or parameter file may be", nameOf(path), maxText>>20)
+		return nil, api.Errorf(api.Invalid, "%s is longer than the %d MiB that a schema, query or parameter file may be", nameOf(path), maxText>>20)
 	}
+	return data, nil
+}
+
+func decodeText(path string, data []byte, encoding string) (string, error) {
 	text, err := textenc.Decode(data, encoding)
 	if err != nil {
 		return "", api.Errorf(api.Invalid, "%s: %v", nameOf(path), err)
