@@ -52,7 +52,7 @@ func (g *graph) components() ([]uint32, error) {
 		return nil, err
 	}
 	f := forest(identity(g.n))
-	err := g.sweep(sides, func(near *rows, lo, hi uint64, cursors []cursor) error {
+	join := func(near *rows, lo, hi uint64, cursors []cursor) error {
 		for _, c := range cursors {
 			for row := lo; row < hi; row++ {
 				root := near.number(row)
@@ -71,7 +71,8 @@ func (g *graph) components() ([]uint32, error) {
 			}
 		}
 		return nil
-	})
+	}
+	err := g.sweep(sides, func() visitor { return join })
 	// In ascending order, each node's parent already points at its root.
 	for v, parent := range f {
 		f[v] = f[parent]
@@ -96,9 +97,9 @@ func (g *graph) strongComponents() ([]uint32, error) {
 	}
 	type frame struct {
 		node, order uint32 // order says when the search came to the node
-		next        int    // its next entry in a.sources
+		next        uint32 // its next entry in a.sources
 	}
-	scratch := (4 + 4 + 16) * int64(g.n)
+	scratch := (4 + 4 + 12) * int64(g.n)
 	if err := g.need(4*int64(g.n) + scratch); err != nil {
 		return nil, err
 	}
@@ -115,7 +116,7 @@ func (g *graph) strongComponents() ([]uint32, error) {
 	)
 	enter := func(v uint32) {
 		found++
-		low[v], open, path = found, append(open, v), append(path, frame{v, found, a.starts[v]})
+		low[v], open, path = found, append(open, v), append(path, frame{v, found, a.lists[v].begin})
 	}
 	for start := range uint32(g.n) {
 		if low[start] == 0 {
@@ -126,7 +127,7 @@ func (g *graph) strongComponents() ([]uint32, error) {
 				return nil, err
 			}
 			top := &path[len(path)-1]
-			v, end := top.node, a.starts[top.node+1]
+			v, end := top.node, a.lists[top.node].end
 			for ; top.next < end && low[a.sources[top.next]] != 0; top.next++ {
 				low[v] = min(low[v], low[a.sources[top.next]])
 			}

@@ -162,10 +162,13 @@ type cursor struct {
 	*topology.Cursor
 }
 
+// visitor gets a range of one type's row IDs, which may have gaps, and a cursor for
+// each side at that type.
+type visitor = func(near *rows, lo, hi uint64, cursors []cursor) error
+
 // sweep visits, on all cores, the nodes that are at the near end of any of the
-// sides. Each call of visit gets a range of one type's row IDs, which may have
-// gaps, and a cursor for each side at that type.
-func (g *graph) sweep(sides []side, visit func(near *rows, lo, hi uint64, cursors []cursor) error) error {
+// sides. Each goroutine gets its visitor from worker.
+func (g *graph) sweep(sides []side, worker func() visitor) error {
 	type block struct {
 		near *rows
 		lo   uint64
@@ -185,6 +188,7 @@ func (g *graph) sweep(sides []side, visit func(near *rows, lo, hi uint64, cursor
 	return g.each(len(blocks), func() func(int) error {
 		var near *rows
 		var cursors []cursor
+		visit := worker()
 		return func(i int) error {
 			b := blocks[i]
 			if b.near != near {

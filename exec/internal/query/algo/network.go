@@ -14,7 +14,7 @@ import (
 // network is an undirected graph with integer weights, no parallel edges and no
 // self-loops. Each edge is listed at both its ends, in no particular order.
 type network struct {
-	starts    []int
+	lists     []span
 	neighbors []uint32
 	weights   []int64
 	degrees   []int64 // the weight at each node, that of the self-loops left out included
@@ -23,8 +23,8 @@ type network struct {
 func (n *network) len() int { return len(n.degrees) }
 
 func (n *network) edges(v uint32) ([]uint32, []int64) {
-	begin, end := n.starts[v], n.starts[v+1]
-	return n.neighbors[begin:end], n.weights[begin:end]
+	list := n.lists[v]
+	return n.neighbors[list.begin:list.end], n.weights[list.begin:list.end]
 }
 
 func (n *network) memorySize() int64 { return 16*int64(n.len()) + 12*int64(len(n.neighbors)) }
@@ -91,7 +91,7 @@ func (g *graph) network(places []uint32) (*network, error) {
 	}
 	defer g.free(size + a.memorySize())
 	// This one still has parallel edges and self-loops, which contract removes.
-	raw := &network{starts: a.starts, neighbors: a.sources, weights: make([]int64, len(a.sources)), degrees: make([]int64, g.n)}
+	raw := &network{lists: a.lists, neighbors: a.sources, weights: make([]int64, len(a.sources)), degrees: make([]int64, g.n)}
 	// Weights are scaled by the largest power of two with which their total surely fits.
 	var shift int
 	if len(a.weights) > 0 {
@@ -100,7 +100,7 @@ func (g *graph) network(places []uint32) (*network, error) {
 	}
 	err = g.ranges(g.n, func(lo, hi int) {
 		for v := lo; v < hi; v++ {
-			for i := a.starts[v]; i < a.starts[v+1]; i++ {
+			for i := a.lists[v].begin; i < a.lists[v].end; i++ {
 				if raw.weights[i] = 1; a.weights != nil {
 					raw.weights[i] = int64(math.Ceil(math.Ldexp(a.weights[i], shift)))
 				}
@@ -155,7 +155,7 @@ func (n *network) contract(w *work, groups []uint32, count int) (*network, error
 	}
 	defer w.free(scratch)
 	nodes, starts := members(groups, count)
-	out := &network{starts: make([]int, count+1), degrees: make([]int64, count)}
+	out := &network{lists: make([]span, count), degrees: make([]int64, count)}
 	gather := func(group int, t *tally) (degree int64) {
 		t.reset()
 		for _, v := range nodes[starts[group]:starts[group+1]] {
@@ -172,23 +172,25 @@ func (n *network) contract(w *work, groups []uint32, count int) (*network, error
 	// Counting first takes a second pass, but no more memory than the result.
 	err := eachGroup(w, count, func(group int, t *tally) error {
 		out.degrees[group] = gather(group, t)
-		out.starts[group+1] = len(t.keys)
+		out.lists[group].end = uint32(len(t.keys))
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	for group := range count {
-		out.starts[group+1] += out.starts[group]
+	var entries uint32
+	for group, list := range out.lists {
+		out.lists[group] = span{entries, entries + list.end}
+		entries += list.end
 	}
-	if err := w.need(12 * int64(out.starts[count])); err != nil {
+	if err := w.need(12 * int64(entries)); err != nil {
 		return nil, err
 	}
-	out.neighbors, out.weights = make([]uint32, out.starts[count]), make([]int64, out.starts[count])
+	out.neighbors, out.weights = make([]uint32, entries), make([]int64, entries)
 	return out, eachGroup(w, count, func(group int, t *tally) error {
 		gather(group, t)
-		copy(out.neighbors[out.starts[group]:], t.keys)
-		copy(out.weights[out.starts[group]:], t.sums)
+		copy(out.neighbors[out.lists[group].begin:], t.keys)
+		copy(out.weights[out.lists[group].begin:], t.sums)
 		return nil
 	})
 }
