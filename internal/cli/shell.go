@@ -211,7 +211,7 @@ func (r repl) complete(ctx context.Context, s shell.Statement) (word string, can
 	case slices.Equal(before, []string{"format"}):
 		return word, shell.Matching(word, render.Formats())
 	case len(before) == 0:
-		candidates = strings.Fields("match insert update delete use format params explain exit")
+		candidates = strings.Fields("match with return insert update delete use format params explain exit")
 	}
 	// The same answer that a system shell's completion gets.
 	var offered bytes.Buffer

@@ -5,6 +5,7 @@ package shell
 import (
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 )
@@ -12,8 +13,12 @@ import (
 var (
 	// declared is a whole query, and bare the inside of one.
 	declared = pattern(`^query\s+\w+\s*\(`)
-	bare     = pattern(`^(match\s*(\{|$)|(insert|update|delete)\s)`)
-	returns  = pattern(`\}\s*return\b[^{]*\{`)
+	bare     = pattern(`^((match|(with|return)(\s+distinct)?)\s*(\{|$)|(insert|update|delete)\s)`)
+
+	tokens        = pattern(`[$\w]+|[{}()[\]]`)
+	statementWord = pattern(`^(insert|upsert|update|rekey|delete|require)$`)
+	returns       = pattern(`(^|[\s}])return\s*(distinct\s*)?\{`)
+	union         = pattern(`[\s}]union(\s+all)?\s*($|(match|with)\b)`)
 )
 
 // pattern compiles on first use, so that other verbs do not pay for it.
@@ -77,13 +82,29 @@ func (s Statement) IsQuery() bool { return s.Declared() || bare().MatchString(s.
 // Declared reports whether a query has its own name and parameters.
 func (s Statement) Declared() bool { return declared().MatchString(s.skeleton()) }
 
-// IsRead tells a read from a mutation.
-func (s Statement) IsRead() bool {
-	body := s.skeleton()
-	if s.Declared() {
-		_, body, _ = strings.Cut(body, "{")
+// outerWords returns the words of a query's body that stand outside all brackets,
+// and whether the text ends inside one.
+func (s Statement) outerWords() (words []string, inside bool) {
+	depth, inBody := 0, !s.Declared()
+	for _, token := range tokens().FindAllString(s.skeleton(), -1) {
+		switch {
+		case token == "{" && depth == 0 && !inBody:
+			inBody = true
+		case strings.Contains("{([", token):
+			depth++
+		case strings.Contains("})]", token):
+			depth--
+		case depth == 0 && inBody:
+			words = append(words, token)
+		}
 	}
-	return strings.HasPrefix(strings.TrimSpace(body), "match")
+	return words, depth > 0
+}
+
+// IsRead tells a read from a mutation, which may also start with a match.
+func (s Statement) IsRead() bool {
+	words, _ := s.outerWords()
+	return s.IsQuery() && len(words) > 0 && !slices.ContainsFunc(words, statementWord().MatchString)
 }
 
 // Complete reports whether the statement is ready to run. A command is one line,
@@ -110,7 +131,8 @@ func (s Statement) Complete() bool {
 	case lastLine >= 0:
 		return strings.TrimSpace(string(s[lastLine:])) == ""
 	case s.IsRead():
-		return returns().MatchString(skeleton)
+		queries := union().Split(skeleton, -1)
+		return returns().MatchString(queries[len(queries)-1])
 	}
 	return strings.HasPrefix(skeleton, "insert") && strings.HasSuffix(skeleton, "}")
 }
