@@ -4,12 +4,13 @@ import (
 	"context"
 	"io"
 
+	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
-// Entity is one node or edge as it was in some snapshot.
+// Entity is one node or edge as it was in some snapshot. It can be written as JSON
+// and read back.
 type Entity struct {
 	Type string
 	ID   string
@@ -18,6 +19,8 @@ type Entity struct {
 
 	kind   *catalog.Entity
 	values []any
+	// decoded stands in for kind and values in an entity that came from JSON.
+	decoded *decodedEntity
 }
 
 func entityOf(e *catalog.Entity, values []any) *Entity {
@@ -33,7 +36,13 @@ func entityOf(e *catalog.Entity, values []any) *Entity {
 
 // Properties returns every declared property, as [Rows.Values] gives values. A
 // Blob is its bytes or, if it is held elsewhere, its URI as a string.
+//
+// JSON does not hold a property's type. So after [Entity.UnmarshalJSON] a time or a
+// Blob is its text, a Vector is a []any, and an integer is an int64 if that holds it.
 func (e *Entity) Properties() map[string]any {
+	if e.decoded != nil {
+		return e.decoded.properties(goNumbers)
+	}
 	properties := map[string]any{}
 	for _, p := range e.declared() {
 		properties[p.Name] = goValue(e.values[p.Column])
@@ -48,18 +57,23 @@ func (e *Entity) declared() []*catalog.Property {
 	return e.kind.Properties
 }
 
-// MarshalJSON gives the record that [Graph.Load] takes for the entity.
-func (e *Entity) MarshalJSON() ([]byte, error) {
-	field := func(text []byte, before, s string) []byte { return value.AppendString(append(text, before...), s) }
-	text := field(nil, `{"type":`, e.Type)
-	if e.kind != nil && e.kind.IsEdge() {
-		text = field(field(field(nil, `{"edge":`, e.Type), `,"from":`, e.From), `,"to":`, e.To)
+// row returns the entity as a load takes it.
+func (e *Entity) row() datafile.Row {
+	row := datafile.Row{Type: "node:" + e.Type, ID: e.ID, From: e.From, To: e.To, Properties: map[string]any{}}
+	if e.isEdge() {
+		row.Type = "edge:" + e.Type
 	}
-	text = field(text, `,"data":{"id":`, e.ID)
+	if e.decoded != nil {
+		row.Properties = e.decoded.properties(func(v any) any { return v })
+	}
 	for _, p := range e.declared() {
-		text = value.AppendJSON(append(field(text, ",", p.Name), ':'), e.values[p.Column])
+		row.Properties[p.Name] = e.values[p.Column]
 	}
-	return append(text, "}}"...), nil
+	return row
+}
+
+func (e *Entity) isEdge() bool {
+	return e.kind != nil && e.kind.IsEdge() || e.decoded != nil && e.decoded.edge || e.From != "" || e.To != ""
 }
 
 // Entity returns the node or edge of a type with an ID, or fails with [ErrNotFound].

@@ -1,8 +1,10 @@
 package omnigraph
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"iter"
 
 	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
@@ -19,7 +21,8 @@ const (
 	Parquet Format = "parquet"
 )
 
-// Source is one file to load. It may be compressed with gzip or zstd.
+// Source is one file to load, which may be compressed with gzip or zstd.
+// [FromSlice] and [FromSeq] make sources of Go values.
 type Source struct {
 	Reader io.Reader
 	// Name places faults, and stands in for Format and Type when they are empty.
@@ -30,7 +33,56 @@ type Source struct {
 	// Type is the node or edge type of rows that do not name theirs.
 	Type string
 
+	values iter.Seq2[any, error]
+	// repeatable says that the source gives its rows however often it is read.
+	repeatable bool
+
 	_ growable
+}
+
+// FromSlice returns a source of the rows of one node or edge type. A row is one of:
+//
+//   - A struct, or a pointer to one. Each field gives the column that it is tagged
+//     with, as in `omnigraph:"name"`, or else the one with its name, ignoring case and
+//     underscores. Embedded structs lend their fields. The tag "-" skips a field, and
+//     the option ",omitempty" leaves its column out when it is zero. So is an empty
+//     ID left out, and a nil pointer for a required property.
+//   - A map from the names of columns to their values.
+//   - An [Entity] or a pointer to one, which names its own type, so that typeName may be "".
+//   - An [arrow.RecordBatch] of many rows. Its columns may have any types that hold
+//     the values.
+//
+// Besides its properties a row has the column id, and an edge has from and to.
+// Values are as in [Query.Params]. A fault's line is the number of its row, from 1.
+func FromSlice[T any](typeName string, rows []T) Source {
+	s := FromSeq(typeName, func(yield func(T, error) bool) {
+		for _, row := range rows {
+			if !yield(row, nil) {
+				return
+			}
+		}
+	})
+	s.repeatable = true
+	return s
+}
+
+// FromSeq is [FromSlice] for a sequence, such as [Scan] or [Rows.Batches] returns.
+// The load reads it on another goroutine, and fails with the first error that it yields.
+func FromSeq[T any](typeName string, rows iter.Seq2[T, error]) Source {
+	return Source{Type: typeName, values: func(yield func(any, error) bool) {
+		for row, err := range rows {
+			var v any = row
+			if e, ok := v.(*Entity); ok && e != nil {
+				v = *e
+			}
+			if e, ok := v.(Entity); ok {
+				v = e.row()
+			}
+			if !yield(v, err) {
+				return
+			}
+		}
+	}}
 }
 
 // LoadMode says what a load does with the rows that are already there.
@@ -42,6 +94,9 @@ const (
 	Append LoadMode = "append"
 	// Upsert replaces whole entities by ID. The command line calls it merge.
 	Upsert LoadMode = "merge"
+	// Patch is Upsert, except that an entity that is there keeps the properties that
+	// its row leaves out. Only a row that is new needs all that are required.
+	Patch LoadMode = "patch"
 	// Overwrite replaces all rows of the types that the files name.
 	Overwrite LoadMode = "overwrite"
 )
@@ -59,7 +114,9 @@ type LoadOptions struct {
 	// after decompression, and the values of a Parquet file. Past it the load fails
 	// with [ErrLimit].
 	MaxBytes int64
-	Files    FileOptions
+	// ReturnIDs fills [LoadResult.IDs].
+	ReturnIDs bool
+	Files     FileOptions
 }
 
 // FileOptions settle what data files leave open. A file that needs one of them
@@ -91,6 +148,12 @@ type LoadResult struct {
 	Rows map[string]int64
 	// BranchCreated says that the branch was made from [LoadOptions.From].
 	BranchCreated bool
+	// IDs has, by table key, the ID of each row in the order in which they were read,
+	// whether it was given or generated. It is nil without [LoadOptions.ReturnIDs].
+	IDs map[string][]string
+	// Warnings say what the load did that may not have been meant, such as making
+	// stored values null because their column was left out.
+	Warnings []string
 }
 
 // Load reads files into the graph as one commit. It streams, so memory follows
@@ -98,22 +161,32 @@ type LoadResult struct {
 // rows that do not fit the schema give a [*ValidationError]. It closes no reader.
 func (g *Graph) Load(ctx context.Context, sources []Source, opts *LoadOptions) (LoadResult, error) {
 	o := orZero(opts)
-	if o.Mode == "" {
-		o.Mode = Append
+	files, how, err := o.prepare(sources)
+	if err == nil {
+		err = g.writable()
 	}
-	if o.Mode != Append && o.Mode != Upsert && o.Mode != Overwrite {
-		return LoadResult{}, invalid("%q is not a load mode: use append, merge or overwrite", o.Mode)
-	}
-	if err := g.writable(); err != nil {
+	if err != nil {
 		return LoadResult{}, err
 	}
-	files, budget := make([]datafile.Source, len(sources)), datafile.NewBudget(o.MaxBytes)
-	for i, s := range sources {
-		if s.Reader == nil {
-			return LoadResult{}, invalid("source %d, %q, has no reader", i+1, s.Name)
-		}
-		files[i] = datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type, Budget: budget}
+	done, err := g.engine.Load(ctx, o.write(), files, how)
+	return loadResult(done), public(err)
+}
+
+func loadResult(done exec.Loaded) LoadResult {
+	return LoadResult{Written(done.Written), done.Rows, done.BranchCreated, done.IDs, done.Warnings}
+}
+
+func (o LoadOptions) prepare(sources []Source) (files []datafile.Source, how exec.LoadOptions, _ error) {
+	mode := cmp.Or(o.Mode, Append)
+	if mode != Append && mode != Upsert && mode != Patch && mode != Overwrite {
+		return nil, how, invalid("%q is not a load mode: use append, merge, patch or overwrite", mode)
 	}
-	done, err := g.engine.Load(ctx, o.write(), files, exec.LoadOptions{Mode: string(o.Mode), From: o.From, DryRun: o.DryRun, Files: datafile.Options(o.Files)})
-	return LoadResult{Written(done.Written), done.Rows, done.BranchCreated}, public(err)
+	budget := datafile.NewBudget(o.MaxBytes)
+	for i, s := range sources {
+		if s.Reader == nil && s.values == nil {
+			return nil, how, invalid("source %d, %q, has no reader", i+1, s.Name)
+		}
+		files = append(files, datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type, Budget: budget, Values: s.values})
+	}
+	return files, exec.LoadOptions{Mode: string(mode), From: o.From, DryRun: o.DryRun, ReturnIDs: o.ReturnIDs, Files: datafile.Options(o.Files)}, nil
 }

@@ -195,6 +195,9 @@ type Verification struct {
 	InFlight int
 	// Problems is empty if the graph is sound.
 	Problems []Problem
+	// Warnings name some nodes that lack a @required edge. An earlier release, to
+	// which the annotation meant nothing, may have stored them.
+	Warnings []string
 }
 
 // Problem is one piece of damage.
@@ -217,7 +220,7 @@ func (g *Graph) Verify(ctx context.Context, opts *VerifyOptions) (Verification, 
 	v, err := fresh.engine.Verify(ctx, orZero(opts).Branches)
 	return Verification{v.Branches, v.Tables, v.Rows, v.InFlight, convert(v.Problems, func(p exec.Problem) Problem {
 		return Problem{manifest.BranchName(p.Branch), p.Table, p.Check, p.Message}
-	})}, public(err)
+	}), v.Warnings}, public(err)
 }
 
 func convert[From, To any](all []From, one func(From) To) []To {

@@ -24,6 +24,12 @@ type WriteOptions struct {
 	// MemoryLimit bounds what a mutation holds to match and to return rows, as
 	// [QueryOptions.MemoryLimit] does for a read. Other writes stream, and ignore it.
 	MemoryLimit int64
+	// ShareCommit lets a mutation share its commit with those of the same actor and
+	// branch that wait on this handle and allow it too, which is many times faster when
+	// many write at once. Each still succeeds or fails by itself, sees those before it,
+	// and returns only when the commit is durable. It has no effect with IfCommit, or
+	// on other kinds of write.
+	ShareCommit bool
 
 	_ growable
 }
@@ -37,7 +43,7 @@ type Written struct {
 }
 
 func (o WriteOptions) write() exec.Write {
-	return exec.Write{Branch: o.Branch, Actor: o.Actor, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey, MemoryLimit: o.MemoryLimit}
+	return exec.Write{Branch: o.Branch, Actor: o.Actor, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey, MemoryLimit: o.MemoryLimit, ShareCommit: o.ShareCommit}
 }
 
 // MutateResult is what a mutation did.
@@ -95,4 +101,15 @@ func (g *Graph) Mutate(ctx context.Context, q Query, opts *WriteOptions) (Mutate
 	}
 	done, err := g.engine.Mutate(ctx, orZero(opts).write(), exec.Statement(q))
 	return g.mutateResult(done), public(err)
+}
+
+// MutateAll runs mutations in order as one commit, and returns the result of each.
+// Each sees the writes of those before it, constraints judge only the final state,
+// and if one fails nothing is written.
+func (g *Graph) MutateAll(ctx context.Context, list []Query, opts *WriteOptions) ([]MutateResult, error) {
+	if err := g.writable(); err != nil {
+		return nil, err
+	}
+	done, err := g.engine.MutateAll(ctx, orZero(opts).write(), convert(list, func(q Query) exec.Statement { return exec.Statement(q) }))
+	return convert(done, g.mutateResult), public(err)
 }

@@ -59,7 +59,9 @@ func (b *builder) checkTypeAnnotations(e *catalog.Entity, written []syntax.Annot
 	b.checkShapes(written)
 	for _, a := range written {
 		switch a.Name {
-		case "key", "unique", "index", "embed", "metric", "analyzer":
+		case "key":
+			b.refuseNew(a.Span, "@key goes on a property or inside the braces, not on %s %s", e.Kind(), e.Name)
+		case "unique", "index", "embed", "metric", "analyzer":
 			b.refuseNew(a.Span, "@%s goes on a property, not on %s %s", a.Name, e.Kind(), e.Name)
 		case "card":
 			b.refuseNew(a.Span, "@card goes on an edge and takes bounds, such as @card(1..1)")
@@ -94,6 +96,7 @@ func (b *builder) annotate(e *catalog.Entity, written syntax.Property) []syntax.
 			b.analyzer(e, p, a)
 		}
 	}
+	p.Default, _ = defaultOf(p)
 	return constraints
 }
 

@@ -26,8 +26,8 @@ func (b *builder) constrain(e *catalog.Entity, written []syntax.Constraint) {
 	keyed := false
 	for i, w := range written {
 		c := &all[i]
-		if e.IsEdge() && w.Kind != catalog.UniqueConstraint && w.Kind != catalog.IndexConstraint {
-			b.Fail(w.Span, "", "an edge takes @unique and @index, not @%s", w.Kind)
+		if e.IsEdge() && (w.Kind == catalog.RangeConstraint || w.Kind == catalog.CheckConstraint) {
+			b.Fail(w.Span, "", "an edge takes @key, @unique and @index, not @%s", w.Kind)
 		}
 		c.Kind, c.columns = w.Kind, b.constrained(e, w)
 		for _, p := range c.columns {
@@ -57,7 +57,7 @@ func (b *builder) constrain(e *catalog.Entity, written []syntax.Constraint) {
 		}
 		switch c.Kind {
 		case catalog.KeyConstraint:
-			e.KeyProps = c.columns
+			e.KeyProps = slices.SortedFunc(slices.Values(c.columns), func(x, y *catalog.Property) int { return x.Column - y.Column })
 		case catalog.UniqueConstraint:
 			e.Unique = append(e.Unique, c.columns)
 		case catalog.IndexConstraint:

@@ -121,6 +121,8 @@ func (b *builder) edge(d *syntax.Decl) *catalog.Entity {
 		}
 	}
 	b.fill(e, d, d.Properties, "id", "src", "dst")
+	_, marked := e.Annotations.Get("required")
+	e.Required = marked && whyNotRequired(e) == ""
 	return e
 }
 

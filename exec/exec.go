@@ -34,6 +34,7 @@ type Engine struct {
 	writes   *recovery.Coordinator
 	embedder embedding.Embedder
 	logger   *slog.Logger
+	sharers  sharers
 }
 
 // New returns the engine of a graph. The embedder may be nil.
@@ -45,6 +46,7 @@ func New(m *manifest.Manifest, writes recovery.Options, embedder embedding.Embed
 // of omnigraph.WriteOptions.
 type Write struct {
 	Branch, Actor, IfCommit, IdempotencyKey string
+	ShareCommit                             bool
 	MemoryLimit                             int64
 }
 

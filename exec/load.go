@@ -17,10 +17,11 @@ import (
 
 // LoadOptions describes a load. The fields mean what those of omnigraph.LoadOptions do.
 type LoadOptions struct {
-	Mode   string
-	From   string
-	DryRun bool
-	Files  datafile.Options
+	Mode      string
+	From      string
+	DryRun    bool
+	ReturnIDs bool
+	Files     datafile.Options
 }
 
 // Loaded is what a load did.
@@ -28,6 +29,19 @@ type Loaded struct {
 	Written
 	Rows          map[string]int64
 	BranchCreated bool
+	IDs           map[string][]string
+	Warnings      []string
+}
+
+// keptLoad is the result of a load with IDs, as the receipt of an idempotency key
+// holds it. Any other's receipt has only the counts, which earlier releases can read.
+type keptLoad struct {
+	Rows *map[string]int64    `json:"rows"`
+	IDs  *map[string][]string `json:"ids"`
+}
+
+func (e *Engine) loadOptions(o LoadOptions) load.Options {
+	return load.Options{Mode: load.Mode(o.Mode), DryRun: o.DryRun, KeepIDs: o.ReturnIDs, Files: o.Files, Embedder: e.embedder}
 }
 
 // Load reads files into the graph as one commit.
@@ -50,13 +64,18 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 	if req.Key != "" {
 		sources, digests = hashed(sources)
 	}
-	l, err := load.Read(ctx, base, sources, load.Options{Mode: load.Mode(o.Mode), DryRun: o.DryRun, Elsewhere: forks, Files: o.Files, Embedder: e.embedder})
+	how := e.loadOptions(o)
+	how.Elsewhere = forks
+	l, err := load.Read(ctx, base, sources, how)
 	if err != nil {
 		return Loaded{}, err
 	}
 	defer l.Close(ctx)
-	result := Loaded{Rows: l.Counts(), BranchCreated: forks}
+	result := Loaded{Rows: l.Counts(), BranchCreated: forks, IDs: l.IDs}
 	req.Tables, req.Started, req.Result, req.Fingerprint = l.Tables(), l.Started, &result.Rows, o.fingerprint(l.Counts(), digests)
+	if o.ReturnIDs {
+		req.Result = &keptLoad{&result.Rows, &result.IDs}
+	}
 
 	// A branch is made only for data that has been found to fit it.
 	if forks || o.DryRun {
@@ -66,6 +85,7 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 		}
 	}
 	if o.DryRun {
+		result.Warnings = l.Warnings()
 		return result, nil
 	}
 	if forks {
@@ -78,7 +98,7 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 	if err != nil {
 		return Loaded{}, err
 	}
-	result.Written = writtenOf(outcome)
+	result.Written, result.Warnings = writtenOf(outcome), l.Warnings()
 	return result, nil
 }
 
@@ -86,7 +106,9 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 func hashed(sources []datafile.Source) (teed []datafile.Source, digests []hash.Hash) {
 	for _, s := range sources {
 		digest := sha256.New()
-		s.Reader = io.TeeReader(s.Reader, digest)
+		if s.Digest = digest; s.Reader != nil {
+			s.Reader = io.TeeReader(s.Reader, digest)
+		}
 		teed, digests = append(teed, s), append(digests, digest)
 	}
 	return teed, digests
@@ -98,6 +120,9 @@ func (o LoadOptions) fingerprint(counts map[string]int64, digests []hash.Hash) s
 	f := o.Files
 	text := fmt.Sprintf("%s %v %q %q %q %q %q %q %t %t",
 		o.Mode, counts, f.Rename, f.Encoding, f.Delimiter, f.DateOrder, f.Decimal, f.Null, f.TruncateTimes, f.RawText)
+	if o.ReturnIDs {
+		text += " ids"
+	}
 	for _, digest := range digests {
 		text += fmt.Sprintf(" %x", digest.Sum(nil))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
@@ -36,6 +37,10 @@ func (e *Engine) Query(ctx context.Context, s *manifest.Snapshot, q Statement, o
 	if err != nil {
 		return nil, err
 	}
+	return e.queryIn(ctx, view, q, opts)
+}
+
+func (e *Engine) queryIn(ctx context.Context, view *table.View, q Statement, opts QueryOptions) (*Result, error) {
 	compiled, args, err := e.compile(ctx, view.Catalog(), q, false)
 	if err != nil {
 		return nil, err

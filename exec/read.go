@@ -24,7 +24,16 @@ type Row struct {
 
 // Entity returns the node or edge of a type with an ID.
 func (e *Engine) Entity(ctx context.Context, s *manifest.Snapshot, typeName, id string) (Row, error) {
-	view, kind, err := typeNamed(ctx, s, typeName)
+	view, err := access.View(ctx, s)
+	if err != nil {
+		return Row{}, err
+	}
+	return entityIn(ctx, view, s, typeName, id)
+}
+
+// entityIn reads an entity through a view that is of s, or of changes to it.
+func entityIn(ctx context.Context, view *table.View, s *manifest.Snapshot, typeName, id string) (Row, error) {
+	kind, err := oneNamed(view.Catalog(), typeName)
 	if err != nil {
 		return Row{}, err
 	}
@@ -114,14 +123,18 @@ func typeNamed(ctx context.Context, s *manifest.Snapshot, name string) (*table.V
 	if err != nil {
 		return nil, nil, err
 	}
-	named := entitiesNamed(view.Catalog(), name)
-	switch len(named) {
+	kind, err := oneNamed(view.Catalog(), name)
+	return view, kind, err
+}
+
+func oneNamed(cat *catalog.Catalog, name string) (*catalog.Entity, error) {
+	switch named := entitiesNamed(cat, name); len(named) {
 	case 0:
-		return nil, nil, noType(name)
+		return nil, noType(name)
 	case 1:
-		return view, named[0], nil
+		return named[0], nil
 	default:
-		return nil, nil, invalid("%s is both a node type and an edge type: say %s or %s", name, named[0].Key(), named[1].Key())
+		return nil, invalid("%s is both a node type and an edge type: say %s or %s", name, named[0].Key(), named[1].Key())
 	}
 }
 

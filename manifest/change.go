@@ -26,6 +26,8 @@ type Change struct {
 	Schema string `json:"schema"`
 	// Key is the hash of the write's idempotency key.
 	Key string `json:"key,omitempty"`
+	// Keys are those of the requests that share the commit.
+	Keys []string `json:"keys,omitempty"`
 	// Swept raises the time before which unpublished files may have been removed.
 	Swept int64 `json:"swept,omitempty"`
 	// closes is set by [Manifest.CloseBranch], which needs no sidecar.
@@ -80,11 +82,18 @@ func (c *Change) check(s *Snapshot, schema string) error {
 	if want.Head != "" && want.Head != s.Head().ID {
 		return &ConflictError{Reason: fmt.Sprintf("the head of branch %s moved from %s to %s", BranchName(s.Branch()), want.Head, s.Head().ID)}
 	}
-	usedSince := func(use keyUse) bool { return use.Key == c.Key && use.Version > want.Version }
-	if c.Key != "" && (s.state.KeysAfter > want.Version || slices.ContainsFunc(s.state.Keys, usedSince)) {
+	usedSince := func(use keyUse) bool { return use.Version > want.Version && slices.Contains(c.keys(), use.Key) }
+	if len(c.keys()) > 0 && (s.state.KeysAfter > want.Version || slices.ContainsFunc(s.state.Keys, usedSince)) {
 		return &ConflictError{Reason: "a write with the same idempotency key may have been published"}
 	}
 	return nil
+}
+
+func (c *Change) keys() []string {
+	if c.Key == "" {
+		return c.Keys
+	}
+	return append(slices.Clip(c.Keys), c.Key)
 }
 
 // altersContent is false of bookkeeping and of empty commits, which recovery and
@@ -117,8 +126,8 @@ func (c *Change) apply(before state, branch string, version uint64, now int64) s
 	if c.Schema != c.Expect.Schema {
 		next.SchemaSince = version
 	}
-	if c.Key != "" {
-		next.Keys = append(slices.Clone(before.Keys), keyUse{c.Key, version})
+	for _, key := range c.keys() {
+		next.Keys = append(slices.Clip(next.Keys), keyUse{key, version})
 		if len(next.Keys) > recentKeys {
 			next.KeysAfter, next.Keys = next.Keys[0].Version, next.Keys[1:]
 		}

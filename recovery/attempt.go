@@ -32,6 +32,8 @@ type Attempt struct {
 	// always publishes even with no table changed.
 	always bool
 	atEnd  []func()
+	// carried are the requests with idempotency keys that share the commit.
+	carried []*Request
 }
 
 type tableWrite struct {

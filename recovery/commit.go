@@ -60,7 +60,10 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
 		group.Go(func() error { return c.m.StoreSchema(ctx, a.schema) })
 	}
 	if a.change.Key != "" {
-		group.Go(func() error { return c.writeReceipt(ctx, a.w.req, &a.change) })
+		group.Go(func() error { return c.writeReceipt(ctx, a.w.req, a.change.Key, &a.change) })
+	}
+	for i, req := range a.carried {
+		group.Go(func() error { return c.writeReceipt(ctx, req, a.change.Keys[i], &a.change) })
 	}
 	err := errors.Join(c.writeSidecar(ctx, s), group.Wait())
 	if err == nil && a.source != nil {

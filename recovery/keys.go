@@ -50,14 +50,14 @@ func (r *Request) keyHash(base *manifest.Snapshot) string {
 
 func (r *Request) fingerprint() string { return digest(string(r.Kind), r.Fingerprint) }
 
-func (c *Coordinator) writeReceipt(ctx context.Context, req *Request, change *manifest.Change) error {
+func (c *Coordinator) writeReceipt(ctx context.Context, req *Request, keyHash string, change *manifest.Change) error {
 	result, err := json.Marshal(req.Result)
 	if err != nil {
 		return err
 	}
 	text, err := json.Marshal(receipt{receiptFormat, change.Commit, req.fingerprint(), result})
 	if err == nil {
-		err = c.store.Put(ctx, fmt.Sprintf("%s/%s/%s.json", KeysDir, change.Key, change.Commit), text)
+		err = c.store.Put(ctx, fmt.Sprintf("%s/%s/%s.json", KeysDir, keyHash, change.Commit), text)
 	}
 	if err != nil {
 		return fmt.Errorf("record the idempotency key: %w", err)

@@ -8,12 +8,20 @@ import (
 
 // queues lines up the writers of one handle that want the same table of the
 // same branch, first come first served. Writers of other tables go side by side.
+//
+// An actor's writers first line up among themselves, so that only one of them is
+// in the table's line. Actors thus take turns, however many writes one has waiting.
 type queues struct {
 	mu   sync.Mutex
 	held map[queueKey]*queue
 }
 
-type queueKey struct{ branch, table string }
+type queueKey struct {
+	branch, table string
+	// own marks the line of one actor's writers.
+	own   bool
+	actor string
+}
 
 type queue struct {
 	token chan struct{}
@@ -21,15 +29,18 @@ type queue struct {
 }
 
 // acquire waits for the tables, in a fixed order so that no two writers deadlock.
-func (q *queues) acquire(ctx context.Context, branch string, tables []string) (release func(), err error) {
+func (q *queues) acquire(ctx context.Context, branch, actor string, tables []string) (release func(), err error) {
 	var held []queueKey
 	release = func() {
-		for _, key := range held {
+		for _, key := range slices.Backward(held) {
 			<-q.use(key, -1).token
 		}
 	}
+	var wanted []queueKey
 	for _, table := range slices.Compact(slices.Sorted(slices.Values(tables))) {
-		key := queueKey{branch, table}
+		wanted = append(wanted, queueKey{branch, table, true, actor}, queueKey{branch: branch, table: table})
+	}
+	for _, key := range wanted {
 		select {
 		case q.use(key, +1).token <- struct{}{}:
 			held = append(held, key)

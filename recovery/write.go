@@ -60,7 +60,7 @@ func detach(ctx context.Context) (context.Context, context.CancelFunc) {
 // so writes are serializable. Unless the error is an [*UnsettledError], a write
 // that fails has not happened and never will.
 func (c *Coordinator) Write(ctx context.Context, req *Request, body func(context.Context, *Attempt) error) (Outcome, error) {
-	release, err := c.queues.acquire(ctx, req.Branch, req.Tables)
+	release, err := c.queues.acquire(ctx, req.Branch, req.Actor, req.Tables)
 	if err != nil {
 		return Outcome{}, err
 	}

@@ -25,7 +25,10 @@ type Config struct {
 	Unauthenticated bool
 	// Policy decides who may list the graphs. Without one, nobody may.
 	Policy *Policy
-	Limits Limits
+	// ShareCommits lets mutations share commits unless their requests say otherwise.
+	// See [omnigraph.WriteOptions.ShareCommit].
+	ShareCommits bool
+	Limits       Limits
 	// Logger gets a line for each request and each denial, and at the debug level
 	// for each grant. No line holds a token, a parameter or a row.
 	Logger *slog.Logger
@@ -79,7 +82,8 @@ func ParsePolicy(file string, text []byte) (*Policy, error) {
 type Limits struct {
 	// ActorRequests bounds an actor's requests under way: 256. More get 429.
 	ActorRequests int
-	// ActorWrites bounds the writes among them: 16. More get 429.
+	// ActorWrites bounds the writes among them: 16. More get 429. Mutations that
+	// share the commits of one branch count as one.
 	ActorWrites int
 	// ActorQueries bounds the queries among them that compute at once: twice the
 	// number of cores. More wait their turn.

@@ -100,7 +100,7 @@ func (c *call) mutate(req changeRequest) (api.MutateOutput, error) {
 	if req.Source != "" && req.OldSource != "" || req.Name != "" && req.OldName != "" {
 		return api.MutateOutput{}, api.Errorf(api.Invalid, "query_source and query_name are the old names of query and name: give each only once")
 	}
-	if req.Source, req.Name = cmp.Or(req.Source, req.OldSource), cmp.Or(req.Name, req.OldName); req.Source == "" {
+	if req.Source, req.Name = cmp.Or(req.Source, req.OldSource), cmp.Or(req.Name, req.OldName); req.Source == "" && req.Mutations == nil {
 		return api.MutateOutput{}, missing("query")
 	}
 	return c.change(req.MutateRequest)
@@ -137,7 +137,7 @@ func (c *call) invoke(req api.InvokeRequest) error {
 	if req.Snapshot != "" || req.Version != 0 || req.Explain || req.Profile {
 		return api.Errorf(api.Invalid, "a stored mutation takes a branch, and no snapshot, version, explain or profile")
 	}
-	out, err := c.change(api.MutateRequest{Statement: statement, Branch: req.Branch, MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows})
+	out, err := c.change(api.MutateRequest{Statement: statement, Branch: req.Branch, MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows, ShareCommit: req.ShareCommit})
 	if err != nil {
 		return err
 	}

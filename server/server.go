@@ -24,22 +24,23 @@ type Server struct {
 	graphs map[string]*guard.Graph
 	actors []*actor
 	// open says that there are no tokens.
-	open    bool
-	policy  *Policy
-	limits  Limits
-	memory  *guard.Memory
-	logger  *slog.Logger
-	routes  []route
-	mux     *http.ServeMux
-	origins http.CrossOriginProtection
-	metrics metrics
-	openAPI func() ([]byte, error)
+	open         bool
+	shareCommits bool
+	policy       *Policy
+	limits       Limits
+	memory       *guard.Memory
+	logger       *slog.Logger
+	routes       []route
+	mux          *http.ServeMux
+	origins      http.CrossOriginProtection
+	metrics      metrics
+	openAPI      func() ([]byte, error)
 }
 
 // New checks a configuration, with the stored queries against their graphs, and
 // returns its server. A fault in it is an [omnigraph.ErrInvalid].
 func New(ctx context.Context, config Config) (*Server, error) {
-	s := &Server{graphs: map[string]*guard.Graph{}, open: len(config.Tokens) == 0, policy: config.Policy, logger: config.Logger, routes: routes(), mux: http.NewServeMux()}
+	s := &Server{graphs: map[string]*guard.Graph{}, open: len(config.Tokens) == 0, policy: config.Policy, logger: config.Logger, shareCommits: config.ShareCommits, routes: routes(), mux: http.NewServeMux()}
 	if s.logger == nil {
 		s.logger = slog.New(slog.DiscardHandler)
 	}
@@ -92,7 +93,7 @@ func (s *Server) guard(ctx context.Context, id string, g Graph) (*guard.Graph, e
 		return nil, err
 	}
 	guarded := &guard.Graph{
-		Graph: g.Graph, Decide: guard.Anything, Queries: queries, FixedSchema: g.FixedSchema,
+		Graph: g.Graph, Decide: guard.Anything, Queries: queries, FixedSchema: g.FixedSchema, ShareCommits: s.shareCommits,
 		QueryMemory: s.limits.QueryMemory, QueryTimeout: s.limits.QueryTimeout, Memory: s.memory, Logger: s.logger.With("graph", id),
 	}
 	switch {

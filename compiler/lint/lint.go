@@ -98,6 +98,7 @@ func File(cat *catalog.Catalog, file, text string) *Report {
 		r.Findings = append(r.Findings, unset...)
 		r.Warnings += len(unset)
 	}
+	r.addSchemaFindings(cat)
 	r.QueriesProcessed = len(compiled)
 	if r.Errors > 0 {
 		r.Status = Error

@@ -22,8 +22,8 @@ func (a *app) addLoadFlags(cmd *cobra.Command, f *loadFlags) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.data, "data", nil, "a file, a folder of files, or - for standard input (repeatable `PATH`)")
 	must(cmd.MarkFlagRequired("data"))
-	choiceFlag(cmd, &f.req.Mode, "mode", "refuse IDs that exist, replace those entities, or replace the files' whole types",
-		string(omnigraph.Append), string(omnigraph.Upsert), string(omnigraph.Overwrite))
+	choiceFlag(cmd, &f.req.Mode, "mode", "refuse IDs that exist, replace those entities, set only the columns given, or replace the files' whole types",
+		string(omnigraph.Append), string(omnigraph.Upsert), string(omnigraph.Patch), string(omnigraph.Overwrite))
 	a.branchFlag(cmd, &f.req.Branch, "branch", "the `BRANCH` to write")
 	flags.StringVar(&f.req.From, "from", "", "make --branch from this `BRANCH` if it does not exist")
 	must(cmd.RegisterFlagCompletionFunc("from", a.completeBranches))
@@ -78,11 +78,12 @@ type loadSummary struct {
 	NodeTypes     int     `json:"node_types_loaded"`
 	EdgeTypes     int     `json:"edge_types_loaded"`
 	api.Written
-	DryRun bool `json:"dry_run,omitempty"`
+	DryRun   bool     `json:"dry_run,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 func summarize(out api.LoadOutput) loadSummary {
-	s := loadSummary{URI: out.URI, Branch: out.Branch, Mode: out.Mode, BaseBranch: out.BaseBranch, BranchCreated: out.BranchCreated, Written: out.Written, DryRun: out.DryRun}
+	s := loadSummary{URI: out.URI, Branch: out.Branch, Mode: out.Mode, BaseBranch: out.BaseBranch, BranchCreated: out.BranchCreated, Written: out.Written, DryRun: out.DryRun, Warnings: out.Warnings}
 	for _, t := range out.Tables {
 		if api.IsEdge(t.Table) {
 			s.Edges, s.EdgeTypes = s.Edges+t.Rows, s.EdgeTypes+1
@@ -124,6 +125,7 @@ Files may be compressed with gzip or zstd. A table file holds one type, named by
 				}
 				s.Actor = nil
 				a.printWritten(s.Written)
+				a.warn(s.Warnings)
 			})
 		},
 	}
@@ -159,6 +161,7 @@ func (a *app) ingestCommand() *cobra.Command {
 					a.printf("%s rows_loaded=%d\n", t.Table, t.Rows)
 				}
 				a.printWritten(out.Written)
+				a.warn(out.Warnings)
 			})
 		},
 	}

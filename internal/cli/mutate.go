@@ -12,6 +12,7 @@ func (a *app) mutateCommand() *cobra.Command {
 		req    api.MutateRequest
 		source statementFlags
 		look   render.Options
+		share  bool
 	)
 	cmd := &cobra.Command{
 		Use:     "mutate [NAME]",
@@ -35,7 +36,9 @@ func (a *app) mutateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			req.ArrowRows = !a.json
+			if req.ArrowRows = !a.json; cmd.Flags().Changed("share-commit") {
+				req.ShareCommit = &share
+			}
 			out, err := service.Mutate(cmd.Context(), req)
 			if err != nil {
 				return err
@@ -46,6 +49,7 @@ func (a *app) mutateCommand() *cobra.Command {
 	source.add(cmd)
 	a.branchFlag(cmd, &req.Branch, "branch", "the `BRANCH` to write")
 	conditionFlags(cmd, &req.Conditions)
+	cmd.Flags().BoolVar(&share, "share-commit", false, "on a server, share a commit with the actor's other waiting mutations")
 	a.resultFlags(cmd, &look)
 	memoryLimitFlag(cmd, &req.MemoryLimit)
 	return cmd

@@ -120,6 +120,7 @@ type verifyOutput struct {
 	Rows     int64     `json:"rows"`
 	InFlight int       `json:"writes_in_flight"`
 	Problems []problem `json:"problems"`
+	Warnings []string  `json:"warnings,omitempty"`
 }
 
 // problem is [omnigraph.Problem] with its names in JSON.
@@ -147,7 +148,7 @@ func (a *app) verifyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			out := verifyOutput{local.URI, len(v.Problems) == 0, v.Branches, v.Tables, v.Rows, v.InFlight, []problem{}}
+			out := verifyOutput{local.URI, len(v.Problems) == 0, v.Branches, v.Tables, v.Rows, v.InFlight, []problem{}, v.Warnings}
 			for _, p := range v.Problems {
 				out.Problems = append(out.Problems, problem(p))
 			}
@@ -167,6 +168,7 @@ func (a *app) printVerify(out verifyOutput) {
 	for _, p := range out.Problems {
 		a.printf("%s: %s: %s\n", p.Check, strings.TrimSpace(p.Branch+" "+p.Table), render.Escape(p.Message))
 	}
+	a.warn(out.Warnings)
 	verdict := "no damage"
 	if !out.OK {
 		verdict = counted(len(out.Problems), "problem")

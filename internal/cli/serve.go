@@ -23,6 +23,7 @@ type serveFlags struct {
 	logFormat, logLevel    string
 	unauthenticated        bool
 	requireAll             bool
+	shareCommits           bool
 }
 
 func (a *app) serveCommand() *cobra.Command {
@@ -49,6 +50,7 @@ With tokens and no policy, every actor may read and none may do more.`,
 	cmd.Flags().StringVar(&f.bind, "bind", "127.0.0.1:8080", "the `ADDRESS` to listen on")
 	cmd.Flags().BoolVar(&f.unauthenticated, "unauthenticated", false, "with no tokens, let every caller do anything")
 	cmd.Flags().BoolVar(&f.requireAll, "require-all-graphs", false, "do not start unless every graph of the cluster can be served")
+	cmd.Flags().BoolVar(&f.shareCommits, "share-commits", false, "let an actor's waiting mutations share a commit, unless a request says otherwise")
 	cmd.Flags().StringVar(&f.certificate, "tls-cert", "", "serve HTTPS with the certificate chain in this PEM `FILE`")
 	cmd.Flags().StringVar(&f.key, "tls-key", "", "the PEM `FILE` of the certificate's key")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
@@ -83,6 +85,7 @@ func (a *app) serve(ctx context.Context, uri string, f serveFlags) error {
 		return err
 	}
 	config.Tokens, config.Unauthenticated, config.Limits, config.Logger = tokens, len(tokens) == 0, limits, logger
+	config.ShareCommits = f.shareCommits
 	s, err := server.New(ctx, config)
 	if err != nil {
 		return err

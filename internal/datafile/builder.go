@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"math"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // A layout is how a builder keeps its values.
@@ -107,6 +109,15 @@ func (b *builder) endBlob() {
 
 func (b *builder) addNull() {
 	b.nulls = append(b.nulls, int32(b.n))
+	if b.layout == blobLayout {
+		b.endBlob()
+	} else {
+		b.addZero()
+	}
+}
+
+// addZero appends the zero or empty value of the column's type.
+func (b *builder) addZero() {
 	switch b.layout {
 	case stringLayout:
 		b.endString()
@@ -117,9 +128,56 @@ func (b *builder) addNull() {
 		b.items.n += b.typ.Dim
 		b.endList()
 	case blobLayout:
+		b.items.endString()
 		b.endBlob()
 	default:
 		b.addBits(0)
+	}
+}
+
+// addValue appends a value of the column's type, as value.Coerce returns it.
+func (b *builder) addValue(v any) {
+	switch v := v.(type) {
+	case nil:
+		b.addNull()
+	case string:
+		b.bytes = append(b.bytes, v...)
+		b.endString()
+	case bool:
+		if b.addBits(0); v {
+			b.bytes[b.n-1] = 1
+		}
+	case int64:
+		b.addBits(uint64(v))
+	case uint64:
+		b.addBits(v)
+	case value.Date:
+		b.addBits(uint64(v))
+	case value.DateTime:
+		b.addBits(uint64(v))
+	case float64:
+		if b.layout == narrowLayout {
+			b.addBits(uint64(math.Float32bits(float32(v))))
+		} else {
+			b.addBits(math.Float64bits(v))
+		}
+	case []float32:
+		for _, f := range v {
+			b.items.addBits(uint64(math.Float32bits(f)))
+		}
+		b.endList()
+	case []any:
+		for _, item := range v {
+			b.items.addValue(item)
+		}
+		b.endList()
+	case value.Blob:
+		if v.URI != "" {
+			b.uris.addValue(v.URI)
+		} else {
+			b.items.addString(v.Data)
+		}
+		b.endBlob()
 	}
 }
 

@@ -16,9 +16,10 @@ import (
 // A csvFile is what the start of a file shows about all of its rows.
 type csvFile struct {
 	csvHeader
-	set    *settings
-	entity *catalog.Entity
-	fields []csvField // one for each of the header's cells
+	set     *settings
+	entity  *catalog.Entity
+	columns []int      // that the header names
+	fields  []csvField // one for each of the header's cells
 
 	// allQuoted says that the writer quotes every cell, so that quotes do not
 	// tell an empty string from a null.
@@ -79,6 +80,7 @@ func (f *csvFile) scorer() func(cells []string, _ int) int {
 
 func (f *csvFile) bind() []Fault {
 	cols, faults := f.set.bindColumns(f.entity, f.names, f.line)
+	f.columns = cols
 	for _, col := range cols {
 		field := csvField{col: col}
 		if col >= 0 {
@@ -121,12 +123,12 @@ func (f *csvFile) followsData() bool {
 	if len(f.above) != len(f.fields) || slices.ContainsFunc(f.above, func(c csvscan.Field) bool { return len(c.Text) == 0 }) {
 		return false
 	}
-	_, err := f.fill(newTable(f.entity), f.above)
+	_, err := f.fill(newTable(f.entity, f.set), f.above)
 	return err == nil
 }
 
 func (f *csvFile) parse(s *sink, c chunk) {
-	t := s.table(f.entity)
+	t := s.table(f.entity, f.columns...)
 	if c.first {
 		s.include(t)
 	}

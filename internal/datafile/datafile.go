@@ -11,6 +11,7 @@ package datafile
 import (
 	"fmt"
 	"io"
+	"iter"
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -42,6 +43,11 @@ type Source struct {
 	Format string // when empty, from the name or the content
 	Type   string // "Name", "node:Name" or "edge:Name", for rows that name no type; when empty, from the name
 	Budget *Budget
+
+	// Values, in place of Reader, yields Go values: see [Row]. Digest, if set, is
+	// given a text that stands for them.
+	Values iter.Seq2[any, error]
+	Digest io.Writer
 }
 
 // Options settle what files leave open. The zero value suits most. Each field
@@ -61,6 +67,21 @@ type Options struct {
 	RawText       bool     // --raw-text: neither add nor remove the CSV formula guard
 }
 
+// Omissions says what [Read] does about the columns that a row leaves out.
+type Omissions int
+
+// A row leaves out a column that it does not name. A null names its column, and
+// so does the header of a table file.
+const (
+	// Fill gives such a column its @default or else null, and refuses the row if it is required.
+	Fill Omissions = iota
+	// Note is Fill, and also sets [Batch.Omitted].
+	Note
+	// Allow is Note, except that only a key is required. Any other required column
+	// that has no @default gets a value that means nothing.
+	Allow
+)
+
 // A Batch holds either rows of one entity or faults.
 type Batch struct {
 	Source string
@@ -74,8 +95,11 @@ type Batch struct {
 	// GeneratedIDs says that every row's ID is a new ULID. Those of one call of
 	// Read ascend within an entity.
 	GeneratedIDs bool
+	// Omitted has for each column the positions of the rows that leave it out.
+	Omitted [][]uint32
 
-	Faults []Fault // in the order of their lines
+	Warnings []string
+	Faults   []Fault // in the order of their lines
 }
 
 // A Fault is why a row, or all of a file from some line on, was left out.
@@ -114,6 +138,7 @@ func (f Fault) Unwrap() error { return fault.Invalid }
 // settings are Options, checked.
 type settings struct {
 	Options
+	omissions Omissions
 	delimiter byte // 0 to find it in the file
 	style     spelling.Style
 }

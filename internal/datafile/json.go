@@ -230,6 +230,7 @@ func (j *jsonParser) add(t *jsonTable, col int, v jsonscan.Value) error {
 	case t.has(col):
 		return errTwice
 	case v.Kind == jsonscan.Null:
+		t.nulled = append(t.nulled, col)
 		return nil
 	case t.holdsID(col) && (v.Kind == jsonscan.String || v.Kind == jsonscan.Number):
 		b.addString(v.Text)

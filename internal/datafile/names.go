@@ -183,7 +183,7 @@ func (s *settings) bindColumns(e *catalog.Entity, headers []string, line int64) 
 		cols = append(cols, col)
 	}
 	for col, p := range e.Columns {
-		if _, given := source[col]; !given && col != catalog.IDColumn && required(p) {
+		if _, given := source[col]; !given && col != catalog.IDColumn && s.required(e, p) {
 			fault(header(e, col), fmt.Sprintf("it is required, and the file has no such column; add one, or rename one with --map \"COLUMN=%s\"", header(e, col)))
 		}
 	}

@@ -68,7 +68,7 @@ func (p *pipeline) splitParquet(in *input, e *catalog.Entity) error {
 		row := int64(1)
 		for group, rows := range f.GroupRows() {
 			first := row
-			if last, err = p.start(in.Name, func(s *sink) { p.parseRowGroup(s, f, group, first, s.table(e), cols, in.Budget) }); err != nil {
+			if last, err = p.start(in.Name, func(s *sink) { p.parseRowGroup(s, f, group, first, s.table(e, cols...), cols, in.Budget) }); err != nil {
 				return err
 			}
 			row += rows

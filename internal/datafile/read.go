@@ -19,12 +19,18 @@ import (
 // context's. Once the sequence has ended the Readers are no longer in use,
 // except that a cancelled context does not wait for a blocked one.
 func Read(ctx context.Context, cat *catalog.Catalog, sources []Source, opts Options) iter.Seq2[Batch, error] {
+	return Fill.Read(ctx, cat, sources, opts)
+}
+
+// Read is the function [Read] with this way of treating omissions.
+func (o Omissions) Read(ctx context.Context, cat *catalog.Catalog, sources []Source, opts Options) iter.Seq2[Batch, error] {
 	return func(yield func(Batch, error) bool) {
 		set, err := opts.settings()
 		if err != nil {
 			yield(Batch{}, err)
 			return
 		}
+		set.omissions = o
 		running, stop := context.WithCancel(ctx)
 		cores := runtime.GOMAXPROCS(0)
 		p := &pipeline{
@@ -71,7 +77,12 @@ func (p *pipeline) run(sources []Source) {
 	defer p.running.Wait()
 	defer close(p.jobs)
 	for _, src := range sources {
-		err := withInput(p.ctx, src, p.set, p.split)
+		var err error
+		if src.Values != nil {
+			err = p.readValues(src)
+		} else {
+			err = withInput(p.ctx, src, p.set, p.split)
+		}
 		if f := (Fault{}); errors.As(err, &f) {
 			err = p.report(src.Name, []Fault{f})
 		}
@@ -109,7 +120,7 @@ func (p *pipeline) start(source string, parse func(*sink)) (job, error) {
 	select {
 	case s = <-p.idle:
 	default:
-		s = &sink{ctx: p.ctx, tables: map[*catalog.Entity]*table{}}
+		s = &sink{ctx: p.ctx, set: p.set, tables: map[*catalog.Entity]*table{}}
 	}
 	s.source, s.out, s.ids = source, j.out, p.ids.reserve()
 	p.running.Go(func() {

@@ -18,24 +18,27 @@ const (
 // A sink collects the rows and faults of one job.
 type sink struct {
 	ctx    context.Context
+	set    *settings
 	source string
 	out    chan<- []Batch
 	ids    ulids
 
-	tables  map[*catalog.Entity]*table // kept from job to job, for their sizes
-	open    []*table                   // those that the next flush hands over
-	faults  []Fault
-	bytes   int
-	stopped bool // nobody wants more
+	tables   map[*catalog.Entity]*table // kept from job to job, for their sizes
+	open     []*table                   // those that the next flush hands over
+	faults   []Fault
+	warnings []string
+	bytes    int
+	stopped  bool // nobody wants more
 }
 
-// table returns the table that takes e's rows.
-func (s *sink) table(e *catalog.Entity) *table {
+// table returns the table that takes e's rows, which all name the given columns.
+func (s *sink) table(e *catalog.Entity, named ...int) *table {
 	t := s.tables[e]
 	if t == nil {
-		t = newTable(e)
+		t = newTable(e, s.set)
 		s.tables[e] = t
 	}
+	t.header = named
 	return t
 }
 
@@ -78,10 +81,10 @@ func (s *sink) flush() {
 		b.Source, t.open = s.source, false
 		batches = append(batches, b)
 	}
-	if s.faults != nil {
-		batches = append(batches, Batch{Source: s.source, Faults: s.faults})
+	if s.faults != nil || s.warnings != nil {
+		batches = append(batches, Batch{Source: s.source, Faults: s.faults, Warnings: s.warnings})
 	}
-	s.open, s.faults, s.bytes = s.open[:0], nil, 0
+	s.open, s.faults, s.warnings, s.bytes = s.open[:0], nil, nil, 0
 	select {
 	case s.out <- batches:
 	case <-s.ctx.Done():

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -19,12 +20,18 @@ import (
 // has, in any order and leaving out nulls, and then completes or abandons it.
 type table struct {
 	entity   *catalog.Entity
+	set      *settings
 	schema   *arrow.Schema
 	columns  []*builder
 	rowBytes int // about what a row takes besides its strings and lists
 	lines    []int64
 	given    bool // some row's ID was not generated
 	open     bool // see sink.open
+
+	// header has the columns that every row names, and nulled those that the
+	// pending row names with a null.
+	header, nulled []int
+	omitted        [][]uint32 // see [Batch]
 
 	// idIsKey says that the key is one String, whose column serves as the IDs.
 	idIsKey bool
@@ -34,8 +41,8 @@ type table struct {
 	scratch []byte
 }
 
-func newTable(e *catalog.Entity) *table {
-	t := &table{entity: e, schema: column.Schema(e)}
+func newTable(e *catalog.Entity, set *settings) *table {
+	t := &table{entity: e, set: set, schema: column.Schema(e), omitted: make([][]uint32, len(e.Columns))}
 	for _, p := range e.Columns {
 		t.columns = append(t.columns, newBuilder(p.Type))
 		t.rowBytes += 8 + 4*p.Type.Dim
@@ -87,11 +94,11 @@ func (t *table) complete(line int64, ids *ulids) (int, error) {
 		if t.has(col) {
 			continue
 		}
-		if required(t.entity.Columns[col]) {
-			return col, errRequired
+		if err := t.fill(col); err != nil {
+			return col, err
 		}
-		t.columns[col].addNull()
 	}
+	t.nulled = t.nulled[:0]
 	switch id := t.columns[catalog.IDColumn]; {
 	case len(t.entity.KeyProps) > 0:
 		if err := t.deriveID(); err != nil {
@@ -117,8 +124,33 @@ func (t *table) complete(line int64, ids *ulids) (int, error) {
 // quarter at a time, each value would be copied four times.
 const manyRows = 256
 
-// required reports whether a file must give a value for a column other than id.
-func required(p *catalog.Property) bool { return !p.Type.Nullable && p.Embed == nil }
+// required reports whether every row must name a column other than id.
+func (s *settings) required(e *catalog.Entity, p *catalog.Property) bool {
+	return !p.Type.Nullable && p.Embed == nil && p.Default == nil && (s.omissions != Allow || slices.Contains(e.KeyProps, p))
+}
+
+// fill gives the pending row something in a column for which it has no value. An
+// empty cell takes the @default, since a table file cannot leave a column out of
+// just one row. A null that is spelled out does not.
+func (t *table) fill(col int) error {
+	p, b, omitted := t.entity.Columns[col], t.columns[col], false
+	if t.set.omissions != Fill {
+		if omitted = !slices.Contains(t.header, col) && !slices.Contains(t.nulled, col); omitted {
+			t.omitted[col] = append(t.omitted[col], uint32(len(t.lines)))
+		}
+	}
+	switch {
+	case p.Type.Nullable || p.Embed != nil:
+		b.addNull()
+	case p.Default != nil && !slices.Contains(t.nulled, col):
+		b.addValue(p.Default)
+	case omitted && !t.set.required(t.entity, p):
+		b.addZero()
+	default:
+		return errRequired
+	}
+	return nil
+}
 
 func (t *table) deriveID() error {
 	id, given := t.columns[catalog.IDColumn], t.has(catalog.IDColumn)
@@ -141,7 +173,7 @@ func (t *table) deriveID() error {
 // is kept, for the sake of the edges that name it.
 func (t *table) isFormerID(id []byte) bool {
 	key := t.entity.KeyProps
-	if len(key) < 2 || bytes.HasPrefix(id, []byte(column.TuplePrefix)) {
+	if len(key) < 2 || t.entity.IsEdge() || bytes.HasPrefix(id, []byte(column.TuplePrefix)) {
 		return false
 	}
 	first := t.columns[key[0].Column].appendKey(nil)
@@ -191,8 +223,12 @@ func (b *builder) appendKey(dst []byte) []byte {
 }
 
 func (t *table) abandon() {
-	for _, b := range t.columns {
+	t.nulled = t.nulled[:0]
+	for col, b := range t.columns {
 		b.truncate(len(t.lines))
+		if n := len(t.omitted[col]); n > 0 && int(t.omitted[col][n-1]) == len(t.lines) {
+			t.omitted[col] = t.omitted[col][:n-1]
+		}
 	}
 }
 
@@ -205,7 +241,7 @@ func (t *table) finish() Batch {
 		arrays[catalog.IDColumn] = arrays[t.entity.KeyProps[0].Column]
 	}
 	rows := array.NewRecordBatch(t.schema, arrays, int64(len(t.lines)))
-	b := Batch{Entity: t.entity, Rows: rows, Lines: handOver(&t.lines), GeneratedIDs: !t.given}
-	t.given = false
+	b := Batch{Entity: t.entity, Rows: rows, Lines: handOver(&t.lines), GeneratedIDs: !t.given, Omitted: t.omitted}
+	t.given, t.omitted = false, make([][]uint32, len(t.columns))
 	return b
 }

@@ -43,11 +43,11 @@ func NewWriter(w io.Writer, format string, e *catalog.Entity, opts Options) (Wri
 }
 
 // tableColumns returns the columns of e that a table file holds. It has no use
-// for IDs that a single key gives. Under a composite key a node may have the ID
+// for IDs that a single key, or an edge's, gives. Under a composite key a node may have the ID
 // that Omnigraph 0.8.0 gave it, and edges name it by that.
 func tableColumns(e *catalog.Entity) []*catalog.Property {
-	if len(e.KeyProps) == 1 {
-		return e.Properties
+	if len(e.KeyProps) == 1 || e.IsEdge() && len(e.KeyProps) > 0 {
+		return e.Columns[catalog.IDColumn+1:]
 	}
 	return e.Columns
 }

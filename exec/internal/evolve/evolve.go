@@ -52,6 +52,9 @@ func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, 
 		if err := changeTable(ctx, area, base, t, opts); err != nil {
 			return plan, fmt.Errorf("%s: %w", t.New.Key(), err)
 		}
+		if t.NewlyRequired() {
+			area.CheckRequired(t.New)
+		}
 	}
 	attempt.SetSchema(next, drop)
 	return plan, area.Finish(ctx, table.Load)
@@ -77,7 +80,7 @@ func changeTable(ctx context.Context, area *stage.Area, base *manifest.Snapshot,
 	case t.Old == nil:
 		return area.Overwrite(ctx, t.New, column.Schema(t.New))
 	// A type's folder follows its name, and a hard drop must leave no file with the values.
-	case t.Old.Key() != t.New.Key() || opts.AllowDataLoss && len(t.Dropped) > 0:
+	case t.Old.Key() != t.New.Key() || t.Rekey || opts.AllowDataLoss && len(t.Dropped) > 0:
 		err = rewrite(ctx, area, base, t)
 	case t.Reshaped() || len(t.Reindex) > 0 || indexesDiffer(t):
 		err = alter(ctx, area, t)
@@ -163,8 +166,11 @@ func rewrite(ctx context.Context, area *stage.Area, base *manifest.Snapshot, t m
 				columns[i] = array.MakeArrayOfNull(memory.DefaultAllocator, column.Type(t.New.Columns[i].Type), int(batch.NumRows()))
 			}
 		}
-		// The IDs were distinct in the old table, and the new one is empty.
-		if err := rows.Write(stage.Batch{Rows: access.Batch(t.New, columns), NewIDs: true}); err != nil {
+		if t.Rekey {
+			columns[catalog.IDColumn] = stage.KeyIDs(t.New, columns)
+		}
+		// IDs that are kept were distinct in the old table, and the new one is empty.
+		if err := rows.Write(stage.Batch{Rows: access.Batch(t.New, columns), NewIDs: !t.Rekey}); err != nil {
 			return err
 		}
 	}

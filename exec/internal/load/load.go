@@ -8,7 +8,11 @@ package load
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
+
+	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
@@ -28,6 +32,7 @@ type Mode string
 const (
 	Append    Mode = "append"    // an ID that is there is a fault
 	Merge     Mode = "merge"     // a row replaces the one with its ID
+	Patch     Mode = "patch"     // a row sets the columns that it names in the one with its ID
 	Overwrite Mode = "overwrite" // the types in the files lose all their rows
 )
 
@@ -37,14 +42,21 @@ type Options struct {
 	// DryRun says that the load will only be checked, and Elsewhere that it will
 	// go to a branch made from this one, which then copies any data files.
 	DryRun, Elsewhere bool
-	Files             datafile.Options
-	Embedder          embedding.Embedder
+	// KeepIDs fills [Load.IDs].
+	KeepIDs  bool
+	Files    datafile.Options
+	Embedder embedding.Embedder
 }
 
 // Load is data that has been read and waits to be committed.
 type Load struct {
 	// Started is when the first data file may have been written.
 	Started time.Time
+	// IDs has those of the rows that were read, by table key and in their order.
+	IDs map[string][]string
+
+	// The first come of reading, and the second of the last attempt.
+	readWarnings, warnings []string
 
 	opts   Options
 	base   *manifest.Snapshot
@@ -58,6 +70,9 @@ type input struct {
 	rows   *stage.Rows
 	count  int64
 	places places
+	// omitted has for each column the positions of the rows that leave it out. It is
+	// kept only in the modes that replace rows.
+	omitted []roaring.Bitmap
 }
 
 // Read parses and checks the sources, against the schema of a branch's head.
@@ -68,6 +83,9 @@ func Read(ctx context.Context, base *manifest.Snapshot, sources []datafile.Sourc
 		return nil, err
 	}
 	l := &Load{Started: time.Now(), opts: opts, base: base, cat: cat, tables: map[*catalog.Entity]*input{}}
+	if opts.KeepIDs {
+		l.IDs = map[string][]string{}
+	}
 	if err := l.read(ctx, sources); err != nil {
 		l.Close(ctx)
 		return nil, err
@@ -76,7 +94,8 @@ func Read(ctx context.Context, base *manifest.Snapshot, sources []datafile.Sourc
 }
 
 func (l *Load) read(ctx context.Context, sources []datafile.Source) error {
-	for batch, err := range datafile.Read(ctx, l.cat, sources, l.opts.Files) {
+	omissions := map[Mode]datafile.Omissions{Merge: datafile.Note, Patch: datafile.Allow}[l.opts.Mode]
+	for batch, err := range omissions.Read(ctx, l.cat, sources, l.opts.Files) {
 		if err == nil {
 			err = l.add(ctx, batch)
 		}
@@ -95,6 +114,7 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 	for _, f := range batch.Faults {
 		l.found.Add(stage.Violation{Rule: stage.Syntax, Type: f.Type, Property: f.Property, Message: f.Message, Source: f.Source, Line: f.Line})
 	}
+	l.readWarnings = append(l.readWarnings, batch.Warnings...)
 	e := batch.Entity
 	if e == nil {
 		return nil
@@ -105,12 +125,22 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 		if err != nil {
 			return err
 		}
-		in = &input{rows: rows}
+		if l.opts.Mode == Patch {
+			rows.Provisional()
+		}
+		in = &input{rows: rows, omitted: make([]roaring.Bitmap, len(e.Columns))}
 		l.tables[e] = in
 	}
 	rows, err := l.fillVectors(ctx, e, batch.Rows)
 	if err != nil {
 		return err
+	}
+	in.noteOmitted(e, batch.Omitted, rows)
+	if l.opts.Mode == Patch {
+		rows = withoutRequiredNulls(e, rows)
+	}
+	for i := 0; l.IDs != nil && i < int(rows.NumRows()); i++ {
+		l.IDs[e.Key()] = append(l.IDs[e.Key()], strings.Clone(rows.Column(catalog.IDColumn).ValueStr(i)))
 	}
 	in.places.add(in.count, batch.Source, batch.Lines)
 	in.count += rows.NumRows()
@@ -132,6 +162,9 @@ func (l *Load) Counts() map[string]int64 {
 	}
 	return counts
 }
+
+// Warnings returns what the load did that its author may not have meant.
+func (l *Load) Warnings() []string { return slices.Concat(l.readWarnings, l.warnings) }
 
 // Tables returns the keys of the tables that the load may write.
 func (l *Load) Tables() []string {
@@ -167,28 +200,43 @@ func (l *Load) run(ctx context.Context, attempt *recovery.Attempt, dryRun bool) 
 	if area.Catalog().Source != l.cat.Source {
 		return fault.New(fault.Conflict, "the schema changed during the load; nothing was written: run it again")
 	}
+	if err = l.Stage(ctx, area); err == nil {
+		err = area.Finish(ctx, table.Load)
+	}
+	return l.Explain(ctx, err)
+}
+
+// Stage puts the rows in an area that has the schema they were read for.
+func (l *Load) Stage(ctx context.Context, area *stage.Area) error {
+	l.warnings = nil
 	for _, e := range l.cat.Entities() {
 		if in := l.tables[e]; in != nil {
-			if err := l.put(ctx, area, area.Catalog().Table(e.Key()), in.rows); err != nil {
+			if err := l.put(ctx, area, area.Catalog().Table(e.Key()), in); err != nil {
 				return err
 			}
 		}
 	}
-	err = area.Finish(ctx, table.Load)
+	return nil
+}
+
+// Explain returns err, having given any violations in it their places in the files.
+func (l *Load) Explain(ctx context.Context, err error) error {
 	if refused, ok := errors.AsType[*stage.ViolationError](err); ok {
 		_ = l.locate(ctx, refused.Violations) // the faults stand, with or without their lines
 	}
 	return err
 }
 
-func (l *Load) put(ctx context.Context, area *stage.Area, e *catalog.Entity, rows *stage.Rows) error {
+func (l *Load) put(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) error {
 	switch l.opts.Mode {
 	case Merge:
-		return area.Upsert(ctx, rows)
+		return l.merge(ctx, area, e, in)
+	case Patch:
+		return patch(ctx, area, e, in)
 	case Overwrite:
 		if err := area.Overwrite(ctx, e, nil); err != nil {
 			return err
 		}
 	}
-	return area.Insert(ctx, rows)
+	return area.Insert(ctx, in.rows)
 }

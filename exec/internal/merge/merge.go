@@ -169,7 +169,7 @@ func sameTables(a, b *table.View) bool {
 		return true
 	}
 	reshapes := func(t migrate.Table) bool {
-		return t.Old == nil || t.New == nil || t.Old.Key() != t.New.Key() || t.Reshaped()
+		return t.Old == nil || t.New == nil || t.Old.Key() != t.New.Key() || t.Reshaped() || t.Rekey || len(t.Old.KeyProps) != len(t.New.KeyProps)
 	}
 	for _, plan := range []*migrate.Plan{migrate.New(a.Catalog(), b.Catalog(), migrate.Options{}), migrate.New(b.Catalog(), a.Catalog(), migrate.Options{})} {
 		if plan.Supported {

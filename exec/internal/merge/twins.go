@@ -14,7 +14,8 @@ import (
 //
 // Equal edges that two branches add have different IDs, and a merge keeps one.
 // From then on the branches know that edge by different IDs, so where an ID is
-// missing on our side the content says which edge is meant.
+// missing on our side the content says which edge is meant. An edge with a key has
+// one ID on every branch, and needs none of this.
 type twins struct {
 	added   map[[16]byte][]uint64 // rows
 	deleted map[[16]byte]int
@@ -23,7 +24,7 @@ type twins struct {
 // decideByContent settles a change to an edge whose ID our side lacks, if a twin
 // bears on it. Otherwise it returns no side. Each twin serves once.
 func (t *tableMerge) decideByContent(ctx context.Context, c diff.Change, ours diff.Row) (Side, error) {
-	if !t.entity.IsEdge() || ours.Exists() {
+	if !t.entity.IsEdge() || len(t.entity.KeyProps) > 0 || ours.Exists() {
 		return "", nil
 	}
 	if t.twins == nil {

@@ -23,15 +23,15 @@ import (
 // A node keeps such an ID, as edges hold it, so in a table that may have one it
 // is the key and not the ID that says which node a row is.
 
-// hasSpellings reports whether an entity's key is one value that can be written in several ways.
+// hasSpellings reports whether a node type's key is one value that can be written in several ways.
 func hasSpellings(e *catalog.Entity) bool {
-	return len(e.KeyProps) == 1 && slices.Contains([]catalog.Kind{catalog.F32, catalog.F64, catalog.Date, catalog.DateTime}, e.KeyProps[0].Type.Kind)
+	return !e.IsEdge() && len(e.KeyProps) == 1 && slices.Contains([]catalog.Kind{catalog.F32, catalog.F64, catalog.Date, catalog.DateTime}, e.KeyProps[0].Type.Kind)
 }
 
 // bringsFormerIDs reports whether a batch gives a composite key a former ID.
 // The readers of files have respelled those of single keys.
 func bringsFormerIDs(e *catalog.Entity, batch arrow.RecordBatch) bool {
-	if len(e.KeyProps) < 2 {
+	if len(e.KeyProps) < 2 || e.IsEdge() {
 		return false
 	}
 	ids := batch.Column(catalog.IDColumn).(*array.String)
@@ -98,6 +98,9 @@ func (a *Area) withStoredIDs(ctx context.Context, rows *Rows) (*Rows, error) {
 				}
 			}
 			columns[p.Column] = column.Array(p.Type, ids...)
+		}
+		if e.IsEdge() && len(e.KeyProps) > 0 {
+			columns[catalog.IDColumn] = KeyIDs(e, columns)
 		}
 		return edited.Write(Batch{Rows: access.Batch(e, columns), NewIDs: !rows.given})
 	})

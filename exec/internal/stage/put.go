@@ -24,30 +24,34 @@ func (a *Area) Insert(ctx context.Context, rows *Rows) error { return a.put(ctx,
 func (a *Area) Upsert(ctx context.Context, rows *Rows) error { return a.put(ctx, rows, true) }
 
 func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
-	staged, err := rows.Staged()
-	if err != nil || staged.Len() == 0 {
-		return err
-	}
-	if rows, err = a.withStoredIDs(ctx, rows); err != nil {
-		return err
-	}
-	if !rows.given {
-		c, err := a.change(ctx, a.own(rows))
-		if err != nil {
-			return err
-		}
-		c.pending.suspect = c.pending.suspect || rows.suspect
-		return c.tx.Append(ctx, rows.staged)
-	}
-	targets, err := a.match(ctx, rows, replace)
+	rows, targets, err := a.place(ctx, rows, replace)
 	if err != nil {
 		return err
 	}
 	return a.Replace(ctx, rows, targets)
 }
 
+// Match is the first half of [Area.Upsert], for a caller that looks at the rows
+// which would be replaced. It returns the arguments of [Area.Replace]: the same rows
+// in the same order, perhaps under other IDs, and their targets, or nil if all are new.
+func (a *Area) Match(ctx context.Context, rows *Rows) (*Rows, []uint64, error) {
+	return a.place(ctx, rows, true)
+}
+
+func (a *Area) place(ctx context.Context, rows *Rows, replace bool) (_ *Rows, targets []uint64, _ error) {
+	staged, err := rows.Staged()
+	if err != nil || staged.Len() == 0 {
+		return rows, nil, err
+	}
+	if rows, err = a.withStoredIDs(ctx, rows); err == nil && rows.given {
+		targets, err = a.match(ctx, rows, replace)
+	}
+	return rows, targets, err
+}
+
 // Replace adds rows, each as its target says: see [dataset.Tx.Merge]. A row must
 // have the ID of the one that it replaces; [Area.Rekey] is for those that do not.
+// With no targets, all are new.
 func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error {
 	staged, err := rows.Staged()
 	if err != nil || staged.Len() == 0 || len(a.found.List) > 0 {
@@ -62,6 +66,9 @@ func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error 
 		c.pending.replaced = append(c.pending.replaced, c.pending.had(targets)...)
 	}
 	c.pending.suspect = c.pending.suspect || rows.suspect
+	if targets == nil {
+		return c.tx.Append(ctx, staged)
+	}
 	return c.tx.Merge(ctx, staged, targets)
 }
 

@@ -54,6 +54,9 @@ func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, noFor
 	}
 }
 
+// Provisional makes the rows like those of [Area.NewRows]: see [Rows.Write].
+func (r *Rows) Provisional() { r.provisional = true }
+
 // Batch is rows with the columns of their entity.
 type Batch struct {
 	Rows arrow.RecordBatch

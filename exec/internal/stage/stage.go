@@ -36,7 +36,9 @@ type Area struct {
 	found   Violations
 	dryRun  bool
 	aliases map[alias]string // to the stored IDs
-	kept    int64            // edges whose ends wait for Maintain
+	// required has the edge types for which every source node is to be checked.
+	required []*catalog.Entity
+	kept     int64 // edges whose ends wait for Maintain
 }
 
 // changes is what has happened to one table.
@@ -171,7 +173,7 @@ func (a *Area) NewRows(ctx context.Context, e *catalog.Entity) (*Rows, error) {
 	} else if rows, err = NewRows(ctx, a.attempt.Base, e, a.dryRun, &a.found); err != nil {
 		return nil, err
 	}
-	rows.provisional = true
+	rows.Provisional()
 	a.attempt.AtEnd(func() { rows.Discard(ctx) })
 	return rows, nil
 }
@@ -194,6 +196,10 @@ func (a *Area) CheckAll(ctx context.Context, e *catalog.Entity) error {
 	}
 	return err
 }
+
+// CheckRequired makes Finish hold every source node to a @required edge type, and
+// not only those that the write adds.
+func (a *Area) CheckRequired(edge *catalog.Entity) { a.required = append(a.required, edge) }
 
 // Overwrite empties a table, and gives it another schema unless that is nil.
 func (a *Area) Overwrite(ctx context.Context, e *catalog.Entity, schema *arrow.Schema) error {
@@ -260,6 +266,12 @@ func (a *Area) EdgesOf(ctx context.Context, edge, node *catalog.Entity, nodes []
 	return slices.Compact(edges), err
 }
 
+// Refuse records a violation that the caller has found.
+func (a *Area) Refuse(v Violation) { a.found.Add(v) }
+
+// Err returns a [*ViolationError] if a row has been refused already. No later change can cure that.
+func (a *Area) Err() error { return a.found.Err() }
+
 // Finish is [Area.Validate] and then [Area.Maintain].
 func (a *Area) Finish(ctx context.Context, effort table.Effort) error {
 	if err := a.Validate(ctx); err != nil {
@@ -299,7 +311,7 @@ func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 		return nil
 	}
 	for e, c := range a.tables {
-		if c.undone() {
+		if !c.altered && sameRows(c.tx.Base(), c.tx.Preview()) {
 			a.attempt.Cancel(ctx, e.Key())
 			delete(a.tables, e)
 			a.stale = true
@@ -328,9 +340,10 @@ func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
 	return nil
 }
 
-// undone reports whether the table is as it was, since all that was added has been deleted.
-func (c *changes) undone() bool {
-	return !c.altered && slices.EqualFunc(c.tx.Base().Fragments(), c.tx.Preview().Fragments(), func(a, b *dataset.Fragment) bool {
-		return a.Key() == b.Key() && a.DeletedKey() == b.DeletedKey()
+// sameRows reports whether two states of a table have the very same rows, as when
+// all that was added between them has been deleted.
+func sameRows(a, b *dataset.Dataset) bool {
+	return slices.EqualFunc(a.Fragments(), b.Fragments(), func(a, b *dataset.Fragment) bool {
+		return a == b || a.Key() == b.Key() && a.DeletedKey() == b.DeletedKey()
 	})
 }

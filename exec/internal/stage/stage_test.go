@@ -38,7 +38,9 @@ type bench struct {
 	area              *stage.Area
 }
 
-func newBench(t *testing.T) *bench {
+func newBench(t *testing.T) *bench { return newBenchOf(t, schema) }
+
+func newBenchOf(t *testing.T, schema string) *bench {
 	cat, err := compiler.Schema("", schema)
 	storetest.Must(t, err)
 	b := &bench{t: t, ctx: t.Context()}
@@ -291,5 +293,23 @@ func TestOnlyTablesOpenedThroughTheViewJoinThePublishCheck(t *testing.T) {
 		if (runs > 1) != reads {
 			t.Errorf("a write that reads the rival's table (%t) ran %d times", reads, runs)
 		}
+	}
+}
+
+// Earlier releases gave @required no meaning, and may have stored nodes that break it.
+func TestANodeStoredWithoutItsRequiredEdgeStaysUsable(t *testing.T) {
+	b := newBenchOf(t, strings.Replace(schema, "@card(0..3)", "@card(1..) @required", 1))
+	b.link.Required = false
+	must(b.write(func(w *bench) error { return w.upsert(w.item, []any{"a", "a", nil}) }))
+	b.link.Required = true
+
+	must(b.write(func(w *bench) error { return w.upsert(w.item, []any{"a", "a", int64(1)}) }))
+	if _, err := b.write(func(w *bench) error { return w.upsert(w.item, []any{"b", "b", nil}) }); err == nil {
+		t.Error("a new node was stored without the edge")
+	}
+	var damage, bare stage.Violations
+	storetest.Must(t, errors.Join(stage.CheckTable(b.ctx, b.head(), b.link, &damage), stage.CheckRequired(b.ctx, b.head(), b.link, &bare)))
+	if len(damage.List) > 0 || len(bare.List) != 1 || bare.List[0].ID != "a" {
+		t.Errorf("the damage is %v, and the bare nodes are %v", damage.List, bare.List)
 	}
 }

@@ -78,6 +78,11 @@ func (a *Area) validate(ctx context.Context) error {
 				return err
 			}
 		}
+		if e.Required {
+			if err := a.validateRequired(ctx, v, e); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
@@ -256,7 +261,7 @@ func (v validator) values(ctx context.Context, e *catalog.Entity, d *dataset.Dat
 }
 
 // ids checks that looking up each row's ID finds that row alone, and that a
-// key with one spelling is its node's ID. Writes keep both true by construction.
+// key with one spelling is its row's ID. Writes keep both true by construction.
 func (v validator) ids(ctx context.Context, e *catalog.Entity, d *dataset.Dataset) error {
 	return v.scan(ctx, d, d.Fragments(), idAndKey(e).Columns, func(batch arrow.RecordBatch) error {
 		ids := batch.Column(0).(*array.String)
@@ -269,8 +274,8 @@ func (v validator) ids(ctx context.Context, e *catalog.Entity, d *dataset.Datase
 			if n != 1 {
 				v.found.Add(Violation{Rule: Key, Entity: e, ID: id, Property: "id", Message: fmt.Sprintf("looking up %q finds %d rows", id, n)})
 			}
-			if len(e.KeyProps) == 1 && !hasSpellings(e) {
-				if key := column.Value(batch.Column(1), i); key == nil || column.NodeID(e, key) != id {
+			if len(e.KeyProps) == 1 && !hasSpellings(e) || e.IsEdge() && len(e.KeyProps) > 0 {
+				if key := access.Values(batch, i)[1 : 1+len(e.KeyProps)]; slices.Contains(key, nil) || column.NodeID(e, key...) != id {
 					v.found.Add(Violation{Rule: Key, Entity: e, ID: id, Property: e.KeyProps[0].Name, Message: fmt.Sprintf("the key of %q is not its ID", id)})
 				}
 			}

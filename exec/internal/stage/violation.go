@@ -18,7 +18,7 @@ const (
 	Key         Rule = "key"         // an ID stands twice, or differs from its @key
 	Unique      Rule = "unique"      // @unique
 	Endpoint    Rule = "endpoint"    // an edge names a node that is not there
-	Cardinality Rule = "cardinality" // @card
+	Cardinality Rule = "cardinality" // @card, @required
 )
 
 // Violation is one row that breaks one rule.

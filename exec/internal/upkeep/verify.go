@@ -34,6 +34,7 @@ type Verified struct {
 	// InFlight counts the writes that have a sidecar: under way, or awaiting recovery.
 	InFlight int
 	Problems []Problem
+	Warnings []string
 }
 
 // Verify reads the heads of the given branches whole and reports their damage.
@@ -126,6 +127,13 @@ func (v *verifier) verifyTable(ctx context.Context, view *table.View, e *catalog
 	v.failed(e.Key(), "constraint", stage.CheckTable(ctx, view, e, &found))
 	for _, violation := range found.List {
 		v.report(e.Key(), "constraint", "%s", violation)
+	}
+	// Releases that gave @required no meaning may have stored such nodes, so they are no damage.
+	var bare stage.Violations
+	if e.Required && !v.failed(e.Key(), "constraint", stage.CheckRequired(ctx, view, e, &bare)) {
+		for _, violation := range bare.List {
+			v.Warnings = append(v.Warnings, fmt.Sprintf("on branch %s, %s", manifest.BranchName(v.head.Branch()), violation.Message))
+		}
 	}
 }
 

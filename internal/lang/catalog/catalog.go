@@ -94,8 +94,9 @@ type Entity struct {
 	Columns    []*Property
 	Properties []*Property // the declared ones, inherited included; the tail of Columns
 
-	// KeyProps make up a node's ID (see column.NodeID). Without them, and on
-	// edges, an ID is given by the writer or generated.
+	// KeyProps make up a row's ID (see column.NodeID), and are in the order of
+	// Columns. On an edge they may be src and dst. Without them, an ID is given by
+	// the writer or generated.
 	KeyProps []*Property
 	Unique   [][]*Property // a tuple holding a null never collides; on edges may name src and dst
 	Indexes  [][]*Property // @index only; see Indexed
@@ -104,6 +105,8 @@ type Entity struct {
 
 	From, To *Entity // the endpoints of an edge type; nil on a node type
 	Card     Cardinality
+	// Required, from @required, holds nodes that have no such edge to Card.Min too.
+	Required bool
 
 	Implements  []string
 	Annotations Annotations
@@ -156,12 +159,15 @@ func (e *Entity) Indexed(p *Property) bool {
 
 // Property is one column of an entity.
 type Property struct {
-	Name        string
-	Type        Type
-	Column      int    // its position in Entity.Columns
-	Embed       *Embed // on a Vector with @embed
-	Metric      Metric // on a Vector; Cosine unless @metric says otherwise
-	Analyzer    string // on a String with @analyzer; "" means the default
+	Name     string
+	Type     Type
+	Column   int    // its position in Entity.Columns
+	Embed    *Embed // on a Vector with @embed
+	Metric   Metric // on a Vector; Cosine unless @metric says otherwise
+	Analyzer string // on a String with @analyzer; "" means the default
+	// Default, from @default, fills a required property that a write leaves out.
+	// It is as value.Coerce returns it, and nil wherever the annotation has no effect.
+	Default     any
 	Annotations Annotations
 }
 

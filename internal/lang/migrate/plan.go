@@ -3,7 +3,7 @@
 // A plan is made from the two catalogs alone, so it is the same for an empty
 // graph and a full one. It has two faces: Steps, for people and for JSON, and
 // Tables, for the code that carries it out. A change that would need stored
-// values or IDs to be invented or converted is refused.
+// values or the IDs of nodes to be invented or converted is refused.
 package migrate
 
 import (
@@ -44,6 +44,12 @@ type Table struct {
 	Dropped []*catalog.Property // of Old
 	Reindex []*catalog.Property // of New: its metric or analyzer is another, so its search index is void
 	Verify  bool                // New has a constraint or a cardinality that the stored rows may break
+	Rekey   bool                // New is an edge type whose key gives the stored edges other IDs
+}
+
+// NewlyRequired reports whether stored nodes may lack edges that New requires and Old did not.
+func (t Table) NewlyRequired() bool {
+	return t.New.Required && (t.Old == nil || !t.Old.Required || t.New.Card.Min > t.Old.Card.Min)
 }
 
 // Reshaped reports whether a kept table gains, loses or renames a column.
@@ -161,7 +167,7 @@ func (p *planner) entity(old, next *catalog.Entity) {
 	t := p.properties(o, old.Properties, next.Properties)
 	t.Old, t.New = old, next
 	t.Sources = slices.Concat(old.Columns[:len(old.Columns)-len(old.Properties)], t.Sources)
-	t.Verify = p.constraints(o, t)
+	t.Verify, t.Rekey = p.constraints(o, t)
 	if old.Card != next.Card {
 		p.add(Step{Kind: UpdateCardinality, TypeKind: o.kind, Name: next.Name, From: old.Card.String(), To: next.Card.String()},
 			"change the cardinality of %s from %s to %s", o, old.Card, next.Card)
@@ -170,13 +176,14 @@ func (p *planner) entity(old, next *catalog.Entity) {
 	p.Tables = append(p.Tables, t)
 }
 
-// constraints reports whether the stored rows must be checked.
-func (p *planner) constraints(o owner, t Table) (verify bool) {
+// constraints reports whether the stored rows must be checked, and given other IDs.
+func (p *planner) constraints(o owner, t Table) (verify, rekey bool) {
 	kept := map[*catalog.Property]*catalog.Property{}
 	for i, source := range t.Sources {
 		kept[source] = t.New.Columns[i]
 	}
-	p.key(t, kept)
+	rekey = p.key(t, kept)
+	listed := func(c catalog.Constraint) bool { return c.Kind != catalog.KeyConstraint || t.New.IsEdge() }
 
 	had, has := map[string]bool{}, map[string]bool{}
 	for _, c := range t.New.Constraints {
@@ -186,19 +193,19 @@ func (p *planner) constraints(o owner, t Table) (verify bool) {
 		carried, whole := carry(c, t.Old, kept)
 		if spelling := carried.String(); whole && !had[spelling] {
 			had[spelling] = true
-			if !has[spelling] && c.Kind != catalog.KeyConstraint {
+			if !has[spelling] && listed(c) {
 				p.add(o.step(DropConstraint, Step{Constraint: schemair.Constraint(carried)}), "drop constraint %s from %s", spelling, o)
 			}
 		}
 	}
 	for _, c := range t.New.Constraints {
-		if spelling := c.String(); !had[spelling] && c.Kind != catalog.KeyConstraint {
+		if spelling := c.String(); !had[spelling] && listed(c) {
 			had[spelling] = true
 			p.add(o.step(AddConstraint, Step{Constraint: schemair.Constraint(c)}), "add constraint %s to %s", spelling, o)
 			verify = verify || c.Kind != catalog.IndexConstraint
 		}
 	}
-	return verify
+	return verify, rekey
 }
 
 // carry spells an old constraint with the new names of its columns. One that
@@ -216,17 +223,21 @@ func carry(c catalog.Constraint, old *catalog.Entity, kept map[*catalog.Property
 	return c, true
 }
 
-// key refuses whatever would give stored nodes other IDs.
-func (p *planner) key(t Table, kept map[*catalog.Property]*catalog.Property) {
+// key refuses whatever would give stored nodes other IDs. Nothing stored refers to
+// an edge by its ID, so for edges it only reports that they get others.
+func (p *planner) key(t Table, kept map[*catalog.Property]*catalog.Property) (rekey bool) {
 	var carried []*catalog.Property
 	for _, old := range t.Old.KeyProps {
 		carried = append(carried, kept[old])
 	}
 	switch {
 	case slices.Equal(carried, t.New.KeyProps):
+	case t.New.IsEdge():
+		return len(t.New.KeyProps) > 0
 	case len(carried) == len(t.New.KeyProps) && !slices.ContainsFunc(t.New.KeyProps, func(k *catalog.Property) bool { return !slices.Contains(carried, k) }):
 		p.refuse(t.New.Key(), "", "the ID of a %s lists its key properties in the order of their names, which this rename changes; choose names that sort as the old ones do", t.New.Name)
 	default:
 		p.refuse(t.New.Key(), "", "the IDs of the stored %s nodes come from its @key, which cannot be added, changed or removed; export the data and load it into a new type", t.New.Name)
 	}
+	return false
 }

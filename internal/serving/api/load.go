@@ -29,7 +29,7 @@ type LoadRequest struct {
 	Branch  string             `json:"branch,omitempty"`
 	// From, if set, is the branch from which Branch is made if it does not exist.
 	From string `json:"from,omitempty"`
-	// Mode is "append", "overwrite" or, also when empty, "merge".
+	// Mode is "append", "patch", "overwrite" or, also when empty, "merge".
 	Mode   string `json:"mode,omitempty"`
 	DryRun bool   `json:"dry_run,omitempty"`
 	// MaxBytes is the server's to set.
@@ -47,7 +47,8 @@ type LoadOutput struct {
 	Mode          string        `json:"mode"`
 	Tables        []LoadedTable `json:"tables"`
 	Written
-	DryRun bool `json:"dry_run,omitempty"`
+	DryRun   bool     `json:"dry_run,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // LoadedTable counts the rows that a load read for one table.
@@ -70,7 +71,7 @@ func (l Local) Load(ctx context.Context, req LoadRequest) (LoadOutput, error) {
 	for _, key := range slices.Sorted(maps.Keys(r.Rows)) {
 		tables = append(tables, LoadedTable{key, r.Rows[key]})
 	}
-	return LoadOutput{l.URI, cmp.Or(req.Branch, omnigraph.Main), nullable(req.From), r.BranchCreated, string(mode), tables, l.written(r.Written), req.DryRun}, nil
+	return LoadOutput{l.URI, cmp.Or(req.Branch, omnigraph.Main), nullable(req.From), r.BranchCreated, string(mode), tables, l.written(r.Written), req.DryRun, r.Warnings}, nil
 }
 
 // IsEdge tells the key of an edge table from that of a node table.

@@ -12,10 +12,14 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
-// MutateRequest asks for a mutation.
+// MutateRequest asks for a mutation, or for a list of them as one commit.
 type MutateRequest struct {
 	Statement
-	Branch string `json:"branch,omitempty"`
+	// Mutations is the list, in place of the one statement.
+	Mutations []Statement `json:"mutations,omitzero"`
+	// ShareCommit is as in [omnigraph.WriteOptions]. Without it, the server's default holds.
+	ShareCommit *bool  `json:"share_commit,omitempty"`
+	Branch      string `json:"branch,omitempty"`
 	// MemoryLimit is as in [omnigraph.WriteOptions].
 	MemoryLimit int64 `json:"memory_limit,omitempty"`
 	// ArrowRows asks for returned rows as Arrow, which keeps their types, and not as JSON.
@@ -23,10 +27,18 @@ type MutateRequest struct {
 	Conditions
 }
 
-// MutateOutput is what a mutation did.
+// Shares reports whether the mutation may share its commit.
+func (r MutateRequest) Shares() bool {
+	return r.ShareCommit != nil && *r.ShareCommit && r.IfCommit == ""
+}
+
+// MutateOutput is what a mutation did. For a list it has the sums of the counts,
+// and no name.
 type MutateOutput struct {
 	Branch string `json:"branch"`
 	Mutated
+	// Results has what each mutation of a list did.
+	Results []Mutated `json:"results,omitempty"`
 	Written
 }
 
@@ -48,20 +60,48 @@ type Returned struct {
 	Arrow []byte `json:"arrow_rows,omitempty"`
 }
 
-// Mutate runs a mutation.
+// Mutate runs a mutation, or a list of them.
 func (l Local) Mutate(ctx context.Context, req MutateRequest) (MutateOutput, error) {
+	opts := l.writeOptions(req.Branch, req.Conditions)
+	opts.MemoryLimit, opts.ShareCommit = req.MemoryLimit, req.Shares()
+	if req.Mutations != nil {
+		return l.mutateAll(ctx, req, &opts)
+	}
 	q, err := req.query()
 	if err != nil {
 		return MutateOutput{}, err
 	}
-	opts := l.writeOptions(req.Branch, req.Conditions)
-	opts.MemoryLimit = req.MemoryLimit
 	r, err := l.Graph.Mutate(ctx, q, &opts)
 	if err != nil {
 		return MutateOutput{}, err
 	}
 	mutated, err := mutatedOf(r, req.ArrowRows)
-	return MutateOutput{cmp.Or(req.Branch, omnigraph.Main), mutated, l.written(r.Written)}, err
+	return MutateOutput{Branch: cmp.Or(req.Branch, omnigraph.Main), Mutated: mutated, Written: l.written(r.Written)}, err
+}
+
+func (l Local) mutateAll(ctx context.Context, req MutateRequest, opts *omnigraph.WriteOptions) (_ MutateOutput, err error) {
+	if req.Source != "" || req.Name != "" || req.Params != nil {
+		return MutateOutput{}, Errorf(Invalid, "a request has either mutations, or a query with its name and params: move those into the list")
+	}
+	list := make([]omnigraph.Query, len(req.Mutations))
+	for i, s := range req.Mutations {
+		if list[i], err = s.query(); err != nil {
+			return MutateOutput{}, Errorf(Invalid, "mutation %d of %d: %v", i+1, len(list), err)
+		}
+	}
+	results, err := l.Graph.MutateAll(ctx, list, opts)
+	if err != nil {
+		return MutateOutput{}, err
+	}
+	out := MutateOutput{Branch: cmp.Or(req.Branch, omnigraph.Main), Written: l.written(results[0].Written)}
+	for _, r := range results {
+		mutated, err := mutatedOf(r, req.ArrowRows)
+		if err != nil {
+			return MutateOutput{}, err
+		}
+		out.Results, out.Nodes, out.Edges = append(out.Results, mutated), out.Nodes+r.Nodes, out.Edges+r.Edges
+	}
+	return out, nil
 }
 
 func mutatedOf(r omnigraph.MutateResult, asArrow bool) (Mutated, error) {

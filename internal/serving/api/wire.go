@@ -63,6 +63,7 @@ type InvokeRequest struct {
 	MemoryLimit    int64 `json:"memory_limit,omitempty"`
 	TimeoutMillis  int64 `json:"timeout_ms,omitempty"`
 	ArrowRows      bool  `json:"arrow_rows,omitempty"`
+	ShareCommit    *bool `json:"share_commit,omitempty"`
 }
 
 // InlineLoadRequest is a load whose JSONL is a string in the request.

@@ -28,6 +28,8 @@ type Graph struct {
 	Queries Queries
 	// FixedSchema refuses schema changes, which are then made some other way.
 	FixedSchema bool
+	// ShareCommits is the default of [api.MutateRequest.ShareCommit].
+	ShareCommits bool
 	// QueryMemory and QueryTimeout are the most that a request may ask for. Zero is no bound.
 	QueryMemory  int64
 	QueryTimeout time.Duration

@@ -14,6 +14,7 @@ import (
 // Quota is what one actor may have under way at once. Actors share nothing here,
 // so one at its limits costs the others no more than those limits.
 type Quota struct {
+	shared                  sharedSlots
 	requests, bytes, writes allowance
 	// running has an item for each query that is computing rows.
 	running chan struct{}

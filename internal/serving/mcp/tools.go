@@ -53,8 +53,16 @@ type queryArgs struct {
 }
 
 type mutateArgs struct {
-	statement
+	Query     string           `json:"query,omitempty" jsonschema:"the text: query NAME(PARAMETERS) { ... }"`
+	Name      string           `json:"name,omitempty" jsonschema:"which query to run, if the text has several"`
+	Mutations []listedMutation `json:"mutations,omitempty" jsonschema:"in place of query, several to run in order as one commit; if one fails nothing is written"`
 	writeArgs
+}
+
+type listedMutation struct {
+	Query  string          `json:"query,omitempty" jsonschema:"the text: query NAME(PARAMETERS) { ... }"`
+	Name   string          `json:"name,omitempty" jsonschema:"which query of the text to run, or with no text, a stored mutation"`
+	Params json.RawMessage `json:"params,omitempty" jsonschema:"the parameters by name, without the $"`
 }
 
 type branchArgs struct {
@@ -118,7 +126,10 @@ func (s *Server) addBuiltIn() {
 		return s.query(ctx, in.statement, in.readArgs)
 	})
 	add(s, tool[mutateArgs]("mutate", mutateHelp, changes), func(ctx context.Context, in mutateArgs) (any, error) {
-		return s.mutate(ctx, in.statement, in.writeArgs)
+		if in.Query == "" && len(in.Mutations) == 0 {
+			return nil, api.Errorf(api.Invalid, `the argument "query" is required, or else "mutations"`)
+		}
+		return s.mutate(ctx, statement{in.Query, in.Name}, in.writeArgs, in.Mutations...)
 	})
 	add(s, tool[struct{}]("branch_list", "List the branches.", reads), func(ctx context.Context, _ struct{}) (any, error) {
 		return s.graph.Branches(ctx)
@@ -180,15 +191,23 @@ func (s *Server) query(ctx context.Context, st statement, in readArgs) (any, err
 	return answer{Rows: rows.items, Summary: result.Summary()}, nil
 }
 
-func (s *Server) mutate(ctx context.Context, st statement, in writeArgs) (any, error) {
-	out, err := s.graph.Mutate(ctx, api.MutateRequest{
+func (s *Server) mutate(ctx context.Context, st statement, in writeArgs, list ...listedMutation) (any, error) {
+	req := api.MutateRequest{
 		Statement: api.Statement{Source: st.Query, Name: st.Name, Params: in.Params},
 		Branch:    in.Branch, Conditions: api.Conditions{IfCommit: in.IfCommit, IdempotencyKey: in.IdempotencyKey},
-	})
+	}
+	for _, m := range list {
+		req.Mutations = append(req.Mutations, api.Statement{Source: m.Query, Name: m.Name, Params: m.Params})
+	}
+	out, err := s.graph.Mutate(ctx, req)
 	if err != nil {
 		return nil, err
 	}
-	bound(&out.Mutated, newPage(0))
+	rows := newPage(0)
+	bound(&out.Mutated, rows)
+	for i := range out.Results {
+		bound(&out.Results[i], rows)
+	}
 	return out, nil
 }
 

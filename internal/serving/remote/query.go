@@ -37,10 +37,15 @@ func (c *Client) Mutate(ctx context.Context, req api.MutateRequest) (api.MutateO
 	if err := checkParams(&req.Statement); err != nil {
 		return api.MutateOutput{}, err
 	}
-	r := c.post("/mutate", req)
+	for _, s := range req.Mutations {
+		if err := checkParams(&s); err != nil {
+			return api.MutateOutput{}, err
+		}
+	}
+	r := c.post("/mutate", req).using(req.Mutations != nil, "lists of mutations")
 	if isStored(req.Statement) {
 		r = c.post("/queries/"+url.PathEscape(req.Name), api.InvokeRequest{
-			Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true), MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows,
+			Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true), MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows, ShareCommit: req.ShareCommit,
 		})
 	}
 	return fetch[api.MutateOutput](ctx, c, r.writing(req.Conditions).using(req.MemoryLimit != 0, "limits on a mutation"))
