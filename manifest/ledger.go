@@ -15,8 +15,14 @@ const maxFoldRows = 1 << 16
 
 // minFragmentRows is the size up to which the last fragment is rewritten by
 // every commit: that costs less than the deletion file it saves.
-const minFragmentRows = 32
+const minFragmentRows = 16
 
+// wordyColumns hold most of the manifest's bytes, and much the same in every row.
+var wordyColumns = []string{"object_id", "metadata"}
+
+// replaceRows may give other rows new IDs if the last of the rows is the head's,
+// since that is the only row that is ever found by its ID. Each commit replaces
+// it, and the holes that this leaves among the IDs would grow every manifest.
 func replaceRows(ctx context.Context, tx *dataset.Tx, obsolete []uint64, rows []row) error {
 	if len(obsolete) > 0 {
 		if err := tx.Delete(ctx, obsolete); err != nil {
@@ -26,13 +32,19 @@ func replaceRows(ctx context.Context, tx *dataset.Tx, obsolete []uint64, rows []
 	if len(rows) == 0 {
 		return nil
 	}
-	return AppendToLedger(ctx, tx, rowBatch(tx.Base().Schema(), rows))
+	how := &dataset.FoldOptions{ResetLineage: true, Renumber: rows[len(rows)-1].kind == headRow, Compress: wordyColumns, OmitNulls: true}
+	return appendAndFold(ctx, tx, rowBatch(tx.Base().Schema(), rows), how)
 }
 
 // AppendToLedger adds rows to a bookkeeping dataset, and folds its last
 // fragments so that each is more than twice the size of the next. Their number
 // then grows with the logarithm of the rows, as does the work for each row.
 func AppendToLedger(ctx context.Context, tx *dataset.Tx, batch arrow.RecordBatch) error {
+	// The rows say for themselves which version wrote them.
+	return appendAndFold(ctx, tx, batch, &dataset.FoldOptions{ResetLineage: true})
+}
+
+func appendAndFold(ctx context.Context, tx *dataset.Tx, batch arrow.RecordBatch, how *dataset.FoldOptions) error {
 	stager := tx.Base().Stage(ctx, nil)
 	defer stager.Abort()
 	if err := stager.Write(batch); err != nil {
@@ -57,8 +69,7 @@ func AppendToLedger(ctx context.Context, tx *dataset.Tx, batch arrow.RecordBatch
 	if len(ids) < 2 {
 		return nil
 	}
-	// The rows say for themselves which version wrote them.
-	return tx.Fold(ctx, ids, &dataset.FoldOptions{ResetLineage: true})
+	return tx.Fold(ctx, ids, how)
 }
 
 // Compact publishes a version of the snapshot's branch whose rows are in few
@@ -79,7 +90,7 @@ func (m *Manifest) Compact(ctx context.Context, s *Snapshot) (before, after int,
 	tx := s.data.BeginAfter(s.data)
 	st := s.state
 	tx.SetProperty(stateProperty, st.encode())
-	if err = tx.Fold(ctx, ids, &dataset.FoldOptions{ResetLineage: true}); err == nil {
+	if err = tx.Fold(ctx, ids, &dataset.FoldOptions{ResetLineage: true, Compress: wordyColumns}); err == nil {
 		_, err = tx.Commit(ctx)
 	}
 	if err == nil {

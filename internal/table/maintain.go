@@ -23,7 +23,8 @@ import (
 type Effort int
 
 const (
-	// Write folds small fragments, and indexes the tail once it is long enough.
+	// Write folds small fragments, indexes the tail once it is long enough, and
+	// purges deleted rows once they have cost as much as that does.
 	// Beyond the rows that the transaction adds, its work is bounded by a constant.
 	Write Effort = iota
 	// Load indexes every row, and merges segments geometrically.
@@ -34,6 +35,10 @@ const (
 	// leaves each index with one segment, or as few as the memory for vectors allows.
 	Optimize
 )
+
+// exactVersions is for how many of a table's newest versions a Lance reader can
+// tell exactly which rows they wrote. Nothing of ours reads that lineage.
+const exactVersions = 64
 
 // Maintain folds the fragments and keeps up the indexes of the table that tx
 // writes, and reports whether it changed any. It belongs in every commit of a
@@ -54,18 +59,19 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 	if err != nil {
 		return false, err
 	}
-	p := &plan{table: t, limits: lim, links: links, ends: ends}
+	p := &plan{table: t, limits: lim, effort: effort, links: links, ends: ends}
 	if effort >= Build {
 		if err := p.inspect(ctx, indexes); err != nil {
 			return false, err
 		}
 	}
 	p.survey(indexes)
-	switch effort {
-	case Write:
-		p.planWrite(firstAdded(tx, t))
-	case Optimize:
+	switch {
+	case effort == Optimize:
 		p.planOptimize()
+	case effort <= Load && p.planPurge(tx):
+	case effort == Write:
+		p.planWrite(firstAdded(tx, t))
 	default:
 		p.planLoad()
 	}
@@ -74,7 +80,7 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 		p.discard(ctx)
 		return false, fmt.Errorf("indexing %s: %w", e.Key(), err)
 	}
-	return len(p.drops)+len(p.folds)+len(p.jobs) > 0, nil
+	return len(p.drops)+len(p.folds)+len(p.jobs) > 0, tx.RoundLineage(exactVersions)
 }
 
 // firstAdded returns the position of the first fragment that tx adds.
@@ -175,7 +181,7 @@ func (p *plan) apply(ctx context.Context, tx *dataset.Tx) error {
 		for i, at := range group {
 			members[i] = ids[at]
 		}
-		if err := tx.Fold(ctx, members, nil); err != nil {
+		if err := tx.Fold(ctx, members, &dataset.FoldOptions{ByRowID: true}); err != nil {
 			return err
 		}
 		if len(p.jobs) > 0 && liveRows(t.fragmentsAt(group)...) > 0 {

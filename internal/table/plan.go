@@ -19,10 +19,13 @@ type limits struct {
 	fragments   int   // the most old fragments that a small write folds or indexes
 	full        int64 // a fragment this large is not joined to others
 	vectorBytes int64 // the memory that building one vector segment may take
+	purge       int64 // the most rows that a write purges; with vectors, mergeVector
+	purgeBytes  int64 // the most bytes of data that a write purges
 }
 
 var defaultLimits = limits{
 	tail: TailRows, merge: 64 << 10, mergeVector: 16 << 10, fragments: 64, full: 512 << 10, vectorBytes: 1 << 30,
+	purge: 256 << 10, purgeBytes: 32 << 20,
 }
 
 // segmentRows is the most rows that a segment of an index should have.
@@ -43,9 +46,12 @@ func (l limits) segmentRows(ix index) int64 {
 type plan struct {
 	table  *Table
 	limits limits
+	effort Effort
 	links  *links          // nil for a node table
 	ends   *Ends           // nil unless some edges' nodes are known
 	skip   map[string]bool // segments to pass over, by ID
+
+	vectorBytes int64 // of each row
 
 	indexes []surveyed
 	drops   map[string]bool
@@ -88,8 +94,11 @@ func (p *plan) survey(indexes []index) {
 			used[seg.described] = true
 		}
 		if ix.kind == Vector {
-			p.limits.merge = p.limits.mergeVector
+			p.limits.merge, p.limits.purge = p.limits.mergeVector, min(p.limits.purge, p.limits.mergeVector)
 		}
+	}
+	for _, c := range p.table.entity.Columns {
+		p.vectorBytes += 4 * int64(c.Type.Dim)
 	}
 	all := p.table.described()
 	for i := range all {
@@ -134,7 +143,8 @@ func (p *plan) planWrite(firstAdded int) {
 	loose := reach(slices.DeleteFunc(p.table.everyFragment(), func(at int) bool {
 		return slices.ContainsFunc(p.indexes, func(ix surveyed) bool { return ix.owner[at] != nil })
 	}))
-	if len(loose) < 2 {
+	p.foldBulky(loose)
+	if loose = slices.DeleteFunc(loose, p.bulky); len(loose) < 2 {
 		return
 	}
 	sizes := make([]int64, len(loose))
@@ -214,7 +224,7 @@ func (p *plan) foldRebuilt() {
 		return
 	}
 	p.foldInGroups(func(at int) bool {
-		return p.rows(at) <= p.limits.merge && !slices.ContainsFunc(p.jobs, func(j *job) bool {
+		return p.rows(at) <= p.limits.merge && !p.bulky(at) && !slices.ContainsFunc(p.jobs, func(j *job) bool {
 			_, found := slices.BinarySearch(j.all, at)
 			return !found
 		})

@@ -173,3 +173,40 @@ func (c *column) heldType() arrow.DataType {
 	}
 	return c.field.Type
 }
+
+// compressing returns c with an Arrow schema that has a file's writer compress some columns.
+func (c *columns) compressing(names []string) *columns {
+	if len(names) == 0 {
+		return c
+	}
+	fields := c.schema.Fields()
+	for i, f := range fields {
+		if slices.Contains(names, f.Name) {
+			fields[i].Metadata = arrow.NewMetadata(append(slices.Clone(f.Metadata.Keys()), "lance-encoding:compression"), append(slices.Clone(f.Metadata.Values()), "zstd"))
+		}
+	}
+	compressing := *c
+	compressing.schema = arrow.NewSchema(fields, new(c.schema.Metadata()))
+	return &compressing
+}
+
+// only returns the columns at the chosen positions, without the schema's metadata.
+func (c *columns) only(chosen func(i int) bool) *columns {
+	some := &columns{byName: map[string]*column{}}
+	var fields []arrow.Field
+	var add func(node *lanceschema.Node)
+	add = func(node *lanceschema.Node) {
+		some.fields = append(some.fields, node.Field)
+		for _, child := range node.Children {
+			add(child)
+		}
+	}
+	for i, col := range c.list {
+		if chosen(i) {
+			some.list, some.byName[col.field.Name], fields = append(some.list, col), col, append(fields, c.schema.Field(i))
+			add(col.node)
+		}
+	}
+	some.schema = arrow.NewSchema(fields, nil)
+	return some
+}

@@ -75,8 +75,7 @@ func TestLineageInTheManifest(t *testing.T) {
 		}
 		return (sizes[329] - sizes[229] + 50) / 100 // rounded, as a timestamp's length varies
 	}
-	// The record repeats the fragment that it adds.
-	equal(t, []int64{growth(nil), growth(&dataset.FoldOptions{ResetLineage: true})}, []int64{44, 0})
+	equal(t, []int64{growth(nil), growth(&dataset.FoldOptions{ResetLineage: true})}, []int64{22, 0})
 }
 
 func TestVersionsShareFragments(t *testing.T) {

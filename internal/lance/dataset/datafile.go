@@ -3,15 +3,13 @@ package dataset
 import (
 	"bytes"
 	"context"
-	"encoding/hex"
-	"fmt"
+	"crypto/rand"
 	"io"
 	"slices"
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
-	"github.com/google/uuid"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
@@ -48,11 +46,10 @@ func (r *heldRows) array(c *column) arrow.Array {
 	return nil
 }
 
-// newDataFile names a file that is to hold the columns. As in Lance, the name starts
-// with random binary digits, which spread a dataset over the partitions of S3.
+// newDataFile names a file that is to hold the columns. The name is random, which spreads
+// a dataset over the partitions of S3, and short, since every manifest repeats it.
 func newDataFile(h *home, c *columns) *dataFile {
-	id := uuid.New()
-	name := fmt.Sprintf("%08b%08b%08b%s%s", id[0], id[1], id[2], hex.EncodeToString(id[3:]), dataSuffix)
+	name := strings.ToLower(rand.Text()) + dataSuffix
 	pb := &lancepb.DataFile{Path: name, MajorVersion: 2, MinorVersion: 2}
 	for _, col := range c.list {
 		for _, id := range col.leaves {
@@ -60,6 +57,19 @@ func newDataFile(h *home, c *columns) *dataFile {
 		}
 	}
 	return &dataFile{object: object{key: h.key(dataDir, name)}, pb: pb}
+}
+
+// withoutNulls returns a file that is not yet written without the columns that have only nulls, unless all do.
+func (f *dataFile) withoutNulls(h *home) *dataFile {
+	rows := f.unwritten
+	isNull := func(a arrow.Array) bool { return a.NullN() == a.Len() }
+	c := rows.columns.only(func(i int) bool { return !isNull(rows.arrays[i]) })
+	if len(c.list) == 0 {
+		return f
+	}
+	lean := newDataFile(h, c)
+	lean.unwritten = &heldRows{columns: c, arrays: slices.DeleteFunc(slices.Clone(rows.arrays), isNull), size: rows.size}
+	return lean
 }
 
 func (f *dataFile) size() int64 { return int64(f.pb.Size) }

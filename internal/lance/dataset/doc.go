@@ -8,11 +8,12 @@
 //     [Dataset.Intact] then tells whether the number had been freed.
 //   - Rows reach a [Tx] as a [Staged], which another Tx can take if the first loses.
 //     [Tx.Merge] replaces rows by ID, and [Tx.Preview] reads the result before it is committed.
-//   - [Tx.Fold] keeps the tail of small fragments short inside ordinary commits.
+//   - [Tx.Fold] keeps the tail of small fragments short inside ordinary commits,
+//     and [Tx.RoundLineage] keeps the manifest short.
 //   - [Fragment.Key], [Fragment.DeletedKey] and [Dataset.ColumnKey] name what can be cached.
 //   - [Tx.NewIndex] and [Tx.AddIndex] record index segments.
 //   - Making and deleting a branch each have two halves that can be run apart.
 //
 // Rows replaced in an order other than that of their IDs cost 2 to 4 bytes each in
-// the manifest, and compaction keeps their order.
+// the manifest, until a fold with [FoldOptions.ByRowID]. Compaction keeps their order.
 package dataset

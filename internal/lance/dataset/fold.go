@@ -13,9 +13,17 @@ import (
 
 // FoldOptions changes how [Tx.Fold] works.
 type FoldOptions struct {
-	// ResetLineage records every row as written by this version. Lineage lives in
-	// the manifest, which otherwise grows by some 22 bytes with each commit folded.
+	// ResetLineage records every row as written by this version.
 	ResetLineage bool
+	// Renumber also gives the rows new, consecutive IDs, so that no index covers them.
+	Renumber bool
+	// ByRowID stores the rows in order of their IDs, which then take the least room in the manifest.
+	ByRowID bool
+	// Compress names columns whose values are so alike that compressing them is worth the time.
+	Compress []string
+	// OmitNulls leaves out of a small file the columns that have only nulls, which
+	// Lance reads as such. Each would take some 200 bytes.
+	OmitNulls bool
 }
 
 // fold records that fragments became one.
@@ -30,7 +38,8 @@ type fold struct {
 // ones and names rows by stable ID. opts may be nil.
 func (tx *Tx) Fold(ctx context.Context, fragmentIDs []uint32, opts *FoldOptions) error {
 	ids := slices.Compact(slices.Sorted(slices.Values(fragmentIDs)))
-	reset := orZero(opts).ResetLineage
+	o := orZero(opts)
+	o.ResetLineage = o.ResetLineage || o.Renumber
 	return tx.change("fold fragments of", func(s *state) error {
 		if len(ids) == 0 {
 			return nil
@@ -52,11 +61,23 @@ func (tx *Tx) Fold(ctx context.Context, fragmentIDs []uint32, opts *FoldOptions)
 		if live == 0 {
 			return nil
 		}
-		file, err := tx.rewrite(ctx, tx.Preview(), sources, s.columns, nil)
+		order, err := liveStretches(ctx, sources)
 		if err != nil {
 			return err
 		}
-		rows, err := s.joinRows(ctx, sources, reset)
+		job := rewriting{d: tx.Preview(), sources: sources, to: s.columns.compressing(o.Compress)}
+		if o.ByRowID && !slices.IsSortedFunc(order, byFirstID) {
+			slices.SortFunc(order, byFirstID)
+			job.order = order
+		}
+		file, err := tx.rewrite(ctx, job)
+		if err != nil {
+			return err
+		}
+		if o.OmitNulls && file.unwritten != nil {
+			file = file.withoutNulls(s.home)
+		}
+		rows, err := s.joinRows(sources, order, o)
 		if err != nil {
 			return err
 		}
@@ -65,48 +86,54 @@ func (tx *Tx) Fold(ctx context.Context, fragmentIDs []uint32, opts *FoldOptions)
 			return err
 		}
 		done := fold{ids, f.id}
-		if err := s.extendCoverage(done); err != nil {
-			return err
+		if !o.Renumber {
+			if err := s.extendCoverage(done); err != nil {
+				return err
+			}
 		}
-		tx.done.folds, tx.done.changedRows = append(tx.done.folds, done), tx.done.changedRows || reset
+		tx.done.folds, tx.done.changedRows = append(tx.done.folds, done), tx.done.changedRows || o.ResetLineage
 		return nil
 	})
 }
 
-// joinRows returns the IDs and lineage of the fragments' live rows.
-func (s *state) joinRows(ctx context.Context, sources []*Fragment, reset bool) (*rowInfo, error) {
+// joinRows returns the IDs and lineage of rows of some fragments.
+func (s *state) joinRows(sources []*Fragment, rows []stretch, o FoldOptions) (*rowInfo, error) {
 	var ids rowid.Builder
 	var joined [2]rowid.Versions
-	for _, f := range sources {
-		deleted, err := f.Deleted(ctx)
-		if err != nil {
-			return nil, err
+	for _, part := range rows {
+		f := sources[part.source]
+		if o.Renumber && s.stable() {
+			part.first, s.nextRowID = s.nextRowID, s.nextRowID+uint64(part.n)
 		}
-		for lo, hi := range liveRuns(deleted, 0, f.Len()) {
-			for first, n := range f.rows.ids.Runs(lo, hi) {
-				ids.Add(first, n)
+		ids.Add(part.first, part.n)
+		for i, l := range []*lineage{&f.rows.created, &f.rows.updated} {
+			if o.ResetLineage {
+				joined[i].Add(s.version, part.n)
+				continue
 			}
-			for i, l := range []*lineage{&f.rows.created, &f.rows.updated} {
-				if reset {
-					joined[i].Add(s.version, hi-lo)
-					continue
-				}
-				versions, err := f.versions(l)
-				if err != nil {
-					return nil, err
-				}
-				for version, n := range versions.Runs(lo, hi) {
-					joined[i].Add(version, n)
-				}
+			versions, err := f.versions(l)
+			if err != nil {
+				return nil, err
+			}
+			for version, n := range versions.Runs(part.offset, part.offset+part.n) {
+				joined[i].Add(version, n)
 			}
 		}
 	}
 	return s.encodeRows(&ids, &joined[0], &joined[1])
 }
 
-// rewrite copies the live rows of some of d's fragments into one data file of the
-// given columns. from gives the column of d that fills each, or -1; nil pairs them in order.
-func (tx *Tx) rewrite(ctx context.Context, d *Dataset, sources []*Fragment, to *columns, from []int) (*dataFile, error) {
+// rewriting says which rows to copy into one data file.
+type rewriting struct {
+	d       *Dataset
+	sources []*Fragment // of d
+	order   []stretch   // nil for the live rows as they are stored
+	to      *columns
+	from    []int // the column of d that fills each of to, or -1; nil pairs them in order
+}
+
+func (tx *Tx) rewrite(ctx context.Context, job rewriting) (*dataFile, error) {
+	d, to, from := job.d, job.to, job.from
 	if err := to.checkWritable(); err != nil {
 		return nil, err
 	}
@@ -127,7 +154,7 @@ func (tx *Tx) rewrite(ctx context.Context, d *Dataset, sources []*Fragment, to *
 		tx.written = append(tx.written, out.keys()...)
 	}()
 	var failure error
-	err = r.scan(ctx, sources, func(given []arrow.Array, n int) bool {
+	add := func(given []arrow.Array, n int) bool {
 		arrays := given
 		if from != nil {
 			arrays = make([]arrow.Array, len(from))
@@ -141,7 +168,12 @@ func (tx *Tx) rewrite(ctx context.Context, d *Dataset, sources []*Fragment, to *
 		}
 		failure = out.add(ctx, arrays)
 		return failure == nil
-	})
+	}
+	if job.order == nil {
+		err = r.scan(ctx, job.sources, add)
+	} else {
+		err = r.gather(ctx, job.sources, job.order, add)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -180,7 +180,7 @@ func (m *merging) add(ctx context.Context, source *Fragment, targets []uint64) e
 		if !skipped.IsEmpty() {
 			source = source.withDeleted(m.next, skipped)
 		}
-		if file, err = m.tx.rewrite(ctx, m.staged.rows, []*Fragment{source}, m.next.columns, m.from); err != nil {
+		if file, err = m.tx.rewrite(ctx, rewriting{d: m.staged.rows, sources: []*Fragment{source}, to: m.next.columns, from: m.from}); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/google/uuid"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
@@ -146,24 +147,24 @@ func (tx *Tx) describe() *lancepb.Transaction {
 	switch tx.operation(c) {
 	case opOverwrite:
 		pb.Operation = &lancepb.Transaction_Overwrite_{Overwrite: &lancepb.Transaction_Overwrite{
-			Fragments: encodeAll(s.fragments), Fields: s.columns.fields, SchemaMetadata: s.columns.metadata, Config: s.config,
+			Fragments: outlines(s.fragments), Fields: s.columns.fields, SchemaMetadata: s.columns.metadata, Config: s.config,
 		}}
 	case opRestore:
 		pb.Operation = &lancepb.Transaction_Restore_{Restore: &lancepb.Transaction_Restore{Version: tx.base.version}}
 	case opMerge:
 		pb.Operation = &lancepb.Transaction_Merge_{Merge: &lancepb.Transaction_Merge{
-			Fragments: encodeAll(s.fragments), Fields: s.columns.fields, SchemaMetadata: s.columns.metadata, PreservesNullability: true,
+			Fragments: outlines(s.fragments), Fields: s.columns.fields, SchemaMetadata: s.columns.metadata, PreservesNullability: true,
 		}}
 	case opProject:
 		pb.Operation = &lancepb.Transaction_Project_{Project: &lancepb.Transaction_Project{Fields: s.columns.fields, PreservesNullability: true}}
 	case opRewrite:
 		pb.Operation = &lancepb.Transaction_Rewrite_{Rewrite: tx.describeRewrite(c)}
 	case opDelete:
-		pb.Operation = &lancepb.Transaction_Delete_{Delete: &lancepb.Transaction_Delete{Updated: encodeAll(c.updated), Removed: removed}}
+		pb.Operation = &lancepb.Transaction_Delete_{Delete: &lancepb.Transaction_Delete{Updated: outlines(c.updated), Removed: removed}}
 	case opAppend:
-		pb.Operation = &lancepb.Transaction_Append_{Append: &lancepb.Transaction_Append{Fragments: encodeAll(c.added)}}
+		pb.Operation = &lancepb.Transaction_Append_{Append: &lancepb.Transaction_Append{Fragments: outlines(c.added)}}
 	case opUpdate:
-		update := &lancepb.Transaction_Update{Added: encodeAll(c.added), Updated: encodeAll(c.updated), Removed: removed}
+		update := &lancepb.Transaction_Update{Added: outlines(c.added), Updated: outlines(c.updated), Removed: removed}
 		for _, field := range s.columns.fields {
 			update.RewrittenFields = append(update.RewrittenFields, uint32(field.Id))
 		}
@@ -183,7 +184,7 @@ func (tx *Tx) describe() *lancepb.Transaction {
 func (tx *Tx) describeRewrite(c fragmentChanges) *lancepb.Transaction_Rewrite {
 	origins := map[uint32][][]byte{}
 	for _, f := range c.removed {
-		origins[f.id] = [][]byte{f.encoded}
+		origins[f.id] = outlines([]*Fragment{f})
 	}
 	for _, done := range tx.done.folds {
 		for _, id := range done.from {
@@ -192,7 +193,7 @@ func (tx *Tx) describeRewrite(c fragmentChanges) *lancepb.Transaction_Rewrite {
 	}
 	rewrite := new(lancepb.Transaction_Rewrite)
 	for _, f := range c.added {
-		rewrite.Groups = append(rewrite.Groups, &lancepb.Transaction_Rewrite_Group{Removed: origins[f.id], Added: [][]byte{f.encoded}})
+		rewrite.Groups = append(rewrite.Groups, &lancepb.Transaction_Rewrite_Group{Removed: origins[f.id], Added: outlines([]*Fragment{f})})
 	}
 	return rewrite
 }
@@ -236,4 +237,24 @@ func changedKeys[V string | []byte](before, after map[string]V) []string {
 		value, is := after[key]
 		return was == is && string(old) == string(value)
 	})
+}
+
+// outlines encodes fragments without their row IDs and lineage. Those can be most
+// of a manifest, and no reader of a record needs them a second time.
+func outlines(fragments []*Fragment) [][]byte {
+	const rowIDs, updatedAt, createdAt = 5, 7, 9 // fields of lancepb.Fragment
+	all := make([][]byte, len(fragments))
+	for i, f := range fragments {
+		for rest := f.encoded; len(rest) > 0; {
+			number, _, n := protowire.ConsumeField(rest)
+			if n < 0 {
+				break // it was parsed or marshalled, so this cannot be
+			}
+			if number != rowIDs && number != updatedAt && number != createdAt {
+				all[i] = append(all[i], rest[:n]...)
+			}
+			rest = rest[n:]
+		}
+	}
+	return all
 }

@@ -3,6 +3,7 @@ package rowid
 import (
 	"encoding/binary"
 	"math"
+	"sort"
 
 	"google.golang.org/protobuf/encoding/protowire"
 )
@@ -59,6 +60,9 @@ func appendSegments(out []byte, runs []run) []byte {
 		rows, start, end = rows+uint64(r.n), min(start, r.first), max(end, r.end())
 	}
 	span := end - start
+	if halves := splitWide(runs, rows, span, ascending); halves > 0 {
+		return appendSegments(appendSegments(out, runs[:halves]), runs[halves:])
+	}
 	width := uint64(widthFor(span))
 	kind, least := KindRange, segmentCost*uint64(len(runs)-1)
 	consider := func(k int, cost uint64) {
@@ -99,6 +103,16 @@ func appendSegments(out []byte, runs []run) []byte {
 		body = encodeArray(runs, start, span)
 	}
 	return appendBytes(out, 1, appendBytes(nil, kind, body))
+}
+
+// splitWide returns how many of the runs to encode apart from the rest, so that each
+// ID or hole takes two bytes and not four. It returns 0 if that would not pay.
+func splitWide(runs []run, rows, span uint64, ascending bool) int {
+	parts := span/math.MaxUint16 + 1
+	if !ascending || parts == 1 || min(rows, span-rows, uint64(len(runs)))/parts < 2*segmentCost {
+		return 0
+	}
+	return max(sort.Search(len(runs)-1, func(i int) bool { return runs[i].end()-runs[0].first > span/2 }), 1)
 }
 
 func widthFor(span uint64) int {
