@@ -170,7 +170,7 @@ func (m *Manifest) finishBranch(ctx context.Context, ref dataset.Branch) (*Snaps
 		return m.newSnapshot(parent.data, lineageOf(ref), parent.state, parent.stamp), nil
 	}
 	st := parent.state
-	st.HeadRows, st.Closed = nil, false
+	st.HeadRows, st.Closed, st.Marked = nil, false, true
 	if err := parent.KeepSchema(ctx); err != nil {
 		return nil, err
 	}
@@ -194,16 +194,34 @@ func (m *Manifest) checkDeletable(ctx context.Context, name string) error {
 	if name == "" {
 		return fault.New(fault.Invalid, "branch %s cannot be deleted", Main)
 	}
-	refs, err := m.Branches(ctx)
-	if err != nil {
-		return err
+	child, err := m.childOf(ctx, name)
+	if child != "" {
+		return fault.New(fault.Conflict, "branch %q cannot be deleted while branch %q, which was made from it, exists: delete that one first", name, child)
 	}
+	return err
+}
+
+// childOf names a branch that was made from one other than main, or returns "".
+func (m *Manifest) childOf(ctx context.Context, name string) (string, error) {
+	refs, err := m.root.NestedBranches(ctx)
 	for _, ref := range refs {
 		if ref.Parent == name {
-			return fault.New(fault.Conflict, "branch %q cannot be deleted while branch %q, which was made from it, exists: delete that one first", name, ref.Name)
+			return ref.Name, nil
 		}
 	}
-	return nil
+	return "", err
+}
+
+// InUse reports whether a branch that was deleted has been made again, or has a child.
+func (m *Manifest) InUse(ctx context.Context, name string) (bool, error) {
+	if child, err := m.childOf(ctx, name); child != "" || err != nil {
+		return err == nil, err
+	}
+	_, err := m.lookup(ctx, name)
+	if errors.Is(err, fault.NotFound) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // CloseBranch makes a commit the last to change a branch that is to be deleted,
@@ -252,6 +270,7 @@ func (m *Manifest) DeleteBranch(ctx context.Context, head *Snapshot) (fence uint
 	case errors.Is(err, dataset.ErrInUse):
 		return 0, fault.Mark(fault.Conflict, err)
 	default:
+		m.forget(head)
 		return fence, err
 	}
 }

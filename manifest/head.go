@@ -15,6 +15,14 @@ func (m *Manifest) remember(s *Snapshot) {
 	cache.Put(m.cache, lastHead{s.Branch()}, s, footprint(s.data))
 }
 
+// forget frees what the handle holds of a branch that is deleted.
+func (m *Manifest) forget(head *Snapshot) {
+	m.cache.Forget(lastHead{head.Branch()})
+	for _, pin := range head.Pins() {
+		m.cache.Forget(lastTable{pin.Path, head.Branch()})
+	}
+}
+
 // Head returns the newest snapshot of a branch. It shows every write that was
 // acknowledged, by any process, before the call.
 func (m *Manifest) Head(ctx context.Context, branch string) (*Snapshot, error) {

@@ -7,6 +7,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
 // History is the commits that a snapshot knows. It is shared and must not be changed.
@@ -19,13 +21,24 @@ type History struct {
 	Graph commitgraph.Graph
 }
 
+// lastHistory is the cache key of the history that was read last, of any branch.
+type lastHistory struct{}
+
+type historyOf struct {
+	data *dataset.Dataset
+	*History
+}
+
+// commitFootprint is about what a [History] holds for each commit.
+const commitFootprint = 512
+
 // History reads the snapshot's commits. Its cost follows their number.
 func (s *Snapshot) History(ctx context.Context) (*History, error) {
-	if h := s.history.Load(); h != nil {
-		return h, nil
-	}
 	if s.stamp < Stamp {
 		return s.legacyHistory(ctx)
+	}
+	if last, _ := cache.Peek[historyOf](s.m.cache, lastHistory{}); last.data == s.data {
+		return last.History, nil
 	}
 	h := &History{Graph: commitgraph.Graph{}}
 	for r, err := range scanRows(ctx, s.data) {
@@ -45,42 +58,8 @@ func (s *Snapshot) History(ctx context.Context) (*History, error) {
 		}
 	}
 	slices.SortFunc(h.Commits, byVersion)
-	s.history.Store(h)
+	cache.Put(s.m.cache, lastHistory{}, historyOf{s.data, h}, commitFootprint*int64(len(h.Graph)))
 	return h, nil
-}
-
-// Find returns a commit of the snapshot's history, if it has one with that ID.
-func (s *Snapshot) Find(ctx context.Context, id string) (commitgraph.Commit, bool, error) {
-	if s.Head().ID == id {
-		return s.Head(), true, nil
-	}
-	h, err := s.History(ctx)
-	if err != nil {
-		return commitgraph.Commit{}, false, err
-	}
-	c, found := h.Graph[id]
-	return c, found, nil
-}
-
-// FindCommit looks for a commit on every branch, main first.
-func (m *Manifest) FindCommit(ctx context.Context, id string) (commitgraph.Commit, error) {
-	main, err := m.Head(ctx, "")
-	if err != nil {
-		return commitgraph.Commit{}, err
-	}
-	if c, found, err := main.Find(ctx, id); found || err != nil {
-		return c, err
-	}
-	heads, err := m.Heads(ctx)
-	if err != nil {
-		return commitgraph.Commit{}, err
-	}
-	for _, head := range heads {
-		if c, found, err := head.Find(ctx, id); found || err != nil {
-			return c, err
-		}
-	}
-	return commitgraph.Commit{}, notFound("commit %q is on no branch: see `omnigraph commit list`", id)
 }
 
 // AtCommit returns the snapshot that a commit published.

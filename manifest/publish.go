@@ -221,6 +221,9 @@ func (m *Manifest) stageChange(ctx context.Context, tx *dataset.Tx, base *Snapsh
 	if change.Commit != "" {
 		next.HeadRows = map[string]uint64{branch: tx.Preview().NextRowID() - 1}
 	}
+	if err := m.keepPinList(ctx, tx, &next, change); err != nil {
+		return next, fmt.Errorf("write %s: %w", Dir, err)
+	}
 	tx.SetProperty(stateProperty, next.encode())
 	return next, nil
 }

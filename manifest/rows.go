@@ -77,37 +77,52 @@ func rowBatch(schema *arrow.Schema, rows []row) arrow.RecordBatch {
 	return b.NewRecordBatch()
 }
 
-func scanRows(ctx context.Context, d *dataset.Dataset) iter.Seq2[row, error] {
+// rowColumns reads what [decodeRows] takes.
+func rowColumns() *dataset.ReadOptions {
 	columns := []string{"object_id", "object_type", "location", "metadata", "table_key", "table_branch", "table_version", "row_count"}
+	return &dataset.ReadOptions{Columns: columns, WithRowID: true}
+}
+
+func scanRows(ctx context.Context, d *dataset.Dataset) iter.Seq2[row, error] {
 	return func(yield func(row, error) bool) {
-		for batch, err := range d.Scan(ctx, &dataset.ReadOptions{Columns: columns, WithRowID: true}) {
+		for batch, err := range d.Scan(ctx, rowColumns()) {
 			if err != nil {
 				yield(row{}, fmt.Errorf("read %s: %w", d.URI(), err))
 				return
 			}
-			var texts [6]*array.String
-			var numbers [3]*array.Uint64
-			for c, values := range batch.Columns() {
-				var ok bool
-				if c < len(texts) {
-					texts[c], ok = values.(*array.String)
-				} else {
-					numbers[c-len(texts)], ok = values.(*array.Uint64)
-				}
-				if !ok {
-					yield(row{}, fault.New(fault.Damaged, "%s: column %s has the type %s", d.URI(), batch.ColumnName(c), values.DataType()))
+			for r, err := range decodeRows(d, batch) {
+				if !yield(r, err) || err != nil {
 					return
 				}
 			}
-			for i := range int(batch.NumRows()) {
-				text := func(c int) string { return strings.Clone(valueOrZero(texts[c], i)) }
-				r := row{
-					id: text(0), kind: text(1), location: text(2), metadata: text(3), key: text(4), branch: text(5),
-					version: valueOrZero(numbers[0], i), count: int64(valueOrZero(numbers[1], i)), rowID: numbers[2].Value(i),
-				}
-				if !yield(r, nil) {
-					return
-				}
+		}
+	}
+}
+
+func decodeRows(d *dataset.Dataset, batch arrow.RecordBatch) iter.Seq2[row, error] {
+	return func(yield func(row, error) bool) {
+		var texts [6]*array.String
+		var numbers [3]*array.Uint64
+		for c, values := range batch.Columns() {
+			var ok bool
+			if c < len(texts) {
+				texts[c], ok = values.(*array.String)
+			} else {
+				numbers[c-len(texts)], ok = values.(*array.Uint64)
+			}
+			if !ok {
+				yield(row{}, fault.New(fault.Damaged, "%s: column %s has the type %s", d.URI(), batch.ColumnName(c), values.DataType()))
+				return
+			}
+		}
+		for i := range int(batch.NumRows()) {
+			text := func(c int) string { return strings.Clone(valueOrZero(texts[c], i)) }
+			r := row{
+				id: text(0), kind: text(1), location: text(2), metadata: text(3), key: text(4), branch: text(5),
+				version: valueOrZero(numbers[0], i), count: int64(valueOrZero(numbers[1], i)), rowID: numbers[2].Value(i),
+			}
+			if !yield(r, nil) {
+				return
 			}
 		}
 	}

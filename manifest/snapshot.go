@@ -22,7 +22,6 @@ type Snapshot struct {
 	past    bool                              // found by its number, so perhaps not a head
 	tables  []atomic.Pointer[dataset.Dataset] // beside state.Pins
 	catalog atomic.Pointer[catalog.Catalog]
-	history atomic.Pointer[History]
 	// stillHead, if set, is true while nothing has changed since s was found to be the head.
 	stillHead atomic.Pointer[func() bool]
 
@@ -44,7 +43,10 @@ func (m *Manifest) snapshot(ctx context.Context, d *dataset.Dataset, l lineage) 
 	if err != nil {
 		return nil, err
 	}
-	st, ok := storedState(d)
+	st, ok, err := m.storedState(ctx, d)
+	if err != nil {
+		return nil, err
+	}
 	if !ok {
 		if st, err = stateFromRows(ctx, d); err == nil && stamp < Stamp {
 			st.Head, err = m.legacyHead(ctx, d.Branch(), d.Version())

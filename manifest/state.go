@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"hash/fnv"
@@ -16,9 +17,12 @@ import (
 // implementation has none and is read from its rows.
 const stateProperty = "omnigraph.state"
 
-// stateFormat numbers the JSON of [state]. A reader that meets another number
-// reads the rows instead.
-const stateFormat = 1
+// These number the JSON of [state]. A reader that meets a number that it does not
+// know reads the rows instead.
+const (
+	wholeState = 1 // it has every pin
+	listState  = 2 // it has those that differ from its [pinList]
+)
 
 // state is what the manifest's rows add up to, kept beside them so that
 // opening a version is one read however long the history.
@@ -30,8 +34,9 @@ type state struct {
 	// Schema is the hash of the schema, or empty if another implementation wrote the version.
 	Schema string `json:"schema,omitempty"`
 	// SchemaSince is the version that last changed the schema, if we know of one.
-	SchemaSince uint64 `json:"schema_since,omitempty"`
-	Pins        []Pin  `json:"pins"` // by key
+	SchemaSince uint64   `json:"schema_since,omitempty"`
+	Pins        []Pin    `json:"pins"` // by key
+	List        *pinList `json:"pin_list,omitempty"`
 	// Keys lists every use of an idempotency key in the versions after KeysAfter.
 	Keys      []keyUse `json:"keys,omitempty"`
 	KeysAfter uint64   `json:"keys_after,omitempty"`
@@ -40,6 +45,8 @@ type state struct {
 	Swept int64 `json:"swept,omitempty"`
 	// Closed says that the branch is being deleted, and its content is final.
 	Closed bool `json:"closed,omitempty"`
+	// Marked says that no release has written the branch that does not know of [sharedFence].
+	Marked bool `json:"marked,omitempty"`
 }
 
 type keyUse struct {
@@ -108,15 +115,28 @@ func (s *state) setPin(pin Pin) {
 	}
 }
 
+// encode spells out every pin of a closed branch, so that the first release sees that it is closed.
 func (s *state) encode() string {
-	s.Format = stateFormat
-	return mustJSON(s)
+	stored := *s
+	if s.List == nil || s.Closed {
+		stored.Format, stored.List = wholeState, nil
+	} else {
+		stored.Format, stored.Pins = listState, s.List.differing(s.Pins)
+	}
+	return mustJSON(stored)
 }
 
 // storedState returns the state that a version carries, if it has one that we know.
-func storedState(d *dataset.Dataset) (s state, ok bool) {
+func (m *Manifest) storedState(ctx context.Context, d *dataset.Dataset) (s state, ok bool, _ error) {
 	text := d.Properties()[stateProperty]
-	return s, text != "" && json.Unmarshal([]byte(text), &s) == nil && s.Format == stateFormat
+	if text == "" || json.Unmarshal([]byte(text), &s) != nil {
+		return s, false, nil //nolint:nilerr // the rows say the same
+	}
+	if s.Format == listState && s.List != nil {
+		err := m.completePins(ctx, d, &s)
+		return s, true, err
+	}
+	return s, s.Format == wholeState, nil
 }
 
 // mustJSON encodes one of this package's plain structs, which cannot fail.

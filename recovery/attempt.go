@@ -44,7 +44,7 @@ type tableWrite struct {
 }
 
 func (w *writer) newAttempt(base *manifest.Snapshot) *Attempt {
-	a := &Attempt{Base: base, w: w, id: manifest.NewID(), always: w.req.Key != ""}
+	a := &Attempt{Base: base, w: w, id: base.NewCommitID(), always: w.req.Key != ""}
 	started := w.req.Started
 	if started.IsZero() {
 		started = time.Now()

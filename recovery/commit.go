@@ -59,6 +59,9 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
 	if a.schema != nil {
 		group.Go(func() error { return c.m.StoreSchema(ctx, a.schema) })
 	}
+	if a.source != nil {
+		group.Go(func() error { return a.Base.MarkShared(ctx, &a.change) })
+	}
 	if a.change.Key != "" {
 		group.Go(func() error { return c.writeReceipt(ctx, a.w.req, a.change.Key, &a.change) })
 	}

@@ -88,7 +88,9 @@ func (v *View) Table(ctx context.Context, e *catalog.Entity) (*Table, error) {
 	}
 	t := v.earlier[e]
 	if t == nil || t.ds != ds {
+		before := t
 		t = newTable(v.cache, e, ds)
+		before.retireFor(t)
 	}
 	first, _ := v.tables.LoadOrStore(e, t)
 	return first.(*Table), nil

@@ -41,6 +41,14 @@ func View(ctx context.Context, s *manifest.Snapshot) (*table.View, error) {
 	return s.Derived.Load().(*table.View), nil
 }
 
+// Forget frees the view of a branch that is deleted, and closes its index files.
+func Forget(m *manifest.Manifest, branch string) {
+	if view, held := cache.Peek[*table.View](m.Cache(), lastView{branch}); held {
+		view.Retire(branch)
+		m.Cache().Forget(lastView{branch})
+	}
+}
+
 // Keys returns the table keys of entities.
 func Keys(entities ...*catalog.Entity) []string {
 	keys := make([]string, len(entities))

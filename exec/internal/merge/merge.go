@@ -91,12 +91,12 @@ func Run(ctx context.Context, attempt *recovery.Attempt, opts Options) (Result, 
 
 func mergeSnapshot(ctx context.Context, attempt *recovery.Attempt, source *manifest.Snapshot, opts Options) (Result, error) {
 	target := attempt.Base
-	graph, err := target.Manifest().Ancestry(ctx, target, source)
+	apart, err := target.Manifest().Diverge(ctx, target, source)
 	if err != nil {
 		return Result{}, err
 	}
 	m := &merger{opts: opts, result: Result{Outcome: Merged, Source: source.Head().ID}}
-	bases := graph.MergeBases(target.Head().ID, source.Head().ID)
+	bases := apart.Bases
 	if len(bases) == 0 {
 		return Result{}, fault.New(fault.Invalid, "branches %s and %s have no common ancestor", manifest.BranchName(source.Branch()), manifest.BranchName(target.Branch()))
 	}
@@ -119,9 +119,8 @@ func mergeSnapshot(ctx context.Context, attempt *recovery.Attempt, source *manif
 	if err := m.run(ctx, base, source); err != nil || opts.DryRun {
 		return m.result, err
 	}
-	brought, err := unknownAncestors(ctx, graph, source, target)
-	attempt.Merges(source, brought)
-	return m.result, err
+	attempt.Merges(source, apart.Brought)
+	return m.result, nil
 }
 
 // openBase returns the snapshot of the newest of the bases that still has one.
@@ -132,17 +131,6 @@ func openBase(ctx context.Context, m *manifest.Manifest, bases []commitgraph.Com
 		}
 	}
 	return nil, fmt.Errorf("the branches' common ancestor cannot be read: %w. Carry the rows over with `omnigraph export` and `omnigraph load --mode merge`", err)
-}
-
-func unknownAncestors(ctx context.Context, graph commitgraph.Graph, source, target *manifest.Snapshot) ([]commitgraph.Commit, error) {
-	known, err := target.History(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return slices.DeleteFunc(graph.Log(source.Head().ID), func(c commitgraph.Commit) bool {
-		_, held := known.Graph[c.ID]
-		return held
-	}), nil
 }
 
 func (m *merger) open(ctx context.Context, attempt *recovery.Attempt, base, source *manifest.Snapshot) (err error) {

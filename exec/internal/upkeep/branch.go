@@ -3,11 +3,14 @@ package upkeep
 import (
 	"context"
 	"errors"
+	"maps"
+	"net/url"
 	"slices"
 
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
@@ -40,54 +43,96 @@ func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name, ifCommit s
 	if err != nil {
 		return err
 	}
-	if err := reclaim(ctx, c, name, fence, owned); err != nil {
+	access.Forget(m, name)
+	if err := reclaim(ctx, c, head, fence, owned); err != nil {
 		return errors.Join(ErrLeftovers, err)
 	}
 	return nil
 }
 
 func filesOfBranch(ctx context.Context, m *manifest.Manifest, head *manifest.Snapshot) ([]object, error) {
-	dirs := []string{manifest.Dir + "/tree/" + head.Branch()}
+	name := head.Branch()
+	dirs := []string{manifest.Dir + "/tree/" + name}
 	for _, pin := range head.Pins() {
-		dirs = append(dirs, pin.Path+"/tree/"+head.Branch(), pin.Path+"/_refs/branches")
+		dirs = append(dirs, pin.Path+"/tree/"+name)
 	}
 	objects, err := inventory(ctx, m.Store(), dirs...)
-	return slices.DeleteFunc(objects, func(o object) bool { return o.branch != head.Branch() }), err
-}
-
-func reclaim(ctx context.Context, c *recovery.Coordinator, name string, fence uint64, owned []object) error {
-	m := c.Manifest()
-	inFlight, err := c.InFlight(ctx)
-	if err != nil {
-		return err
-	}
-	// A branch made from this one just now, or a new life of the name, is seen
-	// here or has itself seen the deletion. Only cleanup can sort out the files then.
-	refs, err := m.Branches(ctx)
-	if err != nil || slices.ContainsFunc(refs, func(ref dataset.Branch) bool { return ref.Parent == name || ref.Name == name }) {
-		return err
-	}
-	heads, err := m.Heads(ctx)
-	if err != nil {
-		return err
-	}
-	keep := roots{}
-	for _, head := range heads {
-		keep.addSnapshot(head)
-	}
-	if err := keep.addJunctions(ctx, m, heads, inFlight); err != nil {
-		return err
-	}
-	// No version of a living branch refers to this one's files.
-	for v := range keep {
-		if v.branch == "" || slices.ContainsFunc(refs, func(ref dataset.Branch) bool { return ref.Name == v.branch }) {
-			delete(keep, v)
+	objects = slices.DeleteFunc(objects, func(o object) bool { return o.branch != name })
+	for _, pin := range forkedTables(head, objects) {
+		if ref, known := parseObject(objstore.Info{Key: pin.Path + "/_refs/branches/" + url.PathEscape(name) + ".json"}); known {
+			objects = append(objects, ref)
 		}
 	}
-	needed, err := filesOf(ctx, m, keep)
+	return objects, err
+}
+
+// forkedTables returns the pins of the tables in which a branch has files.
+func forkedTables(head *manifest.Snapshot, owned []object) []manifest.Pin {
+	paths := map[string]bool{}
+	for _, o := range owned {
+		paths[o.path] = true
+	}
+	return slices.DeleteFunc(slices.Clone(head.Pins()), func(pin manifest.Pin) bool { return !paths[pin.Path] })
+}
+
+func reclaim(ctx context.Context, c *recovery.Coordinator, head *manifest.Snapshot, fence uint64, owned []object) error {
+	m := c.Manifest()
+	if used, err := stillUsed(ctx, head, owned); used || err != nil {
+		return err
+	}
+	shared, err := head.MayBeMergeBase(ctx)
+	var needed fileSet
+	if shared && err == nil {
+		needed, err = filesOfMergeBases(ctx, c, head.Branch())
+	}
 	if err != nil {
 		return err
 	}
 	garbage := slices.DeleteFunc(owned, func(o object) bool { return o.number >= fence || needed.has(o.Key) })
 	return remove(ctx, m, garbage, func(version) bool { return false })
+}
+
+// stillUsed reports whether only cleanup can sort out the files of a deleted branch.
+func stillUsed(ctx context.Context, head *manifest.Snapshot, owned []object) (bool, error) {
+	// A branch made from this one just now, or a new life of the name, is seen
+	// here or has itself seen the deletion.
+	if used, err := head.Manifest().InUse(ctx, head.Branch()); used || err != nil {
+		return used, err
+	}
+	// A merge by the reference may fork the target's table from the source's.
+	for _, pin := range forkedTables(head, owned) {
+		d, err := head.Table(ctx, pin.Key)
+		if err != nil {
+			return false, err
+		}
+		if used, err := d.MayNeed(ctx, head.Branch()); used || err != nil {
+			return used, err
+		}
+	}
+	return false, nil
+}
+
+// filesOfMergeBases returns the files that merges among the living branches could
+// need from one that is deleted. It reads every branch.
+func filesOfMergeBases(ctx context.Context, c *recovery.Coordinator, name string) (fileSet, error) {
+	m := c.Manifest()
+	inFlight, err := c.InFlight(ctx)
+	if err != nil {
+		return nil, err
+	}
+	heads, err := m.Heads(ctx)
+	if err != nil {
+		return nil, err
+	}
+	keep, living := roots{}, map[string]bool{}
+	for _, head := range heads {
+		keep.addSnapshot(head)
+		living[head.Branch()] = head.Branch() != name
+	}
+	if err := keep.addJunctions(ctx, m, heads, inFlight); err != nil {
+		return nil, err
+	}
+	// No version of another living branch refers to this one's files.
+	maps.DeleteFunc(keep, func(v version, _ bool) bool { return living[v.branch] })
+	return filesOf(ctx, m, keep)
 }

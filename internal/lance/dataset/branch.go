@@ -186,7 +186,7 @@ func (d *Dataset) LinkBranch(ctx context.Context, name string, opts *BranchOptio
 	id := uuid.New()
 	ref.Identifier.Ancestry = append(parent.Identifier.Ancestry, [2]any{d.version, hex.EncodeToString(id[:])})
 	maps.Copy(ref.Metadata, o.Metadata)
-	if err := d.home.writeRef(ctx, branchRefs, "branch", name, ref, o.Replace); err != nil {
+	if err := d.home.writeRef(ctx, branchRefs, "branch", name, &ref, o.Replace); err != nil {
 		return Branch{}, err
 	}
 	return ref.branch(name), nil
@@ -237,8 +237,12 @@ func (d *Dataset) UnlinkBranch(ctx context.Context, name string) error {
 func (d *Dataset) pins(ctx context.Context, branch string) (map[uint64]string, error) {
 	var branches []Branch
 	var tags []Tag
+	candidates := d.NestedBranches
+	if branch == "" {
+		candidates = d.Branches
+	}
 	err := together(ctx,
-		func(ctx context.Context) (err error) { branches, err = d.Branches(ctx); return err },
+		func(ctx context.Context) (err error) { branches, err = candidates(ctx); return err },
 		func(ctx context.Context) (err error) { tags, err = d.Tags(ctx); return err })
 	pins := map[uint64]string{}
 	for _, t := range tags {

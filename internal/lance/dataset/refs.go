@@ -38,6 +38,7 @@ func (h *home) readRef(ctx context.Context, kind, noun, name string, ref any) er
 	if err := json.Unmarshal(b, ref); err != nil {
 		return damaged("%s is damaged: %w", h.uri(key), err)
 	}
+	h.noteRef(name, ref, len(b))
 	return nil
 }
 
@@ -47,10 +48,12 @@ func (h *home) writeRef(ctx context.Context, kind, noun, name string, ref any, r
 		return err
 	}
 	if replace {
-		return h.store.Put(ctx, h.refKey(kind, name), b)
-	}
-	if err = h.store.Create(ctx, h.refKey(kind, name), b); errors.Is(err, ErrExist) {
+		err = h.store.Put(ctx, h.refKey(kind, name), b)
+	} else if err = h.store.Create(ctx, h.refKey(kind, name), b); errors.Is(err, ErrExist) {
 		return h.refExists(noun, name)
+	}
+	if err == nil {
+		h.noteRef(name, ref, len(b))
 	}
 	return err
 }
@@ -61,18 +64,30 @@ func (h *home) refExists(noun, name string) error {
 
 // readRefs reads every ref of a kind, in order of name, passing over those deleted meanwhile.
 func readRefs[T any](ctx context.Context, h *home, kind string, read func(context.Context, string) (T, error)) ([]T, error) {
-	var names []string
+	names, err := h.refNames(ctx, kind, func(string, int64) bool { return true })
+	if err != nil {
+		return nil, err
+	}
+	return readEach(ctx, names, read)
+}
+
+// refNames lists, in order, the names of the refs of a kind whose files are wanted.
+func (h *home) refNames(ctx context.Context, kind string, wanted func(key string, size int64) bool) (names []string, _ error) {
 	dir := path.Join(h.root, refsDir, kind)
 	for info, err := range h.store.List(ctx, dir) {
 		if err != nil {
 			return nil, err
 		}
 		escaped, ok := strings.CutSuffix(strings.TrimPrefix(info.Key, dir+"/"), ".json")
-		if name, err := url.PathUnescape(escaped); ok && err == nil {
+		if name, err := url.PathUnescape(escaped); ok && err == nil && wanted(info.Key, info.Size) {
 			names = append(names, name)
 		}
 	}
 	slices.Sort(names)
+	return names, nil
+}
+
+func readEach[T any](ctx context.Context, names []string, read func(context.Context, string) (T, error)) ([]T, error) {
 	found := make([][]T, len(names))
 	err := forEach(ctx, len(names), func(ctx context.Context, i int) error {
 		ref, err := read(ctx, names[i])

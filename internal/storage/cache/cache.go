@@ -179,6 +179,18 @@ func Put[V any](c *Cache, key any, value V, size int64) {
 	c.entries.Store(key, e)
 }
 
+// Forget drops the value under key, for a caller that knows that nobody will want it again.
+func (c *Cache) Forget(key any) {
+	if c.find(key) == nil {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if e := c.find(key); e != nil {
+		c.remove(e)
+	}
+}
+
 func (c *Cache) remove(e *entry) {
 	c.entries.Delete(e.key)
 	e.value.Store(nil)
