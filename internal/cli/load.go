@@ -22,8 +22,8 @@ func (a *app) addLoadFlags(cmd *cobra.Command, f *loadFlags) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.data, "data", nil, "a file, a folder of files, or - for standard input (repeatable `PATH`)")
 	must(cmd.MarkFlagRequired("data"))
-	choiceFlag(cmd, &f.req.Mode, "mode", "refuse IDs that exist, replace those entities, set only the columns given, or replace the files' whole types",
-		string(omnigraph.Append), string(omnigraph.Upsert), string(omnigraph.Patch), string(omnigraph.Overwrite))
+	choiceFlag(cmd, &f.req.Mode, "mode", "refuse IDs that exist, replace those entities, replace the files' whole types, or set only the columns given",
+		string(omnigraph.Append), string(omnigraph.Upsert), string(omnigraph.Overwrite), string(omnigraph.Patch))
 	a.branchFlag(cmd, &f.req.Branch, "branch", "the `BRANCH` to write")
 	flags.StringVar(&f.req.From, "from", "", "make --branch from this `BRANCH` if it does not exist")
 	must(cmd.RegisterFlagCompletionFunc("from", a.completeBranches))
