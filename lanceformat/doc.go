@@ -27,6 +27,9 @@
 //
 // Every error of a Reader names the file. Bytes that break the format give
 // [ErrCorrupt], and a version or feature that this package lacks gives
-// [errors.ErrUnsupported]. Lance files have no checksums, so damage that leaves
-// a well-formed file changes values without an error.
+// [errors.ErrUnsupported].
+//
+// A Writer adds checksums, in a global buffer that Lance ignores, and a Reader
+// checks every byte that it reads against them. Other programs write none, so in
+// their files damage that leaves the format intact changes values without an error.
 package lanceformat

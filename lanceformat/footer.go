@@ -12,6 +12,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -20,6 +21,7 @@ import (
 // A file, with integers little-endian and buffers aligned to 64 bytes:
 //
 //	   | buffers of pages, blobs and global buffers 1 and up, in any order |
+//	   | the last global buffer: checksums, in a file that we wrote        |
 //	   | global buffer 0: a FileDescriptor message                         |
 //	A: | a ColumnMetadata message for each column                          |
 //	B: | position u64, size u64 of each ColumnMetadata                     |
@@ -53,7 +55,10 @@ type Footer struct {
 	columns []column
 	leaves  []int // the column of each leaf of schema
 
-	whole  []byte // the file, if it is in memory
+	// tail is the whole file if it is small. Otherwise it is the checksums and
+	// the metadata after them, or nil.
+	tail   []byte
+	sums   *checksum.Blocks // nil if there are none
 	memory int64
 }
 
@@ -89,7 +94,7 @@ func (f *Footer) Schema() *arrow.Schema { return f.schema }
 // NumRows returns the number of rows.
 func (f *Footer) NumRows() uint64 { return uint64(f.rows) }
 
-// NumBuffers returns the number of global buffers, counting the schema's.
+// NumBuffers returns the number of global buffers, counting the schema's and not that of the checksums.
 func (f *Footer) NumBuffers() int { return len(f.globals) }
 
 // Size returns the file's length in bytes.
@@ -97,14 +102,14 @@ func (f *Footer) Size() int64 { return f.size }
 
 // InMemory reports whether the footer holds the whole file, and so
 // [NewReader] needs no object. Which files are kept whole may change.
-func (f *Footer) InMemory() bool { return f.whole != nil }
+func (f *Footer) InMemory() bool { return int64(len(f.tail)) == f.size }
 
 // MemorySize estimates the bytes that the footer holds once every page has been read.
 func (f *Footer) MemorySize() int64 { return f.memory }
 
 func (f *Footer) parse(ctx context.Context, object objstore.Object, tail []byte) error {
 	if int64(len(tail)) == f.size {
-		f.whole, f.memory = tail, f.size
+		f.tail, f.memory = tail, f.size
 	}
 	trailer, err := f.checkVersion(tail)
 	if err != nil {
@@ -125,6 +130,9 @@ func (f *Footer) parse(ctx context.Context, object objstore.Object, tail []byte)
 		file = source.New(object, f.size, tail)
 	}
 	if f.globals, err = readTable(ctx, &file, word(2), globals); err != nil {
+		return err
+	}
+	if err := f.readChecksums(ctx, object, &file); err != nil {
 		return err
 	}
 	table, err := readTable(ctx, &file, word(1), columns)

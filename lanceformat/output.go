@@ -3,7 +3,7 @@ package lanceformat
 import (
 	"io"
 
-	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"
 )
 
@@ -16,12 +16,14 @@ type output struct {
 	size    int64
 	pending []byte
 	err     error
+	sums    checksum.Summer
 }
 
 // write appends b and returns where it went.
 func (o *output) write(b []byte) source.Span {
 	span := source.Span{Off: o.size, Len: int64(len(b))}
 	o.size += span.Len
+	_, _ = o.sums.Write(b)
 	if len(o.pending)+len(b) > gatherBytes {
 		o.flush()
 	}
@@ -35,10 +37,13 @@ func (o *output) write(b []byte) source.Span {
 
 // buffer is write at the next aligned position.
 func (o *output) buffer(b []byte) source.Span {
-	padding := int(-o.size & (alignment - 1))
-	o.pending, o.size = leaf.Pad(o.pending, len(o.pending)+padding), o.size+int64(padding)
+	o.align()
 	return o.write(b)
 }
+
+var zeros [alignment]byte
+
+func (o *output) align() { o.write(zeros[:-o.size&(alignment-1)]) }
 
 func (o *output) flush() {
 	if len(o.pending) > 0 && o.err == nil {

@@ -57,7 +57,7 @@ func OpenBytes(name string, data []byte) (*Reader, error) {
 // NewReader returns a reader of the file that footer describes. The object may
 // be nil if [Footer.InMemory] is true.
 func NewReader(object objstore.Object, footer *Footer) *Reader {
-	return &Reader{footer, source.New(object, footer.size, footer.whole)}
+	return &Reader{footer, source.NewChecked(object, footer.size, footer.tail, footer.sums)}
 }
 
 // Buffer returns a global buffer, by the number that [Writer.AddBuffer] gave it.

@@ -71,13 +71,13 @@ func TestRequests(t *testing.T) {
 		take := func(p *lanceformat.Projection, rows ...uint64) {
 			must(lanceformat.NewReader(object, footer).Take(ctx, p, rows))
 		}
-		const chunk = 4200
+		const chunk, block = 4200, 1024 // a read is widened to whole blocks, for their checksums
 		take(nil, 390_000, 5, 200_000)
-		costs("three rows in pages not seen before", 12, 2, 6*(chunk+1000))
+		costs("three rows in pages not seen before", 12, 2, 6*(chunk+1000)+12*block)
 		take(nil, 380_000, 7000, 60_000, 210_000)
-		costs("four rows far apart", 8, 1, 8*chunk)
+		costs("four rows far apart", 8, 1, 8*(chunk+block))
 		take(must(footer.Project("b")), 100, 3000, 1500, 101)
-		costs("four nearby rows of one column", 1, 1, 6*chunk)
+		costs("four nearby rows of one column", 1, 1, 6*chunk+block)
 	})
 }
 

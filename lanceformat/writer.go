@@ -17,6 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb/layoutpb"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"
@@ -103,7 +104,7 @@ func NewWriter(w io.Writer, schema *arrow.Schema, options *WriterOptions) (*Writ
 		return nil, err
 	}
 	writer := &Writer{
-		out:     output{w: w},
+		out:     output{w: w, sums: checksum.Summer{BlockSize: firstBlockSize, MaxBlockSize: lastBlockSize}},
 		schema:  schema,
 		stored:  &lancepb.Schema{Fields: stored, Metadata: lanceschema.FromMetadata(schema.Metadata())},
 		columns: make([]columnWriter, 0, len(fields)),
@@ -349,38 +350,45 @@ func (w *Writer) Close() error {
 	return err
 }
 
-func (w *Writer) writeMetadata() error {
-	marshal := proto.MarshalOptions{Deterministic: true}
-	b, err := marshal.MarshalAppend(make([]byte, 0, 512), &lancepb.FileDescriptor{Schema: w.stored, Length: w.rows})
-	if err != nil {
+// writeMetadata writes the file's tail, which it builds in memory so as to seal it.
+func (w *Writer) writeMetadata() (err error) {
+	w.out.align()
+	start, tail := w.out.size, encodeChecksums(&w.out.sums)
+	sums := source.Span{Off: start, Len: int64(len(tail))}
+	tail = leaf.Pad(slices.Grow(tail, 1024), (len(tail)+alignment-1)&-alignment)
+	end := func() int64 { return start + int64(len(tail)) }
+	add := func(m proto.Message) (span source.Span, err error) {
+		span.Off = end()
+		tail, err = proto.MarshalOptions{Deterministic: true}.MarshalAppend(tail, m)
+		span.Len = end() - span.Off
+		return span, err
+	}
+	if w.globals[0], err = add(&lancepb.FileDescriptor{Schema: w.stored, Length: w.rows}); err != nil {
 		return fmt.Errorf("write the schema: %w", err)
 	}
-	w.globals[0] = w.out.buffer(b)
 
 	// A ColumnEncoding whose field 1, "plain values", is set and empty.
 	m := &lancepb.ColumnMetadata{Encoding: encoding("/lance.encodings.ColumnEncoding", []byte{1<<3 | 2, 0})}
-	first := w.out.size
-	tables := make([]byte, 0, entrySize*(len(w.columns)+len(w.globals))+trailerSize)
-	word := func(x int64) { tables = binary.LittleEndian.AppendUint64(tables, uint64(x)) }
-	entry := func(s source.Span) {
+	first, columns := end(), make([]source.Span, len(w.columns))
+	for i := range w.columns {
+		m.Pages = w.columns[i].pages
+		if columns[i], err = add(m); err != nil {
+			return w.columns[i].wrap(err)
+		}
+	}
+	word := func(x int64) { tail = binary.LittleEndian.AppendUint64(tail, uint64(x)) }
+	tables, globals := end(), append(w.globals, sums)
+	for _, s := range slices.Concat(columns, globals) {
 		word(s.Off)
 		word(s.Len)
 	}
-	for i := range w.columns {
-		m.Pages = w.columns[i].pages
-		if b, err = marshal.MarshalAppend(b[:0], m); err != nil {
-			return w.columns[i].wrap(err)
-		}
-		entry(w.out.write(b))
-	}
-	for _, s := range w.globals {
-		entry(s)
-	}
 	word(first)
-	word(w.out.size)
-	word(w.out.size + entrySize*int64(len(w.columns)))
-	word(int64(len(w.globals)) | int64(len(w.columns))<<32)
-	w.out.write(append(append(tables, 2, 0, 2, 0), magic...))
+	word(tables)
+	word(tables + entrySize*int64(len(columns)))
+	word(int64(len(globals)) | int64(len(columns))<<32)
+	tail = append(append(tail, 2, 0, 2, 0), magic...)
+	binary.LittleEndian.PutUint32(tail[sums.Len-sealSize:], sealOf(tail, sums.Len))
+	w.out.write(tail)
 	w.out.flush()
 	return w.out.err
 }

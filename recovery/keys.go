@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -57,7 +58,7 @@ func (c *Coordinator) writeReceipt(ctx context.Context, req *Request, keyHash st
 	}
 	text, err := json.Marshal(receipt{receiptFormat, change.Commit, req.fingerprint(), result})
 	if err == nil {
-		err = c.store.Put(ctx, fmt.Sprintf("%s/%s/%s.json", KeysDir, keyHash, change.Commit), text)
+		err = c.store.Put(ctx, fmt.Sprintf("%s/%s/%s.json", KeysDir, keyHash, change.Commit), checksum.SealJSON(text))
 	}
 	if err != nil {
 		return fmt.Errorf("record the idempotency key: %w", err)
@@ -80,7 +81,9 @@ func (c *Coordinator) replay(ctx context.Context, req *Request, base *manifest.S
 			return Outcome{}, false, fmt.Errorf("look up the idempotency key: %w", err)
 		}
 		var r receipt
-		err = json.Unmarshal(text, &r)
+		if _, err = checksum.CheckJSON(text); err == nil {
+			err = json.Unmarshal(text, &r)
+		}
 		// The write may well have happened, so another key is no way out of this.
 		if r.Format > receiptFormat {
 			return Outcome{}, false, fault.New(fault.Unsupported, "idempotency key %q was used by a later release: repeat the request with that release", req.Key)

@@ -1,6 +1,7 @@
 package recovery
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -77,7 +79,7 @@ func sidecarKey(id string) string { return Dir + "/" + id + ".json" }
 func (c *Coordinator) writeSidecar(ctx context.Context, s *sidecar) error {
 	text, err := json.Marshal(s)
 	if err == nil {
-		err = c.store.Put(ctx, sidecarKey(s.ID), text)
+		err = c.store.Put(ctx, sidecarKey(s.ID), checksum.SealJSON(text))
 	}
 	if err != nil {
 		return fmt.Errorf("write the recovery sidecar: %w", err)
@@ -111,11 +113,12 @@ func parseSidecar(text []byte, id string) (*sidecar, error) {
 		SchemaVersion int `json:"schema_version"`
 		Plan          struct{ Format int }
 	}
-	if json.Unmarshal(text, &versions) == nil && (versions.SchemaVersion > sidecarVersion || versions.Plan.Format > planFormat) {
+	_, err := checksum.CheckJSON(text)
+	if err == nil && json.Unmarshal(text, &versions) == nil && (versions.SchemaVersion > sidecarVersion || versions.Plan.Format > planFormat) {
 		return nil, fault.New(fault.Unsupported, "is from a later release: open the graph read-write with that release, which will settle it")
 	}
 	var s sidecar
-	err := json.Unmarshal(text, &s)
+	err = cmp.Or(err, json.Unmarshal(text, &s))
 	if err == nil && (s.ID != id || s.Kind == "") {
 		err = errors.New("it does not name its operation")
 	}

@@ -1,6 +1,7 @@
 // Command lance measures package fragments beside pylance: writing a dataset,
 // its size, a full scan and a take of 100 random rows, on mixed rows and on
 // vectors. Each side also reads the other's dataset and must get the same rows.
+// It also measures what checking checksums costs.
 package main
 
 import (
@@ -13,6 +14,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -42,13 +44,24 @@ type figures struct {
 
 func main() {
 	harness.Main("lance", func(ctx context.Context, r *harness.Run) error {
-		if r.Wants("mixed") {
-			if err := compare(ctx, r, "mixed", mixedRows(harness.Pick(r, 200_000, 1_000_000, 10_000_000))); err != nil {
-				return err
+		for _, data := range []struct {
+			name string
+			rows func() []arrow.RecordBatch
+		}{
+			{"mixed", func() []arrow.RecordBatch { return mixedRows(harness.Pick(r, 200_000, 1_000_000, 10_000_000)) }},
+			{"vectors", func() []arrow.RecordBatch { return vectorRows(harness.Pick(r, 20_000, 200_000, 1_000_000)) }},
+		} {
+			rows := sync.OnceValue(data.rows)
+			if r.Wants(data.name) {
+				if err := compare(ctx, r, data.name, rows()); err != nil {
+					return err
+				}
 			}
-		}
-		if r.Wants("vectors") {
-			return compare(ctx, r, "vectors", vectorRows(harness.Pick(r, 20_000, 200_000, 1_000_000)))
+			if r.Wants("checksums") {
+				if err := checksumCost(ctx, r, data.name, rows()); err != nil {
+					return err
+				}
+			}
 		}
 		return nil
 	})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path"
 	"strconv"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -70,7 +72,8 @@ func (s *Segment) readFooter(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, obj.Close()) }()
-	if s.footer, err = lanceformat.ReadFooter(ctx, obj); err != nil {
+	s.footer, err = lanceformat.ReadFooter(ctx, obj)
+	if err = checkOpened(s.key, obj.Name(), s.footer, err); err != nil {
 		return err
 	}
 	s.size, s.entries = obj.Size(), int64(min(s.footer.NumRows(), math.MaxInt64))
@@ -84,7 +87,7 @@ func (s *Segment) readSummary(ctx context.Context, key string, size int64) (_ ar
 	}
 	defer func() { err = errors.Join(err, obj.Close()) }()
 	r, err := lanceformat.Open(ctx, obj)
-	if err != nil {
+	if err = checkOpened(key, obj.Name(), r, err); err != nil {
 		return nil, err
 	}
 	if err := s.checkColumns(r.Schema(), s.typ, s.typ, arrow.PrimitiveTypes.Uint32, arrow.PrimitiveTypes.Uint32); err != nil {
@@ -104,6 +107,15 @@ func (s *Segment) readSummary(ctx context.Context, key string, size int64) (_ ar
 		return nil, fmt.Errorf("%s: %w: %d pages", s.uri, ErrUnsupported, r.NumRows())
 	}
 	return r.Read(ctx, nil, 0, r.NumRows())
+}
+
+// checkOpened adds to the result of opening a file. If the name of its folder says
+// that we wrote it, then only damage can have taken its checksums or changed its format.
+func checkOpened(key, name string, file interface{ Checksummed() bool }, err error) error {
+	if checksum.IsSummedID(path.Base(path.Dir(key))) && (errors.Is(err, errors.ErrUnsupported) || err == nil && !file.Checksummed()) {
+		return fmt.Errorf("%s: %w: its metadata is not as it was written", name, ErrCorrupt)
+	}
+	return err
 }
 
 func (s *Segment) checkColumns(schema *arrow.Schema, want ...arrow.DataType) error {

@@ -59,6 +59,7 @@ func (t *Table) described() []described {
 		for i, ix := range indexes {
 			if all[i].Index = ix; ix.TypeURL == segmentTypeURL && ix.Version == segmentVersion {
 				all[i].details = decodeDetails(ix.Details)
+				all[i].acceptUnchecked()
 			}
 		}
 		return &all

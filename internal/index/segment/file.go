@@ -1,4 +1,4 @@
-// Package segment holds what the text and vector indexes share: a checksummed
+// Package segment holds what the text, vector and topology indexes share: a checksummed
 // file that is searched in place, the numbering of its rows, scratch space for
 // a build, and the choice of the best k rows.
 //
@@ -10,13 +10,13 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"math/bits"
 	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 )
 
 // A segment file, little-endian throughout:
@@ -41,8 +41,6 @@ var (
 	// ErrVersion marks a file in a format that this build does not read.
 	ErrVersion = fault.New(fault.Unsupported, "the index file has an unknown format version")
 )
-
-func checksum(b []byte) uint32 { return crc32.Checksum(b, crc32.MakeTable(crc32.Castagnoli)) }
 
 // Format names one kind of segment.
 type Format struct {
@@ -79,7 +77,7 @@ func Open(ctx context.Context, file *blockfile.File, format Format, header any) 
 		return nil, fmt.Errorf("%s: %w: it has %d and this build reads %d; run `omnigraph index build`",
 			file.Name(), ErrVersion, version, format.Version)
 	}
-	if binary.LittleEndian.Uint32(trailer[8:]) != checksum(tail[:len(tail)-12]) {
+	if binary.LittleEndian.Uint32(trailer[8:]) != checksum.Of(tail[:len(tail)-12]) {
 		return nil, f.Damaged("its header fails its checksum")
 	}
 	f.size = int64(binary.LittleEndian.Uint64(trailer))
@@ -94,6 +92,9 @@ func Open(ctx context.Context, file *blockfile.File, format Format, header any) 
 }
 
 func pages(size int64) int64 { return (size + PageSize - 1) / PageSize }
+
+// FileSize is the length of a file that has a body of the given size and an empty header.
+func FileSize(body int64) int64 { return body + 4*pages(body) + trailerSize }
 
 // Name names the file in error messages.
 func (f *File) Name() string { return f.file.Name() }
@@ -134,7 +135,7 @@ func (f *File) Read(ctx context.Context, s Section) ([]byte, error) {
 			continue
 		}
 		b := data[(page-first)*PageSize:]
-		if checksum(b[:min(len(b), PageSize)]) != binary.LittleEndian.Uint32(sums[4*(page-first):]) {
+		if checksum.Of(b[:min(len(b), PageSize)]) != binary.LittleEndian.Uint32(sums[4*(page-first):]) {
 			return nil, f.Damaged("the page at %d fails its checksum", page*PageSize)
 		}
 		f.checked[page/32].Or(1 << (page % 32))
@@ -234,7 +235,7 @@ func (w *Writer) Align() int64 {
 
 func (w *Writer) sum() {
 	for b := w.pending; len(b) > 0; b = b[min(len(b), PageSize):] {
-		w.sums = binary.LittleEndian.AppendUint32(w.sums, checksum(b[:min(len(b), PageSize)]))
+		w.sums = binary.LittleEndian.AppendUint32(w.sums, checksum.Of(b[:min(len(b), PageSize)]))
 	}
 }
 
@@ -252,7 +253,7 @@ func (w *Writer) Finish(format Format, header any) error {
 		return err
 	}
 	tail = binary.LittleEndian.AppendUint64(tail, uint64(w.size))
-	tail = binary.LittleEndian.AppendUint32(tail, checksum(tail))
+	tail = binary.LittleEndian.AppendUint32(tail, checksum.Of(tail))
 	tail = binary.LittleEndian.AppendUint32(tail, format.Version)
 	w.sum()
 	w.pending = append(append(append(w.pending, w.sums...), tail...), format.Magic...)

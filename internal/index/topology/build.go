@@ -8,6 +8,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
@@ -74,23 +75,22 @@ func (a *Adjacency) Size() int64 {
 			words += l.directoryWords() + 2*int64(l.Entries)
 		}
 	}
-	return headerSize + 4*words
+	return segment.FileSize(headerSize + 4*words)
 }
 
 // Write writes the segment file.
 func (a *Adjacency) Write(ctx context.Context, w io.Writer) error {
-	if _, err := w.Write(a.header.encode()); err != nil {
-		return err
-	}
+	out := segment.NewWriter(w)
+	out.Append(a.header.encode())
 	for d, layers := range a.layers {
 		for i, l := range layers {
-			if err := l.write(ctx, w, a.header.Layers[d][i]); err != nil {
+			if err := l.write(ctx, out, a.header.Layers[d][i]); err != nil {
 				return err
 			}
 		}
 	}
-	_, err := w.Write(le.Bytes(a.skipped))
-	return err
+	out.Append(le.Bytes(a.skipped))
+	return out.Finish(format, struct{}{})
 }
 
 // AppendEdges appends the row IDs of a node's edges.
@@ -261,10 +261,8 @@ func (l *lists) directory(h layerHeader) []uint32 {
 	return words
 }
 
-func (l *lists) write(ctx context.Context, w io.Writer, h layerHeader) error {
-	if _, err := w.Write(le.Bytes(l.directory(h))); err != nil {
-		return err
-	}
+func (l *lists) write(ctx context.Context, w *segment.Writer, h layerHeader) error {
+	w.Append(le.Bytes(l.directory(h)))
 	const step = 1 << 16
 	buf := make([]uint32, min(step, len(l.entries)))
 	for _, edges := range []bool{false, true} {
@@ -277,8 +275,8 @@ func (l *lists) write(ctx context.Context, w io.Writer, h layerHeader) error {
 					buf[i] = e.edge
 				}
 			}
-			if _, err := w.Write(le.Bytes(buf[:len(part)])); err != nil {
-				return err
+			if w.Append(le.Bytes(buf[:len(part)])); w.Err() != nil {
+				return w.Err()
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"math/bits"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 )
 
 // A segment file is little-endian 32-bit words throughout:
@@ -18,13 +19,21 @@ import (
 //	  neighbours Entries node row IDs, ascending within a node
 //	  edges      Entries edge row IDs, less EdgeBase
 //	skipped    Skipped edge row IDs, less EdgeBase
+//
+// That is all of a file of version 1. In version 2 it is the body of a file of
+// package segment, which adds a checksum for each page.
 const (
 	magic      = 'O' | 'G'<<8 | 'T'<<16 | 'P'<<24
 	headerSize = 104
 )
 
 // Version is the number of the file format.
-const Version = 1
+const Version = 2
+
+// UncheckedVersion is the format without checksums, which is still read.
+const UncheckedVersion = 1
+
+var format = segment.Format{Magic: "OGTP", Version: Version}
 
 // ErrCorrupt reports a segment file that is damaged or of an unknown version.
 var ErrCorrupt = fault.New(fault.Damaged, "damaged topology segment")
@@ -99,7 +108,7 @@ func (h *header) decode(b []byte) error {
 	switch {
 	case h.Magic != magic:
 		return fmt.Errorf("%w: wrong magic number", ErrCorrupt)
-	case h.Version != Version:
+	case h.Version != Version && h.Version != UncheckedVersion:
 		return fmt.Errorf("%w: format version %d, want %d", ErrCorrupt, h.Version, Version)
 	case binary.LittleEndian.Uint32(rest) != crc32.ChecksumIEEE(b[:headerSize-4]):
 		return fmt.Errorf("%w: wrong header checksum", ErrCorrupt)

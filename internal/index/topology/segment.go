@@ -3,18 +3,22 @@ package topology
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/bits"
 	"runtime"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
+	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
 // Segment is an open segment file.
 type Segment struct {
 	file       *blockfile.File
-	mapped     []uint32 // the whole file, where it can be addressed as words
+	pages      *segment.File // nil if it has no checksums
+	mapped     []uint32      // the whole file, where it can be addressed as words
 	base       uint64
 	sumSquares [2]uint64
 	layers     [2][2]layer
@@ -55,7 +59,14 @@ func Open(ctx context.Context, f *blockfile.File) (*Segment, error) {
 		}
 	}
 	s.skippedAt = at
-	if 4*(at+int64(h.Skipped)) != f.Size() {
+	size := 4 * (at + int64(h.Skipped))
+	if h.Version != UncheckedVersion {
+		if s.pages, err = segment.Open(ctx, f, format, &struct{}{}); err != nil {
+			return nil, fault.Mark(ErrCorrupt, err)
+		}
+		size = segment.FileSize(size)
+	}
+	if size != f.Size() {
 		return nil, s.corrupt("its size disagrees with its header")
 	}
 	// A big-endian machine would copy the whole file to view it.
@@ -85,8 +96,16 @@ func (s *Segment) corrupt(what string) error {
 
 // words reads a range that Open or find has shown to lie inside the file.
 func (s *Segment) words(ctx context.Context, at, n int64) ([]uint32, error) {
-	if len(s.mapped) > 0 {
+	section := segment.Section{Off: 4 * at, Len: 4 * n}
+	if len(s.mapped) > 0 && (s.pages == nil || s.pages.Checked(section)) {
 		return s.mapped[at : at+n : at+n], nil
+	}
+	if s.pages != nil {
+		b, err := s.pages.Read(ctx, section)
+		if errors.Is(err, segment.ErrDamaged) {
+			err = fault.Mark(ErrCorrupt, err)
+		}
+		return le.View[uint32](b), err
 	}
 	b, err := s.file.Bytes(ctx, 4*at, 4*n)
 	return le.View[uint32](b), err

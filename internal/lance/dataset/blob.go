@@ -160,7 +160,7 @@ func sidecarName(id uint32) string { return fmt.Sprintf("%032b.blob", bits.Rever
 type Blob struct {
 	home           *home
 	in             object
-	objectSize     int64 // 0 if unknown
+	file           *dataFile // that holds it inline, or nil
 	position, size int64
 	uri            string
 	held           []byte // the bytes of one that is not yet written
@@ -200,7 +200,7 @@ func (d *Dataset) resolveBlob(file *dataFile, desc descriptor) (*Blob, error) {
 	}
 	switch desc.kind {
 	case blobInline:
-		b.in, b.objectSize = file.object, file.size()
+		b.in, b.file = file.object, file
 	case blobDedicated:
 		b.position = 0
 		fallthrough
@@ -240,7 +240,7 @@ func (b *Blob) ReadAt(ctx context.Context, p []byte, off int64) error {
 		copy(p, b.held[off:])
 		return nil
 	}
-	obj, err := b.home.open(ctx, b.in, b.objectSize)
+	obj, err := b.open(ctx)
 	if err != nil {
 		return err
 	}
@@ -343,7 +343,7 @@ func holdAll(ctx context.Context, blobs []*Blob) error {
 	}
 	return forEach(ctx, len(groups), func(ctx context.Context, k int) error {
 		first, last := groups[k][0], groups[k][len(groups[k])-1]
-		obj, err := first.home.open(ctx, first.in, first.objectSize)
+		obj, err := first.open(ctx)
 		if err != nil {
 			return err
 		}

@@ -49,7 +49,7 @@ func (r *heldRows) array(c *column) arrow.Array {
 // newDataFile names a file that is to hold the columns. The name is random, which spreads
 // a dataset over the partitions of S3, and short, since every manifest repeats it.
 func newDataFile(h *home, c *columns) *dataFile {
-	name := strings.ToLower(rand.Text()) + dataSuffix
+	name := strings.ToLower(rand.Text()[:24]) + summedMark + dataSuffix
 	pb := &lancepb.DataFile{Path: name, MajorVersion: 2, MinorVersion: 2}
 	for _, col := range c.list {
 		for _, id := range col.leaves {
@@ -107,7 +107,7 @@ func (h *home) openFile(ctx context.Context, f *dataFile) (*lanceformat.Reader, 
 				return nil, 0, err
 			}
 			r, err := lanceformat.OpenBytes(name, b)
-			if err != nil {
+			if err = checkOpened(name, r, err); err != nil {
 				return nil, 0, err
 			}
 			return r, r.MemorySize(), nil
@@ -121,7 +121,7 @@ func (h *home) openFile(ctx context.Context, f *dataFile) (*lanceformat.Reader, 
 	release := func() { _ = obj.Close() }
 	footer, err := cache.Get(ctx, h.cache, footerKey{name}, func() (*lanceformat.Footer, int64, error) {
 		footer, err := lanceformat.ReadFooter(ctx, obj)
-		if err != nil {
+		if err = checkOpened(name, footer, err); err != nil {
 			return nil, 0, err
 		}
 		return footer, footer.MemorySize(), nil

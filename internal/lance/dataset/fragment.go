@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"iter"
 	"math"
-	"math/rand/v2"
 	"path"
 	"slices"
 	"strconv"
@@ -166,7 +165,7 @@ func (f *Fragment) Deleted(ctx context.Context) (*roaring.Bitmap, error) {
 		if err != nil {
 			return nil, 0, err
 		}
-		set, err := deletion.Parse(b, f.deletions.pb.Kind == lancepb.DeletionFile_BITMAP, f.Len())
+		set, err := deletion.Parse(b, f.deletions.pb.Id, f.deletions.pb.Kind == lancepb.DeletionFile_BITMAP, f.Len())
 		if err != nil {
 			return nil, 0, damaged("deletion file %s is damaged: %w", name, err)
 		}
@@ -176,7 +175,7 @@ func (f *Fragment) Deleted(ctx context.Context) (*roaring.Bitmap, error) {
 		return nil, err
 	}
 	if n := set.GetCardinality(); n != f.deletions.pb.Rows {
-		return nil, fmt.Errorf("deletion file %s has %d rows, but the manifest says %d", name, n, f.deletions.pb.Rows)
+		return nil, damaged("deletion file %s has %d rows, but the manifest says %d", name, n, f.deletions.pb.Rows)
 	}
 	f.deletions.set.Store(set)
 	return set, nil
@@ -193,7 +192,7 @@ func deletionsName(fragment uint32, pb *lancepb.DeletionFile) string {
 // withDeleted returns f with exactly the given rows deleted, as of the version that s is to be.
 func (f *Fragment) withDeleted(s *state, set *roaring.Bitmap) *Fragment {
 	set.RunOptimize()
-	pb := &lancepb.DeletionFile{Kind: lancepb.DeletionFile_BITMAP, ReadVersion: s.version - 1, Id: rand.Uint64(), Rows: set.GetCardinality()}
+	pb := &lancepb.DeletionFile{Kind: lancepb.DeletionFile_BITMAP, ReadVersion: s.version - 1, Id: deletion.NewID(), Rows: set.GetCardinality()}
 	next := *f
 	next.encoded = nil
 	next.deletions = &deletions{object: object{key: s.home.key(deletionsDir, deletionsName(f.id, pb))}, pb: pb, unwritten: true}

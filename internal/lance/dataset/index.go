@@ -14,6 +14,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 )
 
 // Index describes one immutable segment of an index. Segments of one index share
@@ -111,7 +112,7 @@ func (d *Dataset) Indexes() []Index {
 
 // NewIndex returns a fresh segment ID and the folder to write its files in before Commit.
 func (tx *Tx) NewIndex() (id, dir string) {
-	id = uuid.NewString()
+	id = checksum.NewSummedID()
 	tx.newIndexes = append(tx.newIndexes, id)
 	return id, tx.next.home.key(indexesDir, id)
 }

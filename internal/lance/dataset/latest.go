@@ -2,12 +2,12 @@ package dataset
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"path"
 
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -36,14 +36,18 @@ func (h *home) readMarker(ctx context.Context, name string) (uint64, error) {
 		return 0, err
 	}
 	var marker struct{ Version uint64 }
-	if err := json.Unmarshal(b, &marker); err != nil && name == floorFile {
+	if err := unsealJSON(b, &marker); err != nil && name == floorFile {
 		return 0, damaged("%s is damaged; write the highest version number that was ever deleted in it, as {\"version\":N}: %w", h.uri(key), err)
 	}
 	return marker.Version, nil
 }
 
 func (h *home) writeMarker(ctx context.Context, name string, version uint64, opts ...objstore.WriteOption) error {
-	return h.store.Put(ctx, h.key(versionsDir, name), fmt.Appendf(nil, `{"version":%d}`, version), opts...)
+	text := fmt.Appendf(nil, `{"version":%d}`, version)
+	if name == floorFile {
+		text = checksum.SealJSON(text)
+	}
+	return h.store.Put(ctx, h.key(versionsDir, name), text, opts...)
 }
 
 func (h *home) raiseFloor(ctx context.Context, version uint64) error {
@@ -201,8 +205,14 @@ func (d *Dataset) aboveGaps(ctx context.Context) (bool, error) {
 	if !followsOn {
 		jobs = append(jobs, func(ctx context.Context) (err error) { followsOn, err = d.home.exists(ctx, d.version-1); return err })
 	}
+	// A lost manifest leaves a gap that no floor records. On a disk the hint may lag
+	// far enough for a search to stop there, and looking past it costs little.
+	var skipped bool
+	if d.home.isLocal() {
+		jobs = append(jobs, func(ctx context.Context) (err error) { skipped, err = d.home.exists(ctx, d.version+2); return err })
+	}
 	err := d.home.askAll(ctx, jobs...)
-	return err == nil && followsOn && floor < d.version, err
+	return err == nil && followsOn && !skipped && floor < d.version, err
 }
 
 // newest finds the newest version knowing nothing.

@@ -20,6 +20,7 @@ import (
 
 // A manifest file, with numbers little-endian:
 //
+//	uint32 length, checksum       in those that we write
 //	uint32 length, IndexSection   if there are indexes
 //	uint32 length, Transaction    if it is not only in a file of its own
 //	uint32 length, Manifest       which gives the positions of those two
@@ -121,10 +122,17 @@ func (s *state) parse(file []byte, near *Dataset) (err error) {
 	if len(file) < footerSize || !bytes.HasSuffix(file, []byte(manifestMagic)) {
 		return fmt.Errorf("it does not end in %q", manifestMagic)
 	}
+	summed, err := checkManifest(file)
+	if err != nil {
+		return err
+	}
 	body := file[:len(file)-footerSize]
 	var pb lancepb.Manifest
 	if err := parseSection(body, binary.LittleEndian.Uint64(file[len(body):]), &pb); err != nil {
 		return err
+	}
+	if !summed && lacksItsChecksum(&pb) {
+		return errors.New("its checksum is overwritten")
 	}
 	if err := s.parseHeader(&pb); err != nil {
 		return err
@@ -247,7 +255,7 @@ func (s state) seal(record *lancepb.Transaction) (*Dataset, []byte, error) {
 	}
 	pb.ProtoReflect().SetUnknown(s.unknownFields)
 
-	file := make([]byte, 0, 64+proto.Size(pb)+proto.Size(record)+256*len(s.indexes))
+	file := make([]byte, manifestSumSize, 64+proto.Size(pb)+proto.Size(record)+256*len(s.indexes))
 	var failure error
 	section := func(m proto.Message) *uint64 {
 		at := len(file)
@@ -270,6 +278,7 @@ func (s state) seal(record *lancepb.Transaction) (*Dataset, []byte, error) {
 		return nil, nil, fmt.Errorf("encode %s: %w", s.describe(), failure)
 	}
 	file = append(binary.LittleEndian.AppendUint64(file, *at), manifestTrailer...)
+	sealManifest(file)
 	return &Dataset{state: s, file: describeManifest(file, &s)}, file, nil
 }
 

@@ -72,7 +72,7 @@ func editManifest(t *testing.T, store objstore.Store, edit func(*lancepb.Manifes
 	m.Fragments[0] = must(proto.Marshal(&f))
 	body := must(proto.Marshal(&m))
 	edited := append(binary.LittleEndian.AppendUint32(file[:at:at], uint32(len(body))), body...)
-	check(t, store.Put(t.Context(), key, append(edited, file[len(file)-16:]...)))
+	check(t, store.Put(t.Context(), key, storetest.Reseal(append(edited, file[len(file)-16:]...))))
 }
 
 func TestManifestsThatAreRefused(t *testing.T) {

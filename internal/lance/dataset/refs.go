@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 )
 
 // A ref is a JSON file that names a branch or a version: _refs/branches/NAME.json
@@ -35,7 +37,7 @@ func (h *home) readRef(ctx context.Context, kind, noun, name string, ref any) er
 	} else if err != nil {
 		return err
 	}
-	if err := json.Unmarshal(b, ref); err != nil {
+	if err := unsealJSON(b, ref); err != nil {
 		return damaged("%s is damaged: %w", h.uri(key), err)
 	}
 	h.noteRef(name, ref, len(b))
@@ -47,7 +49,7 @@ func (h *home) writeRef(ctx context.Context, kind, noun, name string, ref any, r
 	if err != nil {
 		return err
 	}
-	if replace {
+	if b = checksum.SealJSON(b); replace {
 		err = h.store.Put(ctx, h.refKey(kind, name), b)
 	} else if err = h.store.Create(ctx, h.refKey(kind, name), b); errors.Is(err, ErrExist) {
 		return h.refExists(noun, name)

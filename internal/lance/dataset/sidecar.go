@@ -98,7 +98,7 @@ func (w *sidecarWriter) place(ctx context.Context, c *column, values *array.Stru
 		var err error
 		if len(data) > packed {
 			d = descriptor{kind: blobDedicated, id: w.begin(), size: uint64(len(data))}
-			data, err = nil, w.store.Put(ctx, w.keys[d.id-1], data)
+			data, err = nil, putSidecar(ctx, w.store, w.keys[d.id-1], data)
 		} else if len(data) > inline {
 			d, err = w.addToPack(ctx, data)
 			data = nil
@@ -130,7 +130,7 @@ func (w *sidecarWriter) addToPack(ctx context.Context, data []byte) (d descripto
 	}
 	if w.pack == nil {
 		w.packID = w.begin()
-		if w.pack, err = w.store.NewWriter(ctx, w.keys[w.packID-1]); err != nil {
+		if w.pack, err = newSidecar(ctx, w.store, w.keys[w.packID-1]); err != nil {
 			return d, err
 		}
 	}

@@ -140,3 +140,10 @@ func keys(t testing.TB, store objstore.Store, dir string) (found []string) {
 	}
 	return found
 }
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

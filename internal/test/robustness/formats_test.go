@@ -19,7 +19,7 @@ func rewrite(t *testing.T, store objstore.Store, dir string, oldNew ...string) {
 		before, err := store.Get(t.Context(), key)
 		storetest.Must(t, err)
 		if after := []byte(strings.NewReplacer(oldNew...).Replace(string(before))); !bytes.Equal(before, after) {
-			storetest.Must(t, store.Put(t.Context(), key, after))
+			storetest.Must(t, store.Put(t.Context(), key, storetest.Reseal(after)))
 			changed = true
 		}
 	}

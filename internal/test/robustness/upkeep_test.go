@@ -3,6 +3,7 @@ package robustness
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -10,9 +11,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -73,7 +79,7 @@ func TestVerifyFindsDamage(t *testing.T) {
 		}
 	}
 	replace := func(key, old, new string) func(objstore.Store) error {
-		return edit(key, func(b []byte) []byte { return bytes.Replace(b, []byte(old), []byte(new), 1) })
+		return edit(key, func(b []byte) []byte { return storetest.Reseal(bytes.Replace(b, []byte(old), []byte(new), 1)) })
 	}
 	newest := manifest(omnigraph.Table{Path: "__manifest"}, 2)
 	for _, c := range []struct {
@@ -83,7 +89,17 @@ func TestVerifyFindsDamage(t *testing.T) {
 		{"pin", "version 2 cannot be opened", func(s objstore.Store) error { return s.Delete(ctx, manifest(links, 2)) }},
 		{"file", "is missing", func(s objstore.Store) error { return s.Delete(ctx, data) }},
 		{"file", "bytes", edit(data, func(b []byte) []byte { return b[:len(b)-1] })},
-		{"constraint", "is not its ID", replace(data, "ab", "ac")},
+		{"constraint", "checksum", replace(data, "ab", "ac")},
+		{"constraint", "is not its ID", func(s objstore.Store) error {
+			r, err := lanceformat.OpenBytes(data, must(s.Get(ctx, data)))
+			storetest.Must(t, err)
+			rows := must(r.Read(ctx, nil, 0, r.NumRows()))
+			codes, _, err := array.FromJSON(memory.DefaultAllocator, arrow.BinaryTypes.String, strings.NewReader(`["a", "c"]`))
+			storetest.Must(t, err)
+			var file bytes.Buffer
+			w := must(lanceformat.NewWriter(&file, rows.Schema(), nil))
+			return errors.Join(w.Write(must(rows.SetColumn(1, codes))), w.Close(), s.Put(ctx, data, file.Bytes()))
+		}},
 		{"constraint", "would not exist", func(s objstore.Store) error {
 			// An endpoint is all that tells this edge's file from that of a sound graph.
 			other := objstore.NewMemory()

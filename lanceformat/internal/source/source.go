@@ -1,5 +1,6 @@
 // Package source reads byte ranges of one file. It checks each against the
 // file's size before allocating for it, and joins neighbours into one request.
+// If the file has checksums it reads whole blocks, and checks them.
 package source
 
 import (
@@ -11,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -50,7 +52,8 @@ type File struct {
 	object objstore.Object
 	size   int64
 	tail   []byte
-	slots  chan struct{} // nil for a local file
+	slots  chan struct{}    // nil for a local file
+	sums   *checksum.Blocks // nil if there are none
 }
 
 // New returns a File that serves the last len(tail) bytes from memory. object
@@ -87,6 +90,13 @@ func (f *File) ReadAt(ctx context.Context, p []byte, off int64) error {
 		copy(p, b)
 		return nil
 	}
+	if f.sums != nil {
+		return f.readChecked(ctx, p, off)
+	}
+	return f.request(ctx, p, off)
+}
+
+func (f *File) request(ctx context.Context, p []byte, off int64) error {
 	if f.slots != nil {
 		select {
 		case f.slots <- struct{}{}:
@@ -161,6 +171,7 @@ func (f *File) plan(b *Batch, spans []Span) error {
 	}
 	b.requests = b.requests[:0]
 	for _, s := range spans {
+		s = f.around(s)
 		if n := len(b.requests); n > 0 {
 			if r := &b.requests[n-1]; s.Off >= r.Off && s.Off <= r.End()+gap && s.End()-r.Off <= maxJoined {
 				r.Len, r.spans = max(r.Len, s.End()-r.Off), r.spans+1
