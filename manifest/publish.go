@@ -11,6 +11,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/storage/batch"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -31,15 +32,19 @@ type Published struct {
 	Commit commitgraph.Commit
 }
 
+// Ready must have made a change's pinned versions exist by the time it returns nil.
+// The function that it is given waits for the files of the publish that are best
+// written together with its own, if there are any.
+type Ready func(files func() []*batch.File) error
+
 // Publish makes a change visible, atomically, on top of base or of any later
 // version of which its conditions hold. If someone else has published the same
 // commit, that is success. It leaves the hint to the caller.
 //
-// ready, if not nil, runs while the manifest's own rows are being written, and
-// must have made the pinned versions exist by the time it returns nil.
+// ready, if not nil, runs once, while the manifest's own rows are being prepared.
 //
 // Unless the error is [ErrUnsettled], this call published nothing.
-func (m *Manifest) Publish(ctx context.Context, base *Snapshot, change *Change, ready func() error) (Published, error) {
+func (m *Manifest) Publish(ctx context.Context, base *Snapshot, change *Change, ready Ready) (Published, error) {
 	p := publisher{m: m, change: change, ready: ready}
 	for {
 		published, again, err := p.try(ctx, base)
@@ -65,7 +70,7 @@ func (m *Manifest) Publish(ctx context.Context, base *Snapshot, change *Change, 
 type publisher struct {
 	m      *Manifest
 	change *Change
-	ready  func() error
+	ready  Ready
 	// readyErr is what ready returned. No other version to build on can cure it.
 	readyErr error
 	// doubt is set while a version that this publisher sent may be in the lineage.
@@ -162,9 +167,13 @@ func (s *Snapshot) Holds(ctx context.Context, change *Change) (commitgraph.Commi
 
 // prepare writes the rows of the version after base, beside the caller's own work.
 func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*dataset.Tx, state, error) {
-	readied := make(chan error, 1)
+	_, together := p.m.store.(batch.Writer)
+	readied, prepared := make(chan error, 1), make(chan []*batch.File, 1)
+	if !together {
+		close(prepared)
+	}
 	if ready := p.ready; ready != nil {
-		go func() { readied <- ready() }()
+		go func() { readied <- ready(func() []*batch.File { return <-prepared }) }()
 	} else {
 		readied <- nil
 	}
@@ -173,7 +182,13 @@ func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*dataset.Tx, s
 	tx := base.data.BeginAfter(base.data)
 	tx.SkipHint()
 	next, err := p.m.stageChange(ctx, tx, base, p.change)
-	if err == nil {
+	if together {
+		var files []*batch.File
+		if err == nil {
+			files, err = tx.Prepare(ctx)
+		}
+		prepared <- files
+	} else if err == nil {
 		err = tx.Flush(ctx)
 	}
 	if p.readyErr = <-readied; p.readyErr != nil {

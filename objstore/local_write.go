@@ -70,6 +70,11 @@ type temporary struct {
 }
 
 func (l *local) newTemporary(ctx context.Context, key string) (*temporary, error) {
+	return l.newFile(ctx, key, false)
+}
+
+// newFile starts an object. One that is written in place has its final name from the start.
+func (l *local) newFile(ctx context.Context, key string, inPlace bool) (*temporary, error) {
 	target, err := l.path(ctx, key)
 	if err == nil {
 		err = l.refuseTwin(key)
@@ -79,10 +84,14 @@ func (l *local) newTemporary(ctx context.Context, key string) (*temporary, error
 	}
 	t := &temporary{store: l, target: target}
 	for range createAttempts {
-		t.name = target + "#" + strconv.FormatUint(rand.Uint64(), 10)
+		if t.name = target; !inPlace {
+			t.name += "#" + strconv.FormatUint(rand.Uint64(), 10)
+		}
 		if t.file, err = l.fs.Create(t.name); err == nil {
 			return t, nil
 		}
+		// An earlier try may have left the name.
+		inPlace = inPlace && !errors.Is(err, fs.ErrExist)
 		if errors.Is(err, fs.ErrNotExist) {
 			err = l.makeFolder(filepath.Dir(target))
 		}
@@ -114,20 +123,34 @@ func (t *temporary) discard() {
 
 // publish syncs the bytes, then names them, then syncs the name.
 func (t *temporary) publish(mode writeMode) error {
-	l := t.store
-	if mode != replaceUnsynced {
+	if err := t.close(mode != replaceUnsynced); err != nil {
+		return err
+	}
+	return t.rename(mode)
+}
+
+// close removes the file if it fails.
+func (t *temporary) close(sync bool) error {
+	if sync {
 		if err := t.file.Sync(); err != nil {
 			t.discard()
 			return err
 		}
 	}
-	rename := l.fs.Rename
-	if mode == exclusive {
-		rename = l.fs.RenameNoReplace
-	}
 	err := t.file.Close()
-	if err == nil {
-		err = rename(t.name, t.target)
+	if err != nil {
+		_ = t.store.fs.Remove(t.name)
+	}
+	return err
+}
+
+func (t *temporary) rename(mode writeMode) (err error) {
+	l := t.store
+	switch {
+	case mode == exclusive:
+		err = l.fs.RenameNoReplace(t.name, t.target)
+	case t.name != t.target:
+		err = l.fs.Rename(t.name, t.target)
 	}
 	if err != nil {
 		_ = l.fs.Remove(t.name)

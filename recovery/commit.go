@@ -6,11 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/storage/batch"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
@@ -28,33 +31,35 @@ func (a *Attempt) commit(ctx context.Context) (Outcome, error) {
 			running.Delete(s.ID)
 		}
 	}()
-	err = a.announce(ctx, s)
-	ctx, cancel := detach(ctx)
+	finishing, cancel := detach(ctx)
 	defer cancel()
-	if err != nil {
+	versions := make([]*dataset.Dataset, len(a.tables))
+	var announced time.Time
+	published, err := c.m.Publish(finishing, a.Base, &a.change, func(files func() []*batch.File) error {
+		if err := a.announce(ctx, s, files); err != nil {
+			return err
+		}
+		announced = time.Now()
+		return a.makeVersions(finishing, versions)
+	})
+	if ctx = finishing; err != nil && announced.IsZero() {
 		// With no table version made, nobody can roll this attempt forward.
 		a.abort(ctx)
 		_ = c.deleteSidecar(ctx, s) // if it stays, it is rolled back
 		return Outcome{}, err
 	}
-
-	versions := make([]*dataset.Dataset, len(a.tables))
-	published, err := c.m.Publish(ctx, a.Base, &a.change, func() error { return a.makeVersions(ctx, versions) })
 	if err != nil {
 		return a.fail(ctx, s, versions, err)
 	}
-	a.finish(ctx, s, published.Snapshot, versions)
+	a.finish(ctx, s, published.Snapshot, versions, time.Since(announced)/3)
 	return Outcome{Snapshot: published.Snapshot, Commit: published.Commit}, nil
 }
 
 // announce is phase A. Everything that the versions will refer to is written
 // beside the sidecar, as none of it shows until they exist.
-func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
+func (a *Attempt) announce(ctx context.Context, s *sidecar, ofPublish func() []*batch.File) error {
 	c := a.w.c
 	var group errgroup.Group
-	for _, t := range a.tables {
-		group.Go(func() error { return t.tx.Flush(ctx) })
-	}
 	group.Go(func() error { return a.Base.KeepSchema(ctx) })
 	if a.schema != nil {
 		group.Go(func() error { return c.m.StoreSchema(ctx, a.schema) })
@@ -68,7 +73,7 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
 	for i, req := range a.carried {
 		group.Go(func() error { return c.writeReceipt(ctx, req, a.change.Keys[i], &a.change) })
 	}
-	err := errors.Join(c.writeSidecar(ctx, s), group.Wait())
+	err := errors.Join(a.writeFiles(ctx, s, ofPublish), group.Wait())
 	if err == nil && a.source != nil {
 		// The source commit will be a merge base. Cleanup and branch deletion fence
 		// it off and then list the sidecars, so they spare it or this sees the fence.
@@ -78,6 +83,28 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar) error {
 		}
 	}
 	return cmp.Or(err, context.Cause(ctx))
+}
+
+// writeFiles writes the sidecar, and the small files of the tables and of the publish, as one batch.
+func (a *Attempt) writeFiles(ctx context.Context, s *sidecar, ofPublish func() []*batch.File) error {
+	text, err := s.encode()
+	if err != nil {
+		return err
+	}
+	files := []*batch.File{{Key: sidecarKey(s.ID), Data: text}}
+	for _, t := range a.tables {
+		prepared, err := t.tx.Prepare(ctx)
+		if err != nil {
+			return err
+		}
+		files = append(files, prepared...)
+	}
+	store := a.w.c.store
+	put := func(ctx context.Context, key string, data []byte) error { return store.Put(ctx, key, data) }
+	if err := batch.Write(ctx, store, append(files, ofPublish()...), put); err != nil {
+		return fmt.Errorf("write the data files and the recovery sidecar: %w", err)
+	}
+	return nil
 }
 
 // makeVersions is phase B. It returns a conflict only if it knows what became of every version.
@@ -101,12 +128,19 @@ func (a *Attempt) makeVersions(ctx context.Context, versions []*dataset.Dataset)
 }
 
 // finish is phase D. The write is durable by now, so nothing here can fail it.
-func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Snapshot, versions []*dataset.Dataset) {
+// request is about how long the store takes to answer.
+func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Snapshot, versions []*dataset.Dataset, request time.Duration) {
 	c := a.w.c
-	var hints errgroup.Group
+	var hints sync.WaitGroup
+	defer hints.Wait()
+	resting := time.Now().UnixNano() < c.noHintsUntil.Load()
 	hint := func(d *dataset.Dataset) {
-		if d.Version()%c.hintEvery == 0 {
-			hints.Go(func() error { return d.WriteHint(ctx) })
+		if d.Version()%c.hintEvery == 0 && !resting {
+			hints.Go(func() {
+				if !d.OfferHint(ctx, request) {
+					c.noHintsUntil.Store(time.Now().Add(time.Second).UnixNano())
+				}
+			})
 		}
 	}
 	hint(published.Dataset())
@@ -126,7 +160,6 @@ func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Sn
 	if err != nil {
 		c.opts.Logger.WarnContext(ctx, "the write is published, but its sidecar stays until the next write", "commit", s.ID, "error", err)
 	}
-	_ = hints.Wait() // a hint only saves probes
 }
 
 // fail finds out what became of an attempt whose phase B or C returned an error.

@@ -21,6 +21,7 @@ package recovery
 import (
 	"log/slog"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/manifest"
@@ -48,6 +49,8 @@ type Coordinator struct {
 	queues queues
 	// hintEvery is how many versions pass between two updates of a dataset's hint.
 	hintEvery uint64
+	// noHintsUntil, in Unix nanoseconds, gives a rest to a store that has refused a hint.
+	noHintsUntil atomic.Int64
 }
 
 // New returns a coordinator. It does no I/O.

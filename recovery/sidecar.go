@@ -76,15 +76,12 @@ func (s *sidecar) bookkeeping() bool { return s.Plan != nil && s.Plan.Change.Com
 
 func sidecarKey(id string) string { return Dir + "/" + id + ".json" }
 
-func (c *Coordinator) writeSidecar(ctx context.Context, s *sidecar) error {
+func (s *sidecar) encode() ([]byte, error) {
 	text, err := json.Marshal(s)
-	if err == nil {
-		err = c.store.Put(ctx, sidecarKey(s.ID), checksum.SealJSON(text))
-	}
 	if err != nil {
-		return fmt.Errorf("write the recovery sidecar: %w", err)
+		return nil, err
 	}
-	return nil
+	return checksum.SealJSON(text), nil
 }
 
 // deleteSidecar needs no sync: one that comes back is settled again, to no effect.

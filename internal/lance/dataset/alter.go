@@ -184,7 +184,8 @@ func (tx *Tx) SetFieldMetadata(column, key, value string) error {
 
 // SetSchemaMetadata sets a key of the schema's metadata. An empty value removes it.
 func (tx *Tx) SetSchemaMetadata(key, value string) {
-	tx.next.columns, tx.preview = tx.next.columns.withMetadata(with(tx.next.columns.metadata, key, []byte(value))), nil
+	tx.next.columns = tx.next.columns.withMetadata(with(tx.next.columns.metadata, key, []byte(value)))
+	tx.changed()
 }
 
 func (c *columns) withMetadata(metadata map[string][]byte) *columns {

@@ -132,7 +132,7 @@ func (d *Dataset) Fork(ctx context.Context, name string, opts *BranchOptions) (*
 	if err != nil {
 		return nil, err
 	}
-	fork, file, err := s.seal(&lancepb.Transaction{
+	sealed, err := s.sealFile(&lancepb.Transaction{
 		Uuid: uuid.NewString(), ReadVersion: d.version, Properties: maps.Clone(o.Properties),
 		Operation: &lancepb.Transaction_Clone_{Clone: &lancepb.Transaction_Clone{
 			IsShallow: true, SourceBranch: optional(d.home.branch), SourceVersion: d.version, SourcePath: d.URI(), Branch: &name,
@@ -145,12 +145,13 @@ func (d *Dataset) Fork(ctx context.Context, name string, opts *BranchOptions) (*
 	if err != nil {
 		return nil, err
 	}
-	if err := fork.publish(ctx, file); errors.Is(err, ErrExist) {
+	fork, began := sealed.d, time.Now()
+	if err := sealed.publish(ctx); errors.Is(err, ErrExist) {
 		return nil, errorOf(ErrExist, "there is a %s already", fork.describe())
 	} else if err != nil {
 		return nil, err
 	}
-	_ = fork.WriteHint(ctx) // a missing hint costs only time
+	fork.OfferHint(ctx, time.Since(began))
 	return fork, nil
 }
 

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/deletion"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/storage/batch"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
@@ -18,6 +20,70 @@ const maxAttempts = 50
 
 // Flush writes pending data and deletion files, all at once. It makes no version.
 func (tx *Tx) Flush(ctx context.Context) error {
+	if err := tx.encode(ctx); err != nil {
+		return err
+	}
+	h := tx.next.home
+	if err := h.writeBatch(ctx, tx.unsent); err != nil {
+		return fmt.Errorf("write to %s: %w", h, err)
+	}
+	tx.unsent = nil
+	return nil
+}
+
+func (h *home) writeBatch(ctx context.Context, files []*batch.File) error {
+	return batch.Write(ctx, h.store, files, func(ctx context.Context, key string, data []byte) error { return h.store.Put(ctx, key, data) })
+}
+
+// Prepare ends the changes to a transaction that does not rebase, and returns the
+// files that Commit would write, for a caller that has others to write with them.
+// Commit writes whichever the caller has not. Until then the preview cannot be read.
+func (tx *Tx) Prepare(ctx context.Context) ([]*batch.File, error) {
+	err := tx.encode(ctx)
+	if err == nil {
+		err = tx.seal()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return append(slices.Clone(tx.unsent), tx.sealed.file), nil
+}
+
+// sealedVersion is a version and its manifest, which is not yet stored.
+type sealedVersion struct {
+	d    *Dataset
+	file *batch.File
+}
+
+func (s state) sealFile(record *lancepb.Transaction) (*sealedVersion, error) {
+	d, data, err := s.seal(record)
+	return &sealedVersion{d, &batch.File{Key: s.home.manifestKey(s.version), Data: data, Role: batch.Deferred}}, err
+}
+
+func (tx *Tx) seal() error {
+	if tx.sealed != nil {
+		return nil
+	}
+	sealed, err := tx.next.sealFile(tx.describe())
+	if err == nil {
+		tx.sealed = sealed
+	}
+	return err
+}
+
+// changed drops what was derived from the state.
+func (tx *Tx) changed() {
+	if tx.sealed != nil {
+		tx.sealed.file.Discard()
+	}
+	tx.preview, tx.sealed = nil, nil
+}
+
+// encode turns the pending data and deletion files into bytes, which wait in tx.unsent.
+func (tx *Tx) encode(ctx context.Context) error {
+	if tx.sealed != nil {
+		return tx.err
+	}
 	return tx.change("write to", func(s *state) error {
 		if err := s.settleFormat(); err != nil {
 			return err
@@ -25,7 +91,7 @@ func (tx *Tx) Flush(ctx context.Context) error {
 		var pending []*Fragment
 		var jobs []func(context.Context) error
 		s.fragments = slices.Clone(s.fragments)
-		written := make([][]string, len(s.fragments))
+		written, encoded := make([][]string, len(s.fragments)), make([][2]*batch.File, len(s.fragments))
 		for i, old := range s.fragments {
 			if old.encoded != nil {
 				continue
@@ -35,7 +101,7 @@ func (tx *Tx) Flush(ctx context.Context) error {
 			if len(old.files) == 1 && old.files[0].unwritten != nil {
 				f.files = make([]*dataFile, 1)
 				jobs = append(jobs, func(ctx context.Context) (err error) {
-					f.files[0], written[i], err = s.home.writeHeld(ctx, old.files[0])
+					f.files[0], encoded[i][0], written[i], err = s.home.encodeHeld(ctx, old.files[0])
 					return err
 				})
 			}
@@ -43,7 +109,10 @@ func (tx *Tx) Flush(ctx context.Context) error {
 				f.deletions = &deletions{object: d.object, pb: d.pb}
 				f.deletions.set.Store(d.set.Load())
 				tx.written = append(tx.written, d.key)
-				jobs = append(jobs, func(ctx context.Context) error { return s.home.writeDeletions(ctx, d) })
+				jobs = append(jobs, func(context.Context) (err error) {
+					encoded[i][1], err = s.home.encodeDeletions(d)
+					return err
+				})
 			}
 		}
 		err := together(ctx, jobs...)
@@ -51,18 +120,21 @@ func (tx *Tx) Flush(ctx context.Context) error {
 		for i := 0; i < len(pending) && err == nil; i++ {
 			err = pending[i].encode()
 		}
+		for i := 0; i < len(encoded) && err == nil; i++ {
+			tx.unsent = append(tx.unsent, slices.DeleteFunc(encoded[i][:], func(f *batch.File) bool { return f == nil })...)
+		}
 		return err
 	})
 }
 
-func (h *home) writeDeletions(ctx context.Context, d *deletions) error {
+func (h *home) encodeDeletions(d *deletions) (*batch.File, error) {
 	set := d.set.Load()
 	b, err := deletion.Encode(set)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	cache.Put(h.cache, deletionsKey{h.name(d.object)}, set, int64(set.GetSizeInBytes()))
-	return h.store.Put(ctx, d.key, b)
+	return &batch.File{Key: d.key, Data: b, Role: batch.Unlisted}, nil
 }
 
 // settleFormat keeps the manifest's format true of its data files, which must
@@ -90,12 +162,17 @@ func (tx *Tx) Commit(ctx context.Context) (*Dataset, error) {
 				return nil, err
 			}
 		}
-		d, file, err := tx.next.seal(tx.describe())
-		if err == nil {
-			err = d.publish(ctx, file)
+		if err := tx.seal(); err != nil {
+			return nil, err
 		}
+		d, began := tx.sealed.d, time.Now()
+		err := tx.sealed.publish(ctx)
+		tx.changed()
 		switch {
 		case err == nil:
+			if !tx.skipHint {
+				d.OfferHint(ctx, time.Since(began))
+			}
 			tx.end(ctx, d)
 			return d, nil
 		case errors.Is(err, ErrUnknownOutcome):
@@ -124,13 +201,13 @@ func backOff(ctx context.Context, attempt int) error {
 	}
 }
 
-// publish creates d's manifest. It fails with ErrExist if another has the key.
-func (d *Dataset) publish(ctx context.Context, file []byte) error {
+// publish creates the manifest. It fails with ErrExist if another has the key.
+func (v *sealedVersion) publish(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	store, key := d.home.store, d.home.manifestKey(d.version)
-	failure := store.Create(ctx, key, file)
+	d, store, key, file := v.d, v.d.home.store, v.file.Key, v.file.Data
+	failure := v.file.Create(ctx, store.Create)
 	// A store that cannot create-if-absent refuses before it writes.
 	if failure == nil || errors.Is(failure, ErrExist) || errors.Is(failure, errors.ErrUnsupported) {
 		return failure
@@ -170,9 +247,6 @@ func (tx *Tx) keepFiles() {
 
 // end follows a successful commit. Nothing in it can undo that, so nothing in it fails.
 func (tx *Tx) end(ctx context.Context, d *Dataset) {
-	if !tx.skipHint {
-		_ = d.WriteHint(ctx)
-	}
 	used := keySet{}
 	for _, f := range d.fragments {
 		if tx.start.fragment(f.id) == f {

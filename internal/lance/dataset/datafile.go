@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/storage/batch"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
@@ -173,27 +174,24 @@ func (w *fileWriter) close() error {
 	return w.blobs.closePack()
 }
 
-// writeHeld stores a file whose rows are in memory, and returns it as stored.
-// It also returns the keys that it may have written, even if it fails.
-func (h *home) writeHeld(ctx context.Context, f *dataFile) (*dataFile, []string, error) {
+// encodeHeld returns a file whose rows are in memory as it will be stored, and its bytes. It
+// writes the sidecars. It also returns the keys of them all, even if it fails.
+func (h *home) encodeHeld(ctx context.Context, f *dataFile) (*dataFile, *batch.File, []string, error) {
 	var out bytes.Buffer
 	w, err := newFileWriter(h, f, f.unwritten.columns, &out)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	defer w.blobs.abort()
 	if err = w.write(ctx, f.unwritten.arrays); err == nil {
 		err = w.close()
 	}
-	if err == nil {
-		err = h.store.Put(ctx, f.key, out.Bytes())
-	}
 	keys := append(w.blobs.keys, f.key)
 	if err != nil {
-		return nil, keys, err
+		return nil, nil, keys, err
 	}
 	h.remember(f, out.Bytes())
-	return f.stored(int64(out.Len())), keys, nil
+	return f.stored(int64(out.Len())), &batch.File{Key: f.key, Data: out.Bytes(), Role: batch.Unlisted}, keys, nil
 }
 
 // remember spares the next reader of a file just written from fetching it.

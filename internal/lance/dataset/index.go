@@ -185,7 +185,7 @@ func (s *state) describeIndex(index Index) (*lancepb.Index, error) {
 // RemoveIndex removes a segment, if it is there.
 func (tx *Tx) RemoveIndex(id string) {
 	tx.next.removeIndex(id)
-	tx.preview = nil
+	tx.changed()
 }
 
 func (s *state) removeIndex(id string) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -62,6 +63,26 @@ func (h *home) raiseFloor(ctx context.Context, version uint64) error {
 // A commit does this unless told to [Tx.SkipHint]. A stale hint costs only time.
 func (d *Dataset) WriteHint(ctx context.Context) error {
 	return d.home.writeMarker(ctx, hintFile, d.version, objstore.NoSync)
+}
+
+// OfferHint writes the hint if that takes not much longer than a request just did, and
+// reports whether it has. A store may allow only one write a second to a key, and
+// retrying a hint must not hold up the commit that it follows.
+func (d *Dataset) OfferHint(ctx context.Context, request time.Duration) bool {
+	patience := max(2*request, 20*time.Millisecond)
+	if d.home.isLocal() {
+		patience = time.Second // a disk never refuses, and a write to it cannot be called off
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	written := make(chan bool, 1)
+	go func() { written <- d.WriteHint(ctx) == nil }()
+	select {
+	case ok := <-written:
+		return ok
+	case <-ctx.Done():
+		return false
+	}
 }
 
 func (h *home) exists(ctx context.Context, version uint64) (bool, error) {

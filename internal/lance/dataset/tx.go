@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/omnigraph-go/omnigraph/internal/storage/batch"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -30,6 +31,9 @@ type Tx struct {
 	rebases, skipHint bool
 	properties        map[string]string
 	done              effects
+
+	unsent []*batch.File  // what next refers to as stored, but is not yet
+	sealed *sealedVersion // of next, or nil
 
 	written []string // what it may have stored
 	staged  []*Staged
@@ -124,7 +128,8 @@ func (tx *Tx) change(verb string, edit func(s *state) error) error {
 	if err := edit(&s); err != nil {
 		return fmt.Errorf("%s %s: %w", verb, s.home, err)
 	}
-	tx.next, tx.preview = s, nil
+	tx.next = s
+	tx.changed()
 	return nil
 }
 
@@ -133,15 +138,17 @@ func (tx *Tx) SetProperty(key, value string) {
 	properties := make(map[string]string, len(tx.properties)+1)
 	maps.Copy(properties, tx.properties)
 	properties[key] = value
-	tx.properties, tx.preview = properties, nil
+	tx.properties = properties
+	tx.changed()
 }
 
 // SetConfig sets a key of [Dataset.Config]. An empty value removes it.
 func (tx *Tx) SetConfig(key, value string) {
-	tx.next.config, tx.preview = with(tx.next.config, key, value), nil
+	tx.next.config = with(tx.next.config, key, value)
+	tx.changed()
 }
 
-// SkipHint makes Commit leave [Dataset.WriteHint] to the caller.
+// SkipHint makes Commit leave [Dataset.OfferHint] to the caller.
 func (tx *Tx) SkipHint() { tx.skipHint = true }
 
 // with returns a copy of m with a key set, or removed for an empty value.
@@ -173,6 +180,7 @@ func (s *state) add(file *dataFile, rows *rowInfo) (*Fragment, error) {
 // made for it, unless a version has or may have them.
 // Staged rows stay usable. After a successful Commit it does nothing.
 func (tx *Tx) Abort(ctx context.Context) error {
+	tx.changed()
 	keys := tx.written
 	tx.written, tx.err = nil, errTxEnded
 	return tx.next.home.deleteAll(ctx, keys)
