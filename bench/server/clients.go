@@ -113,6 +113,8 @@ type tally struct {
 	elapsed time.Duration
 }
 
+func (t tally) rate() float64 { return float64(len(t.times)) / t.elapsed.Seconds() }
+
 func (t tally) percentile(p int) float64 {
 	if len(t.times) == 0 {
 		return 0

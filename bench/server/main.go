@@ -179,24 +179,46 @@ func (s suite) flood(ctx context.Context) error {
 	return s.reportMemory(ctx, "flood", urls)
 }
 
+// three compares three servers with one, under the same clients.
 func (s suite) three(ctx context.Context) error {
 	urls, stop, err := s.serve(ctx, 3, allWrite)
 	if err != nil {
 		return err
 	}
 	defer stop()
-	t, err := s.measure(ctx, crowd{urls, "quiet", 48, s.twoHops}, crowd{urls, "quiet", 12, s.insert}, crowd{urls, "quiet", 4, s.viaBranch})
-	if err != nil {
-		return err
-	}
-	for i, name := range []string{"two hops, 48 clients", "insert, 12 clients", "fork, insert, merge, delete, 4 clients"} {
-		s.report("three servers, "+name, t[i])
+	for _, c := range []struct {
+		names  []string
+		crowds []crowd
+	}{
+		{[]string{"insert alone, 3 clients"}, []crowd{{nil, "quiet", 3, s.insert}}},
+		{[]string{"insert alone, 12 clients"}, []crowd{{nil, "quiet", 12, s.insert}}},
+		{
+			[]string{"mixed, two hops, 48 clients", "mixed, insert, 12 clients", "mixed, fork, insert, merge, delete, 4 clients"},
+			[]crowd{{nil, "quiet", 48, s.twoHops}, {nil, "quiet", 12, s.insert}, {nil, "quiet", 4, s.viaBranch}},
+		},
+	} {
+		var tallies [2][]tally
+		for side, urls := range [][]string{urls, urls[:1]} {
+			for i := range c.crowds {
+				c.crowds[i].urls = urls
+			}
+			if tallies[side], err = s.measure(ctx, c.crowds...); err != nil {
+				return err
+			}
+		}
+		for i, name := range c.names {
+			three, one := tallies[0][i], tallies[1][i]
+			s.Report(harness.Row{
+				Case: "three servers, " + name, Unit: "/s", Ours: three.rate(), PeerName: "one server", Peer: one.rate(), HigherIsBetter: true, Target: 0.5,
+				Note: fmt.Sprintf("p50 %.3g ms, p99 %.3g ms", three.percentile(50), three.percentile(99)),
+			})
+		}
 	}
 	return s.reportMemory(ctx, "three servers", urls)
 }
 
 func (s suite) report(name string, t tally) {
-	s.Report(harness.Row{Case: name, Unit: "/s", Ours: float64(len(t.times)) / t.elapsed.Seconds(), HigherIsBetter: true})
+	s.Report(harness.Row{Case: name, Unit: "/s", Ours: t.rate(), HigherIsBetter: true})
 	s.Report(harness.Row{Case: name + ", p50", Unit: "ms", Ours: t.percentile(50)})
 	s.Report(harness.Row{Case: name + ", p99", Unit: "ms", Ours: t.percentile(99)})
 }
