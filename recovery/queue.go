@@ -70,3 +70,15 @@ func (q *queues) use(key queueKey, delta int) *queue {
 	}
 	return line
 }
+
+// waiting reports whether a writer is queued behind another for a table of a branch.
+func (q *queues) waiting(branch string) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for key, line := range q.held {
+		if key.branch == branch && line.users > 1 {
+			return true
+		}
+	}
+	return false
+}

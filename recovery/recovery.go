@@ -21,6 +21,7 @@ package recovery
 import (
 	"log/slog"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -47,6 +48,7 @@ type Coordinator struct {
 	store  objstore.Store
 	opts   Options
 	queues queues
+	passed sync.Map // branch to *passedTurn
 	// hintEvery is how many versions pass between two updates of a dataset's hint.
 	hintEvery uint64
 	// noHintsUntil, in Unix nanoseconds, gives a rest to a store that has refused a hint.

@@ -23,7 +23,16 @@ type turn struct {
 	id, key string
 	stop    context.CancelFunc
 	stopped chan struct{}
+	// passes counts the writes that have handed it on.
+	passes int
 }
+
+// Each change of process costs a wait and cold caches. So a write that ends while
+// others of its handle are queued hands them its turn, up to maxPasses times.
+const maxPasses = 7
+
+// unclaimed is how long a turn that was handed on waits for a writer, who may have been cancelled.
+const unclaimed = 50 * time.Millisecond
 
 const turnSuffix = ".turn"
 
@@ -34,7 +43,10 @@ func (c *Coordinator) takeTurn(ctx context.Context, branch string) *turn {
 	t := &turn{id: manifest.NewID(), stopped: make(chan struct{})}
 	t.key = fmt.Sprintf("%s/%s.%s.%s%s", Dir, t.id, digest(branch), self(), turnSuffix)
 	running.Store(t.id, nil)
+	ctx = context.WithoutCancel(ctx) // it may outlast this write
 	renew := func() {
+		ctx, cancel := context.WithTimeout(ctx, c.opts.Lease+time.Second)
+		defer cancel()
 		_ = c.store.Put(ctx, t.key, nil, objstore.NoSync) // a lost turn only loses its place
 	}
 	renew()
@@ -54,6 +66,37 @@ func (c *Coordinator) endTurn(ctx context.Context, t *turn) {
 	<-t.stopped
 	_ = c.store.Delete(ctx, t.key, objstore.NoSync) // if it stays, it expires
 	running.Delete(t.id)
+}
+
+// passTurn hands a turn to the handle's next writer of a branch, or ends it.
+func (c *Coordinator) passTurn(ctx context.Context, branch string, t *turn) {
+	if t.passes++; t.passes > maxPasses || !c.queues.waiting(branch) {
+		c.endTurn(ctx, t)
+		return
+	}
+	offer := &passedTurn{t}
+	if _, taken := c.passed.LoadOrStore(branch, offer); taken {
+		c.endTurn(ctx, t)
+		return
+	}
+	time.AfterFunc(unclaimed, func() {
+		if c.passed.CompareAndDelete(branch, offer) {
+			ctx, cancel := detach(ctx)
+			defer cancel()
+			c.endTurn(ctx, t)
+		}
+	})
+}
+
+// passedTurn tells one handing-on of a turn from the next.
+type passedTurn struct{ *turn }
+
+// claimTurn returns the turn that the handle's last writer of a branch handed on, or nil.
+func (c *Coordinator) claimTurn(branch string) *turn {
+	if offer, found := c.passed.LoadAndDelete(branch); found {
+		return offer.(*passedTurn).turn
+	}
+	return nil
 }
 
 // ahead counts the live turns of a branch that come before mine, which may be

@@ -129,10 +129,15 @@ func (w *writer) attempt(ctx context.Context, body func(context.Context, *Attemp
 func (w *writer) enter(ctx context.Context) (_ *manifest.Snapshot, quiet bool, _ error) {
 	branch := w.req.Branch
 	for {
+		// A writer that has stood in line looks for the head only once its turn has come.
+		inLine := w.turn != nil
+		if !inLine {
+			w.turn = w.c.claimTurn(branch)
+		}
 		var base *manifest.Snapshot
 		var group errgroup.Group
 		group.Go(func() (err error) {
-			if w.turn == nil {
+			if !inLine {
 				base, err = w.c.m.Guess(ctx, branch)
 			}
 			return err
@@ -151,7 +156,7 @@ func (w *writer) enter(ctx context.Context) (_ *manifest.Snapshot, quiet bool, _
 			if w.turn == nil {
 				w.turn = w.c.takeTurn(ctx, branch)
 			}
-			if err := pause(ctx, time.Duration(ahead)*max(time.Since(asked), 2*time.Millisecond)); err != nil {
+			if err := pause(ctx, time.Duration(ahead)*max(time.Since(asked), time.Millisecond)); err != nil {
 				return nil, false, err
 			}
 			continue
@@ -188,6 +193,6 @@ func (w *writer) leave(ctx context.Context) {
 		}
 	}
 	if w.turn != nil {
-		w.c.endTurn(ctx, w.turn)
+		w.c.passTurn(ctx, w.req.Branch, w.turn)
 	}
 }
