@@ -72,8 +72,9 @@ cross:
 		echo $$platform && GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./... || exit 1; \
 	done
 
-# The seeded tests with many more seeds.
-soak: $(VERSITYGW)
+# One server under 100,000 writes and 5,000 branches, and then the seeded tests with many more seeds.
+soak: build $(VERSITYGW)
+	cd bench && OMNIGRAPH_BINARY=$(CURDIR)/bin/omnigraph go run ./server -only soak -size full
 	OMNIGRAPH_SOAK=1 OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -count=1 -timeout 3h ./...
 
 fuzz:

@@ -3,8 +3,8 @@
 // costs another.
 //
 // Each client sends its next request when the last is answered, from this process,
-// so it shares the cores with the servers. The parts for -only are one, flood and
-// three. The graph is on the local disk, or below the URI in OMNIGRAPH_BENCH_STORE,
+// so it shares the cores with the servers. The parts for -only are one, flood,
+// three and soak. The graph is on the local disk, or below the URI in OMNIGRAPH_BENCH_STORE,
 // such as s3://bucket/bench, where it is left.
 package main
 
@@ -55,7 +55,7 @@ func main() {
 		for _, part := range []struct {
 			name string
 			run  func(context.Context) error
-		}{{"one", s.one}, {"flood", s.flood}, {"three", s.three}} {
+		}{{"one", s.one}, {"flood", s.flood}, {"three", s.three}, {"soak", s.soak}} {
 			if err == nil && r.Wants(part.name) {
 				err = part.run(ctx)
 			}
@@ -86,8 +86,8 @@ func (s suite) create(ctx context.Context) error {
 
 func (s suite) file(name string) string { return filepath.Join(s.Dir, name) }
 
-// serve starts servers of the graph, and returns their URLs.
-func (s suite) serve(ctx context.Context, servers int, env ...string) (urls []string, stop func(), err error) {
+// serve starts servers of the graph, and returns their URLs and process IDs.
+func (s suite) serve(ctx context.Context, servers int, env ...string) (urls []string, pids []int, stop func(), err error) {
 	ctx, kill := context.WithCancel(ctx)
 	var running []*exec.Cmd
 	stop = func() {
@@ -107,25 +107,25 @@ func (s suite) serve(ctx context.Context, servers int, env ...string) (urls []st
 		if err != nil {
 			return "", err
 		}
-		running = append(running, cmd)
+		running, pids = append(running, cmd), append(pids, cmd.Process.Pid)
 		return bufio.NewReader(out).ReadString('\n')
 	}
 	for range servers {
 		url, err := start()
 		if err != nil {
 			stop()
-			return nil, nil, fmt.Errorf("start a server: %w", err)
+			return nil, nil, nil, fmt.Errorf("start a server: %w", err)
 		}
 		urls = append(urls, strings.TrimSpace(url))
 	}
-	return urls, stop, nil
+	return urls, pids, stop, nil
 }
 
 // allWrite lets one actor stand for 64 writers.
 const allWrite = "OMNIGRAPH_PER_ACTOR_INFLIGHT_MAX=64"
 
 func (s suite) one(ctx context.Context) error {
-	urls, stop, err := s.serve(ctx, 1, allWrite)
+	urls, _, stop, err := s.serve(ctx, 1, allWrite)
 	if err != nil {
 		return err
 	}
@@ -147,7 +147,7 @@ func (s suite) one(ctx context.Context) error {
 
 // flood runs with the default limits.
 func (s suite) flood(ctx context.Context) error {
-	urls, stop, err := s.serve(ctx, 1)
+	urls, _, stop, err := s.serve(ctx, 1)
 	if err != nil {
 		return err
 	}
@@ -181,7 +181,7 @@ func (s suite) flood(ctx context.Context) error {
 
 // three compares three servers with one, under the same clients.
 func (s suite) three(ctx context.Context) error {
-	urls, stop, err := s.serve(ctx, 3, allWrite)
+	urls, _, stop, err := s.serve(ctx, 3, allWrite)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,6 @@
 // Command write measures commits, and what history and size do to the cost of
 // writing, opening, branching, diffing and merging. Its peers are this
-// implementation at another size, and the disk.
+// implementation at another size, an earlier release, and the disk.
 package main
 
 import (
@@ -32,7 +32,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 	for _, part := range []struct {
 		name string
 		run  func(context.Context, *harness.Run) error
-	}{{"commit", commits}, {"model", modelled}, {"merge", smallMerges}, {"memory", largeMerge}} {
+	}{{"commit", commits}, {"lone", loneWriter}, {"model", modelled}, {"merge", smallMerges}, {"memory", largeMerge}} {
 		if r.Wants(part.name) {
 			if err := part.run(ctx, r); err != nil {
 				return fmt.Errorf("%s: %w", part.name, err)
@@ -54,17 +54,26 @@ func (a *ageing) commit(ctx context.Context) error {
 	return err
 }
 
-// open opens the graph afresh, as a new process would, and finds its head.
+// open opens the graph afresh, as a new process would, and counts the rows of the table that the commits wrote.
 func (a *ageing) open(ctx context.Context) error {
 	g, err := omnigraph.Open(ctx, a.g.URI(), nil)
 	if err != nil {
 		return err
 	}
 	s, err := g.Snapshot(ctx, omnigraph.At{})
-	if err == nil && s.Tables()[1].Rows != int64(a.commits) {
-		err = fmt.Errorf("%d rows after %d commits", s.Tables()[1].Rows, a.commits)
+	if err != nil {
+		return err
 	}
-	return err
+	rows, err := s.Query(ctx, omnigraph.Query{Source: `query count() { match { $p: Part } return { count($p) } }`}, nil)
+	if err != nil {
+		return err
+	}
+	for row, err := range rows.Values() {
+		if err != nil || row[0] != int64(a.commits) {
+			return errors.Join(err, fmt.Errorf("%v rows after %d commits", row, a.commits))
+		}
+	}
+	return nil
 }
 
 func grow(ctx context.Context, store objstore.Store, commits int) (*ageing, time.Duration, error) {

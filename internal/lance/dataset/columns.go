@@ -182,7 +182,7 @@ func (c *columns) compressing(names []string) *columns {
 	fields := c.schema.Fields()
 	for i, f := range fields {
 		if slices.Contains(names, f.Name) {
-			fields[i].Metadata = arrow.NewMetadata(append(slices.Clone(f.Metadata.Keys()), "lance-encoding:compression"), append(slices.Clone(f.Metadata.Values()), "zstd"))
+			fields[i].Metadata = arrow.NewMetadata(append(slices.Clone(f.Metadata.Keys()), "lance-encoding:compression"), append(slices.Clone(f.Metadata.Values()), "lz4"))
 		}
 	}
 	compressing := *c
