@@ -56,7 +56,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 	}
 	w := workload{
 		Reads: chooseReads(network, *seed, r.Wants), Writes: chooseWrites(network, *seed, max(0, *writeCount)),
-		Seconds: harness.Pick(r, 0.1, 0.4, 1.0), Least: 5,
+		Seconds: harness.Pick(r, 0.05, 0.4, 1.0), Least: harness.Pick(r, 5, 5, 3),
 	}
 	if len(w.Reads) == 0 {
 		return errors.New("-only matches no read: they are called ic1 to ic14, and is1 to is7")

@@ -120,13 +120,12 @@ class Runner:
     def __init__(self, workload: dict[str, Any]) -> None:
         self.workload = workload
         self.seconds: float = workload["seconds"]
-        self.least: int = workload["least"]
 
-    def time_runs(self, session: Session, way: Way, runs: list[Params]) -> dict[str, Any]:
+    def time_runs(self, session: Session, way: Way, runs: list[Params], least: int = 1) -> dict[str, Any]:
         times: list[float] = []
         answers: list[Rows] = []
         for params in runs:
-            if len(times) >= self.least and sum(times) > self.seconds:
+            if len(times) >= least and sum(times) > self.seconds:
                 break
             elapsed, rows = session.run(way, params)
             times.append(elapsed)
@@ -135,20 +134,24 @@ class Runner:
 
     def race(self, session: Session, ways: list[Way], runs: list[Params]) -> Way:
         """Warms up by running the ways in turn, and gives the fastest. The slowest drop out as it goes."""
-        for way in {way.wording: way for way in ways}.values():
-            session.run(way, runs[0])  # This fills the buffer pool, and so does not count.
+        if len(ways) == 1:
+            self.time_runs(session, ways[0], runs)
+            return ways[0]
+        session.run(ways[-1], runs[0])  # This fills the buffer pool, and so does not count.
         lags: dict[Way, list[float]] = {way: [] for way in ways}
-        deadline = time.perf_counter() + self.seconds
+        began = time.perf_counter()
         for turn, params in enumerate(runs[1:], 1):
             times = {way: session.run(way, params)[0] for way in ways}
             for way, elapsed in times.items():
                 lags[way].append(elapsed / min(times.values()))
             ways = sorted(ways, key=lambda way: statistics.median(lags[way]))
-            if time.perf_counter() > deadline:
-                if turn >= 3 or len(ways) == 1:
-                    break
+            spent = (time.perf_counter() - began) / self.seconds
+            if spent > 3 or spent > 1 and turn >= 3:
+                break
+            if spent > 1:
                 ways = ways[: (len(ways) + 1) // 2]
-            ways = ways[:1] + [way for way in ways[1:] if turn < 3 or statistics.median(lags[way]) < 1.5]
+            elif turn >= 3:
+                ways = ways[:1] + [way for way in ways[1:] if statistics.median(lags[way]) < 1.5]
         return ways[0]
 
     def time_series(self, session: Session, ways: dict[str, list[Way]], series: str) -> tuple[dict[str, Any], dict[str, Way]]:
@@ -156,11 +159,11 @@ class Runner:
         for read in self.workload["reads"]:
             name = read["name"]
             best[name] = self.race(session, ways[name], read[series]["warm_up"])
-            outcomes[name] = self.time_runs(session, best[name], read[series]["timed"])
+            outcomes[name] = self.time_runs(session, best[name], read[series]["timed"], self.workload["least"])
         return outcomes, best
 
     def run(self, module: Any, folder: Path) -> dict[str, Any]:
-        settings = list(itertools.product({1, CORES}, (False, True)))
+        settings = list(itertools.product(sorted({1, CORES}), (False, True)))
         ways = {
             name: [Way(i, text, *setting) for i, text in enumerate(texts, 1) for setting in settings]
             for name, texts in read_statements("queries.cypher", module.__name__).items()
