@@ -92,7 +92,7 @@ type Rows struct {
 type rowSource interface {
 	Name() string
 	Schema() *arrow.Schema
-	Each(batches bool, yield func(exec.Part) bool) error
+	Each(yield func(exec.Part) bool) error
 	Plan() *exec.Plan
 }
 
@@ -119,16 +119,20 @@ func (r *Rows) Columns() []string {
 // An error ends the sequence, and leaving the loop stops the read.
 func (r *Rows) Batches() iter.Seq2[arrow.RecordBatch, error] {
 	return func(yield func(arrow.RecordBatch, error) bool) {
-		if err := r.each(true, func(part exec.Part) bool { return yield(part.Batch, nil) }); err != nil {
+		err := r.each(func(part exec.Part) bool {
+			batch, err := part.Batch()
+			return yield(batch, err) && err == nil
+		})
+		if err != nil {
 			yield(nil, err)
 		}
 	}
 }
 
 // each runs the read. It returns nil once yield has returned false.
-func (r *Rows) each(batches bool, yield func(exec.Part) bool) error {
+func (r *Rows) each(yield func(exec.Part) bool) error {
 	started, wanted := false, true
-	err := r.result.Each(batches, func(part exec.Part) bool {
+	err := r.result.Each(func(part exec.Part) bool {
 		started, wanted = true, yield(part)
 		return wanted
 	})
@@ -146,7 +150,7 @@ func (r *Rows) each(batches bool, yield func(exec.Part) bool) error {
 		return invalid("the schema changed during the read: run it again")
 	}
 	*r = *next
-	return r.each(batches, yield)
+	return r.each(yield)
 }
 
 // QueryPlan says how a read runs, as text or as JSON. Both are for people: their

@@ -18,11 +18,13 @@ import (
 
 // Values runs the read and yields each row as a new slice of Go values: nil for
 // null, bool, int64 for I32 and I64, uint64 for U32 and U64, float64, string,
-// [time.Time] in UTC for Date and DateTime, []any for a list, and []float32 for a Vector.
+// [time.Time] in UTC for Date and DateTime, []any for a list, map[string]any for an
+// object, and []float32 for a Vector.
 func (r *Rows) Values() iter.Seq2[[]any, error] {
 	return func(yield func([]any, error) bool) {
-		err := r.each(false, func(part exec.Part) bool {
-			for _, row := range part.Rows {
+		err := r.each(func(part exec.Part) bool {
+			for i := range part.Len() {
+				row := part.Row(i)
 				for c, v := range row {
 					row[c] = goValue(v)
 				}
@@ -55,6 +57,12 @@ func goValue(v any) any {
 			items[i] = goValue(item)
 		}
 		return items
+	case value.Object:
+		fields := make(map[string]any, len(v.Names))
+		for i, name := range v.Names {
+			fields[name] = goValue(v.Values[i])
+		}
+		return fields
 	}
 	return v
 }

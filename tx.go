@@ -72,11 +72,11 @@ type txRows struct {
 	tx *exec.Tx
 }
 
-func (r txRows) Each(batches bool, yield func(exec.Part) bool) error {
+func (r txRows) Each(yield func(exec.Part) bool) error {
 	if err := r.tx.Err(); err != nil {
 		return err
 	}
-	return r.Result.Each(batches, yield)
+	return r.Result.Each(yield)
 }
 
 // Entity is [Snapshot.Entity] with the transaction's writes so far.

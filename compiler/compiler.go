@@ -41,15 +41,9 @@ func Query(cat *catalog.Catalog, file, text, name string) (*ir.Query, error) {
 	return check(cat, src, decl)
 }
 
-// CheckForm finds the faults of a query that no schema could cure: its syntax,
-// its name, and deletes mixed with inserts or updates.
-func CheckForm(file, text, name string) (err error) {
-	defer diag.Catch(&err)
-	src := diag.NewSource(file, text)
-	decl, err := parseOne(src, name)
-	if err == nil {
-		refuseMixed(src, decl.Statements)
-	}
+// CheckForm finds the faults of a query that no schema could cure: its syntax and its name.
+func CheckForm(file, text, name string) error {
+	_, err := parseOne(diag.NewSource(file, text), name)
 	return err
 }
 

@@ -53,6 +53,13 @@ func TestLimits(t *testing.T) {
 	nest := func(opening, inner, closing string, n int) string {
 		return strings.Repeat(opening, n) + inner + strings.Repeat(closing, n)
 	}
+	doublings := func(n int) string {
+		lets := "let $x0 = $t.grams"
+		for i := range n {
+			lets += fmt.Sprintf(" let $x%d = $x%d + $x%[2]d", i+1, i)
+		}
+		return lets
+	}
 	for _, test := range []struct{ clause, want string }{
 		{nest("not { ", "$t.grams = 1", "}", syntax.MaxDepth-1), ""},
 		{nest("not { ", "$t.grams = 1", "}", syntax.MaxDepth), "at most 64 levels"},
@@ -60,8 +67,15 @@ func TestLimits(t *testing.T) {
 		{nest("not ", "true", "", 1<<20), "at most 64 levels"},
 		{"1 in " + nest("[", "", "", 1<<20), "at most 64 levels"},
 		{nest("max(", "", "", 1<<20), "at most 64 levels"},
-		{nest("$t fits $_ ", "", "", syntax.MaxClauses-1), ""},
-		{nest("$t fits $_ ", "", "", syntax.MaxClauses), "at most 1024 clauses"},
+		{nest("$t fits $t ", "", "", syntax.MaxClauses-1), ""},
+		{nest("$t fits $t ", "", "", syntax.MaxClauses), "at most 1024 clauses"},
+		{nest("$t fits $_ ", "", "", ir.MaxVars-1), ""},
+		{nest("$t fits $_ ", "", "", ir.MaxVars), "at most 64 can be matched"},
+		{"0 = " + nest("1 + ", "1", "", 1<<20), "at most 1024 operands"},
+		{"0 = " + nest("- ", "1", "", 1<<20), "at most 64 levels"},
+		{"$t " + nest("(", "fits", ")", 1<<10) + " $t", "at most 64 levels"},
+		{doublings(10), ""},
+		{doublings(60), "stands for more than 4096 terms"},
 		{nest("$t.grams = 1 or ", "true", "", 10_000), ""},
 		{"$t.grams = \"\xff\"", "not valid UTF-8"},
 	} {
@@ -90,10 +104,10 @@ func TestBindGoValues(t *testing.T) {
 		t.Fatalf("got %#v, %v", args.Values, err)
 	}
 	set := q.Mutation[0].Set
-	if got := args.Assigned(set[0]); got != int64(7) {
+	if got, _ := value.Coerce(args.Value(set[0].Value), q.Mutation[0].Types[0].Column(set[0].Name).Type); got != int64(7) {
 		t.Errorf("a U64 assigned to an I32 is %#v", got)
 	}
-	if got := args.Assigned(set[1]); got != args.Now || int64(args.Now) < before {
+	if got := args.Value(set[1].Value); got != args.Now || int64(args.Now) < before {
 		t.Errorf("now() is %v, and the arguments were bound at %v", got, args.Now)
 	}
 	_, err = q.Bind(map[string]any{"a": struct{}{}})
@@ -102,11 +116,11 @@ func TestBindGoValues(t *testing.T) {
 	}
 }
 
-func TestVarsLeavesOutThoseOfNestedPatterns(t *testing.T) {
+func TestReadsLeavesOutTheVariablesOfNestedPatterns(t *testing.T) {
 	q := compile(t, `query q() { match { $a: Tool  $b: Tool  $c: Tool
 		not { $c fits $x  count { $x $e:fits $y  $y.grams > $a.grams } > 1 } } return { $a } }`)
-	if got := fmt.Sprint(ir.Vars(q.Read.Match.Conditions[0])); got != "[$a $c]" {
-		t.Errorf("got %s", got)
+	if got := ir.Reads(q.Read.Match.Conditions[0]); got != ir.SetOf(q.Read.Vars[0], q.Read.Vars[2]) {
+		t.Errorf("got %b, want $a and $c", got)
 	}
 	for i, v := range q.Read.Vars {
 		if v.Index != i {

@@ -8,10 +8,14 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 func (c *checker) condition(x syntax.Expr) ir.Expr {
-	e := c.expr(x)
+	e := c.tested(x)
+	if e.Type().Kind == catalog.Null && !e.Type().List {
+		e = c.widen(e, catalog.Type{Kind: catalog.Bool})
+	}
 	if t := e.Type(); t.Kind != catalog.Bool || t.List {
 		c.Fail(x.At(), "T7", "a condition is true or false, and this is %s; compare it with something", t)
 	}
@@ -32,45 +36,39 @@ func (c *checker) logical(x *syntax.Logical) ir.Expr {
 	return &ir.And{Terms: terms}
 }
 
-// node returns the variable that x names, if x is a bare node variable.
-func (c *checker) node(x syntax.Expr) *ir.Var {
-	if v, ok := x.(*syntax.Variable); ok && c.params[v.Text] == nil {
-		return c.variable(v.Word).(*ir.Prop).Var
+// comparand checks one side of a comparison.
+func (c *checker) comparand(x syntax.Expr) ir.Expr {
+	e := c.tested(x)
+	if t := e.Type(); t.Kind == catalog.Null && !t.List {
+		c.Fail(x.At(), "", "nothing equals null; test for it with 'is null' or 'is not null'")
 	}
-	return nil
-}
-
-// operand checks one side of an operator, where a node does not stand for its ID.
-func (c *checker) operand(x syntax.Expr) ir.Expr {
-	if v := c.node(x); v != nil {
-		c.Fail(x.At(), "T7", "%s is a node; use one of its properties, or %[1]s.@id", v)
-	}
-	return c.expr(x)
+	return e
 }
 
 func (c *checker) binary(x *syntax.Binary) ir.Expr {
-	op := ir.Eq
-	for op <= ir.Ge && op.String() != x.Op.Text {
+	op := value.Eq
+	for op <= value.Ge && op.String() != x.Op.Text {
 		op++
 	}
-	if a, b := c.node(x.Left), c.node(x.Right); a != nil && b != nil && a.Entity == b.Entity && (op == ir.Eq || op == ir.Ne) {
-		return &ir.Compare{Op: op, Left: c.expr(x.Left), Right: c.expr(x.Right)}
-	}
-	left, right := c.operand(x.Left), c.operand(x.Right)
+	left, right := c.comparand(x.Left), c.comparand(x.Right)
 	lt, rt := left.Type(), right.Type()
 	switch word := x.Op.Text; {
 	case word == "in":
 		return c.membership(x, left, right)
 	case word == "contains" && lt.List:
 		return c.membership(x, right, left)
-	case word == "contains" && lt.Text() && rt.Text():
-		return &ir.Contains{Text: left, Part: right}
-	case word == "starts_with" && lt.Text() && rt.Text():
-		return &ir.StartsWith{Text: left, Prefix: right}
+	case op > value.Ge && lt.Text() && rt.Text():
+		return c.resolve(word, x.Span, []syntax.Expr{x.Left, x.Right}, []ir.Expr{left, right})
+	case (op == value.Eq || op == value.Ne) && sameRefs(lt, rt):
+		return &ir.Compare{Op: op, Left: left, Right: right}
+	case lt.Ref():
+		c.refuseRef(x.Left, left)
+	case rt.Ref():
+		c.refuseRef(x.Right, right)
 	case word == "contains":
 		c.Fail(x.Span, "T7", "contains takes a list and an item, or two Strings, not %s and %s", lt, rt)
-	case word == "starts_with":
-		c.Fail(x.Span, "T7", "starts_with takes two Strings, not %s and %s", lt, rt)
+	case op > value.Ge:
+		c.Fail(x.Span, "T7", "%s takes two Strings, not %s and %s", word, lt, rt)
 	case lt.List || rt.List:
 		c.Fail(x.Span, "T7", "lists are not compared whole; test for an item with 'in' or 'contains'")
 	case lt.Kind == catalog.Vector || rt.Kind == catalog.Vector:
@@ -82,7 +80,7 @@ func (c *checker) binary(x *syntax.Binary) ir.Expr {
 		}
 		c.Fail(x.Span, code, "cannot compare %s with %s%s", lt, rt, timeHint(lt, rt)+timeHint(rt, lt))
 	}
-	if prop, ok := left.(*ir.Prop); ok && c.row != nil && (op == ir.Eq || op == ir.Ne) {
+	if prop, ok := left.(*ir.Prop); ok && c.row != nil && (op == value.Eq || op == value.Ne) {
 		c.checkEnum(prop, right, x.Right)
 	}
 	left, right = beside(left, rt), beside(right, lt)
@@ -92,11 +90,21 @@ func (c *checker) binary(x *syntax.Binary) ir.Expr {
 	return &ir.Compare{Op: op, Left: left, Right: right}
 }
 
+// sameRefs reports whether a value of a and one of b can be the same node or edge.
+func sameRefs(a, b catalog.Type) bool { return common(a.Entities(), b.Entities()) != nil }
+
+func (c *checker) refuseRef(x syntax.Expr, e ir.Expr) {
+	if e.Type().Kind == catalog.Edge {
+		c.Fail(x.At(), "T23", "%s is an edge; use one of its properties, or %[1]s.@id", ir.Format(e))
+	}
+	c.Fail(x.At(), "T7", "%s is a node; use one of its properties, or %[1]s.@id", ir.Format(e))
+}
+
 func (c *checker) membership(x *syntax.Binary, item, list ir.Expr) ir.Expr {
 	if !list.Type().List {
 		c.Fail(x.Right.At(), "T7", "'in' takes a list on its right, not %s", list.Type())
 	}
-	if literal, ok := list.(*ir.Literal); ok {
+	if literal, ok := list.(*ir.Literal); ok && literal.Value != nil {
 		written := x.Right
 		if x.Op.Text == "contains" {
 			written = x.Left
@@ -106,7 +114,11 @@ func (c *checker) membership(x *syntax.Binary, item, list ir.Expr) ir.Expr {
 		}
 		list = beside(literal, item.Type())
 	}
-	if !canCompare(item.Type(), list.Type().Item()) {
+	switch {
+	case canCompare(item.Type(), list.Type().Item()), sameRefs(item.Type(), list.Type().Item()):
+	case item.Type().Ref() && !list.Type().HoldsRefs():
+		c.refuseRef(x.Left, item)
+	default:
 		c.Fail(x.Span, "T7", "cannot look for %s in %s", item.Type(), list.Type())
 	}
 	return &ir.In{Item: beside(item, list.Type()), List: list}
@@ -135,7 +147,7 @@ func mismatchCode(e ir.Expr) string {
 func (c *checker) checkEnum(prop *ir.Prop, e ir.Expr, x syntax.Expr) {
 	literal, ok := e.(*ir.Literal)
 	allowed := prop.Type().Enum
-	if !ok || allowed == nil || slices.Contains(allowed, literal.Value.(string)) {
+	if !ok || allowed == nil || prop.Property == nil || literal.Value == nil || slices.Contains(allowed, literal.Value.(string)) {
 		return
 	}
 	at := diag.Span{Start: x.At().Start + 1, End: x.At().End - 1}

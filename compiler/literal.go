@@ -1,6 +1,8 @@
 package compiler
 
 import (
+	"slices"
+
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
@@ -9,8 +11,10 @@ import (
 
 func isLiteral(x syntax.Expr) bool {
 	switch x := x.(type) {
-	case *syntax.Number, *syntax.String, *syntax.Bool, *syntax.List:
+	case *syntax.Number, *syntax.String, *syntax.Bool:
 		return true
+	case *syntax.List:
+		return !slices.ContainsFunc(x.Items, func(item syntax.Expr) bool { return !isLiteral(item) || is[*syntax.List](item) })
 	case *syntax.Call:
 		return x.Func.Text == "date" || x.Func.Text == "datetime"
 	}
@@ -35,6 +39,9 @@ func (c *checker) literal(x syntax.Expr) *ir.Literal {
 		return of(n, catalog.F64)
 	case *syntax.List:
 		list := c.list(x)
+		if len(x.Items) == 0 {
+			return list
+		}
 		if v, err := value.Coerce(list.Value, list.T); err == nil {
 			return &ir.Literal{Value: v, T: list.T}
 		}
@@ -47,12 +54,15 @@ func (c *checker) literal(x syntax.Expr) *ir.Literal {
 	if call.Func.Text == "date" {
 		t.Kind = catalog.Date
 	}
-	if call.Distinct || len(call.Args) != 1 || !is[*syntax.String](call.Args[0]) {
+	if call.Distinct || call.Star || call.Block != nil || call.Order != nil || len(call.Args) != 1 || !is[*syntax.String](call.Args[0]) {
 		c.Fail(call.Span, "", "%s takes one string; a parameter is declared as %s and used as it is", call.Func.Text, t)
 	}
 	v, err := value.Coerce(call.Args[0].(*syntax.String).Text, t)
 	if err != nil {
 		c.Fail(call.Args[0].At(), "", "%v", err)
+	}
+	if c.mutating && value.CutsTime(call.Args[0].(*syntax.String).Text, t) {
+		c.warn(call.Span, "L302", "%s %s", c.written(call.Span), value.CutTimeWarning)
 	}
 	return &ir.Literal{Value: v, T: t}
 }
@@ -61,16 +71,15 @@ func (c *checker) literal(x syntax.Expr) *ir.Literal {
 // type is the widest of them.
 func (c *checker) list(x *syntax.List) *ir.Literal {
 	items := make([]any, len(x.Items))
-	t := catalog.Type{Kind: catalog.String, List: true}
+	t := catalog.Type{Kind: catalog.Null, List: true}
 	for i, written := range x.Items {
-		if !isLiteral(written) || is[*syntax.List](written) {
-			c.Fail(written.At(), "", "a list holds only single literals; pass anything else as a list parameter")
-		}
-		item := c.literal(written)
+		item := c.expr(written).(*ir.Literal)
 		if i > 0 && !canCompare(t.Item(), item.T) {
 			c.Fail(written.At(), "", "the items of a list are of one type, and this %s follows %s", item.T, t.Kind)
 		}
-		items[i], t.Kind = item.Value, max(t.Kind, item.T.Kind)
+		if items[i] = item.Value; i == 0 || item.T.Kind > t.Kind {
+			t.Kind = item.T.Kind
+		}
 	}
 	return &ir.Literal{Value: items, T: t}
 }
@@ -87,8 +96,10 @@ func beside(e ir.Expr, other catalog.Type) ir.Expr {
 		return &ir.Literal{Value: value.Written(literal.Value, other.Kind), T: literal.T}
 	}
 	adapted := &ir.Literal{T: literal.T}
-	if len(items) == 0 {
-		adapted.T.Kind = other.Kind
+	if len(items) == 0 && other.List {
+		adapted.T = catalog.ListOf(other.Item())
+	} else if len(items) == 0 {
+		adapted.T = catalog.ListOf(other)
 	}
 	written := make([]any, len(items))
 	for i, item := range items {

@@ -1,151 +1,186 @@
 package compiler
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
-	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
-func (c *checker) mutation(written []*syntax.Statement) []*ir.Statement {
-	refuseMixed(c.Source, written)
-	statements := make([]*ir.Statement, len(written))
-	for i, w := range written {
-		statements[i] = c.statement(w)
+func (c *checker) mutation(written []*syntax.Statement) (statements []*ir.Statement) {
+	c.mutating = true
+	var columns []ir.Column // of the mutation's rows
+	for _, w := range written {
+		s := &ir.Statement{Verb: ir.Verb(slices.Index(ir.VerbNames, w.Verb.Text)), Message: w.Message.Text}
+		statements = append(statements, s)
+		if w.Stages != nil {
+			if w.Stages[0].Match != nil {
+				columns = nil
+			}
+			s.Rows = c.stages(w.Stages, columns)
+			s.Afresh, columns = w.Stages[0].Match != nil, s.Rows.Columns
+			continue
+		}
+		s.Rows = c.begin(w.Verb.Span, columns)
+		c.statement(s, w)
+		if s.Named = w.As.Text != "" && w.As.Text != blank; s.Named {
+			c.refuseTaken(w.As)
+			columns = append(slices.Clip(columns), ir.Column{Name: w.As.Text[1:], Expr: &ir.Var{T: catalog.RefTo(s.Types...)}})
+		}
+		if s.Verb == ir.Delete { // which makes a null of whatever names a deleted entity
+			columns = convert(columns, func(column ir.Column) ir.Column {
+				t := column.Expr.Type()
+				return ir.Column{Name: column.Name, Expr: &ir.Var{T: t.OrNull(t.Ref())}}
+			})
+		}
 	}
 	return statements
 }
 
-func refuseMixed(src *diag.Source, statements []*syntax.Statement) {
-	for _, s := range statements {
-		if (s.Verb.Text == "delete") != (statements[0].Verb.Text == "delete") {
-			src.Fail(s.Verb.Span, "", "a mutation cannot mix deletes with inserts or updates; split it in two, and run them on a branch if they must land together")
+// statement checks a write or a require, in a stage of its own.
+func (c *checker) statement(s *ir.Statement, w *syntax.Statement) {
+	var target ir.Expr
+	switch {
+	case s.Verb == ir.Require:
+		s.Rows.Columns = []ir.Column{{Name: "required", Expr: c.condition(w.Where)}}
+		return
+	case w.Target.Text != "":
+		if target = c.variable(w.Target, true); !target.Type().Ref() {
+			c.Fail(w.Target.Span, "T7", "%s applies to a node or an edge, and %s is %s", w.Verb.Text, w.Target.Text, target.Type())
+		}
+		s.Types = target.Type().Entities()
+	default:
+		s.Types = []*catalog.Entity{c.entity(w.Type)}
+		if w.Where != nil {
+			c.row = c.declare(syntax.Word{Span: w.Type.Span, Text: blank}, catalog.RefTo(s.Types...))
+			c.row.Name, target = "row", c.row
 		}
 	}
-}
-
-func (c *checker) statement(w *syntax.Statement) *ir.Statement {
-	e := c.cat.Table("node:" + w.Type.Text)
-	if e == nil {
-		e = c.cat.Table("edge:" + w.Type.Text)
-	}
-	if e == nil {
-		c.FailNear(w.Type.Span, entityNames(c.cat.Entities()), "T10", "unknown node or edge type %s", w.Type.Text)
-	}
-	s := &ir.Statement{Entity: e, Verb: ir.Insert}
-	switch w.Verb.Text {
-	case "update":
-		s.Verb = ir.Update
-	case "delete":
-		s.Verb = ir.Delete
-	}
-	assigned := map[*catalog.Property]bool{}
 	for _, f := range w.Fields {
-		p := c.settable(s, f.Name)
-		if assigned[p] {
-			c.Fail(f.Name.Span, "T13", "%s is set twice", f.Name.Text)
-		}
-		assigned[p] = true
-		s.Set = append(s.Set, ir.Assignment{Property: p, Value: c.assignable(e, p, f.Value)})
+		c.assign(s, f)
 	}
-	if s.Verb == ir.Insert {
-		c.requireComplete(e, assigned, w.Type)
-		return s
+	if w.Where != nil {
+		c.require(c.condition(w.Where))
 	}
-	s.Var = &ir.Var{Name: "row", Entity: e}
-	c.row = s.Var
-	s.Where = c.condition(w.Where)
-	c.row = nil
-	return s
+	if target != nil {
+		s.Rows.Columns = append(s.Rows.Columns, ir.Column{Name: "target", Expr: target})
+	}
+	switch s.Verb {
+	case ir.Insert:
+		c.requireComplete(s, w.Type)
+	case ir.Upsert:
+		s.Finder = c.finder(s, w.Type)
+	}
+	if w.As.Text != "" {
+		c.use(s.Types...)
+	}
 }
 
-// target finds a column as a mutation names it: an edge's ends are from and to.
-func (c *checker) target(e *catalog.Entity, name syntax.Word) *catalog.Property {
+func (c *checker) entity(name syntax.Word) *catalog.Entity {
+	e := cmp.Or(c.cat.Table("node:"+name.Text), c.cat.Table("edge:"+name.Text))
+	if e == nil {
+		c.FailNear(name.Span, entityNames(c.cat.Entities()), "T10", "unknown node or edge type %s", name.Text)
+	}
+	return e
+}
+
+// columnWord translates the names that only a mutation has: an edge's ends are from and to.
+func columnWord(e *catalog.Entity, name syntax.Word) syntax.Word {
 	switch {
 	case e.IsEdge() && name.Text == "from":
-		return e.Columns[catalog.SrcColumn]
+		name.Text = "@src"
 	case e.IsEdge() && name.Text == "to":
-		return e.Columns[catalog.DstColumn]
+		name.Text = "@dst"
 	}
-	return c.column(e, name, "T11")
+	return name
 }
 
-func (c *checker) settable(s *ir.Statement, name syntax.Word) *catalog.Property {
-	e := s.Entity
-	p := c.target(e, name)
-	switch {
-	case p.Column == catalog.IDColumn:
+func (c *checker) assign(s *ir.Statement, f syntax.Field) {
+	a := ir.Assignment{Column: -1}
+	for i, e := range s.Types {
+		p := c.settable(s.Verb, e, f.Name)
+		if sets(s, p) {
+			c.Fail(f.Name.Span, "T13", "%s is set twice", f.Name.Text)
+		}
+		if i > 0 && !p.Type.OrNull(true).Equal(s.Types[0].Column(a.Name).Type.OrNull(true)) {
+			c.Fail(f.Name.Span, "T7", "%s is of different types in %s and %s; bind the variable to one type", p.Name, s.Types[0].Name, e.Name)
+		}
+		if i == 0 {
+			a.Name, a.Value = p.Name, c.assignable(e, p, f.Value)
+		}
+	}
+	if !ir.Constant(a.Value) {
+		a.Column = len(s.Rows.Columns)
+		s.Rows.Columns = append(s.Rows.Columns, ir.Column{Name: a.Name, Expr: a.Value})
+	}
+	s.Set = append(s.Set, a)
+}
+
+func sets(s *ir.Statement, p *catalog.Property) bool {
+	return slices.ContainsFunc(s.Set, func(a ir.Assignment) bool { return a.Name == p.Name })
+}
+
+func (c *checker) settable(verb ir.Verb, e *catalog.Entity, name syntax.Word) *catalog.Property {
+	p := columnNamed(e, columnWord(e, name).Text)
+	if p == nil {
+		c.refuseColumn([]*catalog.Entity{e}, name, "T11")
+	}
+	switch isKey := slices.Contains(e.KeyProps, p); {
+	case p.Column == catalog.IDColumn && verb != ir.Upsert:
 		c.Fail(name.Span, "T11", "an ID comes from the key or is generated, and cannot be set")
-	case s.Verb == ir.Update && slices.Contains(e.KeyProps, p):
-		c.Fail(name.Span, "", "%s.%s is part of the @key and cannot be updated; insert a new node and delete this one", e.Name, p.Name)
-	case s.Verb == ir.Update && e.Property(p.Name) == nil:
+	case verb == ir.Rekey && e.IsEdge():
+		c.Fail(name.Span, "T16", "rekey applies to nodes; insert a new edge and delete this one")
+	case verb == ir.Rekey && !isKey:
+		c.Fail(name.Span, "", "%s.%s is not part of a @key; set it with update", e.Name, p.Name)
+	case verb == ir.Update && e.Property(p.Name) == nil:
 		c.Fail(name.Span, "T16", "an edge's ends cannot be updated; insert a new edge and delete this one")
+	case verb == ir.Update && isKey && e.IsEdge():
+		c.Fail(name.Span, "", "%s.%s is part of the @key and cannot be updated; insert a new edge and delete this one", e.Name, p.Name)
+	case verb == ir.Update && isKey:
+		c.Fail(name.Span, "", "%s.%s is part of the @key and cannot be updated; change it with rekey", e.Name, p.Name)
 	}
 	return p
 }
 
-func (c *checker) requireComplete(e *catalog.Entity, assigned map[*catalog.Property]bool, at syntax.Word) {
-	if e.IsEdge() && (!assigned[e.Columns[catalog.SrcColumn]] || !assigned[e.Columns[catalog.DstColumn]]) {
+func (c *checker) requireComplete(s *ir.Statement, at syntax.Word) {
+	e := s.Types[0]
+	if e.IsEdge() && (!sets(s, e.Columns[catalog.SrcColumn]) || !sets(s, e.Columns[catalog.DstColumn])) {
 		c.Fail(at.Span, "T12", "an insert of edge %s must set both from and to", e.Name)
 	}
 	for _, p := range e.Properties {
 		switch {
-		case assigned[p] || p.Type.Nullable:
+		case sets(s, p) || p.Type.Nullable || p.Default != nil:
 		case p.Embed == nil:
 			c.Fail(at.Span, "T12", "an insert of %s must set %s, which is required", e.Name, p.Name)
-		case !assigned[p.Embed.Source]:
+		case !sets(s, p.Embed.Source):
 			c.Fail(at.Span, "T12", "an insert of %s must set %s, or %s to embed it from", e.Name, p.Name, p.Embed.Source.Name)
 		}
 	}
 }
 
-// assignable checks a constant that is to be a value of a property. A literal
-// comes back in the property's type.
-func (c *checker) assignable(owner *catalog.Entity, p *catalog.Property, x syntax.Expr) ir.Expr {
-	var e ir.Expr
-	switch x := x.(type) {
-	case *syntax.Name:
-		if x.Text == "null" {
-			e = &ir.Literal{T: p.Type}
-		}
-	case *syntax.Variable:
-		if param := c.params[x.Text]; param != nil { // may be a Blob, unlike anywhere else
-			e = param
-		}
-	case *syntax.List:
-		e = beside(c.list(x), p.Type)
+// finder returns the columns by which an upsert finds its entity.
+func (c *checker) finder(s *ir.Statement, at syntax.Word) []string {
+	e := s.Types[0]
+	given := func(group []*catalog.Property) bool {
+		return len(group) > 0 && !slices.ContainsFunc(group, func(p *catalog.Property) bool { return !sets(s, p) })
 	}
-	if e == nil {
-		e = c.expr(x)
-	}
-	if !ir.Constant(e) {
-		c.Fail(x.At(), "", "%s.%s takes a literal, a parameter or now()", owner.Name, p.Name)
-	}
-	if !fits(e, p.Type) {
-		c.Fail(x.At(), mismatchCode(e), "%s.%s is %s, not %s%s", owner.Name, p.Name, p.Type, e.Type(), timeHint(p.Type, e.Type()))
-	}
-	literal, ok := e.(*ir.Literal)
-	if !ok {
-		return e
-	}
-	v, err := value.Coerce(literal.Value, p.Type)
-	if err != nil {
-		c.Fail(x.At(), "T3", "%s.%s: %v", owner.Name, p.Name, err)
-	}
-	return &ir.Literal{Value: v, T: p.Type}
-}
-
-// fits reports whether some values of e could be values of type want.
-func fits(e ir.Expr, want catalog.Type) bool {
-	switch got := e.Type(); {
-	case want.Kind == catalog.Blob && got.Text():
-		return true
-	case want.Kind == catalog.Vector && got.List:
-		return is[*ir.Literal](e)
+	unique := slices.DeleteFunc(slices.Clone(e.Unique), func(group []*catalog.Property) bool { return !given(group) })
+	var by []*catalog.Property
+	switch {
+	case given(e.Columns[:1]):
+		by = e.Columns[:1]
+	case given(e.KeyProps):
+		by = e.KeyProps
+	case len(unique) > 1:
+		c.Fail(at.Span, "T12", "this upsert sets more than one @unique of %s, and they may find different rows; give @id, or set one of them with update", e.Name)
+	case len(unique) == 1:
+		by = unique[0]
+	case e.IsEdge() && given(e.Columns[catalog.SrcColumn:catalog.DstColumn+1]):
+		by = e.Columns[catalog.SrcColumn : catalog.DstColumn+1]
 	default:
-		return got.List == want.List && got.Dim == want.Dim && (got.Kind == want.Kind || got.Kind.Numeric() && want.Kind.Numeric())
+		c.Fail(at.Span, "T12", "an upsert of %s must set what finds the row: @id, the whole @key, a whole @unique, or an edge's from and to", e.Name)
 	}
+	return convert(by, func(p *catalog.Property) string { return p.Name })
 }

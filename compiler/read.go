@@ -2,187 +2,228 @@ package compiler
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strings"
 
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/syntax"
 )
 
-// checker checks one query and builds its IR as it goes. Its error codes are
-// those of the Rust implementation.
-type checker struct {
-	*diag.Source
-	cat    *catalog.Catalog
-	params map[string]*ir.Param // by name with the $
-
-	vars    []*ir.Var
-	scope   *scope
-	aliases map[string]ir.Expr // nil until the return clause
-	row     *ir.Var            // what a mutation's where tests
+// begin starts a stage whose rows come with some columns.
+func (c *checker) begin(at diag.Span, inputs []ir.Column, sources ...*ir.Stage) *ir.Stage {
+	c.stage, c.place = &ir.Stage{Sources: sources}, place{scope: newScope(nil)}
+	for _, column := range inputs {
+		c.stage.Inputs = append(c.stage.Inputs, c.slot(syntax.Word{Span: at, Text: "$" + column.Name}, column.Expr.Type()))
+	}
+	c.stage.Match = c.scope.pattern
+	return c.stage
 }
 
-func check(cat *catalog.Catalog, src *diag.Source, d *syntax.Query) (_ *ir.Query, err error) {
-	defer diag.Catch(&err)
-	c := checker{Source: src, cat: cat, params: map[string]*ir.Param{}}
-	q := &ir.Query{Name: d.Name.Text, Description: d.Description, Instruction: d.Instruction}
-	for i, p := range d.Params {
-		if c.params[p.Name.Text] != nil {
-			c.Fail(p.Name.Span, "", "parameter %s is declared twice", p.Name.Text)
+// stages checks a run of them, of which the first starts from rows with some columns.
+// It returns the last.
+func (c *checker) stages(written []*syntax.Stage, inputs []ir.Column) (last *ir.Stage) {
+	var sources []*ir.Stage
+	for _, w := range written {
+		var at diag.Span
+		if w.Match != nil {
+			at = w.Match.Span
+		} else {
+			at = w.Output.Word.Span
 		}
-		param := &ir.Param{Name: p.Name.Text[1:], Index: i, T: resolveType(src, p.Type, catalog.MaxVectorDim)}
-		c.params[p.Name.Text] = param
-		q.Params = append(q.Params, param)
+		if last = c.begin(at, inputs, sources...); w.Match != nil {
+			c.pattern(w.Match)
+		}
+		if w.Output != nil {
+			c.output(w.Output)
+		} else {
+			for _, name := range slices.Sorted(maps.Keys(c.scope.named)) {
+				last.Columns = append(last.Columns, ir.Column{Name: name[1:], Expr: c.scope.named[name]})
+			}
+		}
+		sources, inputs = []*ir.Stage{last}, last.Columns
 	}
-	if d.Match != nil {
-		q.Read = c.read(d)
-	} else {
-		q.Mutation = c.mutation(d.Statements)
-	}
-	return q, nil
+	return last
 }
 
-func (c *checker) read(d *syntax.Query) *ir.Read {
-	c.scope = newScope(nil)
-	r := &ir.Read{Match: c.pattern(d.Match)}
-	r.Vars = c.vars
-	c.project(r, d.Return)
-	r.Distinct = d.Distinct && !r.Grouped
-	if d.Limit != nil {
-		r.Limit = c.integer(d.Limit, "", "the limit", 0, math.MaxInt64)
-		if r.Limit.Type().Nullable {
-			c.Fail(d.Limit.At(), "", "the parameter of a limit cannot be optional; remove the ? from its type")
+// output checks a with or a return.
+func (c *checker) output(w *syntax.Output) {
+	s, final := c.stage, w.Word.Text == "return"
+	c.aliases, c.grouping = map[string]ir.Expr{}, true
+	var places []diag.Span
+	for _, p := range w.Columns {
+		for _, column := range c.columns(p, final) {
+			if slices.ContainsFunc(s.Columns, func(other ir.Column) bool { return other.Name == column.Name }) {
+				c.Fail(cmp.Or(p.Alias.Span, p.Span), "", "two result columns are named %s; give one another name with 'as'", column.Name)
+			}
+			s.Columns, places = append(s.Columns, column), append(places, p.Span)
 		}
 	}
-	columns := map[string]int{}
-	for i, column := range slices.Backward(r.Columns) {
-		columns[ir.Format(column.Expr)] = i
+	if s.Columns == nil {
+		c.Fail(w.Columns[0].Span, "", "this gives no column, since there is no property to return")
 	}
-	for _, key := range d.Order {
-		r.Order = append(r.Order, c.sortKey(r, columns, key))
+	if s.Grouped = w.Distinct || s.Aggregates != nil; s.Grouped {
+		c.group(places)
 	}
-	if r.Order != nil && !r.Grouped && !r.Distinct {
-		r.TieBreak = slices.SortedFunc(slices.Values(r.Match.Vars), func(a, b *ir.Var) int {
-			return cmp.Or(strings.Compare(a.Name, b.Name), a.Index-b.Index)
+	c.arrange(w, final)
+	for i := 0; final && i < len(s.Columns); i++ {
+		s.Columns[i].Expr = identify(s.Columns[i].Expr)
+	}
+}
+
+// columns checks one item of a with or a return. Only $x.* gives other than one column.
+func (c *checker) columns(p syntax.Projection, final bool) []ir.Column {
+	if all, ok := p.Expr.(*syntax.Access); ok && all.Property.Text == "*" && final {
+		prefix := cmp.Or(p.Alias.Text, c.columnName(all.Of))
+		return convert(c.allProperties(c.owner(all), all.Of.At()), func(prop *ir.Prop) ir.Column {
+			return ir.Column{Name: prefix + "." + prop.Name, Expr: prop}
 		})
 	}
-	return r
-}
-
-func (c *checker) project(r *ir.Read, projections []syntax.Projection) {
-	c.aliases = map[string]ir.Expr{}
-	taken := map[string]bool{}
-	for _, p := range projections {
-		e := c.result(p.Expr)
-		name := p.Alias
-		if name.Text == "" {
-			name = syntax.Word{Span: p.Expr.At(), Text: columnName(p.Expr)}
-		} else {
-			c.aliases[name.Text] = e
-		}
-		if taken[name.Text] {
-			c.Fail(name.Span, "", "two result columns are named %s; give one another name with 'as'", name.Text)
-		}
-		taken[name.Text] = true
-		r.Columns = append(r.Columns, ir.Column{Name: name.Text, Expr: e})
-		r.Grouped = r.Grouped || is[*ir.Aggregate](e)
+	e, name := c.value(p.Expr), p.Alias.Text
+	switch _, isVariable := p.Expr.(*syntax.Variable); {
+	case name != "":
+		c.limitSize(p.Alias, e)
+		c.aliases[name] = e
+	case final && is[*syntax.Operator](p.Expr):
+		name = c.written(p.Span)
+	case final || isVariable:
+		name = c.columnName(p.Expr)
+	default:
+		c.Fail(p.Span, "", "a value that goes on to the next stage needs a name: add 'as $name'")
 	}
-	for i, column := range r.Columns {
-		if e := column.Expr; r.Grouped && !is[*ir.Aggregate](e) && !is[*ir.Prop](e) && !ir.Constant(e) {
-			c.Fail(projections[i].Expr.At(), "T9", "beside an aggregate, rows are grouped by properties and variables, not by a search function")
-		}
+	if !final && c.params["$"+name] != nil && (p.Alias.Text != "" || !is[*ir.Param](e)) {
+		c.Fail(cmp.Or(p.Alias.Span, p.Span), "", "$%s is a parameter; give this value another name", name)
 	}
-}
-
-func is[T any](node any) bool {
-	_, ok := node.(T)
-	return ok
-}
-
-// result checks a whole result column or sort key, the only places where an
-// aggregate or a fusion may stand.
-func (c *checker) result(x syntax.Expr) ir.Expr {
-	switch x := x.(type) {
-	case *syntax.Name:
-		if e := c.aliases[x.Text]; e != nil {
-			return e
-		}
-	case *syntax.Call:
-		if f := aggregateNamed(x.Func.Text); f != 0 {
-			return c.aggregate(f, x)
-		}
-		if x.Func.Text == "rrf" {
-			return c.fusion(x)
-		}
+	if !final && name == "_" {
+		c.Fail(p.Alias.Span, "", "every $_ is a new variable; give this value a name")
 	}
-	return c.expr(x)
+	return []ir.Column{{Name: name, Expr: e}}
 }
 
-func columnName(x syntax.Expr) string {
+func (c *checker) columnName(x syntax.Expr) string {
+	if isLiteral(x) {
+		return "literal"
+	}
 	switch x := x.(type) {
 	case *syntax.Access:
-		return x.Var.Text[1:] + "." + x.Property.Text
+		if v, ok := x.Of.(*syntax.Variable); ok {
+			return v.Text[1:] + "." + x.Property.Text
+		}
 	case *syntax.Variable:
 		return x.Text[1:]
 	case *syntax.Name:
+		if x.Text == "null" && c.aliases[x.Text] == nil {
+			return "literal"
+		}
 		return x.Text
 	case *syntax.Call:
-		if aggregateNamed(x.Func.Text) != 0 {
-			return columnName(x.Args[0])
+		if slices.Contains(ir.FuncNames, x.Func.Text) && x.Args != nil {
+			return c.columnName(x.Args[0])
 		}
-		if !isLiteral(x) {
-			return x.Func.Text
-		}
+		return x.Func.Text
 	}
-	return "literal"
+	return c.written(x.At())
 }
 
-func aggregateNamed(name string) ir.Func {
-	for f := ir.CountOf; f <= ir.Max; f++ {
-		if f.String() == name {
-			return f
+// written returns some of the query's text, with each run of white space as one space.
+func (c *checker) written(at diag.Span) string {
+	return strings.Join(strings.Fields(c.Text[at.Start:at.End]), " ")
+}
+
+// group sets the stage's keys, and checks the columns beside them.
+func (c *checker) group(places []diag.Span) {
+	s := c.stage
+	for i, column := range s.Columns {
+		if s.Aggregates != nil && hasFusion(column.Expr) {
+			c.Fail(places[i], "T9", "rrf cannot stand beside an aggregate; rank in one stage and group in the next")
+		}
+		if !hasAggregate(column.Expr) {
+			s.Keys = append(s.Keys, column.Expr)
 		}
 	}
-	return 0
+	groups := newSettled(s.Keys)
+	for i, column := range s.Columns {
+		if !groups.settle(column.Expr) {
+			c.Fail(places[i], "T9", "this mixes an aggregate with a value that differs within a group; return that value too, or aggregate it")
+		}
+	}
 }
 
-func (c *checker) aggregate(f ir.Func, call *syntax.Call) ir.Expr {
-	if len(call.Args) != 1 {
-		c.Fail(call.Span, "T8", "%s takes one argument, such as %[1]s($x.name)", f)
+// arrange checks the order, offset and limit of the current stage, whose columns are done.
+func (c *checker) arrange(w *syntax.Output, final bool) {
+	s := c.stage
+	s.Offset, s.Limit = c.amount(w.Offset, "the offset"), c.amount(w.Limit, "the limit")
+	c.scope = newScope(c.scope)
+	byText := map[string]ir.Expr{}
+	for _, column := range slices.Backward(s.Columns) {
+		byText[ir.Format(column.Expr)], c.aliases[column.Name] = column.Expr, column.Expr
+		if name := "$" + column.Name; !final || c.scope.owner(name) == nil {
+			c.scope.named[name] = column.Expr
+		}
 	}
-	arg := c.expr(call.Args[0])
-	switch t := arg.Type(); {
-	case (f == ir.Sum || f == ir.Avg) && (t.List || !t.Kind.Numeric()):
-		c.Fail(call.Args[0].At(), "T8", "%s needs a number, not %s", f, t)
-	case (f == ir.Min || f == ir.Max) && !t.Scalar():
-		c.Fail(call.Args[0].At(), "T8", "%s needs a single value that can be ordered, not %s", f, t)
+	groups, aggregated := newSettled(s.Keys), s.Aggregates != nil
+	for _, key := range w.Order {
+		e := c.value(key.Expr)
+		if column := byText[ir.Format(e)]; column != nil {
+			e = column
+		}
+		switch at := key.Expr.At(); {
+		case hasAggregate(e) && !aggregated, aggregated && !groups.settle(e):
+			c.Fail(at, "", "a query with aggregates can be ordered only by what it returns; add this to the return clause")
+		case s.Grouped && !groups.settle(e):
+			c.Fail(at, "", "distinct rows can be ordered only by what they hold; add this to the return clause")
+		case s.Limit == nil && is[*ir.Nearest](e):
+			c.Fail(at, "T17", "ordering by nearest needs a limit")
+		case s.Limit == nil && is[*ir.RRF](e):
+			c.Fail(at, "T21", "ordering by rrf needs a limit")
+		}
+		s.Order = append(s.Order, sortKeys(e, descending(key, e))...)
 	}
-	return &ir.Aggregate{Func: f, Arg: arg, Distinct: call.Distinct}
+	if s.Order != nil {
+		c.breakTies()
+	}
 }
 
-// sortKey checks a key of the order clause; columns finds a result column by
-// its formatted expression.
-func (c *checker) sortKey(r *ir.Read, columns map[string]int, key syntax.Ordering) ir.Order {
-	e := c.result(key.Expr)
-	o := ir.Order{Expr: e, Column: -1, Desc: key.Direction == "desc"}
-	if key.Direction == "" {
-		o.Desc = is[*ir.BM25](e) || is[*ir.RRF](e)
+// descending applies the default direction, which puts the best of a ranking first.
+func descending(key syntax.Ordering, e ir.Expr) bool {
+	return key.Direction == "desc" || key.Direction == "" && ir.Ranked(e) != nil && !is[*ir.Nearest](e)
+}
+
+func (c *checker) breakTies() {
+	s := c.stage
+	by := s.Keys
+	if !s.Grouped {
+		vars := slices.DeleteFunc(slices.Concat(s.Inputs, s.Match.Vars), func(v *ir.Var) bool { return isLet(s.Match, v) })
+		slices.SortStableFunc(vars, func(a, b *ir.Var) int { return cmp.Or(strings.Compare(a.Name, b.Name), a.Index-b.Index) })
+		by = convert(vars, func(v *ir.Var) ir.Expr { return v })
 	}
-	if i, ok := columns[ir.Format(e)]; ok {
-		o.Expr, o.Column = r.Columns[i].Expr, i
+	for _, e := range by {
+		for _, key := range sortKeys(e, false) {
+			s.TieBreak = append(s.TieBreak, key.Expr)
+		}
 	}
-	switch at := key.Expr.At(); {
-	case o.Column < 0 && (r.Grouped || is[*ir.Aggregate](e)):
-		c.Fail(at, "", "a query with aggregates can be ordered only by what it returns; add this to the return clause")
-	case o.Column < 0 && r.Distinct:
-		c.Fail(at, "", "distinct rows can be ordered only by what they hold; add this to the return clause")
-	case r.Limit == nil && is[*ir.Nearest](e):
-		c.Fail(at, "T17", "ordering by nearest needs a limit")
-	case r.Limit == nil && is[*ir.RRF](e):
-		c.Fail(at, "T21", "ordering by rrf needs a limit")
+}
+
+func isLet(p *ir.Pattern, v *ir.Var) bool {
+	return slices.ContainsFunc(p.Clauses, func(clause ir.Clause) bool {
+		if optional, ok := clause.(*ir.Optional); ok {
+			return isLet(optional.Pattern, v)
+		}
+		let, ok := clause.(*ir.Let)
+		return ok && let.Var == v
+	})
+}
+
+// amount checks an offset or a limit, which may be absent.
+func (c *checker) amount(x syntax.Expr, role string) ir.Expr {
+	if x == nil {
+		return nil
 	}
-	return o
+	e := c.integer(x, "", role, 0, math.MaxInt64)
+	if e.Type().Nullable {
+		c.Fail(x.At(), "", "the parameter of %s cannot be optional; remove the ? from its type, or use coalesce", role)
+	}
+	return e
 }

@@ -189,34 +189,63 @@ func (s *script) query(q *ir.Query, err error) {
 	}
 	s.printf("%s", q.Name)
 	for _, st := range q.Mutation {
-		s.printf("  %s %s", [...]string{ir.Insert: "insert", ir.Update: "update", ir.Delete: "delete"}[st.Verb], st.Entity.Key())
+		if st.Types == nil {
+			s.printf("  %s", strings.TrimSpace(ir.VerbNames[st.Verb]+" "+st.Message))
+			s.stage(st.Rows, "    ")
+			continue
+		}
+		for _, e := range st.Types {
+			s.printf("  %s %s", ir.VerbNames[st.Verb], e.Key())
+		}
 		for _, a := range st.Set {
-			s.printf("    %s = %s", a.Property.Name, ir.Format(a.Value))
+			s.printf("    %s = %s", a.Name, ir.Format(a.Value))
 		}
-		if st.Where != nil {
-			s.printf("    where %s", ir.Format(st.Where))
+		if st.Finder != nil {
+			s.printf("    by %v", st.Finder)
+		}
+		for _, e := range st.Rows.Match.Conditions {
+			s.printf("    where %s", ir.Format(e))
 		}
 	}
-	r := q.Read
-	if r == nil {
-		return
+	if q.Read != nil {
+		s.stage(q.Read, "  ")
 	}
-	s.printf("  match %s", r.Match)
+	for _, w := range q.Warnings {
+		s.printf("  warning %s", w.Summary())
+	}
+}
+
+func (s *script) stage(r *ir.Stage, indent string) {
+	for _, source := range r.Sources {
+		s.printf("%sfrom", indent)
+		s.stage(source, indent+"  ")
+	}
+	s.printf("%smatch %s", indent, r.Match)
 	for _, c := range r.Columns {
-		s.printf("  %q %s = %s", c.Name, c.Expr.Type(), ir.Format(c.Expr))
+		s.printf("%s%q %s = %s", indent, c.Name, c.Expr.Type(), ir.Format(c.Expr))
 	}
-	if r.Grouped || r.Distinct {
-		s.printf("  grouped %t, distinct %t", r.Grouped, r.Distinct)
+	if r.Grouped {
+		s.printf("%sgrouped by %v, with %d aggregates", indent, formatted(r.Keys), len(r.Aggregates))
 	}
 	for _, o := range r.Order {
-		s.printf("  order %s, desc %t, column %d", ir.Format(o.Expr), o.Desc, o.Column)
+		s.printf("%sorder %s", indent, o)
 	}
 	if r.TieBreak != nil {
-		s.printf("  then %v, ranking %t", r.TieBreak, r.Ranking() != nil)
+		s.printf("%sthen %v, ranking %t", indent, formatted(r.TieBreak), r.Ranking() != nil)
+	}
+	if r.Offset != nil {
+		s.printf("%soffset %s", indent, ir.Format(r.Offset))
 	}
 	if r.Limit != nil {
-		s.printf("  limit %s", ir.Format(r.Limit))
+		s.printf("%slimit %s", indent, ir.Format(r.Limit))
 	}
+}
+
+func formatted(all []ir.Expr) (texts []string) {
+	for _, e := range all {
+		texts = append(texts, ir.Format(e))
+	}
+	return texts
 }
 
 func (s *script) bind(lines []string) {

@@ -23,12 +23,12 @@ func (c *checker) search(x *syntax.Call) ir.Expr {
 	default:
 		c.arity(x, 2, 2, code, name+"($x.property, text)")
 	}
-	field, query := c.searched(x, code), c.expr(x.Args[1])
+	field, query := c.searched(x, code), c.value(x.Args[1])
 	if !field.Type().Text() {
 		c.Fail(x.Args[0].At(), code, "%s searches a String, not %s", name, field.Type())
 	}
-	if !ir.Constant(query) || !query.Type().Text() {
-		c.Fail(x.Args[1].At(), code, "what %s looks for must be a string or a String parameter", name)
+	if !query.Type().Text() {
+		c.Fail(x.Args[1].At(), code, "what %s looks for must be a String, not %s", name, query.Type())
 	}
 	switch {
 	case name == "bm25":
@@ -48,10 +48,11 @@ func integerLiteral(n int64) *ir.Literal {
 // searched checks the first argument of a search function.
 func (c *checker) searched(x *syntax.Call, code string) *ir.Prop {
 	field, ok := c.expr(x.Args[0]).(*ir.Prop)
-	if ok && field.Var.Entity.IsEdge() {
+	ok = ok && field.Var != nil
+	if ok && field.Var.T.Kind == catalog.Edge {
 		c.Fail(x.Args[0].At(), "T23", "%s searches the properties of nodes, and %s is an edge", x.Func.Text, field.Var)
 	}
-	if !ok || field.Property.Column == catalog.IDColumn {
+	if !ok || field.Name == "id" || field.Name == ir.TypeName {
 		c.Fail(x.Args[0].At(), code, "%s searches a property, such as $x.title", x.Func.Text)
 	}
 	return field
@@ -59,7 +60,11 @@ func (c *checker) searched(x *syntax.Call, code string) *ir.Prop {
 
 func (c *checker) nearest(x *syntax.Call) ir.Expr {
 	c.arity(x, 2, 2, "T15", "nearest($x.property, vector or text)")
-	field, query := c.searched(x, "T15"), c.expr(x.Args[1])
+	written := x.Args[1]
+	if call, ok := written.(*syntax.Call); ok && call.Func.Text == "embed" && len(call.Args) == 1 && !call.Distinct && call.Block == nil {
+		written = call.Args[0] // nearest embeds a text itself, for its own property
+	}
+	field, query := c.searched(x, "T15"), c.value(written)
 	want, got := catalog.Type{Kind: catalog.Vector, Dim: field.Type().Dim}, query.Type()
 	if field.Type().Kind != catalog.Vector {
 		c.Fail(x.Args[0].At(), "T15", "nearest searches a Vector, not %s", field.Type())
@@ -70,26 +75,36 @@ func (c *checker) nearest(x *syntax.Call) ir.Expr {
 			c.Fail(x.Args[1].At(), "T15", "%v", err)
 		}
 		query = &ir.Literal{Value: vector, T: want}
-	} else if !ir.Constant(query) || !got.Text() && got.Dim != want.Dim {
-		c.Fail(x.Args[1].At(), "T15", "what nearest looks for must be a literal or a parameter of type %s or String", want)
+	} else if !got.Text() && got.Dim != want.Dim {
+		c.Fail(x.Args[1].At(), "T15", "what nearest looks for must be of type %s or String, not %s", want, got)
 	}
 	return &ir.Nearest{Field: field, Query: query}
 }
 
 func (c *checker) fusion(x *syntax.Call) ir.Expr {
-	c.arity(x, 2, 3, "T21", "rrf(ranking, ranking) or rrf(ranking, ranking, k)")
+	if !c.grouping {
+		c.Fail(x.Func.Span, "T21", "rrf ranks the finished matches, so it can only be in a result column or a sort key")
+	}
+	c.arity(x, 2, math.MaxInt, "T21", "rrf(ranking, ranking, ...) or rrf(ranking, ranking, ..., k)")
+	inside := c.place
+	inside.grouping = false
+	defer c.at(inside)()
 	e := &ir.RRF{K: integerLiteral(ir.DefaultK)}
-	for i := range e.Rankings {
-		e.Rankings[i] = c.expr(x.Args[i])
-		if !is[*ir.Nearest](e.Rankings[i]) && !is[*ir.BM25](e.Rankings[i]) {
-			c.Fail(x.Args[i].At(), "T21", "rrf fuses rankings by nearest(...) and bm25(...)")
+	for i, arg := range x.Args {
+		ranking := c.expr(arg)
+		v := ir.Ranked(ranking)
+		switch {
+		case v == nil && i >= 2 && i == len(x.Args)-1:
+			e.K = c.integer(arg, "T21", "the k of rrf", 1, math.MaxInt64)
+			continue
+		case v == nil:
+			c.Fail(arg.At(), "T21", "rrf fuses rankings by nearest(...) and bm25(...)")
+		case i > 0 && v != ir.Ranked(e):
+			c.Fail(arg.At(), "T21", "rrf fuses rankings of one variable, not of %s and %s", ir.Ranked(e), v)
+		case !ir.Steady(ranking):
+			c.Fail(arg.At(), "T21", "what a ranking in rrf looks for is computed from literals and parameters alone")
 		}
-	}
-	if second := ir.Vars(e.Rankings[1])[0]; second != e.Var() {
-		c.Fail(x.Args[1].At(), "T21", "rrf fuses two rankings of one variable, not of %s and %s", e.Var(), second)
-	}
-	if len(x.Args) == 3 {
-		e.K = c.integer(x.Args[2], "T21", "the k of rrf", 1, math.MaxInt64)
+		e.Rankings = append(e.Rankings, ranking)
 	}
 	return e
 }

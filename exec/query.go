@@ -45,7 +45,7 @@ func (e *Engine) queryIn(ctx context.Context, view *table.View, q Statement, opt
 	if err != nil {
 		return nil, err
 	}
-	opts.Embed = e.embedQuery
+	opts.Embed = e.embedForRead
 	return query.Run(ctx, view, compiled, args, opts)
 }
 
@@ -72,13 +72,6 @@ func (e *Engine) compile(ctx context.Context, cat *catalog.Catalog, q Statement,
 	return compiled, args, err
 }
 
-func (e *Engine) embedQuery(ctx context.Context, p *catalog.Property, text string) ([]float32, error) {
-	if text == "" {
-		return nil, invalid("nearest cannot search %s for an empty text", p.Name)
-	}
-	vectors, err := access.Embed(ctx, e.embedder, p, []string{text}, embedding.Query)
-	if err != nil {
-		return nil, err
-	}
-	return vectors[0], nil
+func (e *Engine) embedForRead(ctx context.Context, p *catalog.Property, texts []string, _ bool) ([][]float32, error) {
+	return access.Embed(ctx, e.embedder, p, texts, embedding.Query)
 }

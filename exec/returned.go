@@ -6,8 +6,8 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/mutate"
+	"github.com/omnigraph-go/omnigraph/exec/internal/query"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
@@ -36,16 +36,9 @@ func (r *Returned) Schema() *arrow.Schema { return r.schema }
 func (r *Returned) Plan() *Plan { return &Plan{} }
 
 // Each is like [Result.Each], and may be called any number of times.
-func (r *Returned) Each(batches bool, yield func(Part) bool) error {
+func (r *Returned) Each(yield func(Part) bool) error {
 	for _, batch := range r.batches {
-		part := Part{Batch: batch}
-		if !batches {
-			part = Part{Rows: make([][]any, batch.NumRows())}
-			for i := range part.Rows {
-				part.Rows[i] = access.Values(batch, i)
-			}
-		}
-		if batch.NumRows() > 0 && !yield(part) {
+		if batch.NumRows() > 0 && !yield(query.PartOf(batch)) {
 			break
 		}
 	}

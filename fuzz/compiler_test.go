@@ -3,6 +3,7 @@ package fuzz
 import (
 	"encoding/json"
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -116,23 +117,37 @@ func requireWellTyped(t *testing.T, q *ir.Query, args ir.Args) {
 	}
 	for _, s := range q.Mutation {
 		for _, set := range s.Set {
-			storable(args.Assigned(set), set.Property.Type)
+			if p := s.Types[0].Column(set.Name); set.Column < 0 {
+				v, err := value.Coerce(args.Value(set.Value), p.Type)
+				if err != nil {
+					t.Fatalf("a constant does not fit %s: %v", p.Name, err)
+				}
+				storable(v, p.Type)
+			}
 		}
 	}
 	if q.Read == nil {
 		return
 	}
 	for _, c := range q.Read.Columns {
-		if ir.Constant(c.Expr) {
+		if c.Expr.Type().HoldsRefs() {
+			t.Fatalf("the column %s holds references", c.Name)
+		}
+		if args.Known(c.Expr) {
 			storable(args.Value(c.Expr), c.Expr.Type())
 		}
 	}
-	for _, condition := range q.Read.Match.Conditions {
-		ir.Walk(condition, func(e ir.Expr) {
-			switch e.(type) {
-			case *ir.Aggregate, *ir.RRF:
-				t.Fatalf("%s is in a condition", ir.Format(e))
-			}
-		})
+	var ofGroups func(e ir.Expr) bool
+	ofGroups = func(e ir.Expr) bool {
+		switch e.(type) {
+		case *ir.Aggregate, *ir.RRF:
+			return true
+		}
+		return slices.ContainsFunc(ir.Operands(e), ofGroups) || ir.Nested(e) != nil && slices.ContainsFunc(ir.Nested(e).Exprs(), ofGroups)
+	}
+	for _, e := range q.Read.Match.Exprs() {
+		if ofGroups(e) {
+			t.Fatalf("%s is in a match", ir.Format(e))
+		}
 	}
 }

@@ -90,6 +90,10 @@ func File(cat *catalog.Catalog, file, text string) *Report {
 			r.Errors++
 		} else {
 			result.Operation = Describe(cat, c.Query)
+			for _, w := range c.Query.Warnings {
+				result.Warnings = append(result.Warnings, w.Summary())
+				r.Warnings++
+			}
 		}
 		r.Results = append(r.Results, result)
 	}
@@ -123,10 +127,10 @@ func neverUpdated(node *catalog.Entity, compiled []compiler.Compiled) []Finding 
 			continue
 		}
 		for _, s := range c.Query.Mutation {
-			if s.Verb == ir.Update && s.Entity == node {
+			if (s.Verb == ir.Update || s.Verb == ir.Upsert) && slices.Contains(s.Types, node) {
 				updaters[c.Query.Name] = true
 				for _, a := range s.Set {
-					set[a.Property] = true
+					set[node.Column(a.Name)] = true
 				}
 			}
 		}

@@ -22,6 +22,8 @@ type Field struct {
 	ItemKind  string `json:"item_kind,omitempty"`
 	VectorDim int    `json:"vector_dim,omitempty"`
 	Nullable  bool   `json:"nullable"`
+	// Fields are those of an object, or of the objects in a list.
+	Fields []Field `json:"fields,omitempty"`
 }
 
 // Access names a node or an edge type.
@@ -34,33 +36,17 @@ type Access struct {
 func Describe(cat *catalog.Catalog, q *ir.Query) *Operation {
 	op := &Operation{Result: []Field{}}
 	reads, writes := map[*catalog.Entity]bool{}, map[*catalog.Entity]bool{}
-	if r := q.Read; r != nil {
-		for _, c := range r.Columns {
-			op.Result = append(op.Result, field(c.Name, c.Expr.Type()))
-		}
-		for _, v := range r.Vars {
-			reads[v.Entity] = true
-		}
-		cross := func(p *ir.Pattern) {
-			for _, t := range p.Traversals {
-				reads[t.Edge] = true
-			}
-		}
-		cross(r.Match)
-		r.Walk(func(e ir.Expr) {
-			if p := ir.Nested(e); p != nil {
-				cross(p)
-			}
-		})
+	for _, c := range q.Result() {
+		op.Result = append(op.Result, field(c.Name, c.Expr.Type()))
+	}
+	for _, e := range q.Types {
+		reads[e] = true
 	}
 	for _, s := range q.Mutation {
-		reads[s.Entity], writes[s.Entity] = true, true
-		switch {
-		case s.Verb == ir.Insert && s.Entity.IsEdge():
-			reads[s.Entity.From], reads[s.Entity.To] = true, true
-		case s.Verb == ir.Delete:
-			for _, edge := range cat.Incident(s.Entity) {
-				reads[edge], writes[edge] = true, true
+		for _, e := range s.Writes(cat) {
+			reads[e], writes[e] = true, true
+			if (s.Verb == ir.Insert || s.Verb == ir.Upsert) && e.IsEdge() {
+				reads[e.From], reads[e.To] = true, true
 			}
 		}
 	}
@@ -79,6 +65,10 @@ func accesses(cat *catalog.Catalog, touched map[*catalog.Entity]bool) []Access {
 }
 
 func field(name string, t catalog.Type) Field {
+	if t.List {
+		item := field(name, t.Item())
+		return Field{Name: name, Kind: "list", ItemKind: item.Kind, VectorDim: item.VectorDim, Nullable: t.Nullable, Fields: item.Fields}
+	}
 	f := Field{Name: name, Kind: strings.ToLower(t.Kind.String()), VectorDim: t.Dim, Nullable: t.Nullable}
 	switch t.Kind {
 	case catalog.I32, catalog.U32:
@@ -88,8 +78,8 @@ func field(name string, t catalog.Type) Field {
 	case catalog.F32, catalog.F64:
 		f.Kind = "float"
 	}
-	if t.List {
-		f.Kind, f.ItemKind = "list", f.Kind
+	for _, part := range t.Fields() {
+		f.Fields = append(f.Fields, field(part.Name, part.Type))
 	}
 	return f
 }

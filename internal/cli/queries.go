@@ -74,7 +74,7 @@ func listQuery(graph, name, text string) (listedQuery, error) {
 		written := strings.Join(strings.Fields(source.Text[p.Type.Start:p.Type.End]), "")
 		params[i] = listedParam{strings.TrimPrefix(p.Name.Text, "$"), strings.TrimSuffix(written, "?"), p.Type.Nullable}
 	}
-	return listedQuery{graph, name, true, nil, q.Match == nil, q.Description, q.Instruction, params}, nil
+	return listedQuery{graph, name, true, nil, q.Reads == nil, q.Description, q.Instruction, params}, nil
 }
 
 // listQueries asks a server, which gives each parameter's kind for its type, or reads a cluster.

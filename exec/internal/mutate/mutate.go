@@ -1,20 +1,27 @@
-// Package mutate runs the statements of a mutation as one write. Each statement
-// sees what those before it did, and nothing reaches storage until all have run.
+// Package mutate runs the statements of a mutation as one write.
+//
+// A mutation works on a set of rows, which its matches find. For each statement, the query
+// engine computes the values from those rows and from the graph as the statements before
+// have left it. Only then are they staged, so a statement never sees its own writes.
+// Nothing reaches storage until all have run.
 package mutate
 
 import (
+	"cmp"
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/query"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/embedding"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 )
 
 // Counts are the rows that a mutation's statements applied to.
@@ -44,10 +51,7 @@ func (c *Counts) add(e *catalog.Entity, n int) {
 func Tables(cat *catalog.Catalog, q *ir.Query) []string {
 	var entities []*catalog.Entity
 	for _, s := range q.Mutation {
-		entities = append(entities, s.Entity)
-		if s.Verb == ir.Delete && !s.Entity.IsEdge() {
-			entities = append(entities, cat.Incident(s.Entity)...)
-		}
+		entities = append(entities, s.Writes(cat)...)
 	}
 	return access.Keys(entities...)
 }
@@ -58,150 +62,147 @@ type Mutation struct {
 	Args  ir.Args
 	// MemoryLimit is as in [query.Options].
 	MemoryLimit int64
-	// vectors has what Embed made, by statement and property.
-	vectors map[*ir.Statement]map[*catalog.Property]any
+
+	embedder embedding.Embedder
+	mu       sync.Mutex // for what follows, since the workers of a query may embed
+	vectors  map[embedded][]float32
+	kept     int // the bytes of vectors
 }
 
 // Run stages the mutation in an area whose schema it was compiled for. The area
 // may hold earlier changes, and the caller validates and finishes it.
 func (m *Mutation) Run(ctx context.Context, area *stage.Area) (Result, error) {
-	r := &run{Mutation: m, area: area, inserts: map[*catalog.Entity][][]any{}, given: map[*catalog.Entity]bool{}}
-	for _, s := range m.Query.Mutation {
-		if err := r.statement(ctx, s); err != nil {
+	r := &run{Mutation: m, ctx: ctx, area: area}
+	for _, w := range m.Query.Warnings {
+		r.result.Warnings = append(r.result.Warnings, w.Summary())
+	}
+	r.result.Warnings = append(r.result.Warnings, m.Args.Warnings...)
+	for i, s := range m.Query.Mutation {
+		r.last = i == len(m.Query.Mutation)-1
+		if err := r.statement(s); err != nil {
 			return Result{}, err
 		}
 	}
-	for _, e := range area.Catalog().Entities() {
-		if err := r.flush(ctx, e); err != nil {
-			return Result{}, err
-		}
-	}
-	return Result{Counts: r.counts}, nil
+	return r.result, r.flush()
 }
 
+// run is one attempt at a mutation.
 type run struct {
 	*Mutation
+	ctx    context.Context
 	area   *stage.Area
-	counts Counts
-	// inserts wait here, to be staged as one batch when their table is next read.
-	inserts map[*catalog.Entity][][]any
-	given   map[*catalog.Entity]bool // some waiting row's ID was not generated
+	result Result
+
+	rows *query.Rows // nil for the one empty row that a mutation starts from
+	held int64       // the bytes of rows
+	last bool        // no statement follows this one
+
+	// inserts wait here, so that many statements are staged as one batch.
+	inserts []*adding
 }
 
-func (r *run) statement(ctx context.Context, s *ir.Statement) error {
-	if s.Verb == ir.Insert {
-		r.insert(s)
+func (r *run) statement(s *ir.Statement) error {
+	if s.Afresh {
+		r.rows, r.held = nil, 0
+	}
+	if s.Verb == ir.Return {
+		return r.giveRows(s)
+	}
+	computed, size, err := r.compute(s.Rows)
+	if err != nil {
+		return err
+	}
+	w := &write{run: r, s: s, computed: computed}
+	switch s.Verb {
+	case ir.Match:
+		r.rows, r.held = computed, size
 		return nil
+	case ir.Require:
+		return require(s, computed)
+	case ir.Insert:
+		return w.insert()
+	case ir.Upsert:
+		return w.upsert()
+	case ir.Delete:
+		return w.delete()
 	}
-	for _, e := range append(r.area.Catalog().Incident(s.Entity), s.Entity) {
-		if err := r.flush(ctx, e); err != nil {
-			return err
+	return w.update()
+}
+
+// plan readies a stage to run on the mutation's rows, and on all that has been written so far.
+func (r *run) plan(s *ir.Stage) (*query.Result, error) {
+	if r.Query.Types != nil {
+		if err := r.flush(); err != nil {
+			return nil, err
 		}
 	}
-	rows, err := query.Match(ctx, r.area.View(), s, r.Args, query.Options{MemoryLimit: r.MemoryLimit})
-	if err != nil || len(rows) == 0 {
-		return err
+	opts := query.Options{MemoryLimit: r.MemoryLimit, Embed: r.embedTexts}
+	if r.MemoryLimit > 0 {
+		opts.MemoryLimit = max(r.MemoryLimit-r.held, 1)
 	}
-	r.counts.add(s.Entity, len(rows))
-	if s.Verb == ir.Update {
-		return r.update(ctx, s, rows)
-	}
-	return r.delete(ctx, s.Entity, rows)
+	return query.RunStage(r.ctx, r.area.View(), r.Query, s, r.rows, r.Args, opts)
 }
 
-// assigned returns the values that a statement sets, embeddings included.
-func (r *run) assigned(s *ir.Statement) map[*catalog.Property]any {
-	values := make(map[*catalog.Property]any, len(s.Set))
-	for _, set := range s.Set {
-		values[set.Property] = r.Args.Assigned(set)
-	}
-	for p, vector := range r.vectors[s] {
-		values[p] = vector
-	}
-	return values
-}
-
-func (r *run) insert(s *ir.Statement) {
-	e := s.Entity
-	row := make([]any, len(e.Columns))
-	for p, v := range r.assigned(s) {
-		row[p.Column] = v
-	}
-	if len(e.KeyProps) > 0 {
-		key := make([]any, len(e.KeyProps))
-		for i, p := range e.KeyProps {
-			key[i] = row[p.Column]
+// each gives visit the rows of a stage, which it keeps, and returns their size.
+func (r *run) each(planned *query.Result, visit func(query.Part) error) (size int64, err error) {
+	stopped := planned.Each(func(part query.Part) bool {
+		size += int64(part.Len())
+		for _, values := range part.Columns {
+			size += values.Size(0, part.Len())
 		}
-		row[catalog.IDColumn] = column.NodeID(e, key...)
-	}
-	if row[catalog.IDColumn] == nil {
-		row[catalog.IDColumn] = manifest.NewID()
-	} else {
-		r.given[e] = true
-	}
-	r.inserts[e] = append(r.inserts[e], row)
-	r.counts.add(e, 1)
+		if limit := cmp.Or(r.MemoryLimit, query.DefaultMemoryLimit); limit > 0 && r.held+size > limit {
+			err = &query.MemoryError{Limit: limit, Task: "hold the rows of the mutation"}
+		} else {
+			err = visit(part)
+		}
+		return err == nil
+	})
+	return size, cmp.Or(err, stopped)
 }
 
-func (r *run) flush(ctx context.Context, e *catalog.Entity) error {
-	waiting := r.inserts[e]
-	if len(waiting) == 0 {
+// compute returns all the rows of a stage, and their size.
+func (r *run) compute(s *ir.Stage) (*query.Rows, int64, error) {
+	all := &query.Rows{Columns: make([]*vec.Vec, len(s.Columns))}
+	if s.Columns == nil && s.Sources == nil && s.Match.Vars == nil && s.Match.Conditions == nil {
+		if all.N = 1; r.rows != nil { // as for an insert of constants, which needs no plan
+			all.N = r.rows.N
+		}
+		return all, 0, nil
+	}
+	for i, c := range s.Columns {
+		all.Columns[i] = vec.New(c.Expr.Type())
+	}
+	planned, err := r.plan(s)
+	if err != nil {
+		return nil, 0, err
+	}
+	size, err := r.each(planned, func(part query.Part) error {
+		for i, values := range part.Columns {
+			all.Columns[i].AppendAll(values)
+		}
+		all.N += part.Len()
 		return nil
-	}
-	batch := stage.Batch{Rows: access.BatchOf(e, waiting), NewIDs: !r.given[e]}
-	delete(r.inserts, e)
-	delete(r.given, e)
-	rows, err := r.area.NewRows(ctx, e)
-	if err == nil {
-		err = rows.Write(batch)
-	}
-	if err != nil {
-		return err
-	}
-	return r.area.Upsert(ctx, rows)
+	})
+	return all, size, err
 }
 
-func (r *run) update(ctx context.Context, s *ir.Statement, targets []uint64) error {
-	e, values := s.Entity, r.assigned(s)
-	t, err := r.area.View().Table(ctx, e)
+func (r *run) giveRows(s *ir.Statement) error {
+	planned, err := r.plan(s.Rows)
 	if err != nil {
 		return err
 	}
-	rows, err := r.area.NewRows(ctx, e)
-	if err != nil {
+	r.result.Schema = planned.Schema()
+	_, err = r.each(planned, func(part query.Part) error {
+		batch, err := part.Batch()
+		r.result.Rows = append(r.result.Rows, batch)
 		return err
-	}
-	for chunk := range slices.Chunk(targets, access.ChunkRows(e)) {
-		old, err := t.Dataset().Take(ctx, chunk, access.WholeRows(e))
-		if err != nil {
-			return err
-		}
-		if err := checkFresh(e, old, values); err != nil {
-			return err
-		}
-		columns := slices.Clone[[]arrow.Array](old.Columns())
-		for p, v := range values {
-			columns[p.Column] = column.Array(p.Type, slices.Repeat([]any{v}, len(chunk))...)
-		}
-		if err := rows.Write(stage.Batch{Rows: access.Batch(e, columns)}); err != nil {
-			return err
-		}
-	}
-	return r.area.Replace(ctx, rows, targets)
+	})
+	return err
 }
 
-func (r *run) delete(ctx context.Context, e *catalog.Entity, rows []uint64) error {
-	if !e.IsEdge() {
-		for _, edge := range r.area.Catalog().Incident(e) {
-			edges, err := r.area.EdgesOf(ctx, edge, e, rows)
-			if err == nil {
-				err = r.area.Delete(ctx, edge, edges)
-			}
-			if err != nil {
-				return err
-			}
-			r.counts.add(edge, len(edges))
-		}
+func require(s *ir.Statement, computed *query.Rows) error {
+	if computed.N == 0 || slices.Contains(computed.Columns[0].Words, 0) { // the word of false and of null
+		return fault.New(fault.Invalid, "a requirement failed: %s", s.Message)
 	}
-	return r.area.Delete(ctx, e, rows)
+	return nil
 }

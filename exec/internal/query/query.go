@@ -1,7 +1,7 @@
 // Package query answers reads on one snapshot of a graph.
 //
-// Package plan chooses how, package op does it, and package vec holds the
-// values that expressions work on. The meaning of a query is that of package
+// Package plan chooses how, package op does it, and package algo has the
+// algorithms over whole edge types. The meaning of a query is that of package
 // ir: no plan, index or number of cores changes an answer, approximate nearest
 // neighbours aside.
 package query
@@ -9,6 +9,7 @@ package query
 import (
 	"context"
 	"math"
+	"math/bits"
 	"math/rand/v2"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -16,9 +17,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/op"
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
@@ -32,9 +33,8 @@ type Options struct {
 	// join and filter. Zero means DefaultMemoryLimit, and a negative number no bound.
 	MemoryLimit int64
 
-	// Embed makes the vector of a text that nearest compares with a property.
-	// It is called once for each property and text. Without it, text is an error.
-	Embed func(ctx context.Context, p *catalog.Property, text string) ([]float32, error)
+	// Embed makes the vectors of texts for nearest and embed. Without it, they are errors.
+	Embed op.Embedder
 
 	// Profile makes Result.Plan tell the rows and time of each step.
 	Profile bool
@@ -50,7 +50,7 @@ type Plan = plan.Tree
 // Result is a read that is planned and ready to run.
 type Result struct {
 	ctx    context.Context
-	name string
+	name   string
 	plan   *plan.Plan
 	config op.Config
 	schema *arrow.Schema
@@ -61,29 +61,53 @@ func Run(ctx context.Context, view *table.View, q *ir.Query, args ir.Args, opts 
 	if q.Read == nil {
 		return nil, fault.New(fault.Invalid, "query %s is a mutation, and only a read gives rows", q.Name)
 	}
+	return RunStage(ctx, view, q, q.Read, nil, args, opts)
+}
+
+// RunStage plans one stage of a query, with those before it. The first of them starts
+// from the given rows or, if that is nil, from one empty row.
+func RunStage(ctx context.Context, view *table.View, q *ir.Query, stage *ir.Stage, given *Rows, args ir.Args, opts Options) (*Result, error) {
 	config, dice := opts.config(args)
-	known, found := cache.Peek[prepared](view.Cache(), planKey{q})
+	config.View, config.Given = view, given
+	request, key := plan.Request{Query: q, Stage: stage, Args: args, Given: plan.NotGiven, Dice: dice}, planKey{stage, plan.NotGiven}
+	if given != nil {
+		request.Given, key.magnitude = given.N, bits.Len(uint(given.N))
+	}
+	// A constant that fails is no constant, and no other run could use that plan.
+	reusable := dice == nil && args.Complete()
+	known, found := cache.Peek[prepared](view.Cache(), key)
 	var err error
-	if found = found && dice == nil; found {
+	if found = found && reusable; found {
 		if config.Inputs, err = known.plan.Open(ctx, view); err != nil {
 			return nil, err
 		}
 	}
 	if !found || !known.plan.Serves(config.Inputs, args) {
-		if known.plan, config.Inputs, err = plan.New(ctx, view, q.Read, args, dice); err != nil {
+		if known.plan, config.Inputs, err = plan.New(ctx, view, request); err != nil {
 			return nil, err
 		}
 		if known.schema == nil {
-			known.schema = column.ResultSchema(q.Read)
+			known.schema = schemaOf(stage.Columns)
 		}
-		if dice == nil {
-			cache.Put(view.Cache(), planKey{q}, known, planFootprint+sizeOf(args.Values))
+		if reusable {
+			cache.Put(view.Cache(), key, known, planFootprint+sizeOf(args.Values))
 		}
 	}
 	return &Result{ctx, q.Name, known.plan, config, known.schema}, nil
 }
 
-type planKey struct{ *ir.Query }
+func schemaOf(columns []ir.Column) *arrow.Schema {
+	fields := make([]arrow.Field, len(columns))
+	for i, c := range columns {
+		fields[i] = column.Field(c.Name, c.Expr.Type())
+	}
+	return arrow.NewSchema(fields, nil)
+}
+
+type planKey struct {
+	stage     *ir.Stage
+	magnitude int // of the number of rows given
+}
 
 // prepared is the last plan made for a query, on any snapshot.
 type prepared struct {
@@ -103,6 +127,8 @@ func sizeOf(values []any) (size int64) {
 			size += int64(len(v))
 		case []any:
 			size += sizeOf(v)
+		case value.Object:
+			size += sizeOf(v.Values)
 		}
 	}
 	return size
@@ -131,18 +157,16 @@ func (r *Result) Name() string { return r.name }
 // Schema is that of every batch.
 func (r *Result) Schema() *arrow.Schema { return r.schema }
 
-// Part is some rows of a result, as Each was asked for them.
-type Part = op.Part
+// The engine's own types that callers meet.
+type (
+	Rows        = op.Rows
+	MemoryError = op.MemoryError
+)
 
-// Each runs the query and gives its rows to yield, as batches or else as values,
-// in parts that are never empty and that the caller may keep. If yield returns
-// false the query stops, and nothing of it runs on afterwards.
-func (r *Result) Each(batches bool, yield func(Part) bool) error {
-	schema := r.schema
-	if !batches {
-		schema = nil
-	}
-	return op.Run(r.ctx, r.plan, r.config, schema, yield)
+// Each runs the query and gives its rows to yield, in parts that last until yield returns.
+// If it returns false the query stops, and nothing of it runs on afterwards.
+func (r *Result) Each(yield func(Part) bool) error {
+	return op.Run(r.ctx, r.plan, r.config, func(rows Rows) bool { return yield(Part{Rows: rows, result: r}) })
 }
 
 // Plan describes the plan and, with Options.Profile, what Each has done so far.
@@ -151,16 +175,4 @@ func (r *Result) Plan() *Plan {
 		return r.plan.Tree(nil)
 	}
 	return r.plan.Tree(r.config.Profile.Of)
-}
-
-// Match returns, in ascending order, the IDs of the rows that an update or a
-// delete applies to.
-func Match(ctx context.Context, view *table.View, s *ir.Statement, args ir.Args, opts Options) ([]uint64, error) {
-	config, dice := opts.config(args)
-	p, inputs, err := plan.Where(ctx, view, s.Var, s.Where, args, dice)
-	if err != nil {
-		return nil, err
-	}
-	config.Inputs = inputs
-	return op.Rows(ctx, p, config)
 }

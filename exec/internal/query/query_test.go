@@ -14,15 +14,17 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/exec/internal/query"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/table/tabletest"
 )
 
 func batches(result *query.Result) iter.Seq2[arrow.RecordBatch, error] {
 	return func(yield func(arrow.RecordBatch, error) bool) {
-		if err := result.Each(true, func(part query.Part) bool { return yield(part.Batch, nil) }); err != nil {
+		if err := result.Each(func(part query.Part) bool { return yield(part.Batch()) }); err != nil {
 			yield(nil, err)
 		}
 	}
@@ -30,8 +32,10 @@ func batches(result *query.Result) iter.Seq2[arrow.RecordBatch, error] {
 
 // valuesOf is rowsOf without Arrow.
 func valuesOf(result *query.Result) (rows [][]any, err error) {
-	err = result.Each(false, func(part query.Part) bool {
-		rows = append(rows, part.Rows...)
+	err = result.Each(func(part query.Part) bool {
+		for i := range part.Len() {
+			rows = append(rows, part.Row(i))
+		}
 		return true
 	})
 	return rows, err
@@ -224,7 +228,7 @@ func TestUnorderedRowsComeInOneOrder(t *testing.T) {
 	}
 }
 
-func TestMatch(t *testing.T) {
+func TestTheTargetsOfAWhere(t *testing.T) {
 	w := theWorkshop(t)
 	for where, holds := range map[string]func(i int) bool{
 		`code = "p12"`:                      func(i int) bool { return i == 12 },
@@ -241,7 +245,15 @@ func TestMatch(t *testing.T) {
 		}
 		q, args := compile(t, w.Catalog(), "query q() { delete Part where "+where+" }", nil)
 		for scramble := range uint64(6) {
-			got, err := query.Match(t.Context(), w.View(), q.Mutation[0], args, query.Options{Scramble: scramble})
+			var got []uint64
+			result, err := query.RunStage(t.Context(), w.View(), q, q.Mutation[0].Rows, nil, args, query.Options{Scramble: scramble})
+			if err == nil {
+				err = result.Each(func(part query.Part) bool {
+					got = append(got, part.Columns[0].Words...) // The query has only one type, so its references are row IDs.
+					return true
+				})
+			}
+			slices.Sort(got)
 			if err != nil || !slices.Equal(got, want) {
 				t.Errorf("%s, scramble %d: got %v, %v; want %v", where, scramble, got, err, want)
 			}
@@ -256,8 +268,11 @@ func TestRefusals(t *testing.T) {
 		`query q() { match { $a: Part ` + strings.Repeat("$a feeds $_ ", 64) + `} return { $a } }`:        "65 variables",
 		`query q() { match { $a: Part ` + strings.Repeat("$_ feeds $a ", 12) + `} return { count($a) } }`: "64-bit",
 	} {
-		q, args := compile(t, w.Catalog(), source, nil)
-		result, err := query.Run(t.Context(), w.View(), q, args, query.Options{})
+		q, err := compiler.Query(w.Catalog(), "", source, "")
+		var result *query.Result
+		if err = fault.Mark(fault.Invalid, err); err == nil {
+			result, err = query.Run(t.Context(), w.View(), q, ir.Args{}, query.Options{})
+		}
 		if err == nil {
 			_, err = rowsOf(result)
 		}

@@ -85,21 +85,23 @@ func TestNearestEmbedsText(t *testing.T) {
 	const body = `match { $p: Part } return { $p.code, nearest($p.shape, "a tin lid") as d }
 		order { rrf(nearest($p.shape, "a tin lid"), bm25($p.note, "batch42")) } limit 1`
 	calls := 0
-	rows := w.rows(t, body, query.Options{Embed: func(_ context.Context, p *catalog.Property, text string) ([]float32, error) {
-		if calls++; p.Name != "shape" || text != "a tin lid" {
-			t.Errorf("asked to embed %q for %s", text, p.Name)
+	rows := w.rows(t, body, query.Options{Embed: func(_ context.Context, p *catalog.Property, texts []string, stored bool) ([][]float32, error) {
+		if calls++; p.Name != "shape" || len(texts) != 1 || texts[0] != "a tin lid" || stored {
+			t.Errorf("asked to embed %q for %s", texts, p.Name)
 		}
-		return w.shapes[1042], nil
+		return w.shapes[1042:1043], nil
 	}})
 	if rows[0][0] != "p1042" || calls != 1 {
 		t.Errorf("got %v after %d calls, want p1042 after one", rows, calls)
 	}
 
 	down := errors.New("the provider is down")
-	for want, embed := range map[string]func(context.Context, *catalog.Property, string) ([]float32, error){
+	for want, embed := range map[string]func(context.Context, *catalog.Property, []string, bool) ([][]float32, error){
 		"no embedding provider": nil,
-		down.Error():            func(context.Context, *catalog.Property, string) ([]float32, error) { return nil, down },
-		"has 3 dimensions":      func(context.Context, *catalog.Property, string) ([]float32, error) { return []float32{1, 2, 3}, nil },
+		down.Error():            func(context.Context, *catalog.Property, []string, bool) ([][]float32, error) { return nil, down },
+		"has 3 dimensions": func(context.Context, *catalog.Property, []string, bool) ([][]float32, error) {
+			return [][]float32{{1, 2, 3}}, nil
+		},
 	} {
 		_, err := rowsOf(w.start(t.Context(), t, body, query.Options{Embed: embed}))
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "Part.shape") || errors.Is(err, down) != (want == down.Error()) {

@@ -68,6 +68,15 @@ func mayHoldFormerIDs(ctx context.Context, view *table.View, e *catalog.Entity) 
 	return false, nil
 }
 
+// FindsByID reports whether the row with a key is sure to have the ID that the key gives.
+func (a *Area) FindsByID(ctx context.Context, e *catalog.Entity) (bool, error) {
+	if e.IsEdge() {
+		return true, nil
+	}
+	former, err := mayHoldFormerIDs(ctx, a.current(), e)
+	return !former, err
+}
+
 // cell is a place in the id, src or dst column of staged rows.
 type cell struct{ row, column int }
 

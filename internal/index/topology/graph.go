@@ -26,6 +26,10 @@ func NewGraph(parts []Part, edges int64) *Graph { return &Graph{parts: parts, ed
 // Len is the number of edges, parallel ones included.
 func (g *Graph) Len() int64 { return g.edges }
 
+// Plain reports whether g is one segment with no dead edges, in which case the degree of
+// any node is a subtraction.
+func (g *Graph) Plain() bool { return len(g.parts) == 1 && g.parts[0].Dead == nil }
+
 // SumSquares estimates the sum over all nodes of their degree squared. It is
 // exact for one segment with no dead edges.
 func (g *Graph) SumSquares(d Direction) float64 {
@@ -85,18 +89,21 @@ func (c *Cursor) Err() error {
 
 // Neighbors returns the distinct nodes one edge away, in ascending order. It
 // copies nothing when one segment holds all of the node's edges and none is dead.
-func (c *Cursor) Neighbors(node uint32) []uint32 {
+func (c *Cursor) Neighbors(node uint32) []uint32 { return c.NeighborsIn(node, nil) }
+
+// NeighborsIn is Neighbors for those in a window, which may be nil for all.
+func (c *Cursor) NeighborsIn(node uint32, w *Window) []uint32 {
 	var result []uint32
 	for i := range c.parts {
 		p := &c.parts[i]
-		list, edges := c.read(p, firsts, node, p.Dead != nil)
+		list, edges := c.read(p, firsts, node, p.Dead != nil, w)
 		if len(list) == 0 {
 			continue
 		}
 		if p.Dead != nil && p.Dead.hasAny(edges) {
 			result = c.union(result, c.filter(p, list, edges))
 			// A dead edge may have a parallel one that lives.
-			list, edges = c.read(p, repeats, node, true)
+			list, edges = c.read(p, repeats, node, true, w)
 			result = c.union(result, c.filter(p, list, edges))
 		} else if len(result) == 0 {
 			result = list
@@ -107,7 +114,7 @@ func (c *Cursor) Neighbors(node uint32) []uint32 {
 	if c.err != nil {
 		return nil
 	}
-	return result
+	return result[:w.Keep(result)]
 }
 
 // Degree is the number of a node's distinct neighbours. Unless the node has
@@ -130,11 +137,14 @@ func (c *Cursor) Degree(node uint32) int {
 
 // Edges returns the far end and the row ID of each of a node's edges, parallel
 // ones included, in ascending order of the far end.
-func (c *Cursor) Edges(node uint32) (neighbors []uint32, edges []uint64) {
+func (c *Cursor) Edges(node uint32) (neighbors []uint32, edges []uint64) { return c.EdgesIn(node, nil) }
+
+// EdgesIn is Edges for those whose far ends are in a window, which may be nil for all.
+func (c *Cursor) EdgesIn(node uint32, w *Window) (neighbors []uint32, edges []uint64) {
 	for i := range c.parts {
 		p := &c.parts[i]
 		for layer := range 2 {
-			list, relative := c.read(p, layer, node, true)
+			list, relative := c.read(p, layer, node, true, w)
 			if len(list) == 0 {
 				break // a node with no first edges has no repeats
 			}
@@ -151,7 +161,8 @@ func (c *Cursor) Edges(node uint32) (neighbors []uint32, edges []uint64) {
 	if c.err != nil {
 		return nil, nil
 	}
-	return neighbors, edges
+	n := w.Keep(neighbors)
+	return neighbors[:n], edges[:n]
 }
 
 // EdgeCount is the number of a node's edges, parallel ones included.
@@ -193,13 +204,17 @@ func (c *Cursor) words(p *Part, array int64, begin, end uint32) (words []uint32)
 }
 
 // read returns a node's entries in one layer, dead ones included.
-func (c *Cursor) read(p *Part, layer int, node uint32, withEdges bool) (neighbors, edges []uint32) {
+func (c *Cursor) read(p *Part, layer int, node uint32, withEdges bool, w *Window) (neighbors, edges []uint32) {
 	begin, end := c.find(p, layer, node)
 	if begin == end {
 		return nil, nil
 	}
 	l := &p.Segment.layers[c.dir][layer]
 	neighbors = c.words(p, l.neighbors, begin, end)
+	if w != nil && c.err == nil && w.cuts(neighbors) {
+		from, to := w.narrow(neighbors)
+		neighbors, begin, end = neighbors[from:to], begin+uint32(from), begin+uint32(to)
+	}
 	if withEdges {
 		edges = c.words(p, l.edges, begin, end)
 	}

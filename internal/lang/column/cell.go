@@ -49,6 +49,13 @@ func Value(a arrow.Array, i int) any {
 		}
 		return items
 	case *array.Struct:
+		if fields := a.DataType().(*arrow.StructType); fields.Field(blobData).Type.ID() != arrow.LARGE_BINARY {
+			o := value.Object{Names: make([]string, a.NumField()), Values: make([]any, a.NumField())}
+			for k := range o.Names {
+				o.Names[k], o.Values[k] = fields.Field(k).Name, Value(a.Field(k), i)
+			}
+			return o
+		}
 		if uri := a.Field(blobURI).(*array.String); uri.IsValid(i) {
 			return value.Blob{URI: strings.Clone(uri.Value(i))}
 		}
@@ -115,7 +122,14 @@ func Append(b array.Builder, v any) {
 			Append(b.ValueBuilder(), item)
 		}
 	case *array.StructBuilder:
-		appendBlob(b, v.(value.Blob))
+		if o, ok := v.(value.Object); ok {
+			b.Append(true)
+			for k, field := range o.Values {
+				Append(b.FieldBuilder(k), field)
+			}
+		} else {
+			appendBlob(b, v.(value.Blob))
+		}
 	default:
 		panic("column: no catalog type is stored as " + b.Type().String())
 	}

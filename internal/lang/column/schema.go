@@ -9,7 +9,6 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // The children of a Blob column, of which a value that is not null sets one.
@@ -45,6 +44,12 @@ func Type(t catalog.Type) arrow.DataType {
 		return arrow.FixedWidthTypes.Date64
 	case catalog.Vector:
 		return arrow.FixedSizeListOf(int32(t.Dim), arrow.PrimitiveTypes.Float32)
+	case catalog.Object:
+		fields := make([]arrow.Field, len(t.Fields()))
+		for i, f := range t.Fields() {
+			fields[i] = Field(f.Name, f.Type.OrNull(true))
+		}
+		return arrow.StructOf(fields...)
 	case catalog.Blob:
 		return arrow.StructOf(
 			arrow.Field{Name: "data", Type: arrow.BinaryTypes.LargeBinary, Nullable: true},
@@ -69,15 +74,6 @@ func Schema(e *catalog.Entity) *arrow.Schema {
 	fields := make([]arrow.Field, len(e.Columns))
 	for i, p := range e.Columns {
 		fields[i] = Field(p.Name, p.Type)
-	}
-	return arrow.NewSchema(fields, nil)
-}
-
-// ResultSchema returns the schema of a read's result.
-func ResultSchema(r *ir.Read) *arrow.Schema {
-	fields := make([]arrow.Field, len(r.Columns))
-	for i, c := range r.Columns {
-		fields[i] = Field(c.Name, c.Expr.Type())
 	}
 	return arrow.NewSchema(fields, nil)
 }

@@ -6,20 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
-
-// Args are the constants of one run of a query.
-type Args struct {
-	Values []any          // by Param.Index, each of its parameter's type
-	Now    value.DateTime // the one instant that every now() in the run gives
-}
 
 // ParamError reports a parameter that is missing, undeclared or of no use as given.
 type ParamError struct {
@@ -55,7 +50,8 @@ func DecodeParams(text []byte) (map[string]any, error) {
 
 // Bind checks parameters, named without their $, against the declarations and
 // fixes now(). It takes what value.Coerce takes, and integers as decimal strings
-// too. An optional parameter that is left out is null. Errors are *ParamError.
+// too. An optional parameter that is left out is null. Errors are *ParamError,
+// or else fault.Invalid for a value that is computed from parameters.
 func (q *Query) Bind(params map[string]any) (Args, error) {
 	if err := q.refuseUndeclared(params); err != nil {
 		return Args{}, err
@@ -73,9 +69,15 @@ func (q *Query) Bind(params map[string]any) (Args, error) {
 		if args.Values[i], err = value.Coerce(unquoteIntegers(v, p.T), p.T); err != nil {
 			return Args{}, &ParamError{q.Name, p.Name, err}
 		}
+		if q.Mutation != nil && value.CutsTime(v, p.T) {
+			args.Warnings = append(args.Warnings, "parameter $"+p.Name+" "+value.CutTimeWarning)
+		}
 	}
-	if err := q.checkUses(args); err != nil {
-		return Args{}, err
+	args.derive(q.Derived)
+	for _, b := range q.Bounds {
+		if err := q.check(b, args); err != nil {
+			return Args{}, err
+		}
 	}
 	return args, nil
 }
@@ -101,130 +103,67 @@ func (q *Query) refuseUndeclared(params map[string]any) error {
 // unquoteIntegers serves JavaScript clients, whose numbers cannot hold every
 // 64-bit integer and which send "9007199254740993" instead.
 func unquoteIntegers(v any, t catalog.Type) any {
-	if !t.Kind.Integer() {
-		return v
-	}
 	switch v := v.(type) {
 	case string:
-		if digits := strings.TrimPrefix(strings.TrimPrefix(v, "+"), "-"); digits != "" && strings.Trim(digits, "0123456789") == "" {
+		digits := strings.TrimPrefix(strings.TrimPrefix(v, "+"), "-")
+		if t.Kind.Integer() && digits != "" && strings.Trim(digits, "0123456789") == "" {
 			return json.Number(strings.TrimPrefix(v, "+"))
 		}
 	case []any:
-		if t.List {
+		if t.List && (t.Kind.Integer() || t.Kind == catalog.Nested) {
 			items := make([]any, len(v))
 			for i, item := range v {
 				items[i] = unquoteIntegers(item, t.Item())
 			}
 			return items
 		}
-	}
-	return v
-}
-
-// checkUses refuses values that suit a parameter's type but not where it is used.
-func (q *Query) checkUses(args Args) error {
-	for _, b := range q.bounded() {
-		if v := args.Values[b.param.Index]; v != nil {
-			if problem := CheckBounds(v, b.role, b.lo, b.hi); problem != nil {
-				return &ParamError{q.Name, b.param.Name, problem}
-			}
-		}
-	}
-	for _, s := range q.Mutation {
-		for _, set := range s.Set {
-			if p, ok := set.Value.(*Param); ok {
-				if _, problem := value.Coerce(args.Values[p.Index], set.Property.Type); problem != nil {
-					return &ParamError{q.Name, p.Name, fmt.Errorf("%s.%s: %w", s.Entity.Name, set.Property.Name, problem)}
+	case map[string]any:
+		cloned := false
+		for _, f := range t.Fields() {
+			if _, quoted := v[f.Name].(string); quoted && f.Type.Kind.Integer() || v[f.Name] != nil && !f.Type.Scalar() {
+				if !cloned {
+					v, cloned = maps.Clone(v), true
 				}
+				v[f.Name] = unquoteIntegers(v[f.Name], f.Type)
 			}
 		}
+		return v
 	}
-	return nil
-}
-
-// boundedUse is a place where a parameter must be an integer in [lo, hi].
-type boundedUse struct {
-	param  *Param
-	role   string
-	lo, hi int64
-}
-
-// bounded looks for such places on its first call.
-func (q *Query) bounded() []boundedUse {
-	q.findBounded.Do(func() {
-		if q.Read == nil {
-			return
-		}
-		within := func(e Expr, role string, lo, hi int64) {
-			if p, ok := e.(*Param); ok {
-				q.boundedUses = append(q.boundedUses, boundedUse{p, role, lo, hi})
-			}
-		}
-		within(q.Read.Limit, "the limit", 0, math.MaxInt64)
-		q.Read.Walk(func(e Expr) {
-			switch e := e.(type) {
-			case *Search:
-				within(e.Edits, "the edits of fuzzy", 0, MaxEdits)
-			case *RRF:
-				within(e.K, "the k of rrf", 1, math.MaxInt64)
-			}
-		})
-	})
-	return q.boundedUses
-}
-
-// CheckBounds refuses an integer outside [lo, hi], calling it by its role.
-func CheckBounds(n any, role string, lo, hi int64) error {
-	switch {
-	case value.Compare(n, lo) < 0:
-		return fmt.Errorf("%s must be at least %d, not %v", role, lo, n)
-	case value.Compare(n, hi) > 0:
-		return fmt.Errorf("%s must be at most %d, not %v", role, hi, n)
-	}
-	return nil
-}
-
-// Value returns the value of an expression that is Constant, and otherwise nil.
-func (a Args) Value(e Expr) any {
-	switch e := e.(type) {
-	case *Literal:
-		return e.Value
-	case *Param:
-		return a.Values[e.Index]
-	case *Now:
-		return a.Now
-	}
-	return nil
-}
-
-// Assigned returns the value of an assignment, in the type of its property.
-// The compiler and Bind have seen to it that it fits that type, enum and
-// nullability; the entity's other constraints are left to the writer.
-func (a Args) Assigned(set Assignment) any {
-	v, _ := value.Coerce(a.Value(set.Value), set.Property.Type)
 	return v
 }
 
-// Limit returns the most rows that r gives, and false if it has no limit.
-func (a Args) Limit(r *Read) (int64, bool) { return a.integer(r.Limit, 0), r.Limit != nil }
-
-// Edits returns how many edits e allows, from 0 to MaxEdits.
-func (a Args) Edits(e *Search) int {
-	if e.Edits == nil {
-		return 0
-	}
-	return int(a.integer(e.Edits, MaxEdits))
+// Bound is a rule for a constant that its type alone does not settle: a limit is not
+// negative, and a value that is assigned fits its property.
+type Bound struct {
+	X     Expr
+	Check func(v any) error
 }
 
-// K returns the k of e, which is at least 1.
-func (a Args) K(e *RRF) int64 { return a.integer(e.K, DefaultK) }
-
-func (a Args) integer(e Expr, ifNull int64) int64 {
-	switch n := a.Value(e).(type) {
-	case int64:
-		return n
-	case uint64:
-		return int64(n)
+// Within returns the check that a number, if it is not null, lies in [lo, hi].
+// Its error calls the number by its role.
+func Within(role string, lo, hi int64) func(any) error {
+	return func(n any) error {
+		switch {
+		case n == nil:
+		case value.Compare(n, lo) < 0:
+			return fmt.Errorf("%s must be at least %d, not %v", role, lo, n)
+		case value.Compare(n, hi) > 0:
+			return fmt.Errorf("%s must be at most %d, not %v", role, hi, n)
+		}
+		return nil
 	}
-	return ifNull
+}
+
+func (q *Query) check(b Bound, args Args) error {
+	err := args.failure(b.X)
+	if err == nil {
+		err = b.Check(args.Value(b.X))
+	}
+	if err == nil {
+		return nil
+	}
+	if p, ok := b.X.(*Param); ok {
+		return &ParamError{q.Name, p.Name, err}
+	}
+	return fault.New(fault.Invalid, "query %s: %s: %w", q.Name, Format(b.X), err)
 }

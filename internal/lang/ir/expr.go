@@ -1,13 +1,18 @@
 package ir
 
-import "github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+import (
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/function"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+)
 
-// Expr is an expression: one of the pointer types in this file and search.go.
+// Expr is an expression: a *Var, or one of the pointer types in this file and
+// search.go. One expression may stand in several places.
 //
 // Conditions have three values: true, false and null, meaning unknown. A match
 // is kept only where its conditions are true. So `not $p.age = 3` drops a null
 // age, while `not { $p.age = 3 }`, which asks whether a block has no match,
-// keeps it. Any expression of type Bool can be a condition, such as a *Prop.
+// keeps it. Any expression of type Bool can be a condition, and any condition a value.
 type Expr interface {
 	// Type is the type of the values; Nullable is false only if none is null.
 	Type() catalog.Type
@@ -31,48 +36,69 @@ type Param struct {
 // Now is Args.Now.
 type Now struct{}
 
-// Prop is one column of a variable's row: a declared property that is not a
-// Blob, or the id, src or dst column. $p.@id and a bare $p are the id column.
+// Derived is a *Call, a *Coalesce or a *Prop of constants, which Bind works out once. If that
+// fails it is no constant in that run, and X is evaluated wherever it is needed.
+type Derived struct {
+	Index int // in Query.Derived
+	X     Expr
+}
+
+// TypeName is the Name of the Prop that gives the name of an entity's type.
+const TypeName = "@type"
+
+// Prop is a column of a node or an edge, or a field of an object. If Of is a list,
+// it is the list of that for each item. The column is a declared property that is not a
+// Blob, or id, src, dst or TypeName. It is null for an entity whose type lacks it.
 type Prop struct {
+	Of   Expr
+	Name string
+	T    catalog.Type
+
+	// Var is Of if that is a node or edge variable. Property is the stored column if,
+	// besides, the variable has just one type.
 	Var      *Var
 	Property *catalog.Property
 }
 
-// Op is a comparison operator.
-type Op uint8
-
-// The comparison operators.
-const (
-	Eq Op = iota + 1
-	Ne
-	Lt
-	Le
-	Gt
-	Ge
-)
-
-func (op Op) String() string { return [...]string{"?", "=", "!=", "<", "<=", ">", ">="}[op] }
-
-// Flip returns the operator that means the same with the operands swapped.
-func (op Op) Flip() Op { return [...]Op{0, Eq, Ne, Gt, Ge, Lt, Le}[op] }
-
-// Holds reports whether op is true of two values for which value.Compare gave c.
-func (op Op) Holds(c int) bool {
-	switch {
-	case c < 0:
-		return op == Ne || op == Lt || op == Le
-	case c > 0:
-		return op == Ne || op == Gt || op == Ge
+// IDOf returns the expression for the ID of a node or edge variable.
+func IDOf(v *Var) *Prop {
+	id := &Prop{Of: v, Var: v, Name: "id", T: catalog.Type{Kind: catalog.String, Nullable: v.T.Nullable}}
+	if v.Entity != nil {
+		id.Property = v.Entity.Columns[catalog.IDColumn]
 	}
-	return op == Eq || op == Le || op == Ge
+	return id
+}
+
+// Identify is X with an ID in place of each reference in it. A path becomes an object.
+type Identify struct {
+	X Expr
+	T catalog.Type
+}
+
+// Call applies a function of the table to Args.
+type Call struct {
+	Func *function.Func
+	Args []Expr
+}
+
+// If is Then where Cond is true, and otherwise Else. Both are held alike.
+type If struct {
+	Cond, Then, Else Expr
+	T                catalog.Type
+}
+
+// Coalesce is the first of Args that is not null. All are held alike.
+type Coalesce struct {
+	Args []Expr
+	T    catalog.Type
 }
 
 // Compare is null if either operand is, and otherwise goes by value.Compare.
 // The operands are scalars of one kind, or numbers of any two kinds, compared
-// exactly. (`$p: T { vec: $v }` alone gives an Eq of two vectors.) When only
-// one operand is constant, it is Right.
+// exactly. Eq and Ne also take two nodes or two edges. (`$p: T { vec: $v }` alone
+// gives an Eq of two vectors.) When only one operand is constant, it is Right.
 type Compare struct {
-	Op          Op
+	Op          value.Op
 	Left, Right Expr
 }
 
@@ -80,14 +106,6 @@ type Compare struct {
 // List is; null items of the list match nothing. It stands for `item in list`,
 // for `list contains item` and for `{ listProperty: item }`.
 type In struct{ Item, List Expr }
-
-// Contains tests whether the string Text holds Part, byte for byte. It is null
-// if either is.
-type Contains struct{ Text, Part Expr }
-
-// StartsWith tests whether the string Text begins with Prefix, byte for byte.
-// It is null if either is.
-type StartsWith struct{ Text, Prefix Expr }
 
 // IsNull is never null itself. `is not null` is a *Not around it.
 type IsNull struct{ X Expr }
@@ -102,35 +120,48 @@ type Or struct{ Terms []Expr }
 type Not struct{ X Expr }
 
 // Exists is true if Pattern has a match and false otherwise; `not { }` is a
-// *Not around it. It appears only in Pattern.Conditions, at any depth.
+// *Not around it.
 type Exists struct{ Pattern *Pattern }
 
-// Count is the number of matches of Pattern, which may be 0. It appears only in
-// Pattern.Conditions, at any depth, as an operand of *Compare or the Item of *In.
-type Count struct{ Pattern *Pattern }
+// Fold is an aggregate over the matches of Pattern, such as `count { }`.
+type Fold struct {
+	Pattern   *Pattern
+	Aggregate *Aggregate
+}
+
+// Counts reports whether e is just the number of matches.
+func (e *Fold) Counts() bool { return e.Aggregate.Func == CountOf && e.Aggregate.Arg == nil }
 
 // Func is an aggregate function.
 type Func uint8
 
-// The aggregate functions. All skip nulls. Over no values CountOf gives 0 and
-// the others null.
+// The aggregate functions. All skip nulls.
 const (
-	CountOf Func = iota + 1 // I64
-	Sum                     // F64, of any numeric kind
-	Avg                     // F64, of any numeric kind
-	Min                     // of any scalar, and of its type
+	CountOf Func = iota
+	Sum
+	Avg
+	Min
 	Max
+	ExactSum
+	StdDev
+	Percentile
+	Collect
 )
 
-func (f Func) String() string { return [...]string{"?", "count", "sum", "avg", "min", "max"}[f] }
+// FuncNames are the names of the aggregate functions.
+var FuncNames = []string{"count", "sum", "avg", "min", "max", "exact_sum", "stddev", "percentile", "collect"}
+
+func (f Func) String() string { return FuncNames[f] }
 
 // Aggregate folds Arg over the matches of a group: once per match or, when
-// Distinct, once per distinct value. It is always a whole result column, or a
-// sort key equal to one. count($p) has the id column of $p as its Arg.
+// Distinct, once per distinct value. Outside a *Fold it is one of Stage.Aggregates,
+// and stands only in the stage's Columns and Order.
 type Aggregate struct {
 	Func     Func
-	Arg      Expr
+	Arg      Expr // nil for count(*)
 	Distinct bool
+	Order    []Order // of Collect, a total order of the values; with Distinct, they settle it
+	Fraction Expr    // of Percentile, a constant from 0 to 1
 }
 
 func boolOf(operands ...Expr) catalog.Type {
@@ -141,29 +172,35 @@ func boolOf(operands ...Expr) catalog.Type {
 	return t
 }
 
-func (e *Literal) Type() catalog.Type    { return e.T }
-func (e *Param) Type() catalog.Type      { return e.T }
-func (*Now) Type() catalog.Type          { return catalog.Type{Kind: catalog.DateTime} }
-func (e *Prop) Type() catalog.Type       { return e.Property.Type }
-func (e *Compare) Type() catalog.Type    { return boolOf(e.Left, e.Right) }
-func (e *In) Type() catalog.Type         { return boolOf(e.Item, e.List) }
-func (e *Contains) Type() catalog.Type   { return boolOf(e.Text, e.Part) }
-func (e *StartsWith) Type() catalog.Type { return boolOf(e.Text, e.Prefix) }
-func (*IsNull) Type() catalog.Type       { return boolOf() }
-func (e *And) Type() catalog.Type        { return boolOf(e.Terms...) }
-func (e *Or) Type() catalog.Type         { return boolOf(e.Terms...) }
-func (e *Not) Type() catalog.Type        { return boolOf(e.X) }
-func (*Exists) Type() catalog.Type       { return boolOf() }
-func (*Count) Type() catalog.Type        { return catalog.Type{Kind: catalog.I64} }
+func (v *Var) Type() catalog.Type      { return v.T }
+func (e *Literal) Type() catalog.Type  { return e.T }
+func (e *Param) Type() catalog.Type    { return e.T }
+func (*Now) Type() catalog.Type        { return catalog.Type{Kind: catalog.DateTime} }
+func (e *Derived) Type() catalog.Type  { return e.X.Type() }
+func (e *Prop) Type() catalog.Type     { return e.T }
+func (e *Identify) Type() catalog.Type { return e.T }
+func (e *Call) Type() catalog.Type     { return e.Func.Type }
+func (e *If) Type() catalog.Type       { return e.T }
+func (e *Coalesce) Type() catalog.Type { return e.T }
+func (e *Compare) Type() catalog.Type  { return boolOf(e.Left, e.Right) }
+func (e *In) Type() catalog.Type       { return boolOf(e.Item, e.List) }
+func (*IsNull) Type() catalog.Type     { return boolOf() }
+func (e *And) Type() catalog.Type      { return boolOf(e.Terms...) }
+func (e *Or) Type() catalog.Type       { return boolOf(e.Terms...) }
+func (e *Not) Type() catalog.Type      { return boolOf(e.X) }
+func (*Exists) Type() catalog.Type     { return boolOf() }
+func (e *Fold) Type() catalog.Type     { return e.Aggregate.Type() }
 
 func (e *Aggregate) Type() catalog.Type {
 	switch e.Func {
 	case CountOf:
 		return catalog.Type{Kind: catalog.I64}
-	case Sum, Avg:
-		return catalog.Type{Kind: catalog.F64, Nullable: true}
+	case ExactSum:
+		return catalog.Type{Kind: catalog.I64, Nullable: true}
+	case Min, Max:
+		return e.Arg.Type().OrNull(true)
+	case Collect:
+		return catalog.ListOf(e.Arg.Type())
 	}
-	t := e.Arg.Type()
-	t.Nullable = true
-	return t
+	return catalog.Type{Kind: catalog.F64, Nullable: true}
 }

@@ -24,6 +24,7 @@ type Type struct {
 	Nullable bool
 	Dim      Word
 	Enum     []Word
+	Fields   []Param // of an object, or of the objects in a list; only a parameter has one
 }
 
 // parser holds what the two grammars share.

@@ -1,8 +1,6 @@
 package syntax
 
 import (
-	"strings"
-
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
 )
 
@@ -21,66 +19,49 @@ type Query struct {
 	Description string
 	Instruction string
 
-	Match    *Block
-	Distinct bool
-	Return   []Projection
-	Order    []Ordering
-	Limit    Expr
-
+	Reads      []*Read // more than one in a union
 	Statements []*Statement
 }
 
-// Param is `$name: Type`.
+// Param is `$name: Type`, or `name: Type` in the type of an object.
 type Param struct {
 	Name Word
 	Type Type
 }
 
-// Block is the clauses between a pair of braces.
-type Block struct {
-	Bindings   []*Binding
-	Traversals []*Traversal
-	Conditions []Expr
+// Read is a run of stages, of which the last has a return.
+type Read struct {
+	Union  Word // the word before it, unless it is the first
+	All    bool
+	Stages []*Stage
 }
 
-// Binding is `$var: Type { field: value, ... }`.
-type Binding struct {
-	Var, Type Word
-	Fields    []Field
+// Stage is a match, a with or return, or the one and then the other.
+type Stage struct {
+	Match  *Block
+	Output *Output
 }
 
-// Field is `name: value`. The name may be "@id", "@src" or "@dst".
-type Field struct {
-	Name  Word
-	Value Expr
-}
-
-// Traversal is `$left $var:edge{min,max} $right`.
-type Traversal struct {
-	Left, Right Word
-	Var         Word // no Text when the edge is not bound
-	Edge        Word
-	Undirected  bool
-	Hops        *Bounds
+// Output is a with or a return, and what follows it.
+type Output struct {
+	Word          Word
+	Distinct      bool
+	Columns       []Projection
+	Order         []Ordering
+	Offset, Limit Expr
 }
 
 // Projection is `expr as alias`.
 type Projection struct {
-	Expr  Expr
-	Alias Word // no Text when there is none
+	diag.Span // of the expression, with any parentheses round it
+	Expr      Expr
+	Alias     Word // without a $, and with no Text when there is none
 }
 
 // Ordering is a sort key.
 type Ordering struct {
 	Expr      Expr
 	Direction string // "asc", "desc" or ""
-}
-
-// Statement is an insert, an update or a delete.
-type Statement struct {
-	Verb, Type Word
-	Fields     []Field
-	Where      Expr
 }
 
 // ParseQueries parses a .gq file.
@@ -96,32 +77,79 @@ func ParseQueries(src *diag.Source) (queries []*Query, err error) {
 type queryParser struct {
 	parser
 	depth int
-	// params are the current query's parameters, less those whose names have
-	// since been given to nodes; see atTraversal.
-	params map[string]bool
+	// values are the current query's parameters and the variables that let, for and
+	// as give values to, less those that have since been used as nodes; see atTraversal.
+	values map[string]bool
+	// aliases are those of the with or return being parsed; see atOperator.
+	aliases map[string]bool
+	// enclosed is set inside parentheses and brackets, where commas part the values.
+	enclosed bool
 }
 
 func (p *queryParser) query() *Query {
 	p.expect("query")
 	q := &Query{Name: p.name("a query name")}
-	p.params = map[string]bool{}
+	p.values = map[string]bool{}
 	p.expect("(")
 	p.list(")", func() {
 		name := p.take(variableToken, "a parameter such as $name: String")
 		p.expect(":")
-		q.Params = append(q.Params, Param{name, p.typeRef()})
-		p.params[name.Text] = true
+		q.Params = append(q.Params, Param{name, p.paramType()})
+		p.values[name.Text] = true
 	})
 	for p.accept("@") {
 		p.annotation(q)
 	}
 	p.expect("{")
-	if p.accept("match") {
-		p.read(q)
+	p.noteValues()
+	stages := p.stages()
+	if p.is("return") {
+		p.reads(q, stages)
 	} else {
-		p.mutation(q)
+		p.mutation(q, stages)
 	}
 	return q
+}
+
+// paramType parses a schema's type, an object, or a list of objects.
+func (p *queryParser) paramType() Type {
+	if !p.is("{") && (!p.is("[") || p.peek(1).text != "{") {
+		return p.typeRef()
+	}
+	defer p.nest()()
+	start := p.tok.Start
+	t := Type{List: p.accept("[")}
+	p.expect("{")
+	for more := true; more; more = !p.accept("}") {
+		p.room(len(t.Fields), "fields in one object")
+		name := p.name("a field name")
+		p.expect(":")
+		t.Fields = append(t.Fields, Param{name, p.paramType()})
+		p.accept(",")
+	}
+	if t.List {
+		p.expect("]")
+	}
+	t.Nullable = p.accept("?")
+	t.Span = p.from(start)
+	return t
+}
+
+// noteValues looks through the query's body for the variables of let and for, since
+// a clause may use one that a later clause defines.
+func (p *queryParser) noteValues() {
+	var last [2]token
+	for t, depth := p.tok, 1; depth > 0 && t.kind != endToken && t.kind != unclosedToken; t = lex(p.src.Text, t.End) {
+		switch {
+		case t.text == "{":
+			depth++
+		case t.text == "}":
+			depth--
+		case last[1].kind == variableToken && (last[0].text == "let" && t.text == "=" || last[0].text == "for" && t.text == "in"):
+			p.values[last[1].text] = true
+		}
+		last = [2]token{last[1], t}
+	}
 }
 
 // list parses items separated by commas, and the closing symbol.
@@ -149,72 +177,116 @@ func (p *queryParser) annotation(q *Query) {
 	p.expect(")")
 }
 
-func (p *queryParser) read(q *Query) {
-	q.Match = p.block()
-	p.expect("return")
-	q.Distinct = p.accept("distinct")
-	p.expect("{")
-	q.Distinct = q.Distinct || p.accept("distinct")
-	for more := true; more; more = !p.accept("}") {
-		p.room(len(q.Return), "result columns")
-		projection := Projection{Expr: p.operand()}
-		if p.accept("as") {
-			projection.Alias = p.name("an alias")
+// stages parses any matches and withs.
+func (p *queryParser) stages() (all []*Stage) {
+	for p.is("match", "with") {
+		p.room(len(all), "stages")
+		s := &Stage{}
+		if p.accept("match") {
+			s.Match = p.block()
 		}
-		q.Return = append(q.Return, projection)
-		p.accept(",")
+		if p.is("with") {
+			s.Output = p.output()
+		}
+		all = append(all, s)
 	}
-	if p.accept("order") {
-		p.expect("{")
-		if p.is("}") {
-			p.unexpected("a sort key")
-		}
-		p.list("}", func() {
-			p.room(len(q.Order), "sort keys")
-			key := Ordering{Expr: p.operand()}
-			if p.is("asc", "desc") {
-				key.Direction = p.next().Text
-			} else if !p.is(",", "}") {
-				p.unexpected("'asc', 'desc', ',' or '}'", "asc", "desc")
-			}
-			q.Order = append(q.Order, key)
-		})
+	return all
+}
+
+// returning ends some stages with the return that stands here.
+func (p *queryParser) returning(stages []*Stage) []*Stage {
+	if !p.is("return") {
+		p.unexpected("'return'", "return", "match", "with")
 	}
-	if p.accept("limit") {
-		if p.tok.kind != numberToken && p.tok.kind != variableToken {
-			p.unexpected("a number or a parameter")
-		}
-		q.Limit = p.operand()
+	if len(stages) == 0 || stages[len(stages)-1].Output != nil {
+		stages = append(stages, &Stage{})
+	}
+	stages[len(stages)-1].Output = p.output()
+	return stages
+}
+
+func (p *queryParser) reads(q *Query, stages []*Stage) {
+	q.Reads = []*Read{{Stages: p.returning(stages)}}
+	for p.is("union") {
+		p.room(len(q.Reads), "queries in a union")
+		r := &Read{Union: p.next(), All: p.accept("all")}
+		r.Stages = p.returning(p.stages())
+		q.Reads = append(q.Reads, r)
 	}
 	if !p.accept("}") {
-		p.unexpected("'}' after return, order and limit, in that order", "order", "limit")
+		p.unexpected("'}' after return, order, offset and limit, in that order", "order", "offset", "limit", "union")
 	}
 }
 
-func (p *queryParser) block() *Block {
-	defer p.nest()()
-	var b Block
+func (p *queryParser) output() *Output {
+	out := &Output{Word: p.next(), Distinct: p.accept("distinct")}
+	p.aliases = map[string]bool{}
+	defer func() { p.aliases = nil }()
 	p.expect("{")
-	for n := 0; n == 0 || !p.accept("}"); n++ {
-		p.room(n, "clauses in one block")
+	out.Distinct = out.Distinct || p.accept("distinct")
+	for more := true; more; more = !p.accept("}") {
+		p.room(len(out.Columns), "result columns")
+		out.Columns = append(out.Columns, p.projection())
+		p.accept(",")
+	}
+	if p.is("order") {
+		out.Order = p.order()
+	}
+	p.aliases = nil
+	for {
 		switch {
-		case p.is("}"):
-			p.unexpected("a binding, a traversal or a condition")
-		case p.is(",", ";"):
-			p.src.Fail(p.tok.Span, "", "clauses are separated by white space alone; remove the '%s'", p.tok.text)
-		case p.tok.kind == variableToken && p.peek(1).text == ":":
-			b.Bindings = append(b.Bindings, p.binding())
-		case p.atTraversal():
-			b.Traversals = append(b.Traversals, p.traversal())
+		case out.Offset == nil && p.accept("offset"):
+			out.Offset = p.amount()
+		case out.Limit == nil && p.accept("limit"):
+			out.Limit = p.amount()
 		default:
-			b.Conditions = append(b.Conditions, p.condition())
-			continue
-		}
-		if p.is("and", "or") {
-			p.src.Fail(p.tok.Span, "", "'%s' joins conditions; put a binding or a traversal in exists { } to use it as one", p.tok.text)
+			return out
 		}
 	}
-	return &b
+}
+
+func (p *queryParser) projection() Projection {
+	start := p.tok.Start
+	column := Projection{Expr: p.expression()}
+	column.Span = p.from(start)
+	if !p.accept("as") {
+		return column
+	}
+	if p.tok.kind == variableToken {
+		column.Alias = p.next()
+		column.Alias.Text = column.Alias.Text[1:]
+	} else {
+		column.Alias = p.name("an alias")
+	}
+	p.aliases[column.Alias.Text], p.values["$"+column.Alias.Text] = true, true
+	return column
+}
+
+// amount parses what follows offset or limit.
+func (p *queryParser) amount() Expr {
+	if p.tok.kind != numberToken && p.tok.kind != variableToken && !p.is("(") && p.peek(1).text != "(" {
+		p.unexpected("a number or a parameter")
+	}
+	return p.sum()
+}
+
+func (p *queryParser) order() (keys []Ordering) {
+	p.expect("order")
+	p.expect("{")
+	if p.is("}") {
+		p.unexpected("a sort key")
+	}
+	p.list("}", func() {
+		p.room(len(keys), "sort keys")
+		key := Ordering{Expr: p.expression()}
+		if p.is("asc", "desc") {
+			key.Direction = p.next().Text
+		} else if !p.is(",", "}") {
+			p.unexpected("'asc', 'desc', ',' or '}'", "asc", "desc")
+		}
+		keys = append(keys, key)
+	})
+	return keys
 }
 
 // room fails if a list that has n items may have no more.
@@ -230,103 +302,4 @@ func (p *queryParser) nest() func() {
 		p.src.Fail(p.tok.Span, "", "a query may nest at most %d levels deep", MaxDepth)
 	}
 	return func() { p.depth-- }
-}
-
-func (p *queryParser) binding() *Binding {
-	b := &Binding{Var: p.node()}
-	p.expect(":")
-	b.Type = p.typeName()
-	if p.accept("{") {
-		p.list("}", func() { b.Fields = append(b.Fields, p.field()) })
-	}
-	return b
-}
-
-func (p *queryParser) node() Word {
-	w := p.take(variableToken, "a variable such as $x")
-	delete(p.params, w.Text)
-	return w
-}
-
-func (p *queryParser) field() Field {
-	name := p.property()
-	p.expect(":")
-	return Field{name, p.operand()}
-}
-
-// atTraversal tells a traversal from a condition that starts with a variable.
-// An edge may be named like an operator, so `$a in $b` is a traversal unless a
-// parameter takes part.
-func (p *queryParser) atTraversal() bool {
-	if p.tok.kind != variableToken {
-		return false
-	}
-	second, third := p.peek(1), p.peek(2)
-	switch {
-	case second.kind == variableToken:
-		return third.text == ":" && p.peek(3).kind != typeToken
-	case second.text == "<":
-		return (third.kind == wordToken || third.kind == typeToken) && p.peek(3).text == ">"
-	case second.kind != wordToken && second.kind != typeToken, second.text == "not":
-		return false
-	}
-	switch second.text {
-	case "and", "or", "in", "is", "contains", "starts_with":
-		return third.text == "{" || third.kind == variableToken && p.peek(3).text != "." && !p.params[p.tok.text] && !p.params[third.text]
-	}
-	return !p.params[p.tok.text] || third.kind == variableToken
-}
-
-func (p *queryParser) traversal() *Traversal {
-	t := &Traversal{Left: p.node()}
-	if p.tok.kind == variableToken {
-		t.Var = p.next()
-		p.expect(":")
-	}
-	t.Undirected = p.accept("<")
-	if name := p.tok.text; p.tok.kind == typeToken {
-		p.src.Fail(p.tok.Span, "", "a traversal starts an edge's name in lower case: %s", strings.ToLower(name[:1])+name[1:])
-	}
-	t.Edge = p.name("an edge name")
-	if t.Undirected {
-		p.expect(">")
-	}
-	if start := p.tok.Start; p.accept("{") {
-		t.Hops = &Bounds{Min: p.count("the least number of hops")}
-		p.expect(",")
-		if !p.is("}") {
-			t.Hops.Max = p.count("the greatest number of hops")
-		}
-		p.expect("}")
-		t.Hops.Span = p.from(start)
-	}
-	t.Right = p.node()
-	return t
-}
-
-func (p *queryParser) mutation(q *Query) {
-	if !p.is("insert", "update", "delete") {
-		p.unexpected("'match', 'insert', 'update' or 'delete'", "match", "insert", "update", "delete")
-	}
-	for p.is("insert", "update", "delete") {
-		s := &Statement{Verb: p.next(), Type: p.typeName()}
-		if s.Verb.Text == "update" {
-			p.expect("set")
-		}
-		if s.Verb.Text != "delete" {
-			p.expect("{")
-			for more := true; more; more = !p.accept("}") {
-				s.Fields = append(s.Fields, p.field())
-				p.accept(",")
-			}
-		}
-		if s.Verb.Text != "insert" {
-			p.expect("where")
-			s.Where = p.condition()
-		}
-		q.Statements = append(q.Statements, s)
-	}
-	if !p.accept("}") {
-		p.unexpected("'insert', 'update', 'delete' or '}'", "insert", "update", "delete")
-	}
 }

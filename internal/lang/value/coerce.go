@@ -20,9 +20,10 @@ import (
 //
 // Besides values, it takes what encoding/json decodes (with UseNumber, to keep
 // integers exact) and ordinary Go data: numbers of any width, named types,
-// pointers, slices, arrays, time.Time, and []byte for a Blob. A Date or a
-// DateTime may be text or its count of days or milliseconds. Nothing is wrapped
-// or cut to fit, except that a number stored as a float takes the nearest one.
+// pointers, slices, arrays, time.Time, maps and structs for an object, and
+// []byte for a Blob. A Date or a DateTime may be text or its count of days or
+// milliseconds. Nothing is wrapped or cut to fit, except that a number stored as
+// a float takes the nearest one.
 func Coerce(v any, t catalog.Type) (any, error) {
 	v = plain(v, t)
 	switch {
@@ -50,6 +51,8 @@ func Coerce(v any, t catalog.Type) (any, error) {
 		return coerceDateTime(v, t)
 	case catalog.Vector:
 		return coerceVector(v, t)
+	case catalog.Object:
+		return coerceObject(v, t)
 	case catalog.Blob:
 		switch b := v.(type) {
 		case Blob:
@@ -80,7 +83,7 @@ func outOfRange(v any, t catalog.Type) error {
 // plain reduces Go data to a value, a json.Number or a time.Time where it can.
 func plain(v any, t catalog.Type) any {
 	switch v := v.(type) {
-	case nil, bool, int64, uint64, float64, string, Date, DateTime, Blob, json.Number, time.Time:
+	case nil, bool, int64, uint64, float64, string, Date, DateTime, Blob, Object, json.Number, time.Time:
 		return v
 	case []float32:
 		if t.Kind == catalog.Vector && v != nil {

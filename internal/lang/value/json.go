@@ -31,6 +31,15 @@ func AppendJSON(dst []byte, v any) []byte {
 		return append(appendTime(append(dst, '"'), v.Time(), dateTimeLayout), '"')
 	case []any:
 		return appendList(dst, v, AppendJSON)
+	case Object:
+		dst = append(dst, '{')
+		for i, name := range v.Names {
+			if i > 0 {
+				dst = append(dst, ',')
+			}
+			dst = AppendJSON(append(AppendString(dst, name), ':'), v.Values[i])
+		}
+		return append(dst, '}')
 	case []float32:
 		return appendList(dst, v, func(dst []byte, f float32) []byte { return AppendFloat(dst, float64(f)) })
 	}
@@ -106,7 +115,7 @@ func Describe(v any) string {
 	switch v := v.(type) {
 	case json.Number:
 		text = []byte(v)
-	case map[string]any:
+	case map[string]any, Object:
 		return "an object"
 	case []any:
 		return fmt.Sprintf("a list of length %d", len(v))

@@ -3,8 +3,11 @@ package value
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Date counts days since 1970-01-01.
@@ -82,6 +85,7 @@ func DateTimeOf(t time.Time) (DateTime, error) {
 type timeScanner struct {
 	rest string
 	bad  bool
+	cut  bool // digits below the millisecond were dropped, and not all were 0
 }
 
 func (s *timeScanner) skip(anyOf string) bool {
@@ -137,7 +141,8 @@ func (s *timeScanner) clock() time.Duration {
 			millis *= 10
 		}
 		d += time.Duration(millis) * time.Millisecond
-		s.rest = strings.TrimLeft(s.rest, "0123456789")
+		rest := strings.TrimLeft(s.rest, "0123456789")
+		s.rest, s.cut = rest, len(strings.TrimLeft(s.rest, "0")) > len(rest)
 	}
 	return d
 }
@@ -161,10 +166,49 @@ func (s *timeScanner) zone() time.Duration {
 
 func parseTime(text string) (time.Time, bool) {
 	s := timeScanner{rest: text}
+	t := s.time()
+	return t, !s.bad && s.rest == ""
+}
+
+func (s *timeScanner) time() time.Time {
 	t := s.day()
 	if s.skip("Tt ") {
 		t = t.Add(s.clock())
 		t = t.Add(-s.zone())
 	}
-	return t, !s.bad && s.rest == ""
+	return t
 }
+
+// CutsTime reports whether Coerce, which must take v, drops some of a time in it: what is
+// finer than a millisecond of a DateTime, or the time of day of a Date.
+func CutsTime(v any, t catalog.Type) bool {
+	if t.Kind != catalog.Date && t.Kind != catalog.DateTime && t.Kind != catalog.Object && t.Kind != catalog.Nested {
+		return false
+	}
+	var given time.Time
+	switch v := plain(v, t).(type) {
+	case []any:
+		return slices.ContainsFunc(v, func(item any) bool { return CutsTime(item, t.Item()) })
+	case time.Time:
+		given = v
+	case string:
+		s := timeScanner{rest: v}
+		if given = s.time(); s.cut {
+			return true
+		}
+	default:
+		o, _ := spreadFields(v, t)
+		for i, f := range t.Fields() {
+			if CutsTime(o.Values[i], f.Type) {
+				return true
+			}
+		}
+	}
+	if hour, minute, second := given.Clock(); t.Kind == catalog.Date && hour+minute+second+given.Nanosecond() > 0 {
+		return true
+	}
+	return given.Nanosecond()%int(time.Millisecond) != 0
+}
+
+// CutTimeWarning follows the name of a value for which CutsTime is true.
+const CutTimeWarning = "loses part of a time: a DateTime holds whole milliseconds, and a Date whole days"

@@ -11,7 +11,8 @@
 //	string     String, enum
 //	Date       Date
 //	DateTime   DateTime
-//	[]any      a list of the above
+//	[]any      a list
+//	Object     an object
 //	[]float32  Vector
 //	Blob       Blob
 //
@@ -34,6 +35,13 @@ import (
 type Blob struct {
 	Data []byte
 	URI  string
+}
+
+// Object is a value with named fields, in the order of its type. Objects of one
+// type share their Names.
+type Object struct {
+	Names  []string
+	Values []any
 }
 
 const blobPrefix = "base64:"
@@ -65,7 +73,7 @@ func (b Blob) String() string {
 // Compare returns -1, 0 or +1 as a sorts before, with or after b. The order is
 // total. Null is below everything. Numbers compare by their exact values,
 // whatever their Go types, with NaN below all others and -0 equal to 0. Strings
-// compare by bytes, false is below true, and lists and vectors compare item by
+// compare by bytes, false is below true, and lists, objects and vectors compare item by
 // item. Values that no query can compare, such as a string and a date, sort by
 // their types.
 func Compare(a, b any) int {
@@ -112,6 +120,10 @@ func Compare(a, b any) int {
 	case []any:
 		if b, ok := b.([]any); ok {
 			return slices.CompareFunc(a, b, Compare)
+		}
+	case Object:
+		if b, ok := b.(Object); ok {
+			return slices.CompareFunc(a.Values, b.Values, Compare)
 		}
 	case []float32:
 		if b, ok := b.([]float32); ok {

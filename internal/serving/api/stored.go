@@ -23,28 +23,39 @@ type StoredQuery struct {
 // Param is a parameter of a stored query.
 type Param struct {
 	Name string `json:"name"`
-	// Kind is string, bool, int, bigint, float, date, datetime, blob, vector or list.
+	// Kind is string, bool, int, bigint, float, date, datetime, blob, vector, object or list.
 	Kind      string `json:"kind"`
 	ItemKind  string `json:"item_kind,omitempty"`
 	VectorDim int    `json:"vector_dim,omitempty"`
 	Nullable  bool   `json:"nullable"`
+	// Fields are those of an object, or of the objects in a list.
+	Fields []Param `json:"fields,omitempty"`
 }
 
 var paramKinds = [...]string{
 	catalog.String: "string", catalog.Bool: "bool",
 	catalog.I32: "int", catalog.U32: "int", catalog.I64: "bigint", catalog.U64: "bigint",
 	catalog.F32: "float", catalog.F64: "float",
-	catalog.Date: "date", catalog.DateTime: "datetime", catalog.Vector: "vector", catalog.Blob: "blob",
+	catalog.Date: "date", catalog.DateTime: "datetime", catalog.Vector: "vector", catalog.Blob: "blob", catalog.Object: "object",
 }
 
 // StoredQueryOf describes a compiled query.
 func StoredQueryOf(q *ir.Query) StoredQuery {
 	params := make([]Param, len(q.Params))
 	for i, p := range q.Params {
-		params[i] = Param{Name: p.Name, Kind: paramKinds[p.T.Kind], VectorDim: p.T.Dim, Nullable: p.T.Nullable}
-		if p.T.List {
-			params[i].Kind, params[i].ItemKind = "list", params[i].Kind
-		}
+		params[i] = paramOf(p.Name, p.T)
 	}
 	return StoredQuery{q.Name, q.Name, q.Description, q.Instruction, q.Read == nil, params}
+}
+
+func paramOf(name string, t catalog.Type) Param {
+	if t.List {
+		item := paramOf(name, t.Item())
+		return Param{Name: name, Kind: "list", ItemKind: item.Kind, Nullable: t.Nullable, Fields: item.Fields}
+	}
+	p := Param{Name: name, Kind: paramKinds[t.Kind], VectorDim: t.Dim, Nullable: t.Nullable}
+	for _, f := range t.Fields() {
+		p.Fields = append(p.Fields, paramOf(f.Name, f.Type))
+	}
+	return p
 }

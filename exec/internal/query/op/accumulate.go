@@ -4,49 +4,63 @@ import (
 	"math"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
-	"github.com/omnigraph-go/omnigraph/exec/internal/query/vec"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 )
 
 // An accumulator keeps the state of one aggregate for each group.
 type accumulator interface {
 	grow(groups int)
-	// add folds each row of b, whose argument is in arg, into its group.
-	add(b *batch, groups []uint32, arg *vec.Vec)
+	// add folds each row of b into its group. args has the values of foldedExprs, if any.
+	add(b *batch, groups []uint32, args []*vec.Vec)
 	// absorb folds the states of other, from begin on, into groups.
 	absorb(groups []uint32, other accumulator, begin int)
-	// result returns the value for each group, or false if a count overflowed.
-	result() (*vec.Vec, bool)
+	// result returns the value for each group.
+	result() (*vec.Vec, error)
 }
 
-func newAccumulator(e *ir.Aggregate) accumulator {
+func (r *run) accumulator(e *ir.Aggregate) accumulator {
 	switch e.Func {
 	case ir.CountOf:
-		return &counts{}
+		return &counts{e: e}
 	case ir.Sum, ir.Avg:
-		return &sums{mean: e.Func == ir.Avg}
+		return &sums{e: e}
+	case ir.ExactSum:
+		return &exactSums{e: e}
+	case ir.StdDev:
+		return &deviations{e: e}
 	case ir.Min:
 		return &extremes{best: vec.New(e.Type()), sign: -1}
+	case ir.Max:
+		return &extremes{best: vec.New(e.Type()), sign: +1}
 	}
-	return &extremes{best: vec.New(e.Type()), sign: +1}
+	return &listing{run: r, e: e}
+}
+
+func tooManyMatches(e ir.Expr) error {
+	return fault.New(fault.Limit, "%s covers more matches than a 64-bit integer can count; narrow the match", plan.Brief(e))
 }
 
 // extended returns s with at least n items. The new ones are zero as long as s
 // was never made shorter.
 func extended[T any](s []T, n int) []T { return sized(s, max(n, len(s))) }
 
-type counts struct{ n []uint64 }
+type counts struct {
+	e *ir.Aggregate
+	n []uint64
+}
 
 func (c *counts) grow(groups int) { c.n = extended(c.n, groups) }
 
-func (c *counts) add(b *batch, groups []uint32, arg *vec.Vec) {
-	if len(c.n) == 1 && arg == nil {
+func (c *counts) add(b *batch, groups []uint32, args []*vec.Vec) {
+	if len(c.n) == 1 && len(args) == 0 {
 		c.n[0] = addWeights(c.n[0], totalWeight(b))
 		return
 	}
 	for i, g := range groups {
-		if arg == nil || !arg.IsNull(i) {
+		if len(args) == 0 || !args[0].IsNull(i) {
 			c.n[g] = addWeights(c.n[g], b.weight(i))
 		}
 	}
@@ -59,14 +73,14 @@ func (c *counts) absorb(groups []uint32, other accumulator, begin int) {
 	}
 }
 
-func (c *counts) result() (*vec.Vec, bool) {
+func (c *counts) result() (*vec.Vec, error) {
 	for i, n := range c.n {
 		if n == plan.Unbounded {
-			return nil, false
+			return nil, tooManyMatches(c.e)
 		}
 		c.n[i] = vec.IntWord(int64(n))
 	}
-	return &vec.Vec{Kind: catalog.I64, Words: c.n}, true
+	return &vec.Vec{Kind: catalog.I64, Words: c.n}, nil
 }
 
 // sum is a total held as two floats, of which low is what rounding took from
@@ -101,12 +115,13 @@ func (s *sum) addTimes(x float64, weight uint64) {
 
 type sums struct {
 	sums []sum
-	mean bool
+	e    *ir.Aggregate
 }
 
 func (s *sums) grow(groups int) { s.sums = extended(s.sums, groups) }
 
-func (s *sums) add(b *batch, groups []uint32, arg *vec.Vec) {
+func (s *sums) add(b *batch, groups []uint32, args []*vec.Vec) {
+	arg := args[0]
 	for i, g := range groups {
 		if arg.IsNull(i) {
 			continue
@@ -133,12 +148,12 @@ func (s *sums) absorb(groups []uint32, other accumulator, begin int) {
 	}
 }
 
-func (s *sums) result() (*vec.Vec, bool) {
+func (s *sums) result() (*vec.Vec, error) {
 	out := &vec.Vec{Kind: catalog.F64}
 	for _, total := range s.sums {
 		switch total.count {
 		case plan.Unbounded:
-			return nil, false
+			return nil, tooManyMatches(s.e)
 		case 0:
 			out.AppendNull()
 			continue
@@ -147,12 +162,12 @@ func (s *sums) result() (*vec.Vec, bool) {
 		if !math.IsInf(x, 0) { // then low is not a number
 			x += total.low
 		}
-		if s.mean {
+		if s.e.Func == ir.Avg {
 			x /= float64(total.count)
 		}
 		out.Words = append(out.Words, vec.FloatWord(x))
 	}
-	return out, true
+	return out, nil
 }
 
 // extremes keeps the least value if sign is -1, and the greatest if +1.
@@ -183,7 +198,8 @@ func (e *extremes) offer(g uint32, from *vec.Vec, i int) {
 	}
 }
 
-func (e *extremes) add(_ *batch, groups []uint32, arg *vec.Vec) {
+func (e *extremes) add(_ *batch, groups []uint32, args []*vec.Vec) {
+	arg := args[0]
 	for i, g := range groups {
 		if !arg.IsNull(i) {
 			e.offer(g, arg, i)
@@ -200,7 +216,7 @@ func (e *extremes) absorb(groups []uint32, other accumulator, begin int) {
 	}
 }
 
-func (e *extremes) result() (*vec.Vec, bool) {
+func (e *extremes) result() (*vec.Vec, error) {
 	out := &vec.Vec{Kind: e.best.Kind}
 	for g, seen := range e.seen {
 		if seen {
@@ -209,5 +225,5 @@ func (e *extremes) result() (*vec.Vec, bool) {
 			out.AppendNull()
 		}
 	}
-	return out, true
+	return out, nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // adjacency reads the edges of an arm, in one direction or in both. What it
@@ -24,13 +25,16 @@ type adjacency struct {
 }
 
 func (r *run) adjacency(a plan.Arm) adjacency {
-	graph := r.Graph(a.Edge)
-	adj := adjacency{ctx: r.ctx, graph: graph, direction: a.Direction, cursor: graph.Cursor(r.ctx, a.Direction)}
-	adj.unread = 64 + graph.Len()/4096
+	adj := r.oneWay(a.Edge, a.Direction)
 	if a.Undirected {
-		adj.opposite = graph.Cursor(r.ctx, reverse(a.Direction))
+		adj.opposite = adj.graph.Cursor(r.ctx, reverse(a.Direction))
 	}
 	return adj
+}
+
+func (r *run) oneWay(edge *catalog.Entity, d topology.Direction) adjacency {
+	graph := r.Graph(edge)
+	return adjacency{ctx: r.ctx, graph: graph, direction: d, cursor: graph.Cursor(r.ctx, d), unread: 64 + graph.Len()/4096}
 }
 
 func reverse(d topology.Direction) topology.Direction {
@@ -66,15 +70,19 @@ func (a *adjacency) err() error {
 }
 
 // neighbors returns the distinct nodes next to one, in ascending order.
-func (a *adjacency) neighbors(node uint32) []uint32 {
+func (a *adjacency) neighbors(node uint32) []uint32 { return a.neighborsIn(node, nil) }
+
+// neighborsIn is neighbors for those in a window, which may be nil for all.
+func (a *adjacency) neighborsIn(node uint32, w *topology.Window) []uint32 {
 	if a.opposite == nil {
-		return a.cursor.Neighbors(node)
+		return a.cursor.NeighborsIn(node, w)
 	}
-	return a.bothWays(node)
+	return a.bothWays(node, w)
 }
 
-func (a *adjacency) bothWays(node uint32) []uint32 {
-	x, y := a.cursor.Neighbors(node), a.opposite.Neighbors(node)
+func (a *adjacency) bothWays(node uint32, w *topology.Window) []uint32 {
+	x, y := a.cursor.NeighborsIn(node, w), a.opposite.NeighborsIn(node, w)
+	x = x[:w.Keep(x)]
 	all := a.nodes[:0]
 	for len(x) > 0 && len(y) > 0 {
 		least := min(x[0], y[0])
@@ -90,14 +98,16 @@ func (a *adjacency) bothWays(node uint32) []uint32 {
 	return a.nodes
 }
 
-// edgesOf returns each edge of a node and its far end, in ascending order of those.
-func (a *adjacency) edgesOf(node uint32) (nodes []uint32, edges []uint64) {
-	nodes, edges = a.cursor.Edges(node)
+// edgesIn returns each edge of a node whose far end is in a window, and that end, in
+// ascending order of the ends. The window may be nil for all.
+func (a *adjacency) edgesIn(node uint32, w *topology.Window) (nodes []uint32, edges []uint64) {
+	nodes, edges = a.cursor.EdgesIn(node, w)
 	if a.opposite == nil {
 		return nodes, edges
 	}
 	a.nodes, a.edges = a.nodes[:0], a.edges[:0]
-	others, otherEdges := a.opposite.Edges(node)
+	others, otherEdges := a.opposite.EdgesIn(node, w)
+	nodes, edges = nodes[:w.Keep(nodes)], edges[:w.Keep(nodes)]
 	for i, other := range others {
 		n := 0
 		for n < len(nodes) && nodes[n] <= other {
@@ -113,9 +123,11 @@ func (a *adjacency) edgesOf(node uint32) (nodes []uint32, edges []uint64) {
 	return a.nodes, a.edges
 }
 
-func (a *adjacency) hasLoop(node uint32) bool {
-	_, found := slices.BinarySearch(a.cursor.Neighbors(node), node)
-	return found
+// joins reports whether an edge leads from one node to another. It searches the first
+// one's list, and does not read it through.
+func (a *adjacency) joins(from, to uint32) bool {
+	w := topology.Only(to)
+	return len(a.cursor.NeighborsIn(from, &w)) > 0 || a.opposite != nil && len(a.opposite.NeighborsIn(from, &w)) > 0
 }
 
 // intersect returns in to, which may be a or b, what two ascending sets share.

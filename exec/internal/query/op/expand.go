@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
+	"github.com/omnigraph-go/omnigraph/internal/index/topology"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // stepMask is the Set of an Expand or a Reach, fetched with the first batch.
@@ -13,7 +15,7 @@ type stepMask struct {
 	kept []uint32
 }
 
-func (m *stepMask) load(s *stage) (err error) {
+func (m *stepMask) load(s *link) (err error) {
 	if m.mask == nil && s.step.Set != nil {
 		m.mask, err = s.mask(s.step.Set)
 	}
@@ -25,7 +27,7 @@ func (m *stepMask) giveThrough(set *bitset, f *fan, parent int, nodes []uint32) 
 	switch {
 	case set == nil:
 	case f.step.Counted:
-		f.counts[parent] = set.count(nodes, f.enough())
+		f.counts[parent] += set.count(nodes, f.enough())
 		return nil
 	default:
 		m.kept = set.members(m.kept, nodes)
@@ -34,14 +36,14 @@ func (m *stepMask) giveThrough(set *bitset, f *fan, parent int, nodes []uint32) 
 	return give(f, parent, nodes, nil)
 }
 
-func (s *stage) enough() uint64 {
+func (s *link) enough() uint64 {
 	if s.tally == nil {
 		return plan.Unbounded
 	}
 	return s.tally.enough
 }
 
-func (s stage) expand() operator {
+func (s link) expand() operator {
 	arms := s.step.Arms
 	if len(arms) == 1 {
 		return &expand{fan: s.fan(), adjacency: s.adjacency(arms[0])}
@@ -49,7 +51,7 @@ func (s stage) expand() operator {
 	x := &intersection{fan: s.fan()}
 	// The end that was bound first changes least often from row to row.
 	age := func(a plan.Arm) (n int) {
-		for step := s.step; step != nil && step.Bound.Covers(plan.Of(a.From())); step = step.Input {
+		for step := s.step; step != nil && step.Kind != plan.Carry && step.Bound.Covers(ir.SetOf(a.From())); step = step.Input {
 			n++
 		}
 		return n
@@ -69,7 +71,7 @@ type expand struct {
 }
 
 func (x *expand) push(in *batch) error {
-	if err := cmp.Or(x.load(&x.stage), x.adjacency.expect(in.n)); err != nil {
+	if err := cmp.Or(x.load(&x.link), x.adjacency.expect(in.n)); err != nil {
 		return err
 	}
 	x.begin(in)
@@ -77,7 +79,7 @@ func (x *expand) push(in *batch) error {
 	from := in.cols[arm.From().Index][:in.n]
 	var err error
 	switch {
-	case x.step.Counted && x.mask == nil && !arm.Undirected:
+	case x.step.Counted && x.mask == nil && !arm.Undirected && (x.enough() == plan.Unbounded || x.adjacency.graph.Plain()):
 		degree := x.adjacency.cursor.Degree
 		if arm.Var != nil {
 			degree = x.adjacency.cursor.EdgeCount
@@ -85,12 +87,21 @@ func (x *expand) push(in *batch) error {
 		for i, node := range from {
 			x.counts[i] = uint64(degree(uint32(node)))
 		}
-	case arm.Var != nil:
-		err = x.edgesFrom(from)
 	default:
 		for i := 0; i < len(from) && err == nil; i++ {
-			if !x.settled(in, i) {
-				err = x.giveThrough(x.mask, &x.fan, i, x.adjacency.neighbors(uint32(from[i])))
+			// A long list is read in pieces, since its first rows may be all that is wanted.
+			for w := topology.First(x.batchRows); err == nil && !x.done(i); {
+				if arm.Var == nil {
+					err = x.giveThrough(x.mask, &x.fan, i, x.adjacency.neighborsIn(uint32(from[i]), &w))
+				} else {
+					err = x.giveEdges(i, uint32(from[i]), &w)
+				}
+				if !w.Next() {
+					break
+				}
+				if err == nil {
+					err = x.nudge()
+				}
 			}
 		}
 	}
@@ -100,26 +111,18 @@ func (x *expand) push(in *batch) error {
 	return x.end()
 }
 
-func (x *expand) edgesFrom(from []uint64) error {
-	for i, node := range from {
-		if x.settled(x.in, i) {
-			continue
-		}
-		nodes, edges := x.adjacency.edgesOf(uint32(node))
-		if x.mask != nil {
-			x.kept, x.keptEdges = x.kept[:0], x.keptEdges[:0]
-			for j, far := range nodes {
-				if x.mask.has(uint64(far)) {
-					x.kept, x.keptEdges = append(x.kept, far), append(x.keptEdges, edges[j])
-				}
+func (x *expand) giveEdges(parent int, node uint32, w *topology.Window) error {
+	nodes, edges := x.adjacency.edgesIn(node, w)
+	if x.mask != nil {
+		x.kept, x.keptEdges = x.kept[:0], x.keptEdges[:0]
+		for j, far := range nodes {
+			if x.mask.has(uint64(far)) {
+				x.kept, x.keptEdges = append(x.kept, far), append(x.keptEdges, edges[j])
 			}
-			nodes, edges = x.kept, x.keptEdges
 		}
-		if err := give(&x.fan, i, nodes, edges); err != nil {
-			return err
-		}
+		nodes, edges = x.kept, x.keptEdges
 	}
-	return nil
+	return give(&x.fan, parent, nodes, edges)
 }
 
 // heldList is the neighbours of the last node that an arm was at.
@@ -153,12 +156,12 @@ type intersection struct {
 }
 
 func (x *intersection) push(in *batch) error {
-	err := x.load(&x.stage)
+	err := x.load(&x.link)
 	for i := range x.arms {
 		err = cmp.Or(err, x.arms[i].expect(in.n))
 	}
 	x.begin(in)
-	x.marks = x.borrow(x.step.Var)
+	x.marks, x.marked = x.borrow(x.step.Var), false
 	for i := 0; i < in.n && err == nil; i++ {
 		if !x.settled(in, i) {
 			err = x.row(in, i)
@@ -217,64 +220,4 @@ func (x *intersection) row(in *batch, i int) error {
 		x.common = intersect(x.common, x.common, x.arms[j].moveTo(in.cols[x.arms[j].from][i]))
 	}
 	return x.giveThrough(x.mask, &x.fan, i, x.common)
-}
-
-func (s stage) checker() operator {
-	arm := s.step.Arms[0]
-	from, to := arm.From().Index, s.step.Var.Index
-	switch {
-	case arm.Var != nil:
-		return &edgesBetween{fan: s.fan(), adjacency: s.adjacency(arm)}
-	case arm.OneHop():
-		return &filter{stage: s, test: &adjacent{heldList{adjacency: s.adjacency(arm), from: from}, to}}
-	}
-	return &filter{stage: s, test: &within{walker: s.walker(), from: from, to: to}}
-}
-
-// adjacent tests whether an edge joins two bound nodes.
-type adjacent struct {
-	heldList
-	to int
-}
-
-func (t *adjacent) keep(b *batch, rows []int32) ([]int32, error) {
-	if err := t.expect(len(rows)); err != nil {
-		return nil, err
-	}
-	kept := rows[:0]
-	for _, i := range rows {
-		if _, found := slices.BinarySearch(t.moveTo(b.cols[t.from][i]), uint32(b.cols[t.to][i])); found {
-			kept = append(kept, i)
-		}
-	}
-	return kept, t.err()
-}
-
-// edgesBetween binds each edge that joins two bound nodes.
-type edgesBetween struct {
-	fan
-	adjacency adjacency
-}
-
-func (x *edgesBetween) push(in *batch) error {
-	err := x.adjacency.expect(in.n)
-	x.begin(in)
-	from, to := in.cols[x.step.Arms[0].From().Index], in.cols[x.step.Var.Index]
-	var nodes []uint32
-	var edges []uint64
-	for i := 0; i < in.n && err == nil; i++ {
-		if i == 0 || from[i] != from[i-1] {
-			nodes, edges = x.adjacency.edgesOf(uint32(from[i]))
-		}
-		begin, _ := slices.BinarySearch(nodes, uint32(to[i]))
-		end := begin
-		for end < len(nodes) && uint64(nodes[end]) == to[i] {
-			end++
-		}
-		err = give(&x.fan, i, nodes[begin:end], edges[begin:end])
-	}
-	if err = cmp.Or(err, x.adjacency.err()); err != nil {
-		return err
-	}
-	return x.end()
 }

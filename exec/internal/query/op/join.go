@@ -2,12 +2,11 @@ package op
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
-	"github.com/omnigraph-go/omnigraph/exec/internal/query/vec"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
@@ -31,22 +30,17 @@ func (x *cross) push(in *batch) error {
 // join pairs each row with those of another table that have its key.
 type join struct {
 	fan
-	key       values
-	positions []int32
-	found     []uint64
+	key   values
+	found []uint64
 
-	column *table.Column // of an IndexJoin
-	hashed *hashTable    // of a HashJoin
+	hashed *hashTable // of a HashJoin
 	probe  vec.Vec
 	bytes  []byte
 }
 
-func (s stage) join() (_ operator, err error) {
+func (s link) join() (_ operator, err error) {
 	x := &join{fan: s.fan(), probe: vec.Vec{Kind: s.step.Prop.Type().Kind}}
-	if x.key, err = s.compiler(nil).values(s.step.Key); err != nil {
-		return nil, err
-	}
-	x.column, err = s.Column(s.step.Prop)
+	x.key, err = s.compiler(nil).values(s.step.Key)
 	return x, err
 }
 
@@ -56,26 +50,48 @@ func (x *join) push(in *batch) (err error) {
 			return err
 		}
 	}
-	x.positions = counting(x.positions, in.n)
-	keys, err := x.key.eval(in, x.positions)
 	x.begin(in)
-	for i := 0; i < in.n && err == nil; i++ {
-		if keys.IsNull(i) || x.settled(in, i) {
-			continue
-		}
-		if x.hashed != nil {
-			x.findHashed(keys, i)
-		} else if x.found, err = x.column.Lookup(x.ctx, keys.Value(i), x.found[:0]); err != nil {
-			break
-		} else {
-			slices.Sort(x.found)
-		}
-		err = give(&x.fan, i, x.found, nil)
-	}
-	if err != nil {
+	if err := x.pair(everyRow[:in.n]); err != nil {
 		return err
 	}
 	return x.end()
+}
+
+// pair gives the rows that some of the input's are joined with.
+func (x *join) pair(rows []int32) error {
+	keys, err := x.key.eval(x.in, rows)
+	if isValueError(err) {
+		return x.pairFailing(rows)
+	}
+	for at := 0; at < len(rows) && err == nil; at++ {
+		if keys.IsNull(at) || x.done(int(rows[at])) {
+			continue
+		}
+		if x.hashed != nil {
+			x.findHashed(keys, at)
+		} else if x.found, err = x.lookup(x.step.Prop, keys.Value(at), x.found); err != nil {
+			break
+		}
+		err = give(&x.fan, int(rows[at]), x.found, nil)
+	}
+	return err
+}
+
+// pairFailing is pair for rows among which some key fails. Such a row is paired with all,
+// as a Filter would leave it, for an Assert to judge.
+func (x *join) pairFailing(rows []int32) error {
+	if len(rows) > 1 {
+		if err := x.pair(rows[:len(rows)/2]); err != nil {
+			return err
+		}
+		return x.pair(rows[len(rows)/2:])
+	}
+	x.faulted.Store(true)
+	all, err := x.rows(x.step.Set)
+	if err != nil {
+		return err
+	}
+	return give(&x.fan, int(rows[0]), all, nil)
 }
 
 func (x *join) findHashed(keys *vec.Vec, i int) {
@@ -136,16 +152,18 @@ func (r *run) hashTable(step *plan.Step) (*hashTable, error) {
 		if err != nil {
 			return nil, err
 		}
-		cells, err := r.property(step.Prop)
+		cells, err := r.loner().compiler(nil).values(step.Prop)
 		if err != nil {
 			return nil, err
 		}
 		t := &hashTable{rows: rows, next: make([]int32, len(rows))}
 		held := r.lease(task)
 		var key []byte
+		b := r.newBatch()
 		for end := len(rows); end > 0; end -= r.batchRows {
 			begin := max(end-r.batchRows, 0)
-			keys, err := cells.fetch(rows[begin:end])
+			b.n, b.cols[step.Var.Index] = end-begin, rows[begin:end]
+			keys, err := cells.eval(&b, everyRow[:b.n])
 			if err != nil {
 				return nil, err
 			}
@@ -167,24 +185,24 @@ func (r *run) hashTable(step *plan.Step) (*hashTable, error) {
 
 // ends binds the nodes that an edge's src and dst columns name.
 type ends struct {
-	stage
+	link
 	sides [2]struct {
-		names *property
+		names *cells
 		ids   *table.Column
 		nodes []uint64
 	}
 	rows []int32
 }
 
-func (s stage) ends() (_ operator, err error) {
-	x := &ends{stage: s}
+func (s link) ends() (_ operator, err error) {
+	x := &ends{link: s}
 	arm := s.step.Arms[0]
 	for i, v := range []*ir.Var{arm.Src, arm.Dst} {
 		side := &x.sides[i]
-		if side.names, err = s.property(&ir.Prop{Var: arm.Var, Property: arm.Edge.Columns[catalog.SrcColumn+i]}); err != nil {
+		if side.names, err = s.cells(arm.Edge, arm.Edge.Columns[catalog.SrcColumn+i]); err != nil {
 			return nil, err
 		}
-		if side.ids, err = s.Column(plan.IDOf(v)); err != nil {
+		if side.ids, err = s.Table(v.Entity).Column("id"); err != nil {
 			return nil, err
 		}
 	}

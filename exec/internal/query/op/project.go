@@ -1,154 +1,103 @@
 package op
 
 import (
-	"slices"
-
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
+	"errors"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
-	"github.com/omnigraph-go/omnigraph/internal/lang/column"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
-	"github.com/omnigraph-go/omnigraph/internal/table"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 )
+
+// partBytes is about how many bytes of values go in one part of a result. Rows may be of
+// any size, and a thousand of them at a time could take any amount of memory.
+const partBytes = 1 << 20
 
 // projection turns rows into parts of the result.
 type projection struct {
 	*worker
-	output  *plan.Output
-	schema  *arrow.Schema
-	columns []projected
+	columns []values
+	results []*vec.Vec
 	wanted  int64 // no worker need make more rows than the limit
+	stride  int   // how many rows are expected to fit in a part
 }
 
-// projected is a result column. A stored list or vector is taken as it is.
-type projected struct {
-	taken  *table.Column
-	values values
-}
-
-func (w *worker) projection(out *plan.Output, schema *arrow.Schema) (p *projection, err error) {
-	p = &projection{worker: w, output: out, schema: schema, columns: make([]projected, len(out.Columns)), wanted: out.Limit}
+func (w *worker) projection(step *plan.Step) (p *projection, err error) {
+	const unproven = 32 // rows, before their size is known
+	out := step.Output
+	p = &projection{worker: w, columns: make([]values, len(out.Columns)), wanted: out.Limit, stride: unproven}
+	p.results = make([]*vec.Vec, len(out.Columns))
 	for i := 0; i < len(out.Columns) && err == nil; i++ {
-		c := &p.columns[i]
-		if prop, ok := out.Columns[i].Expr.(*ir.Prop); !ok {
-			c.values, err = w.compiler(nil).values(out.Columns[i].Expr)
-		} else if prop.Type().Scalar() {
-			c.values, err = w.verbatim(prop)
-		} else {
-			c.taken, err = w.Column(prop)
+		p.columns[i], err = compiler{w, step.Subs, out.Held}.values(out.Columns[i].Expr)
+		if s, ok := p.columns[i].(*stored); ok && err == nil {
+			s.keepVerbatim()
 		}
 	}
 	return p, err
 }
 
 func (p *projection) push(in *batch) error {
-	n := int(min(int64(in.n), p.wanted))
-	if n == 0 {
-		return nil
-	}
-	p.wanted -= int64(n)
-	if p.schema == nil {
-		return p.emitRows(in, n)
-	}
-	arrays := make([]arrow.Array, len(p.columns))
-	for i := range arrays {
-		var err error
-		if arrays[i], err = p.array(i, in, n); err != nil {
-			return err
-		}
-	}
-	return p.emit(Part{Batch: array.NewRecordBatch(p.schema, arrays, int64(n))})
-}
-
-// emitRows makes no Arrow arrays for scalars, which for a small result cost more than finding it.
-func (p *projection) emitRows(in *batch, n int) error {
-	rows := make([][]any, n)
-	for i := range rows {
-		rows[i] = make([]any, len(p.columns))
-	}
-	for c := range p.columns {
-		if !p.output.Columns[c].Expr.Type().Scalar() {
-			cells, err := p.array(c, in, n)
-			if err != nil {
-				return err
-			}
-			for i, row := range rows {
-				row[c] = column.Value(cells, i)
-			}
+	for rows := everyRow[:min(int64(in.n), p.wanted)]; len(rows) > 0; {
+		n := min(len(rows), p.stride)
+		size, err := p.evaluate(in, rows[:n])
+		if _, over := errors.AsType[*MemoryError](err); n > 1 && (over || size > 4*partBytes) {
+			p.stride = max(n/8, 1)
 			continue
 		}
-		cells, err := p.columns[c].values.eval(in, everyRow[:n])
+		if err == nil {
+			err = p.emit(Rows{n, p.results})
+		}
 		if err != nil {
 			return err
 		}
-		for i, row := range rows {
-			row[c] = cells.Result(i)
-		}
+		rows, p.wanted = rows[n:], p.wanted-int64(n)
+		p.stride = int(min(max(partBytes/(size/int64(n)+1), 1), maxBatch))
 	}
-	return p.emit(Part{Rows: rows})
-}
-
-func (p *projection) array(i int, in *batch, n int) (arrow.Array, error) {
-	e := p.output.Columns[i].Expr
-	if col := p.columns[i].taken; col != nil {
-		return col.Take(p.ctx, in.cols[e.(*ir.Prop).Var.Index][:n])
-	}
-	cells, err := p.columns[i].values.eval(in, everyRow[:n])
-	if err != nil {
-		return nil, err
-	}
-	return cells.Array(e.Type())
-}
-
-// project runs a Project step.
-func (r *run) project(step *plan.Step, rows feed, schema *arrow.Schema, yield func(Part) bool) error {
-	if schema == nil && r.Profile == nil && rows.single() && !slices.ContainsFunc(step.Output.Columns, isComputed) {
-		return r.projectRow(step.Output, rows.rows, yield)
-	}
-	wanted := step.Output.Limit
-	j := job{run: r, feed: rows, reads: step.Uses}
-	j.newSink = func(w *worker) (operator, error) {
-		p, err := w.projection(step.Output, schema)
-		return r.Profile.entering(step, p), err
-	}
-	j.deliver = func(part Part) error {
-		part, n := part.first(wanted)
-		wanted -= n
-		r.Profile.gave(step, int(n))
-		if !yield(part) || wanted == 0 {
-			return errDone
-		}
-		return r.ctx.Err()
-	}
-	return j.drive()
-}
-
-func isComputed(c ir.Column) bool {
-	_, stored := c.Expr.(*ir.Prop)
-	return !stored
-}
-
-// projectRow gives the stored properties of one row. That is all that a look-up
-// by key has left to do, and setting up a job would take longer.
-func (r *run) projectRow(out *plan.Output, b *batch, yield func(Part) bool) error {
-	row := make([]any, len(out.Columns))
-	for i, c := range out.Columns {
-		prop := c.Expr.(*ir.Prop)
-		col, err := r.Column(prop)
-		if err != nil {
-			return err
-		}
-		reader := col.Reader(r.ctx)
-		cells, at := reader.At(b.cols[prop.Var.Index][0])
-		if cells == nil {
-			return reader.Err()
-		}
-		row[i] = column.Value(cells, at)
-	}
-	if err := r.ctx.Err(); err != nil {
-		return err
-	}
-	yield(Part{Rows: [][]any{row}})
 	return nil
+}
+
+// evaluate puts the columns of some rows in p.results, and returns their size.
+func (p *projection) evaluate(in *batch, rows []int32) (size int64, err error) {
+	if p.results, err = evalAll(p.results, p.columns, in, rows); err != nil {
+		return 0, err
+	}
+	for _, values := range p.results {
+		size += values.Size(0, len(rows))
+	}
+	if size > partBytes && size > p.Memory-p.used.Load() {
+		return size, &MemoryError{p.Memory, "hold one row of its result"}
+	}
+	return size, nil
+}
+
+// projector is the job of a Project step.
+type projector struct {
+	job
+	step   *plan.Step
+	wanted int64
+	yield  func(Rows) bool
+}
+
+func (r *run) project(step *plan.Step, yield func(Rows) bool) error {
+	p := &projector{job: job{run: r, reads: step.Uses}, step: step, wanted: step.Output.Limit, yield: yield}
+	p.newSink, p.deliver = p.sink, p.take
+	return p.drive(step.Input)
+}
+
+func (p *projector) sink(w *worker) (operator, error) {
+	sink, err := w.projection(p.step)
+	return p.Profile.entering(p.step, sink), err
+}
+
+func (p *projector) take(part Rows) error {
+	if int64(part.N) > p.wanted {
+		part.N = int(p.wanted)
+		for i, values := range part.Columns {
+			part.Columns[i] = values.Copy(0, part.N)
+		}
+	}
+	p.wanted -= int64(part.N)
+	p.Profile.gave(p.step, part.N)
+	if !p.yield(part) || p.wanted == 0 {
+		return errDone
+	}
+	return p.ctx.Err()
 }

@@ -17,6 +17,7 @@ type walker struct {
 	*job
 	arm         plan.Arm
 	ahead, back frontier
+	looped      []uint32
 }
 
 // frontier is one breadth-first search.
@@ -27,7 +28,7 @@ type frontier struct {
 	last  int      // where in queue the furthest begin
 }
 
-func (s stage) walker() walker {
+func (s link) walker() walker {
 	arm := s.step.Arms[0]
 	w := walker{job: s.job, arm: arm}
 	w.ahead.adjacency = s.adjacency(arm)
@@ -104,46 +105,52 @@ func (w *walker) pull(f *frontier, against *adjacency, unseen int) error {
 	return cmp.Or(against.err(), f.seen.addAll(f.queue[f.last:]))
 }
 
-// from returns the nodes that match with one. They last until the next call.
-func (w *walker) from(node uint32) ([]uint32, error) {
+// from gives visit the nodes that match with one, the nearest first, until it returns
+// false. They last until it returns.
+func (w *walker) from(node uint32, visit func(nodes []uint32) (more bool, err error)) error {
 	if w.arm.Min > w.arm.Max {
-		return nil, nil
+		return nil
 	}
 	f := &w.ahead
-	if err := w.start(f, node); err != nil {
-		return nil, err
-	}
-	var short, within int // where in the queue the nodes at Min-1 hops and at Min begin
-	for hop := 1; hop <= w.arm.Max; hop++ {
-		if hop <= w.arm.Min {
-			short, within = f.last, len(f.queue)
+	err := w.start(f, node)
+	for hops, more := 0, true; err == nil && f.width() > 0; hops++ {
+		if level := f.queue[f.last:]; hops >= w.arm.Min {
+			more, err = visit(level)
+		} else if hops == w.arm.Min-1 {
+			more, err = visit(w.withLoops(node, level))
 		}
-		if f.width() == 0 {
+		if err != nil || !more || hops == w.arm.Max {
 			break
 		}
-		if err := w.advance(f, &w.back.adjacency); err != nil {
-			return nil, err
-		}
+		err = w.advance(f, &w.back.adjacency)
+	}
+	if err != nil {
+		return err
 	}
 	f.finish()
-	if w.arm.Direction == topology.In {
-		if f.hasLoop(node) {
-			within = short
-		}
-		return f.queue[within:], f.err()
-	}
-	for i := within - 1; i >= short; i-- {
-		if f.hasLoop(f.queue[i]) {
-			within--
-			f.queue[within] = f.queue[i]
-		}
-	}
-	return f.queue[within:], f.err()
+	return f.err()
 }
 
-// joins reports whether two nodes match. It searches from both, always on from
+// withLoops returns those of some nodes that match with start by a self-loop at Dst.
+func (w *walker) withLoops(start uint32, level []uint32) []uint32 {
+	if w.arm.Direction == topology.In {
+		if w.ahead.joins(start, start) {
+			return level
+		}
+		return nil
+	}
+	w.looped = w.looped[:0]
+	for _, node := range level {
+		if w.ahead.joins(node, node) {
+			w.looped = append(w.looped, node)
+		}
+	}
+	return w.looped
+}
+
+// connects reports whether two nodes match. It searches from both, always on from
 // the narrower frontier, until the two meet.
-func (w *walker) joins(from, to uint32) (bool, error) {
+func (w *walker) connects(from, to uint32) (bool, error) {
 	if w.arm.Min > w.arm.Max {
 		return false, nil
 	}
@@ -167,7 +174,7 @@ func (w *walker) joins(from, to uint32) (bool, error) {
 	if w.arm.Direction == topology.In {
 		to = from
 	}
-	return met && (distance >= w.arm.Min || distance == w.arm.Min-1 && w.ahead.hasLoop(to)), w.ahead.err()
+	return met && (distance >= w.arm.Min || distance == w.arm.Min-1 && w.ahead.joins(to, to)), w.ahead.err()
 }
 
 // reach binds the nodes within an arm's hop bounds.
@@ -175,25 +182,36 @@ type reach struct {
 	fan
 	stepMask
 	walker walker
+	found  []uint32 // kept for a run of rows at one node
 }
 
 func (x *reach) push(in *batch) error {
-	err := x.load(&x.stage)
+	err := x.load(&x.link)
 	x.begin(in)
 	from := in.cols[x.walker.arm.From().Index]
-	var nodes []uint32
-	walked := -1
+	walked := -1 // the row for which x.found is complete
 	for i := 0; i < in.n && err == nil; i++ {
-		if x.settled(in, i) {
-			continue
-		}
-		if walked < 0 || from[i] != from[walked] {
-			walked = i
-			if nodes, err = x.walker.from(uint32(from[i])); err != nil {
-				break
+		switch {
+		case x.done(i):
+		case walked >= 0 && from[i] == from[walked]:
+			err = x.giveThrough(x.mask, &x.fan, i, x.found)
+		default:
+			walked, x.found = -1, x.found[:0]
+			again := i+1 < in.n && from[i+1] == from[i]
+			err = x.walker.from(uint32(from[i]), func(nodes []uint32) (bool, error) {
+				if again {
+					x.found = append(x.found, nodes...)
+				}
+				err := x.giveThrough(x.mask, &x.fan, i, nodes)
+				if err == nil {
+					err = x.nudge()
+				}
+				return !x.done(i), err
+			})
+			if again && !x.done(i) {
+				walked = i
 			}
 		}
-		err = x.giveThrough(x.mask, &x.fan, i, nodes)
 	}
 	if err != nil {
 		return err
@@ -205,6 +223,7 @@ func (x *reach) push(in *batch) error {
 type within struct {
 	walker   walker
 	from, to int
+	found    []uint32
 }
 
 func (t *within) keep(b *batch, rows []int32) ([]int32, error) {
@@ -230,7 +249,7 @@ func (t *within) keepRun(kept []int32, node uint32, to []uint64, rows []int32) (
 	const searchesPerWalk = 16 // from both ends, that cost as much as one from one end
 	if len(rows) < min(searchesPerWalk, w.batchRows) {
 		for _, i := range rows {
-			joined, err := w.joins(node, uint32(to[i]))
+			joined, err := w.connects(node, uint32(to[i]))
 			if err != nil {
 				return nil, err
 			}
@@ -240,7 +259,12 @@ func (t *within) keepRun(kept []int32, node uint32, to []uint64, rows []int32) (
 		}
 		return kept, nil
 	}
-	nodes, err := w.from(node)
+	t.found = t.found[:0]
+	err := w.from(node, func(nodes []uint32) (bool, error) {
+		t.found = append(t.found, nodes...)
+		return true, nil
+	})
+	nodes := t.found
 	reached := w.borrow(t.walker.arm.Dst)
 	if err = cmp.Or(err, reached.addAll(nodes)); err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
@@ -17,8 +18,8 @@ type bitset struct {
 	words []uint64
 }
 
-func (r *run) span(v *ir.Var) (base uint64, size int) {
-	low, high := r.Tables[v.Index].Span()
+func (r *run) span(e *catalog.Entity) (base uint64, size int) {
+	low, high := r.Table(e).Span()
 	return low, int(min(high-low, maxRows+1))
 }
 
@@ -92,7 +93,7 @@ var scratch = sync.Pool{New: func() any { return new(bitset) }}
 // back to scratch.
 func (r *run) borrow(v *ir.Var) *bitset {
 	s := scratch.Get().(*bitset)
-	base, size := r.span(v)
+	base, size := r.span(v.Entity)
 	s.base, s.words = base, sized(s.words[:0], size/64+1)
 	return s
 }
@@ -105,17 +106,13 @@ type (
 // mask returns the rows of a set as bits.
 func (r *run) mask(set *plan.Set) (*bitset, error) {
 	return shared(r, maskKey{set}, func() (*bitset, error) {
-		base, size := r.span(set.Var)
+		base, size := r.span(set.Var.Entity)
 		if err := r.reserve("mark the rows that pass a filter", size/64+1, 8); err != nil {
 			return nil, err
 		}
-		rows, err := r.feed(set.Root)
-		if err != nil {
-			return nil, err
-		}
 		m := &marker{bitset{base, make([]uint64, size/64+1)}, set.Var.Index}
-		j := job{run: r, feed: rows, reads: plan.Of(set.Var), newSink: func(*worker) (operator, error) { return m, nil }}
-		return &m.bitset, j.drive()
+		j := job{run: r, reads: ir.SetOf(set.Var), newSink: func(*worker) (operator, error) { return m, nil }}
+		return &m.bitset, j.drive(set.Root)
 	})
 }
 
@@ -147,24 +144,22 @@ func (m *marker) push(in *batch) error {
 // rows returns the rows of a set in ascending order.
 func (r *run) rows(set *plan.Set) ([]uint64, error) {
 	return shared(r, rowsKey{set}, func() ([]uint64, error) {
-		rows, err := r.feed(set.Root)
-		if err != nil {
-			return nil, err
-		}
-		if set.Root.Input == nil && rows.rows != nil {
-			r.Profile.gave(set.Root, rows.size)
-			return rows.rows.cols[set.Var.Index], nil
+		if kind := set.Root.Kind; kind >= plan.Lookup && kind <= plan.Members {
+			defer r.Profile.start(set.Root)()
+			found, err := r.seek(set.Root)
+			r.Profile.gave(set.Root, found.n)
+			return found.cols[set.Var.Index], err
 		}
 		var lists []*lister
-		j := job{run: r, feed: rows, reads: plan.Of(set.Var), newSink: func(*worker) (operator, error) {
+		j := job{run: r, reads: ir.SetOf(set.Var), newSink: func(*worker) (operator, error) {
 			l := &lister{v: set.Var.Index, lease: r.lease("list the rows that pass a filter")}
-			if set.Root.Repeats(plan.Of(set.Var)) {
+			if set.Var.Entity != nil && set.Root.Repeats(ir.SetOf(set.Var)) {
 				l.seen = r.rowIndex(set.Var, l.lease.task)
 			}
 			lists = append(lists, l)
 			return l, nil
 		}}
-		if err := j.drive(); err != nil {
+		if err := j.drive(set.Root); err != nil {
 			return nil, err
 		}
 		all := lists[0].rows
@@ -172,14 +167,14 @@ func (r *run) rows(set *plan.Set) ([]uint64, error) {
 			all = append(all, l.rows...)
 		}
 		slices.Sort(all)
-		return slices.Compact(all), nil
+		return slices.DeleteFunc(slices.Compact(all), func(row uint64) bool { return row == ir.NoRef }), nil
 	})
 }
 
 type lister struct {
 	v     int
 	rows  []uint64
-	seen  *rowIndex // nil if no row comes twice
+	seen  *rowIndex // nil if no row comes twice, or if the variable has several types
 	lease lease
 }
 
@@ -196,56 +191,6 @@ func (l *lister) push(in *batch) error {
 		}
 	}
 	return cmp.Or(l.lease.resize(len(l.rows), 8), l.seen.account())
-}
-
-// rowIndex maps the row IDs of one table to numbers above 0. It is a hash table
-// until it holds so many that an array over the whole table is no waste.
-type rowIndex struct {
-	base   uint64
-	size   int
-	sparse map[uint64]uint32
-	dense  []uint32
-	lease  lease
-}
-
-func (r *run) rowIndex(v *ir.Var, task string) *rowIndex {
-	base, size := r.span(v)
-	return &rowIndex{base: base, size: size, sparse: map[uint64]uint32{}, lease: r.lease(task)}
-}
-
-// get returns 0 for a row that has no number.
-func (x *rowIndex) get(row uint64) uint32 {
-	if i := row - x.base; i < uint64(len(x.dense)) {
-		return x.dense[i]
-	}
-	return x.sparse[row]
-}
-
-func (x *rowIndex) put(row uint64, n uint32) {
-	if i := row - x.base; i < uint64(len(x.dense)) {
-		x.dense[i] = n
-	} else {
-		x.sparse[row] = n
-	}
-}
-
-// account brings the lease up to date. Call it after each batch.
-func (x *rowIndex) account() error {
-	if x.dense != nil {
-		return nil
-	}
-	if len(x.sparse) <= x.size/128 {
-		return x.lease.resize(len(x.sparse), 32)
-	}
-	if err := x.lease.resize(x.size, 4); err != nil {
-		return err
-	}
-	sparse := x.sparse
-	x.dense, x.sparse = make([]uint32, x.size), map[uint64]uint32{}
-	for row, n := range sparse {
-		x.put(row, n)
-	}
-	return nil
 }
 
 // inSet is the test of a Mask step.

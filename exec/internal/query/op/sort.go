@@ -5,18 +5,23 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
-	"github.com/omnigraph-go/omnigraph/exec/internal/query/vec"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 )
 
-// sorter is one worker's rows of a Sort. It holds their IDs, and no values.
+// sorter is one worker's rows of a Sort. It holds their variables, and no property.
 // Under a limit it cuts them back whenever they are twice too many, and from
 // then on admits only rows that beat the last it kept.
 type sorter struct {
 	*worker
-	vars  plan.VarSet
+	step  *plan.Step
 	limit int
 	keys  []sortKey
+
+	// holding evaluates plan.Output.Held, and whole is the input with those values.
+	holding []values
+	whole   batch
+	results []*vec.Vec
 
 	rows, spare batch
 	hasBar      bool
@@ -31,29 +36,46 @@ type sortKey struct {
 	bar    *vec.Vec // the value of the last row kept
 }
 
-func (w *worker) sorter(step *plan.Step) *sorter {
-	s := &sorter{
-		worker: w, vars: step.Uses, limit: int(min(step.Output.Limit, maxRows)), keys: make([]sortKey, len(step.Output.Order)),
+func (w *worker) sorter(step *plan.Step) (s *sorter, err error) {
+	out := step.Output
+	s = &sorter{
+		worker: w, step: step, limit: int(min(out.End(), maxRows)), keys: make([]sortKey, len(out.Order)),
 		rows: w.newBatch(), spare: w.newBatch(), lease: w.lease("sort its rows"),
 	}
-	for i, o := range step.Output.Order {
+	for i, o := range out.Order {
 		if s.keys[i] = (sortKey{expr: o.Expr, sign: 1}); o.Desc {
 			s.keys[i].sign = -1
 		}
 	}
-	return s
+	if len(out.Held) > len(out.Aggregates) {
+		s.holding, err = compiler{w, step.Subs, out.Held[:len(out.Aggregates)]}.all(out.Held)
+	}
+	return s, err
 }
 
 func (s *sorter) eval(key *sortKey, b *batch, rows []int32) (_ *vec.Vec, err error) {
 	if key.values == nil {
-		if key.values, err = s.compiler(nil).values(key.expr); err != nil {
+		if key.values, err = (compiler{worker: s.worker, held: s.step.Output.Held}).values(key.expr); err != nil {
 			return nil, err
 		}
 	}
 	return key.values.eval(b, rows)
 }
 
-func (s *sorter) push(in *batch) error {
+func (s *sorter) push(in *batch) (err error) {
+	if s.holding == nil {
+		return s.admit(in)
+	}
+	if s.results, err = evalAll(s.results, s.holding, in, everyRow[:in.n]); err != nil {
+		return err
+	}
+	s.whole = *in
+	s.whole.held, s.whole.heldAt = s.results, everyPosition[:in.n]
+	return s.admit(&s.whole)
+}
+
+// admit takes the rows that may be within the limit.
+func (s *sorter) admit(in *batch) error {
 	s.tied = counting(s.tied, in.n)
 	admitted := s.tied
 	if s.hasBar {
@@ -62,12 +84,12 @@ func (s *sorter) push(in *batch) error {
 			return err
 		}
 	}
-	s.rows.add(in, s.vars, admitted)
-	// Sorting takes a second copy of the IDs, an entry and a key value for each row.
-	if err := s.lease.resize(s.rows.n, 16*int64(s.vars.Len())+48); err != nil {
+	s.rows.add(in, s.step.Uses, admitted)
+	// Sorting takes a second copy of the rows, an entry and a key value for each row.
+	if err := s.lease.resizeWith(s.rows.n, 16*int64(s.step.Uses.Len())+48, 2*s.rows.bytes); err != nil {
 		return err
 	}
-	if s.rows.n/2 < max(s.limit, s.batchRows/8) {
+	if s.rows.n/2 < max(s.limit, s.batchRows/8) && (s.rows.n/2 < s.limit || s.rows.bytes < partBytes) {
 		return nil
 	}
 	if err := s.arrange(); err != nil {
@@ -111,8 +133,7 @@ func (s *sorter) raiseBar() error {
 		if err != nil {
 			return err
 		}
-		key.bar = vec.New(key.expr.Type())
-		key.bar.AppendFrom(cells, 0)
+		key.bar = cells.Copy(0, 1)
 	}
 	s.hasBar = true
 	return nil
@@ -131,7 +152,7 @@ type entry struct {
 // a time, and by the next only where that leaves ties within the limit, so the
 // IDs that break ties are seldom fetched.
 func (s *sorter) arrange() error {
-	order := counting(nil, s.rows.n)
+	order := counting[int32](nil, s.rows.n)
 	var ties []span
 	if len(order) > 1 {
 		ties = []span{{0, len(order)}}
@@ -150,7 +171,8 @@ func (s *sorter) arrange() error {
 			return err
 		}
 	}
-	s.spare.take(&s.rows, s.vars, order[:min(s.limit, len(order))])
+	s.spare.reset()
+	s.spare.add(&s.rows, s.step.Uses, order[:min(s.limit, len(order))])
 	s.rows, s.spare = s.spare, s.rows
 	return nil
 }
@@ -200,24 +222,20 @@ func (s *sorter) refine(order []int32, ties []span, rows []int32, cells *vec.Vec
 
 // sort runs a Sort step.
 func (r *run) sort(step *plan.Step) (*batch, error) {
-	rows, err := r.feed(step.Input)
-	if err != nil {
-		return nil, err
-	}
 	var parts []*sorter
-	j := job{run: r, feed: rows, reads: step.Uses, newSink: func(w *worker) (operator, error) {
-		s := w.sorter(step)
+	j := job{run: r, reads: step.Uses, newSink: func(w *worker) (operator, error) {
+		s, err := w.sorter(step)
 		parts = append(parts, s)
-		return r.Profile.entering(step, s), nil
+		return r.Profile.entering(step, s), err
 	}}
-	if err := j.drive(); err != nil {
+	if err := j.drive(step.Input); err != nil {
 		return nil, err
 	}
 	defer r.Profile.start(step)()
 	all := parts[0]
 	for _, other := range parts[1:] {
 		other.lease.release()
-		if err := r.eachBatch(&other.rows, func(b *batch, _ int) error { return all.push(b) }); err != nil {
+		if err := r.eachBatch(&other.rows, func(b *batch, _ int) error { return all.admit(b) }); err != nil {
 			return nil, err
 		}
 		other.rows, other.spare = batch{}, batch{}
@@ -225,6 +243,8 @@ func (r *run) sort(step *plan.Step) (*batch, error) {
 	if err := all.arrange(); err != nil {
 		return nil, err
 	}
-	r.Profile.gave(step, all.rows.n)
-	return &all.rows, nil
+	kept := r.newBatch()
+	kept.slice(&all.rows, int(min(step.Output.Offset, int64(all.rows.n))), all.rows.n)
+	r.Profile.gave(step, kept.n)
+	return &kept, nil
 }

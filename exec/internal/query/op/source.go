@@ -13,37 +13,47 @@ import (
 // feed is the rows of a chain: a source whose rows lie at positions from 0 to
 // size, and the steps through which they pass.
 type feed struct {
-	last *plan.Step // nil if there are no steps
+	last *plan.Step
 	size int
 	task int // how many positions make a task
 
-	rows    *batch         // the source, or else
-	morsels []table.Morsel // each of which has maxBatch positions, not all of them filled
-	scanned int            // the variable of the morsels
+	rows    *batch    // the source, or else
+	sought  batch // what rows points to, unless the source blocks
+	tables  []scanned // one after another
+	scanned int       // the variable of the tables
 }
 
-// feed does whatever must be done before the first row of a step can be given.
-func (r *run) feed(last *plan.Step) (f feed, err error) {
-	perPosition := float64(nanosPerHeldRow)
-	switch source := last.Source(); {
-	case last.Kind == plan.Group:
-		f.rows, err = r.group(last)
-	case last.Kind == plan.Sort:
-		f.rows, err = r.sort(last)
-	case source.Kind == plan.Scan:
-		f.last, f.scanned = last, source.Var.Index
-		f.morsels, err = r.Tables[f.scanned].Morsels(r.ctx)
-		f.size = len(f.morsels) * maxBatch
+// scanned is one table of a scan.
+type scanned struct {
+	morsels []table.Morsel // each of which has maxBatch positions, not all of them filled
+	base    uint64         // see plan.Inputs.Columns
+}
+
+// open does whatever must be done before the first row of a chain can be given, and
+// makes that chain the job's feed.
+func (j *job) open(last, source *plan.Step) (err error) {
+	r, f := j.run, &j.feed
+	*f = feed{last: last}
+	perPosition := (last.Cost - source.Cost) / max(source.Rows, 1)
+	switch source.Kind {
+	case plan.Group:
+		f.rows, err = r.group(source)
+	case plan.Sort:
+		f.rows, err = r.sort(source)
+	case plan.Scan:
+		err = f.scan(r, source.Var)
 		perPosition = last.Cost / max(source.Rows, 1)
 	default:
 		stop := r.Profile.start(source)
-		f.last = last
-		f.rows, err = r.seek(source)
+		f.rows = &f.sought
+		f.sought, err = r.seek(source)
 		stop()
-		perPosition = (last.Cost - source.Cost) / max(source.Rows, 1)
 	}
 	if f.rows != nil {
 		f.size = f.rows.n
+	}
+	if source.Blocks() {
+		perPosition += nanosPerHeldRow
 	}
 	f.task = int(min(max(nanosPerTask/max(perPosition, 1), 1), 16*maxBatch))
 	if f.task > maxBatch {
@@ -55,18 +65,25 @@ func (r *run) feed(last *plan.Step) (f feed, err error) {
 			f.task = max(f.task, 8) // most positions of a small table are empty
 		}
 	}
-	return f, err
+	return err
+}
+
+func (f *feed) scan(r *run, v *ir.Var) error {
+	f.scanned = v.Index
+	for _, e := range v.T.Entities() {
+		morsels, err := r.Table(e).Morsels(r.ctx)
+		if err != nil {
+			return err
+		}
+		f.tables, f.size = append(f.tables, scanned{morsels, r.Base(v, e)}), f.size+len(morsels)*maxBatch
+	}
+	return nil
 }
 
 const (
 	nanosPerTask    = 200_000
 	nanosPerHeldRow = 100
 )
-
-// single reports whether the feed is one row, with no step left to take.
-func (f *feed) single() bool {
-	return f.rows != nil && f.size == 1 && (f.last == nil || f.last.Input == nil)
-}
 
 // read puts into w.in a batch of the rows from position begin on, and returns
 // where the next begins.
@@ -78,7 +95,11 @@ func (f *feed) read(w *worker, begin, end int) int {
 	}
 	base := begin - begin%maxBatch
 	end = min(end, base+maxBatch)
-	morsel := f.morsels[base/maxBatch]
+	t, at := f.tables, base/maxBatch
+	for at >= len(t[0].morsels) {
+		t, at = t[1:], at-len(t[0].morsels)
+	}
+	morsel := t[0].morsels[at]
 	rows := w.scanned[:0]
 	if first, whole := morsel.Run(); whole {
 		rows = sized(rows, max(min(end-base, morsel.Len())-(begin-base), 0))
@@ -90,23 +111,39 @@ func (f *feed) read(w *worker, begin, end int) int {
 		w.scanned, _ = morsel.Rows(rows, nil)
 		rows = w.scanned[min(begin-base, len(w.scanned)):min(end-base, len(w.scanned))]
 	}
-	w.in.n, w.in.cols[f.scanned] = len(rows), rows
+	w.in.n, w.in.cols[f.scanned] = len(rows), rebase(rows, t[0].base)
 	return end
+}
+
+// rebase changes rows of one table into the form in which a variable holds them.
+func rebase(rows []uint64, base uint64) []uint64 {
+	for i := 0; base != 0 && i < len(rows); i++ {
+		rows[i] |= base
+	}
+	return rows
 }
 
 // seek returns the rows of a source other than Scan, in ascending order unless
 // they are ranked.
-func (r *run) seek(source *plan.Step) (*batch, error) {
+func (r *run) seek(source *plan.Step) (batch, error) {
 	b := r.newBatch()
-	if source.Kind == plan.Start {
-		b.n = 1
-		return &b, nil
-	}
 	var rows []uint64
 	var err error
 	switch source.Kind {
+	case plan.Start:
+		b.n = 1
+		return b, nil
+	case plan.Given:
+		b.n = r.Given.N
+		positions := counting[uint64](nil, b.n)
+		for i, v := range source.Output.Into {
+			b.bind(v, r.Given.Columns[i], positions, nil)
+		}
+		return b, r.reserve("hold the rows of the mutation", b.n, 8*int64(1+len(source.Output.Into)))
 	case plan.Lookup:
-		rows, err = r.lookup(source)
+		if rows, err = r.lookup(source.Prop, r.Args.Value(source.Key), nil); err == nil {
+			err = r.reserve(listTask, len(rows), 8)
+		}
 	case plan.Ranked:
 		rows, err = r.ranked(source.Ranking)
 	case plan.Members:
@@ -115,40 +152,59 @@ func (r *run) seek(source *plan.Step) (*batch, error) {
 		rows, err = r.selected(source)
 	}
 	b.n, b.cols[source.Var.Index] = len(rows), rows
-	return &b, err
+	return b, err
 }
 
 const listTask = "list the rows that an index found"
 
-func (r *run) lookup(source *plan.Step) ([]uint64, error) {
-	key := r.Args.Value(source.Key)
-	col, err := r.Column(source.Prop)
-	if key == nil || err != nil {
-		return nil, err
+// lookup returns, in ascending order and in the space of rows, those whose property equals key.
+func (r *run) lookup(prop *ir.Prop, key any, rows []uint64) ([]uint64, error) {
+	if rows = rows[:0]; key == nil {
+		return rows, nil
 	}
-	rows, err := col.Lookup(r.ctx, key, nil)
-	if err != nil {
-		return nil, err
-	}
+	err := r.Columns(prop, func(col *table.Column, base uint64) (err error) {
+		before := len(rows)
+		if rows, err = col.Lookup(r.ctx, key, rows); err == nil {
+			rebase(rows[before:], base)
+		}
+		return err
+	})
 	slices.Sort(rows)
-	return rows, r.reserve(listTask, len(rows), 8)
+	return rows, err
 }
 
-func (r *run) selected(source *plan.Step) ([]uint64, error) {
-	var found *roaring64.Bitmap
-	col, err := r.Column(source.Prop)
-	switch {
-	case err != nil:
-	case source.Kind == plan.Text:
-		found, err = r.textMatches(source.Conds[0].(*ir.Search))
-	default:
-		found, err = col.Select(r.ctx, source.Predicate)
+func (r *run) selected(source *plan.Step) (rows []uint64, err error) {
+	parts := 0
+	add := func(found *roaring64.Bitmap, base uint64, err error) error {
+		if err == nil {
+			err = r.reserve(listTask, int(min(found.GetCardinality(), maxRows+1)), 8)
+		}
+		if parts++; err == nil && rows == nil {
+			rows = rebase(found.ToArray(), base)
+		} else if err == nil {
+			rows = append(rows, rebase(found.ToArray(), base)...)
+		}
+		return err
 	}
-	if err == nil {
-		err = r.reserve(listTask, int(min(found.GetCardinality(), maxRows+1)), 8)
+	if source.Kind == plan.Select {
+		err = r.Columns(source.Prop, func(col *table.Column, base uint64) error {
+			found, err := col.Select(r.ctx, source.Predicate)
+			return add(found, base, err)
+		})
+	} else {
+		ir.Any(source.Conds[0], func(e ir.Expr) bool {
+			if search, ok := e.(*ir.Search); ok {
+				err = r.Columns(search.Field, func(col *table.Column, base uint64) error {
+					found, err := r.steadyMatches(search, col)
+					return add(found, base, err)
+				})
+			}
+			return err != nil
+		})
 	}
-	if err != nil {
-		return nil, err
+	if parts > 1 {
+		slices.Sort(rows)
+		rows = slices.Compact(rows)
 	}
-	return found.ToArray(), nil
+	return rows, err
 }

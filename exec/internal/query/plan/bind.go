@@ -1,16 +1,16 @@
 package plan
 
 import (
-	"math"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
 // bind goes on from at by binding the node v, along arms if there are any, and
 // then makes every test that this makes possible.
-func (s *search) bind(at *Step, v *ir.Var, arms []Arm, left VarSet) *Step {
+func (s *search) bind(at *Step, v *ir.Var, arms []Arm, left ir.VarSet) *Step {
 	own := s.condsOf(v)
 	var step *Step
 	switch {
@@ -23,7 +23,7 @@ func (s *search) bind(at *Step, v *ir.Var, arms []Arm, left VarSet) *Step {
 		step.Set, own = s.mask(step, v, own)
 	}
 	settled := s.settle(step, at, own)
-	if settled == step && s.nested && left == Of(v) && step.countable() && s.choose(true) {
+	if settled == step && s.counts && left == ir.SetOf(v) && step.countable() && s.choose(true) {
 		s.count(step)
 	}
 	return settled
@@ -32,7 +32,7 @@ func (s *search) bind(at *Step, v *ir.Var, arms []Arm, left VarSet) *Step {
 // condsOf returns the conditions that read v alone.
 func (b *block) condsOf(v *ir.Var) (own []*cond) {
 	for _, c := range b.conds {
-		if c.reads == Of(v) {
+		if c.reads == ir.SetOf(v) {
 			own = append(own, c)
 		}
 	}
@@ -44,7 +44,7 @@ func (b *block) condsOf(v *ir.Var) (own []*cond) {
 func (s *search) armsTo(at *Step, v *ir.Var) (arms []Arm) {
 	var other Arm
 	for _, l := range s.links {
-		if l.Src == l.Dst || l.ends&^at.Bound != Of(v) {
+		if l.Src == l.Dst || l.ends&^at.Bound != ir.SetOf(v) {
 			continue
 		}
 		a := l.towards(v)
@@ -69,20 +69,23 @@ func (l link) towards(v *ir.Var) Arm {
 }
 
 func (s *search) follow(at *Step, v *ir.Var, arms []Arm) *Step {
-	kind, uses := Expand, VarSet(0)
+	kind, uses := Expand, ir.VarSet(0)
 	nodes, cost := s.size(v), 0.0
 	for _, a := range arms {
-		uses |= Of(a.From())
+		uses |= ir.SetOf(a.From())
 		reached, price := s.reach(at, a)
-		if a.OneHop() {
+		switch {
+		case a.OneHop():
 			reached = s.degree(at, a)
-		} else {
+		case a.Edge != nil:
 			kind = Reach
+		default:
+			kind, price = Walk, price*costLabel
 		}
 		nodes *= reached / s.size(v)
 		cost += price
 	}
-	step := s.after(at, kind, uses, cost).fanOut(Of(v, arms[0].Var), nodes)
+	step := s.after(at, kind, uses, cost).fanOut(ir.SetOf(v, arms[0].Var), nodes)
 	step.Var, step.Arms = v, arms
 	return step
 }
@@ -91,7 +94,7 @@ func (s *search) follow(at *Step, v *ir.Var, arms []Arm) *Step {
 // conditions, if working it out once costs less than testing each row of step.
 // It then narrows the step's estimates.
 func (s *search) mask(step *Step, v *ir.Var, own []*cond) (*Set, []*cond) {
-	if own == nil {
+	if own == nil || v.Entity == nil {
 		return nil, nil
 	}
 	testing := 0.0
@@ -112,7 +115,9 @@ func (s *search) mask(step *Step, v *ir.Var, own []*cond) (*Set, []*cond) {
 	return &Set{v, root}, own
 }
 
-func (s *Step) countable() bool { return s.Kind == Expand || s.Kind == Reach || s.Kind == Cross }
+func (s *Step) countable() bool {
+	return s.Kind == Expand || s.Kind == Reach || s.Kind == Walk || s.Kind == Cross
+}
 
 // count makes the last step of a Sub count its rows instead of making them.
 func (s *search) count(step *Step) {
@@ -131,7 +136,7 @@ func (s *Step) isDegree() bool {
 // bindEdge starts a chain at the edges that pass their conditions.
 func (s *search) bindEdge(l link) *Step {
 	own := s.condsOf(l.Var)
-	step := s.after(s.rowsOf(l.Var, own, s.share), Ends, Of(l.Var), 2*costLookup)
+	step := s.after(s.rowsOf(l.Var, own, s.share), Ends, ir.SetOf(l.Var), 2*costLookup)
 	step.Bound |= l.ends
 	step.Arms = []Arm{l.towards(l.Dst)}
 	if l.Src == l.Dst {
@@ -145,14 +150,16 @@ func (s *search) bindEdge(l link) *Step {
 // chain has tested nothing yet. The conditions in done are seen to already.
 func (s *search) settle(step, before *Step, done []*cond) *Step {
 	at := step
-	due := func(reads VarSet) bool {
+	due := func(reads ir.VarSet) bool {
 		return at.Bound.Covers(reads) && (before == nil || !before.Bound.Covers(reads))
 	}
 	filter := func(nested bool) {
-		for _, c := range s.conds {
-			if (c.patterns != nil) == nested && due(c.reads) && !slices.Contains(done, c) {
-				at = s.filter(at, c, costFetch)
-				done = append(slices.Clip(done), c)
+		for _, fallible := range [...]bool{false, true} {
+			for _, c := range s.conds {
+				if c.nested == nested && c.fallible == fallible && due(c.reads) && !slices.Contains(done, c) {
+					at = s.filter(at, c, costFetch)
+					done = append(slices.Clip(done), c)
+				}
 			}
 		}
 	}
@@ -160,7 +167,7 @@ func (s *search) settle(step, before *Step, done []*cond) *Step {
 		if v == nil {
 			return
 		}
-		masked := s.after(at, Mask, Of(v), costNeighbor)
+		masked := s.after(at, Mask, ir.SetOf(v), costNeighbor)
 		if set, own := s.mask(masked, v, s.condsOf(v)); set != nil {
 			masked.Var, masked.Set = v, set
 			at, done = masked, slices.Concat(done, own)
@@ -185,8 +192,8 @@ func (s *search) settle(step, before *Step, done []*cond) *Step {
 // first, since that one stays the same over runs of rows.
 func (s *search) check(at *Step, l link) *Step {
 	to := l.Dst
-	for step := at; step != nil; step = step.Input {
-		if step.Bound&l.ends == Of(l.Dst) {
+	for step := at; step != nil; step = step.earlier() {
+		if step.Bound&l.ends == ir.SetOf(l.Dst) {
 			to = l.Src
 		}
 	}
@@ -198,14 +205,13 @@ func (s *search) check(at *Step, l link) *Step {
 	if arm.OneHop() {
 		cost = costVisit * 2
 	} else {
-		// Searches from both ends meet when each has seen about the root of what one would.
-		cost = min(cost, 8*math.Sqrt(cost*costVisit))
+		cost = meeting(cost)
 	}
 	step := s.after(at, Check, l.ends, cost)
 	step.Var, step.Arms = to, []Arm{arm}
 	step.Rows *= min(1, reached/s.size(to))
 	if l.Var != nil {
-		step.fanOut(Of(l.Var), 1)
+		step.fanOut(ir.SetOf(l.Var), 1)
 	}
 	return step
 }
@@ -221,16 +227,19 @@ func (s *search) join(at *Step, v *ir.Var, own []*cond) (*Step, []*cond) {
 	}
 	c, prop, key := s.equality(at, v)
 	if c == nil || !s.choose(true) {
-		step := s.after(at, Cross, 0, 0).fanOut(Of(v), root.Rows)
+		step := s.after(at, Cross, 0, 0).fanOut(ir.SetOf(v), root.Rows)
 		step.Var, step.Set = v, set
 		step.Cost += building
 		return step, own
 	}
-	step := s.after(at, HashJoin, Reads(key), costFetch+costHash).fanOut(Of(v), root.Rows*c.share)
+	step := s.after(at, HashJoin, ir.Reads(key), costFetch+costHash).fanOut(ir.SetOf(v), root.Rows*c.share)
 	step.Set = set
 	step.Cost += building + root.Rows*(costScanCell+costHash)
 	if s.indexed(prop) {
-		probing := s.after(at, IndexJoin, Reads(key), costLookup).fanOut(Of(v), s.size(v)*c.share)
+		probing := s.after(at, IndexJoin, ir.Reads(key), costLookup).fanOut(ir.SetOf(v), s.size(v)*c.share)
+		if c.fallible { // a row whose key fails is paired with all
+			probing.Set = set
+		}
 		if s.choose(probing.Cost+probing.Rows*costFetch*float64(len(own)) < step.Cost) {
 			step, own = probing, nil
 		}
@@ -240,22 +249,18 @@ func (s *search) join(at *Step, v *ir.Var, own []*cond) (*Step, []*cond) {
 }
 
 // equality finds the most selective condition that makes a property of v equal
-// to one of a variable that is bound.
+// to a value that is computed from variables that are bound.
 func (s *search) equality(at *Step, v *ir.Var) (best *cond, prop *ir.Prop, key ir.Expr) {
 	for _, c := range s.conds {
 		e, ok := c.expr.(*ir.Compare)
-		if !ok || e.Op != ir.Eq || c.reads&^at.Bound != Of(v) || c.reads == Of(v) || best != nil && best.share <= c.share {
+		if !ok || e.Op != value.Eq || c.nested || c.reads&^at.Bound != ir.SetOf(v) || c.reads == ir.SetOf(v) || best != nil && best.share <= c.share {
 			continue
 		}
-		near, _ := e.Left.(*ir.Prop)
-		far, _ := e.Right.(*ir.Prop)
-		if near == nil || far == nil || !near.Type().Scalar() {
-			continue
+		for _, sides := range [...][2]ir.Expr{{e.Left, e.Right}, {e.Right, e.Left}} {
+			if near, _ := sides[0].(*ir.Prop); seekable(near) && near.Var == v && at.Bound.Covers(ir.Reads(sides[1])) {
+				best, prop, key = c, near, sides[1]
+			}
 		}
-		if far.Var == v {
-			near, far = far, near
-		}
-		best, prop, key = c, near, far
 	}
 	return best, prop, key
 }

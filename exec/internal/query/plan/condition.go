@@ -5,15 +5,17 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 // cond is a condition with what is known of it whatever the plan.
 type cond struct {
 	expr     ir.Expr
-	reads    VarSet
+	reads    ir.VarSet
 	share    float64 // of rows that are expected to pass
-	patterns []nestedPattern
+	nested   bool    // it has a block in it
+	fallible bool
 
 	// How an index can find the rows that pass; index is Start if none can.
 	index     Kind
@@ -24,110 +26,136 @@ type cond struct {
 }
 
 func (p *planner) cond(e ir.Expr) *cond {
-	c := &cond{expr: e, reads: Reads(e), share: p.guess(e), patterns: p.nestedIn(nil, e)}
-	if search, ok := e.(*ir.Search); ok {
-		c.index, c.prop = Text, search.Field
-		if search.Edits == nil && len(p.Vars) > 1 {
-			c.share = p.estimateText(search)
+	c := &cond{expr: e, reads: ir.Reads(e), share: p.guess(e), nested: hasBlock(e), fallible: p.args.Fallible(e)}
+	if searches := p.searches(e); searches != nil && c.reads.Len() == 1 {
+		c.index, c.prop = Text, searches[0].Field
+		if len(searches) == 1 && searches[0].Edits == nil && len(p.vars) > 1 {
+			c.share = p.estimateText(searches[0])
 		}
 		return c
 	}
-	if c.index = p.indexFor(c); c.index == Start {
+	if c.prop = p.subject(e); !p.indexed(c.prop) {
 		return c
 	}
-	if !p.indexed(c.prop) {
-		c.index = Start
-	} else if c.index != Lookup || !isUnique(c.prop) {
+	if c.index = p.indexFor(c); c.index != Start && (c.index != Lookup || !isUnique(c.prop)) {
 		c.share = p.estimate(c.prop, c.predicate)
 	}
 	return c
 }
 
-// indexFor sets what an index would be asked for c, and returns the step that would ask.
+func hasBlock(e ir.Expr) bool { return ir.Any(e, func(e ir.Expr) bool { return ir.Nested(e) != nil }) }
+
+// searches returns the terms of e if it is a search for constant words, or several joined by or.
+func (p *planner) searches(e ir.Expr) (all []*ir.Search) {
+	terms := []ir.Expr{e}
+	if or, ok := e.(*ir.Or); ok {
+		terms = or.Terms
+	}
+	for _, term := range terms {
+		search, ok := term.(*ir.Search)
+		if !ok || !p.args.Known(search.Query) {
+			return nil
+		}
+		all = append(all, search)
+	}
+	return all
+}
+
+// subject returns the property that e tests against constants in a way that an index can, or nil.
+func (p *planner) subject(e ir.Expr) (prop *ir.Prop) {
+	switch e := e.(type) {
+	case *ir.Compare:
+		if p.args.Known(e.Right) && e.Op != value.Ne {
+			prop, _ = e.Left.(*ir.Prop)
+		}
+	case *ir.In:
+		if p.args.Known(e.List) {
+			prop, _ = e.Item.(*ir.Prop)
+		}
+	case *ir.Call:
+		if e.Func.Name == "starts_with" && p.args.Known(e.Args[1]) {
+			prop, _ = e.Args[0].(*ir.Prop)
+		}
+	case *ir.IsNull:
+		if stored, ok := e.X.(*ir.Prop); ok && stored.Property != nil {
+			prop = stored
+		}
+	case *ir.Or: // such as `$x.p = 1 or $x.p = 2`
+		for _, term := range e.Terms {
+			equal, ok := term.(*ir.Compare)
+			next := p.subject(term)
+			if !ok || equal.Op != value.Eq || next == nil || prop != nil && !sameProp(next, prop) {
+				return nil
+			}
+			prop = next
+		}
+	}
+	return prop
+}
+
+func sameProp(a, b *ir.Prop) bool { return a.Of == b.Of && a.Name == b.Name }
+
+// indexFor sets what an index would be asked for c, which has a subject, and returns the
+// step that would ask.
 func (p *planner) indexFor(c *cond) Kind {
-	var subject ir.Expr
-	kind := Select
 	switch e := c.expr.(type) {
 	case *ir.Compare:
 		// Lookup reads its key as it runs, and no estimate needs that of a unique property.
-		if prop, ok := e.Left.(*ir.Prop); !ok || e.Op != ir.Eq || !isUnique(prop) {
+		if e.Op != value.Eq || !isUnique(c.prop) {
 			p.value(e.Right)
 		}
-		bound := table.Bound{Value: p.args.Value(e.Right), Exclusive: e.Op == ir.Lt || e.Op == ir.Gt}
-		switch subject = e.Left; {
-		case !ir.Constant(e.Right):
-			return Start
-		case e.Op == ir.Eq || bound.Value == nil: // nothing compares with null, and Lookup finds nothing for it
-			kind, c.key, c.predicate = Lookup, e.Right, table.Equal(bound.Value)
-		case e.Op == ir.Ne:
-			return Start
-		case e.Op == ir.Lt || e.Op == ir.Le:
+		switch bound := (table.Bound{Value: p.args.Value(e.Right), Exclusive: e.Op == value.Lt || e.Op == value.Gt}); {
+		case e.Op == value.Eq || bound.Value == nil: // nothing compares with null, and Lookup finds nothing for it
+			c.key, c.predicate = e.Right, table.Equal(bound.Value)
+			return Lookup
+		case e.Op == value.Lt || e.Op == value.Le:
 			c.high, c.predicate = bound, table.Between(c.low, bound)
 		default:
 			c.low, c.predicate = bound, table.Between(bound, c.high)
 		}
 	case *ir.In:
-		if items, ok := p.value(e.List).([]any); ok {
-			subject, c.predicate = e.Item, table.In(items)
+		items, ok := p.value(e.List).([]any)
+		if !ok {
+			return Start
 		}
-	case *ir.StartsWith:
-		if prefix, ok := p.value(e.Prefix).(string); ok {
-			subject, c.predicate = e.Text, table.Prefix(prefix)
+		c.predicate = table.In(items)
+	case *ir.Call:
+		prefix, ok := p.value(e.Args[1]).(string)
+		if !ok {
+			return Start
 		}
+		c.predicate = table.Prefix(prefix)
 	case *ir.IsNull:
-		subject, c.predicate = e.X, table.IsNull()
+		c.predicate = table.IsNull()
 	case *ir.Or:
-		if prop, items := p.alternatives(e); prop != nil {
-			subject, c.predicate = prop, table.In(items)
+		var items []any
+		for _, term := range e.Terms {
+			items = append(items, p.value(term.(*ir.Compare).Right))
 		}
+		c.predicate = table.In(items)
 	}
-	if c.prop, _ = subject.(*ir.Prop); c.prop == nil || !c.prop.Type().Scalar() {
-		return Start
-	}
-	return kind
-}
-
-// alternatives recognises `$x.p = 1 or $x.p = 2`.
-func (p *planner) alternatives(e *ir.Or) (prop *ir.Prop, items []any) {
-	for _, term := range e.Terms {
-		equal, ok := term.(*ir.Compare)
-		if !ok || equal.Op != ir.Eq || !ir.Constant(equal.Right) {
-			return nil, nil
-		}
-		left, ok := equal.Left.(*ir.Prop)
-		if !ok || prop != nil && *left != *prop {
-			return nil, nil
-		}
-		prop, items = left, append(items, p.value(equal.Right))
-	}
-	return prop, items
+	return Select
 }
 
 func (p *planner) estimate(prop *ir.Prop, predicate table.Predicate) float64 {
-	rows, err := p.sampled(prop).Estimate(p.ctx, predicate)
-	p.fail(err)
-	return max(float64(rows), 0.5) / p.size(prop.Var)
+	return p.sample(prop, func(col *table.Column) (int64, error) { return col.Estimate(p.ctx, predicate) })
 }
 
 func (p *planner) estimateText(e *ir.Search) float64 {
-	col := p.sampled(e.Field)
-	if col == nil {
-		return 1
-	}
-	searcher, err := col.Text(p.ctx)
-	if err != nil {
-		p.fail(err)
-		return 1
-	}
 	words, _ := p.value(e.Query).(string)
-	rows, err := searcher.Estimate(p.ctx, words)
-	p.fail(err)
-	return min(1, max(float64(rows), 0.5)/p.size(e.Field.Var))
+	return p.sample(e.Field, func(col *table.Column) (int64, error) {
+		searcher, err := col.Text(p.ctx)
+		if err != nil {
+			return 0, err
+		}
+		rows, err := searcher.Estimate(p.ctx, words)
+		return int64(rows), err
+	})
 }
 
 // cost is what it takes to test one row, given what it takes to fetch a cell.
 func (c *cond) cost(perCell float64) float64 {
-	if c.patterns != nil {
+	if c.nested {
 		return 4 * costVisit
 	}
 	return perCell
@@ -138,12 +166,10 @@ func (p *planner) filter(at *Step, c *cond, perCell float64) *Step {
 	step := p.after(at, Filter, c.reads, perCell)
 	step.Conds = []ir.Expr{c.expr}
 	share := c.share
-	for _, nested := range c.patterns {
-		b := p.block(nested.Pattern)
-		sub := p.sub(b, b.nodes, b.keys, at, nested.enough, true)
-		step.Subs = append(step.Subs, sub)
+	step.Subs = p.subsOf(at, c.expr)
+	for _, sub := range step.Subs {
 		step.Cost += sub.cost
-		if _, ok := c.expr.(*ir.Exists); ok {
+		if is[*ir.Exists](c.expr) {
 			share = min(max(sub.matches, 1e-9), 0.9)
 		}
 	}
@@ -153,7 +179,7 @@ func (p *planner) filter(at *Step, c *cond, perCell float64) *Step {
 
 func (p *planner) source(kind Kind, v *ir.Var, rows, cost float64) *Step {
 	p.steps++
-	return &Step{Kind: kind, Var: v, Bound: Of(v), Rows: rows, Cost: cost, unique: Of(v)}
+	return &Step{Kind: kind, Var: v, Bound: ir.SetOf(v), Rows: rows, Cost: cost, unique: ir.SetOf(v)}
 }
 
 // rowsOf returns a chain that gives the rows of v that pass conds, which read
@@ -167,7 +193,7 @@ func (p *planner) rowsOf(v *ir.Var, conds []*cond, share float64) *Step {
 	}
 	var done []*cond
 	for _, c := range conds {
-		if c.patterns != nil && bestCost < 10*costSetup && p.dice == nil {
+		if c.nested && bestCost < 10*costSetup && p.dice == nil {
 			continue // planning the block again would take longer than testing it
 		}
 		step, seen := p.seek(v, c, conds)
@@ -201,7 +227,7 @@ func (p *planner) rowsOf(v *ir.Var, conds []*cond, share float64) *Step {
 // seek returns a source that gives just the rows of v that pass c, if there is
 // one, and which of conds it sees to.
 func (p *planner) seek(v *ir.Var, c *cond, conds []*cond) (*Step, []*cond) {
-	if exists, ok := c.expr.(*ir.Exists); ok && c.reads == Of(v) {
+	if exists, ok := c.expr.(*ir.Exists); ok && c.reads == ir.SetOf(v) {
 		set := p.members(p.block(exists.Pattern))
 		if set == nil {
 			return nil, nil
@@ -216,7 +242,7 @@ func (p *planner) seek(v *ir.Var, c *cond, conds []*cond) (*Step, []*cond) {
 	}
 	seen, predicate, share := []*cond{c}, c.predicate, c.share
 	if c.low.Value != nil {
-		if i := slices.IndexFunc(conds, func(o *cond) bool { return o.index == Select && o.high.Value != nil && *o.prop == *c.prop }); i >= 0 {
+		if i := slices.IndexFunc(conds, func(o *cond) bool { return o.index == Select && o.high.Value != nil && sameProp(o.prop, c.prop) }); i >= 0 {
 			seen, predicate = append(seen, conds[i]), table.Between(c.low, conds[i].high)
 			share = p.estimate(c.prop, predicate)
 		}

@@ -3,6 +3,7 @@ package plan
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -10,10 +11,11 @@ import (
 )
 
 var kindNames = [...]string{
-	Start: "Start", Scan: "Scan", Lookup: "Lookup", Select: "IndexScan", Text: "TextSearch", Ranked: "Rank",
+	Start: "Start", Given: "Given", Scan: "Scan", Lookup: "Lookup", Select: "IndexScan", Text: "TextSearch", Ranked: "Rank",
 	Members: "Members", Cross: "Cross", HashJoin: "HashJoin", IndexJoin: "IndexJoin", Expand: "Expand",
 	Reach: "Reach", Check: "Check", Ends: "Ends", Filter: "Filter", Mask: "Mask", Weigh: "Weigh",
-	Dedup: "Dedup", Group: "Group", Sort: "Sort", Project: "Project",
+	Dedup: "Dedup", Union: "Union", Walk: "Walk", Paths: "Paths", Let: "Let", For: "For", Optional: "Optional",
+	Assert: "Assert", Window: "Window", Carry: "With", Group: "Group", Sort: "Sort", Project: "Project",
 }
 
 func (k Kind) String() string { return kindNames[k] }
@@ -86,9 +88,15 @@ func (s *Step) operator() string {
 func (d describer) detail(s *Step) string {
 	var parts []string
 	if s.Var != nil && s.Kind != Check {
-		parts = append(parts, s.Var.String()+": "+s.Var.Entity.Name)
+		parts = append(parts, s.Var.String()+": "+strings.TrimSuffix(s.Var.T.String(), "?"))
 	}
-	if s.Arms != nil {
+	if s.Clause != nil && s.Kind != Optional {
+		text := strings.TrimPrefix(strings.TrimPrefix(ir.FormatClause(s.Clause), "let "), "for ")
+		if parts != nil {
+			parts = append(parts, "along")
+		}
+		parts = append(parts, shorten(text))
+	} else if s.Arms != nil {
 		if parts != nil {
 			parts = append(parts, "along")
 		}
@@ -98,29 +106,32 @@ func (d describer) detail(s *Step) string {
 		if parts != nil {
 			parts = append(parts, "where")
 		}
-		parts = append(parts, list(s.Conds, brief))
+		parts = append(parts, list(s.Conds, Brief))
 	}
 	switch out := s.Output; s.Kind {
 	case Ranked:
-		parts = append(parts, "by", brief(s.Ranking.Expr))
+		parts = append(parts, "by", Brief(s.Ranking.Expr))
 	case Group:
 		if out.Keys != nil {
 			parts = append(parts, "by", list(out.Keys, Key.String))
 		}
 		if out.Aggregates != nil {
-			parts = append(parts, "for", list(out.Aggregates, func(a Aggregate) string { return brief(a.Aggregate) }))
+			parts = append(parts, "for", list(out.Aggregates, func(a Aggregate) string { return Brief(a.Aggregate) }))
 		}
 	case Sort:
 		parts = append(parts, "by", list(out.Order, func(o ir.Order) string {
 			if o.Desc {
-				return brief(o.Expr) + " desc"
+				return Brief(o.Expr) + " desc"
 			}
-			return brief(o.Expr)
+			return Brief(o.Expr)
 		}))
-	case Project:
+	case Project, Carry:
 		parts = append(parts, list(out.Columns, func(c ir.Column) string { return c.Name }))
 	}
-	if s.Output != nil && s.Kind != Group && s.Output.Limit != Unbounded {
+	if (s.Kind == Sort || s.Kind == Window) && s.Output.Offset > 0 {
+		parts = append(parts, fmt.Sprint("offset ", s.Output.Offset))
+	}
+	if s.Output != nil && s.Kind != Group && s.Kind != Carry && s.Output.Limit != Unbounded {
 		parts = append(parts, fmt.Sprint("limit ", s.Output.Limit))
 	}
 	return strings.Join(parts, " ")
@@ -130,13 +141,16 @@ func (k Key) String() string {
 	if k.Var != nil {
 		return k.Var.String()
 	}
-	return brief(k.Expr)
+	return Brief(k.Expr)
 }
 
-// brief cuts an expression short, since a vector or a list may fill pages.
-func brief(e ir.Expr) string {
+// Brief spells an expression, cut short if it is long.
+func Brief(e ir.Expr) string { return shorten(ir.Format(e)) }
+
+// shorten cuts a text short, since a vector or a list may fill pages.
+func shorten(whole string) string {
 	const most = 100
-	text := []rune(ir.Format(e))
+	text := []rune(whole)
 	if len(text) > most {
 		return string(text[:most]) + "..."
 	}
@@ -152,11 +166,21 @@ func list[T any](items []T, format func(T) string) string {
 }
 
 func (d describer) inputs(s *Step) (inputs []*Tree) {
-	if s.Set != nil {
+	for _, branch := range s.Branches {
+		inputs = append(inputs, d.chain("the rows of", branch))
+	}
+	if s.Kind == Assert { // which does nothing unless a condition has failed
+		return nil
+	}
+	if s.Set != nil && s.Kind != IndexJoin {
 		inputs = append(inputs, d.set(s.Set))
 	}
 	for _, sub := range s.Subs {
-		inputs = append(inputs, d.sub(sub))
+		if s.Kind == Optional {
+			inputs = append(inputs, d.chain("match"+sub.asking(), sub.Root))
+		} else if s.Kind != Project && s.Kind != Carry || !s.Output.holds(sub) {
+			inputs = append(inputs, d.sub(sub))
+		}
 	}
 	rank := func(r *Ranking) {
 		if r == nil || r.Among == nil || d.shown[r] {
@@ -172,16 +196,17 @@ func (d describer) inputs(s *Step) (inputs []*Tree) {
 	}
 	rank(s.Ranking)
 	if s.Output != nil {
-		fusion := func(e ir.Expr) {
+		fusion := func(e ir.Expr) bool {
 			if rrf, ok := e.(*ir.RRF); ok {
 				rank(d.Fusions[rrf])
 			}
+			return false
 		}
 		for _, o := range s.Output.Order {
-			ir.Walk(o.Expr, fusion)
+			ir.Any(o.Expr, fusion)
 		}
 		for _, c := range s.Output.Columns {
-			ir.Walk(c.Expr, fusion)
+			ir.Any(c.Expr, fusion)
 		}
 	}
 	return inputs
@@ -193,23 +218,33 @@ func (d describer) sub(sub *Sub) *Tree {
 	if sub.Members != nil {
 		return d.set(sub.Members)
 	}
-	var keys []string
-	for i := range sub.Keys.All() {
-		keys = append(keys, d.Vars[i].String())
-	}
 	role := "count"
-	if sub.Enough != Unbounded {
+	if sub.Output != nil {
+		role = Brief(sub.Output.Aggregates[0].Aggregate)
+	} else if sub.Enough != Unbounded {
 		role = fmt.Sprint("count up to ", sub.Enough)
+	}
+	return d.chain(role+sub.asking(), sub.Root)
+}
+
+// asking says how often the Sub runs.
+func (s *Sub) asking() string {
+	var keys []string
+	for i := range s.Keys.All() {
+		keys = append(keys, s.Vars[i].String())
 	}
 	switch {
 	case keys == nil:
-		role += " once"
-	case sub.Memo:
-		role += " once for each " + keys[0]
-	default:
-		role += " for " + strings.Join(keys, ", ")
+		return " once"
+	case s.Memo:
+		return " once for each " + keys[0]
 	}
-	return d.chain(role, sub.Root)
+	return " for " + strings.Join(keys, ", ")
+}
+
+// holds reports whether a Sub answers a block whose value the rows hold already.
+func (o *Output) holds(sub *Sub) bool {
+	return slices.ContainsFunc(o.Held, func(e ir.Expr) bool { return ir.Nested(e) == sub.Pattern })
 }
 
 // String lays t out with a line for each step.

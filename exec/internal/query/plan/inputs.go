@@ -2,6 +2,7 @@ package plan
 
 import (
 	"context"
+	"math/bits"
 	"reflect"
 	"slices"
 	"weak"
@@ -13,35 +14,74 @@ import (
 )
 
 // Inputs is what a plan reads of one snapshot. The plan itself holds none of it.
-type Inputs struct {
-	Tables  []*table.Table // by ir.Var.Index
-	crossed []crossed
+type Inputs []Input
+
+// Input is one of a query's types. Its position in Inputs is its tag; see ir.Ref.
+type Input struct {
+	Entity *catalog.Entity
+	Table  *table.Table
+	graph  *topology.Graph
 }
 
-type crossed struct {
-	edge  *catalog.Entity
-	graph *topology.Graph
+// Tag returns the position of a type that the query uses.
+func (in Inputs) Tag(e *catalog.Entity) int {
+	tag := 0
+	for in[tag].Entity != e {
+		tag++
+	}
+	return tag
 }
+
+// Table returns the table of a type that the query uses.
+func (in Inputs) Table(e *catalog.Entity) *table.Table { return in[in.Tag(e)].Table }
 
 // Graph returns the adjacency of an edge type, or nil if the plan does not cross it.
-func (in *Inputs) Graph(edge *catalog.Entity) *topology.Graph {
-	for _, c := range in.crossed {
-		if c.edge == edge {
-			return c.graph
+func (in Inputs) Graph(edge *catalog.Entity) *topology.Graph { return in[in.Tag(edge)].graph }
+
+// Len is the number of rows that a node or edge variable may take.
+func (in Inputs) Len(v *ir.Var) (n int64) {
+	for _, e := range v.T.Entities() {
+		n += in.Table(e).Len()
+	}
+	return n
+}
+
+// Columns calls visit with the column of a property in each of its variable's types that
+// has it. Or-ing a row with base gives the form in which the variable holds it: a plain
+// row ID if the variable has one type, and otherwise a reference.
+func (in Inputs) Columns(prop *ir.Prop, visit func(col *table.Column, base uint64) error) error {
+	for _, e := range prop.Var.T.Entities() {
+		if prop.Property == nil && e.Column(prop.Name) == nil {
+			continue
+		}
+		col, err := in.Table(e).Column(prop.Name)
+		if err == nil {
+			err = visit(col, in.Base(prop.Var, e))
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
+// Base is what Columns says of one of a variable's types.
+func (in Inputs) Base(v *ir.Var, e *catalog.Entity) uint64 {
+	if v.Entity != nil {
+		return 0
+	}
+	return ir.Ref(in.Tag(e), 0)
+}
+
 // Open returns the inputs of p in a view.
 func (p *Plan) Open(ctx context.Context, view *table.View) (in Inputs, err error) {
-	in = Inputs{make([]*table.Table, len(p.Vars)), make([]crossed, len(p.edges))}
-	for i := 0; i < len(p.Vars) && err == nil; i++ {
-		in.Tables[i], err = view.Table(ctx, p.Vars[i].Entity)
+	in = make(Inputs, len(p.types))
+	for i := 0; i < len(in) && err == nil; i++ {
+		in[i].Entity = p.types[i]
+		in[i].Table, err = view.Table(ctx, p.types[i])
 	}
 	for i := 0; i < len(p.edges) && err == nil; i++ {
-		in.crossed[i].edge = p.edges[i]
-		in.crossed[i].graph, err = view.Topology(ctx, p.edges[i])
+		in[p.edges[i]].graph, err = view.Topology(ctx, p.types[p.edges[i]])
 	}
 	return in, err
 }
@@ -61,10 +101,28 @@ func (p *planner) assume(holds premise) { p.premises = append(p.premises, holds)
 func (p *planner) value(e ir.Expr) any {
 	v := p.args.Value(e)
 	switch e.(type) {
-	case *ir.Param, *ir.Now:
+	case *ir.Param, *ir.Now, *ir.Derived:
 		p.assume(func(_ Inputs, args ir.Args) bool { return reflect.DeepEqual(args.Value(e), v) })
 	}
 	return v
+}
+
+// length returns that of a constant list, and binds the plan to its order of magnitude.
+func (p *planner) length(e ir.Expr) (n int, known bool) {
+	items, known := p.args.Value(e).([]any)
+	if known && !is[*ir.Literal](e) {
+		magnitude := bits.Len(uint(len(items)))
+		p.assume(func(_ Inputs, args ir.Args) bool {
+			items, _ := args.Value(e).([]any)
+			return bits.Len(uint(len(items))) == magnitude
+		})
+	}
+	return len(items), known
+}
+
+func is[T ir.Expr](e ir.Expr) bool {
+	_, ok := e.(T)
+	return ok
 }
 
 // alike reports whether two sizes are within an eighth of each other.
@@ -72,56 +130,74 @@ func alike(a, b int64) bool { return max(a, b)-min(a, b) <= a/8 }
 
 // assumeSizes binds the plan to tables of about the sizes that they have.
 func (p *planner) assumeSizes() {
-	sizes := make([]int64, len(p.Tables))
-	for i, t := range p.Tables {
-		sizes[i] = t.Len()
+	sizes := make([]int64, len(p.Inputs))
+	for i, input := range p.Inputs {
+		sizes[i] = input.Table.Len()
 	}
 	p.assume(func(in Inputs, _ ir.Args) bool {
-		return slices.EqualFunc(sizes, in.Tables, func(size int64, t *table.Table) bool { return alike(size, t.Len()) })
+		return slices.EqualFunc(sizes, in, func(size int64, input Input) bool { return alike(size, input.Table.Len()) })
 	})
 }
 
-// cross opens the adjacency of an edge type, and binds the plan to about its size.
-func (p *planner) cross(edge *catalog.Entity) {
-	if p.Graph(edge) != nil {
-		return
+// cross opens the adjacency of the edge types of a traversal.
+func (p *planner) cross(t *ir.Traversal) {
+	for _, arc := range slices.Concat(t.Route...) {
+		if p.Graph(arc.Edge) != nil {
+			continue
+		}
+		graph, err := p.view.Topology(p.ctx, arc.Edge)
+		if err != nil {
+			p.fail(err)
+			graph = topology.NewGraph(nil, 0)
+		}
+		tag := p.Tag(arc.Edge)
+		p.edges, p.Inputs[tag].graph = append(p.edges, tag), graph
 	}
-	graph, err := p.view.Topology(p.ctx, edge)
-	if err != nil {
-		p.fail(err)
-		graph = topology.NewGraph(nil, 0)
-	}
-	p.edges, p.crossed = append(p.edges, edge), append(p.crossed, crossed{edge, graph})
-	size := graph.Len()
-	p.assume(func(in Inputs, _ ir.Args) bool { return alike(size, in.Graph(edge).Len()) })
-}
-
-// Column returns the column of a property.
-func (in *Inputs) Column(prop *ir.Prop) (*table.Column, error) {
-	return in.Tables[prop.Var.Index].Column(prop.Property.Name)
 }
 
 // indexed reports whether a BTREE serves a property, and binds the plan to that.
 func (p *planner) indexed(prop *ir.Prop) bool {
-	col, err := p.Column(prop)
-	if err != nil {
-		p.fail(err)
+	if !seekable(prop) {
 		return false
 	}
-	was := col.Indexed()
+	served := func(in Inputs) (all bool, err error) {
+		all = true
+		err = in.Columns(prop, func(col *table.Column, _ uint64) error {
+			all = all && col.Indexed()
+			return nil
+		})
+		return all, err
+	}
+	was, err := served(p.Inputs)
+	p.fail(err)
 	p.assume(func(in Inputs, _ ir.Args) bool {
-		col, err := in.Column(prop)
-		return err == nil && col.Indexed() == was
+		is, err := served(in)
+		return err == nil && is == was
 	})
 	return was || p.dice != nil
 }
 
-// sampled returns a column whose values are to be counted, and binds the plan to
-// this version of its table. It returns nil if planning has failed.
-func (p *planner) sampled(prop *ir.Prop) *table.Column {
-	version := weak.Make(p.Tables[prop.Var.Index])
-	p.assume(func(in Inputs, _ ir.Args) bool { return in.Tables[prop.Var.Index] == version.Value() })
-	col, err := p.Column(prop)
-	p.fail(err)
-	return col
+// seekable reports whether prop is a single value that is stored as it is read.
+func seekable(prop *ir.Prop) bool {
+	return prop != nil && prop.Var != nil && prop.Name != ir.TypeName && prop.T.Scalar() &&
+		!slices.ContainsFunc(prop.Var.T.Entities(), func(e *catalog.Entity) bool {
+			p := e.Column(prop.Name)
+			return p != nil && p.Type.Kind != prop.T.Kind
+		})
+}
+
+// sample returns the share of its variable's rows that count finds in the columns of a
+// property, and binds the plan to these versions of their tables.
+func (p *planner) sample(prop *ir.Prop, count func(*table.Column) (int64, error)) float64 {
+	for _, e := range prop.Var.T.Entities() {
+		version := weak.Make(p.Table(e))
+		p.assume(func(in Inputs, _ ir.Args) bool { return in.Table(e) == version.Value() })
+	}
+	rows := int64(0)
+	p.fail(p.Columns(prop, func(col *table.Column, _ uint64) error {
+		n, err := count(col)
+		rows += n
+		return err
+	}))
+	return min(1, max(float64(rows), 0.5)/p.size(prop.Var))
 }

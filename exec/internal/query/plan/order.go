@@ -3,9 +3,11 @@ package plan
 import (
 	"cmp"
 	"slices"
+
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
-// search looks for the cheapest order in which to bind the nodes of a block. It
+// search looks for the cheapest order in which to bind the variables of a block. It
 // goes depth first, the most promising variable first, so that its first
 // complete plan is the greedy one, and drops what already costs more than the
 // best so far.
@@ -13,11 +15,12 @@ type search struct {
 	*planner
 	*block
 
-	needed VarSet  // the variables that are read afterwards
-	enough uint64  // the weight past which nobody tells weights apart; 0 if rows cannot have weights
-	nested bool    // rows come from outside, and must be kept apart
-	perRow float64 // what each row costs afterwards
-	share  float64 // how much of its source the chain reads
+	needed ir.VarSet // the variables that are read afterwards
+	enough uint64    // the weight past which nobody tells weights apart; 0 if rows cannot have weights
+	nested bool      // rows come from outside, and must be kept apart
+	counts bool      // they go to a tally, so the last step may count its rows instead of making them
+	perRow float64   // what each row costs afterwards
+	share  float64   // how much of its source the chain reads
 
 	best     *Step
 	bestCost float64
@@ -27,10 +30,10 @@ type search struct {
 // unit is the start of a chain that depends on nothing.
 func unit() *Step { return &Step{Kind: Start, Rows: 1} }
 
-func (s *Step) isUnit() bool { return s.Kind == Start && s.Bound == 0 }
+func (s *Step) isUnit() bool { return s.Kind == Start && !s.asked }
 
 // run returns the best chain that goes on from at and binds or counts left.
-func (s *search) run(at *Step, left VarSet) *Step {
+func (s *search) run(at *Step, left ir.VarSet) *Step {
 	s.needed = s.withEnds(s.needed)
 	s.began = s.steps
 	s.extend(at, left)
@@ -38,14 +41,25 @@ func (s *search) run(at *Step, left VarSet) *Step {
 }
 
 // runAll is run for a chain that sees to the whole block.
-func (s *search) runAll(at *Step, left VarSet) *Step {
+func (s *search) runAll(at *Step, left ir.VarSet) *Step {
 	if !at.isUnit() || left == 0 {
 		at = s.settle(at, nil, nil)
 	}
-	return s.run(at, left)
+	return s.finish(at, left)
 }
 
-func (s *search) extend(at *Step, left VarSet) {
+// finish is run, and then the report of any errors in the block's conditions.
+func (s *search) finish(at *Step, left ir.VarSet) *Step {
+	s.needed |= s.watched
+	s.counts = s.counts && s.watched == 0 && s.fallible == nil
+	if at = s.run(at, left); s.fallible != nil {
+		at = s.after(at, Assert, ir.Reads(s.fallible...), 0)
+		at.Conds, at.Subs = s.fallible, s.subsOf(at.Input, s.fallible...)
+	}
+	return at
+}
+
+func (s *search) extend(at *Step, left ir.VarSet) {
 	at, left = s.fold(at, left)
 	if left == 0 {
 		if cost := at.Cost + at.Rows*s.perRow; s.best == nil || cost < s.bestCost {
@@ -68,25 +82,35 @@ func (s *search) spent() bool {
 	return s.dice != nil || s.steps > maxPlanSteps || float64(s.steps-s.began)*costPlanStep > s.bestCost
 }
 
-// candidates returns the ways of binding one more node, the likeliest first.
-func (s *search) candidates(at *Step, left VarSet) []*Step {
+// candidates returns the ways of binding one more variable, the likeliest first.
+func (s *search) candidates(at *Step, left ir.VarSet) []*Step {
 	next := make([]*Step, 0, left.Len())
-	for i := range left.All() {
-		v := s.Vars[i]
+	free := left &^ (s.unbound &^ s.nodes)
+	for i := range free.All() {
+		v := s.vars[i]
 		arms := s.armsTo(at, v)
-		next = append(next, s.bind(at, v, arms, left))
+		seekable, single := false, false
+		for _, c := range s.condsOf(v) {
+			seekable, single = seekable || c.index != Start, single || c.index == Lookup && isUnique(c.prop)
+		}
+		// To test for one known node is never dearer than to list a node's neighbours,
+		// of which there may be any number.
+		if arms == nil || !single || s.dice != nil {
+			next = append(next, s.bind(at, v, arms, left))
+		}
 		// What an index finds may be fewer than what the arms would reach.
-		if arms != nil && slices.ContainsFunc(s.conds, func(c *cond) bool { return c.reads == Of(v) && c.index != Start }) {
+		if equal, _, _ := s.equality(at, v); arms != nil && (seekable || equal != nil) {
 			next = append(next, s.bind(at, v, nil, left))
 		}
 	}
 	if at.isUnit() {
 		for _, l := range s.links {
-			if l.Var != nil && !l.Undirected && left.Covers(l.ends) {
+			if l.Var != nil && l.Edge != nil && !l.Undirected && free.Covers(l.ends) {
 				next = append(next, s.bindEdge(l))
 			}
 		}
 	}
+	next = s.appendClauses(next, at, left)
 	if s.dice != nil {
 		s.dice.Shuffle(len(next), func(i, j int) { next[i], next[j] = next[j], next[i] })
 		return next
@@ -99,7 +123,7 @@ func (s *search) candidates(at *Step, left VarSet) []*Step {
 }
 
 // fold turns each group of connected nodes that nobody reads into a weight.
-func (s *search) fold(at *Step, left VarSet) (*Step, VarSet) {
+func (s *search) fold(at *Step, left ir.VarSet) (*Step, ir.VarSet) {
 	if s.enough == 0 {
 		return at, left
 	}
@@ -111,7 +135,7 @@ func (s *search) fold(at *Step, left VarSet) (*Step, VarSet) {
 		case nodes&s.needed != 0, at.isUnit():
 		case nodes == left && at.Kind == Start: // what this very search is to count
 		case s.choose(nodes != left || !s.nested || s.remembers(at, keys)):
-			sub := s.sub(s.block, nodes, keys, at, s.enough, false)
+			sub := s.sub(at, subKey{block: s.block, nodes: nodes, keys: keys, enough: s.enough})
 			at = s.after(at, Weigh, keys, costEmit)
 			at.Subs = []*Sub{sub}
 			at.Cost += sub.cost
@@ -124,12 +148,12 @@ func (s *search) fold(at *Step, left VarSet) (*Step, VarSet) {
 
 // dedup narrows a frontier to its distinct nodes, where only one variable
 // matters from here on and the number of matches does not.
-func (s *search) dedup(at *Step, left VarSet) *Step {
+func (s *search) dedup(at *Step, left ir.VarSet) *Step {
 	live := (s.touching(left) | s.needed) & at.Bound
-	if s.enough != 1 || s.nested || live.Len() != 1 || !at.Repeats(live) || !s.choose(at.Rows > 16) {
+	if s.enough != 1 || s.nested || live.Len() != 1 || !plain(s.vars[live.First()]) || !at.Repeats(live) || !s.choose(at.Rows > 16) {
 		return at
 	}
-	v := s.Vars[live.First()]
+	v := s.vars[live.First()]
 	at = s.after(at, Dedup, live, costHash/2)
 	at.Var, at.Rows = v, distinct(at.Rows, s.size(v)) // not unique: each worker may pass a node
 	return at

@@ -2,7 +2,6 @@ package plan
 
 import (
 	"math"
-	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
@@ -10,50 +9,52 @@ import (
 // maxDepth keeps depths within an int on every machine, with room to multiply.
 const maxDepth = math.MaxInt32 / 8
 
-// fusions plans the rankings behind each rrf of r.
-func (p *planner) fusions(r *ir.Read, out *Output) {
-	visit := func(e ir.Expr) {
+// fusions plans the rankings behind each rrf of a stage that starts from at.
+func (p *planner) fusions(st *ir.Stage, out *Output, at *Step) {
+	planned := map[string]*Ranking{}
+	visit := func(e ir.Expr) bool {
 		rrf, ok := e.(*ir.RRF)
 		if !ok {
-			return
+			return false
 		}
 		if p.Fusions == nil {
 			p.Fusions = map[*ir.RRF]*Ranking{}
 		}
-		for other, ranking := range p.Fusions {
-			if other == rrf || ir.Format(other) == ir.Format(rrf) {
-				p.Fusions[rrf] = ranking
-				return
-			}
+		depth, text := int64(ir.RRFDepth), ir.Format(rrf)
+		if st.Limit != nil {
+			depth = max(depth, out.End())
 		}
-		depth := int64(ir.RRFDepth)
-		if r.Limit != nil {
-			depth = max(depth, out.Limit)
+		if planned[text] == nil {
+			planned[text] = p.ranking(p.block(st.Match), rrf, depth, at)
 		}
-		p.Fusions[rrf] = p.ranking(p.block(r.Match), rrf, depth)
+		p.Fusions[rrf] = planned[text]
+		return false
 	}
-	for _, c := range r.Columns {
-		ir.Walk(c.Expr, visit)
+	for _, c := range st.Columns {
+		ir.Any(c.Expr, visit)
 	}
-	for _, o := range r.Order {
-		ir.Walk(o.Expr, visit)
+	for _, o := range st.Order {
+		ir.Any(o.Expr, visit)
 	}
 }
 
-func (p *planner) ranking(b *block, e ir.Expr, depth int64) *Ranking {
-	v := p.Vars[Reads(e).First()]
+func (p *planner) ranking(b *block, e ir.Expr, depth int64, at *Step) *Ranking {
+	v := ir.Ranked(e)
 	ranking := &Ranking{Expr: e, Var: v, Depth: int(min(depth, maxDepth)), Share: 1}
-	if b.nodes == Of(v) && len(b.links)+len(b.conds) == 0 {
+	if at.isUnit() && b.unbound == ir.SetOf(v) && len(b.links)+len(b.clauses)+len(b.conds) == 0 {
 		return ranking
 	}
-	ranking.Among = p.values(b, v)
+	ranking.Among = p.values(b, v, at)
 	ranking.Share = max(distinct(ranking.Among.Root.Rows, p.size(v)), 1) / p.size(v)
-	if !ranking.Among.Root.Repeats(Of(v)) {
+	if !ranking.Among.Root.Repeats(ir.SetOf(v)) {
 		ranking.Share = max(ranking.Among.Root.Rows, 1) / p.size(v)
 	}
-	tried := &Step{Rows: 2 * float64(ranking.Depth) / ranking.Share, unique: Of(v)}
+	if !b.startsAt(at, v) || b.watched != 0 || b.fallible != nil {
+		return ranking
+	}
+	tried := &Step{Rows: 2 * float64(ranking.Depth) / ranking.Share, unique: ir.SetOf(v)}
 	if verifying := tried.Rows * costRankedRow; verifying < ranking.Among.Root.Cost || p.dice != nil {
-		verify := p.sub(b, b.nodes&^Of(v), Of(v), tried, 1, true)
+		verify := p.sub(tried, subKey{block: b, nodes: b.unbound &^ ir.SetOf(v), keys: ir.SetOf(v), enough: 1, use: forExists})
 		if p.choose(verifying+verify.cost < ranking.Among.Root.Cost) {
 			ranking.Verify = verify
 		}
@@ -61,55 +62,55 @@ func (p *planner) ranking(b *block, e ir.Expr, depth int64) *Ranking {
 	return ranking
 }
 
-// ranked plans the matches of a read whose first sort key is a search function.
+// startsAt reports whether a chain for b that would go on from at can begin with v instead.
+func (b *block) startsAt(at *Step, v *ir.Var) bool { return at.isUnit() && b.nodes.Covers(ir.SetOf(v)) }
+
+// ranked plans the matches of a stage whose first sort key is a ranking.
 // Where it can, it starts from the best nodes, of which it needs no more than
 // the limit, as each has at least one match.
-func (p *planner) ranked(r *ir.Read, out *Output, s search) *Step {
-	e := out.Order[0].Expr
+func (p *planner) ranked(st *ir.Stage, out *Output, s search, at *Step) *Step {
+	e, desc := st.Order[0].Expr, st.Order[0].Desc
+	v := ir.Ranked(e)
+	starts := s.startsAt(at, v)
+	indexed := starts && st.Limit != nil && !st.Grouped && out.End() <= maxDepth && ir.Steady(e)
 	var ranking *Ranking
-	var found ir.Expr // true of what e finds
-	indexed := r.Limit != nil && !r.Grouped && !r.Distinct && out.Limit <= maxDepth
 	switch e := e.(type) {
 	case *ir.RRF:
-		ranking = p.Fusions[e]
-		if indexed && out.Order[0].Desc {
-			ranking.Keep = int(out.Limit)
+		if starts {
+			ranking = p.Fusions[e]
+		}
+		if indexed && desc {
+			ranking.Keep = int(out.End())
 		}
 	case *ir.BM25:
-		found = &ir.Search{Field: e.Field, Query: e.Query}
-		indexed = indexed && out.Order[0].Desc
+		indexed = indexed && desc
 		s.block = s.without(func(c *cond) bool { return p.sameSearch(c.expr, e) })
 	case *ir.Nearest:
-		found = &ir.Not{X: &ir.IsNull{X: e}}
-		indexed = indexed && !out.Order[0].Desc
+		indexed = indexed && !desc
+	default:
+		indexed = false
 	}
-	if ranking == nil && indexed {
-		ranking = p.ranking(s.block, e, out.Limit)
+	if ranking == nil && indexed && !p.args.Fallible(e) {
+		ranking = p.ranking(s.block, e, out.End(), at)
 		const few = 64 // nodes, which are scored sooner than an index is asked
 		if !p.choose(ranking.Among == nil || ranking.Among.Root.Rows > few) {
 			ranking = nil
 		}
 	}
 	if ranking == nil {
+		found := p.cond(ir.Found(e))
 		s.block = s.without(func(*cond) bool { return false })
-		s.conds = append(s.conds, p.cond(found))
-		return s.runAll(unit(), s.nodes)
+		s.conds = append(s.conds, found) // an error in it comes again from the sort key
+		return s.runAll(at, s.unbound)
 	}
-	v := ranking.Var
 	source := p.source(Ranked, v, min(float64(ranking.Depth), p.size(v)*ranking.Share), costText)
 	source.Ranking = ranking
-	return s.run(s.settle(source, nil, s.condsOf(v)), s.nodes&^Of(v))
-}
-
-// without returns a copy of b that lacks some conditions.
-func (b *block) without(drop func(*cond) bool) *block {
-	rest := *b
-	rest.conds = slices.DeleteFunc(slices.Clone(b.conds), drop)
-	return &rest
+	return s.finish(s.settle(source, nil, s.condsOf(v)), s.unbound&^ir.SetOf(v))
 }
 
 // sameSearch reports whether cond is true of just the nodes that score finds.
 func (p *planner) sameSearch(cond ir.Expr, score *ir.BM25) bool {
 	search, ok := cond.(*ir.Search)
-	return ok && search.Edits == nil && *search.Field == *score.Field && p.value(search.Query) == p.value(score.Query)
+	return ok && search.Edits == nil && sameProp(search.Field, score.Field) &&
+		p.args.Known(search.Query) && p.args.Known(score.Query) && p.value(search.Query) == p.value(score.Query)
 }

@@ -1,4 +1,4 @@
-package vec
+package vec_test
 
 import (
 	"bytes"
@@ -7,8 +7,8 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 )
 
 var edges = map[catalog.Kind][]any{
@@ -23,13 +23,13 @@ var edges = map[catalog.Kind][]any{
 }
 
 // fromArrow reads values as the engine does, starting in the middle of an array.
-func fromArrow(t catalog.Type, values []any) *Vec {
+func fromArrow(t catalog.Type, values []any) *vec.Vec {
 	rows := make([]uint64, len(values))
 	for i := range rows {
 		rows[i] = uint64(100 + i)
 	}
-	v := New(t)
-	v.AppendCells(column.Array(t, append([]any{nil}, values...)...), rows, 1<<64-99)
+	v := vec.New(t)
+	column.AppendCells(v, column.Array(t, append([]any{nil}, values...)...), rows, 1<<64-99)
 	return v
 }
 
@@ -41,11 +41,11 @@ func TestNumbersAgreeWithValues(t *testing.T) {
 			for i, x := range as {
 				for j, y := range bs {
 					want := value.Compare(x, y)
-					if got := Compare(a, i, b, j); got != want {
+					if got := vec.Compare(a, i, b, j); got != want {
 						t.Errorf("Compare(%v %v, %v %v) = %d, want %d", ka, x, kb, y, got, want)
 					}
-					for op := ir.Eq; op <= ir.Ge && x != nil && y != nil; op++ {
-						if got := Satisfying(ka, op, y).Has(a.Words[i]); got != op.Holds(want) {
+					for op := value.Eq; op <= value.Ge && x != nil && y != nil; op++ {
+						if got := vec.Satisfying(ka, op, y).Has(a.Words[i]); got != op.Holds(want) {
 							t.Errorf("%v %v %v %v %v is %v", ka, x, op, kb, y, got)
 						}
 					}
@@ -63,7 +63,7 @@ func TestListsRoundTripAndKeysTellThemApart(t *testing.T) {
 	lists := []any{[]any{}, nil, []any{nil}, []any{""}, []any{"", ""}, []any{"a", "b"}, []any{"ab"}, long}
 	typ := catalog.Type{Kind: catalog.String, List: true}
 	v := fromArrow(typ, lists)
-	back, err := v.Array(typ)
+	back, err := column.FromVec(v, typ)
 	if err != nil {
 		t.Fatal(err)
 	}

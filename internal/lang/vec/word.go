@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
@@ -21,7 +20,7 @@ const signBit = 1 << 63
 
 func classOf(k catalog.Kind) class {
 	switch k {
-	case catalog.U32, catalog.U64, catalog.Bool:
+	case catalog.U32, catalog.U64, catalog.Bool, catalog.Node, catalog.Edge:
 		return unsigned
 	case catalog.F32, catalog.F64:
 		return floating
@@ -58,6 +57,28 @@ func Float(word uint64) float64 {
 	return math.Float64frombits(^word)
 }
 
+// Number returns the number that a word stands for, as the nearest float.
+func Number(k catalog.Kind, word uint64) float64 {
+	switch classOf(k) {
+	case signed:
+		return float64(Int(word))
+	case unsigned:
+		return float64(word)
+	}
+	return Float(word)
+}
+
+// Magnitude returns the size and the sign of the integer that a word stands for.
+func Magnitude(k catalog.Kind, word uint64) (size uint64, negative bool) {
+	switch {
+	case classOf(k) == unsigned:
+		return word, false
+	case word >= signBit:
+		return word - signBit, false
+	}
+	return signBit - word, true
+}
+
 // Split returns two floats whose exact sum is the number that a word stands for.
 func Split(k catalog.Kind, word uint64) (high, low float64) {
 	const lowBits = 1<<32 - 1
@@ -78,7 +99,7 @@ func decode(k catalog.Kind, word uint64) any {
 		return value.Date(Int(word))
 	case catalog.DateTime:
 		return value.DateTime(Int(word))
-	case catalog.U32, catalog.U64:
+	case catalog.U32, catalog.U64, catalog.Node, catalog.Edge:
 		return word
 	case catalog.F32, catalog.F64:
 		return Float(word)
@@ -147,7 +168,7 @@ type Range struct {
 func (r Range) Has(word uint64) bool { return (word-r.Low <= r.Width) != r.Outside }
 
 // Satisfying returns the words w of kind k for which `w op x` is true.
-func Satisfying(k catalog.Kind, op ir.Op, x any) Range {
+func Satisfying(k catalog.Kind, op value.Op, x any) Range {
 	word, side := Nearest(k, x)
 	below, at, above := op.Holds(-1), op.Holds(side), op.Holds(1)
 	switch {

@@ -7,10 +7,14 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
 )
 
-// tally is the sink of a Sub: it adds up the weights for each row asked about.
+// tally is the sink of a Sub that counts: it adds up the weights for each row asked about.
 type tally struct {
 	counts []uint64
 	enough uint64
+
+	// forgives says that one match makes up for the errors of others, which wait in failed.
+	forgives bool
+	failed   []failure
 }
 
 func (t *tally) push(in *batch) error {
@@ -20,12 +24,9 @@ func (t *tally) push(in *batch) error {
 	return nil
 }
 
-// counter runs a Sub.
+// counter counts the matches of a Sub.
 type counter struct {
-	*worker
-	sub   *plan.Sub
-	first operator
-	asked batch
+	apply
 	tally tally
 
 	members *bitset
@@ -34,20 +35,19 @@ type counter struct {
 	counts  []uint64
 }
 
-func (w *worker) counter(sub *plan.Sub) (c *counter, err error) {
-	c = &counter{worker: w, sub: sub, tally: tally{enough: sub.Enough}}
-	if sub.Keys != 0 && sub.Root != nil {
-		c.asked = w.newBatch()
-		c.first, err = w.chain(sub.Root, 0, &c.tally, &c.tally)
+func (w *worker) counter(sub *plan.Sub) (*counter, error) {
+	c := &counter{apply: apply{worker: w, sub: sub}, tally: tally{enough: sub.Enough, forgives: sub.Exists}}
+	if sub.Root == nil || sub.Alone() {
+		return c, nil
 	}
-	return c, err
+	return c, c.init(w, sub, 0, &c.tally, &c.tally)
 }
 
 // count returns the number of matches for each of some rows of b.
 func (c *counter) count(b *batch, rows []int32) ([]uint64, error) {
 	switch {
 	case c.sub.Keys == 0:
-		total, err := c.total(c.sub)
+		total, err := shared(c.run, c.sub, c.total)
 		c.counts = sized(c.counts, len(rows))
 		for i := range c.counts {
 			c.counts[i] = total
@@ -58,26 +58,23 @@ func (c *counter) count(b *batch, rows []int32) ([]uint64, error) {
 	case c.sub.Memo:
 		return c.fromMemo(b.cols[c.sub.Keys.First()], rows)
 	}
-	for v := range c.sub.Keys.All() {
-		c.asked.cols[v] = appendAt(c.asked.cols[v][:0], b.cols[v], rows)
-	}
-	return c.ask(len(rows))
+	c.restart(len(rows))
+	return c.tallied(c.ask(b, rows))
 }
 
-// ask pushes the n rows in c.asked through the chain.
-func (c *counter) ask(n int) ([]uint64, error) {
-	if len(c.asked.origin) != n {
-		c.asked.n, c.asked.origin = n, counting(c.asked.origin, n)
-	}
-	c.tally.counts = sized(c.tally.counts, n)
+func (c *counter) restart(n int) {
+	c.tally.counts, c.tally.failed = sized(c.tally.counts, n), c.tally.failed[:0]
 	clear(c.tally.counts)
-	if n == 0 {
-		return nil, nil
+}
+
+// tallied returns the counts of the rows that were asked about, given the outcome of asking.
+func (c *counter) tallied(err error) ([]uint64, error) {
+	for _, f := range c.tally.failed {
+		if err == nil && c.tally.counts[f.row] == 0 {
+			err = f.err
+		}
 	}
-	if err := c.check(); err != nil {
-		return nil, err
-	}
-	return c.tally.counts, c.first.push(&c.asked)
+	return c.tally.counts, err
 }
 
 func (c *counter) fromMembers(keys []uint64, rows []int32) (counts []uint64, err error) {
@@ -101,7 +98,7 @@ func (c *counter) fromMemo(keys []uint64, rows []int32) (counts []uint64, err er
 	key := c.sub.Keys.First()
 	if c.memo == nil {
 		var size int
-		c.base, size = c.span(c.Vars[key])
+		c.base, size = c.span(c.sub.Vars[key].Entity)
 		c.memo, err = shared(c.run, memoKey{c.sub}, func() ([]atomic.Uint64, error) {
 			if err := c.reserve("remember the counts of a pattern", size, 8); err != nil {
 				return nil, err
@@ -113,7 +110,7 @@ func (c *counter) fromMemo(keys []uint64, rows []int32) (counts []uint64, err er
 		}
 	}
 	c.counts = sized(c.counts, len(rows))
-	missing, listed := c.asked.cols[key][:0], c.borrow(c.Vars[key])
+	missing, listed := c.asked.cols[key][:0], c.borrow(c.sub.Vars[key])
 	for i, row := range rows {
 		at := keys[row] - c.base
 		if at >= uint64(len(c.memo)) {
@@ -132,7 +129,8 @@ func (c *counter) fromMemo(keys []uint64, rows []int32) (counts []uint64, err er
 	}
 	scratch.Put(listed)
 	c.asked.cols[key] = missing
-	if counts, err = c.ask(len(missing)); err != nil {
+	c.restart(len(missing))
+	if counts, err = c.tallied(c.push(len(missing))); err != nil {
 		return nil, err
 	}
 	for i, row := range missing {
@@ -147,17 +145,16 @@ func (c *counter) fromMemo(keys []uint64, rows []int32) (counts []uint64, err er
 }
 
 // total counts the matches of a Sub that depends on no row.
-func (r *run) total(sub *plan.Sub) (uint64, error) {
-	return shared(r, sub, func() (uint64, error) {
-		rows, err := r.feed(sub.Root)
-		if err != nil {
-			return 0, err
-		}
-		sum := &grandTotal{enough: sub.Enough}
-		j := job{run: r, feed: rows, newSink: func(*worker) (operator, error) { return sum, nil }}
-		err = j.drive()
-		return sum.count, err
-	})
+func (c *counter) total() (uint64, error) {
+	if !c.sub.Alone() {
+		c.restart(1)
+		counts, err := c.tallied(c.push(1))
+		return counts[0], err
+	}
+	sum := &grandTotal{enough: c.sub.Enough}
+	j := job{run: c.run, newSink: func(*worker) (operator, error) { return sum, nil }}
+	err := j.drive(c.sub.Root)
+	return sum.count, err
 }
 
 // grandTotal is a sink that any number of workers may share.
@@ -188,7 +185,7 @@ func totalWeight(b *batch) (sum uint64) {
 
 // weigh multiplies the weight of each row by its count, and drops those with none.
 type weigh struct {
-	stage
+	link
 	counter *counter
 	rows    []int32
 	weights []uint64

@@ -1,0 +1,225 @@
+package mutate
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/manifest"
+)
+
+// adding is new rows on their way into one table.
+type adding struct {
+	entity  *catalog.Entity
+	waiting [][]any
+	given   bool // some waiting row's ID was not generated
+	staged  *stage.Rows
+}
+
+// add takes a row, and stages a batch of them now and then.
+func (r *run) add(to *adding, row []any, given bool) error {
+	to.waiting, to.given = append(to.waiting, row), to.given || given
+	if len(to.waiting) < access.ChunkRows(to.entity) {
+		return nil
+	}
+	return r.stageWaiting(to)
+}
+
+func (r *run) stageWaiting(to *adding) (err error) {
+	if to.staged == nil {
+		if to.staged, err = r.area.NewRows(r.ctx, to.entity); err != nil {
+			return err
+		}
+	}
+	if len(to.waiting) == 0 {
+		return nil
+	}
+	if err := cmp.Or(r.ctx.Err(), r.embedNew(to.entity, to.waiting)); err != nil {
+		return err
+	}
+	batch := stage.Batch{Rows: access.BatchOf(to.entity, to.waiting), NewIDs: !to.given}
+	to.waiting, to.given = to.waiting[:0], false
+	return to.staged.Write(batch)
+}
+
+// newRow returns the entity that one of the statement's rows inserts, and whether its ID
+// was given or comes from its key.
+func (w *write) newRow(e *catalog.Entity, at int) (row []any, given bool, err error) {
+	row = make([]any, len(e.Columns))
+	for _, p := range e.Properties {
+		row[p.Column] = p.Default
+	}
+	for _, a := range w.s.Set {
+		if row[e.Column(a.Name).Column], err = w.value(e, a, at); err != nil {
+			return nil, false, err
+		}
+	}
+	for _, p := range e.Columns[1:] {
+		if row[p.Column] == nil && !p.Type.Nullable && p.Embed == nil { // which only an upsert can leave out
+			return nil, false, fault.New(fault.Invalid, "upsert finds no such %s, and cannot insert one without %s, which is required", e.Name, p.Name)
+		}
+	}
+	id := &row[catalog.IDColumn]
+	if len(e.KeyProps) == 0 {
+		if given = *id != nil; !given {
+			*id = manifest.NewID()
+		}
+		return row, given, nil
+	}
+	key := make([]any, len(e.KeyProps))
+	for i, p := range e.KeyProps {
+		key[i] = row[p.Column]
+	}
+	keyed := column.NodeID(e, key...)
+	if *id != nil && *id != keyed {
+		return nil, false, fault.New(fault.Invalid, "upsert finds no %s %q, and the key that it gives makes the ID %q; leave out @id", e.Name, *id, keyed)
+	}
+	*id = keyed
+	return row, true, nil
+}
+
+func (w *write) insert() error {
+	e := w.s.Types[0]
+	if w.s.Named {
+		if err := w.flush(); err != nil {
+			return err
+		}
+	}
+	at := slices.IndexFunc(w.inserts, func(to *adding) bool { return to.entity == e })
+	if at < 0 {
+		at, w.inserts = len(w.inserts), append(w.inserts, &adding{entity: e})
+	}
+	type first struct{ row, place int }
+	seen, places, added := map[any]first{}, []int(nil), 0
+	for i := range w.computed.N {
+		row, given, err := w.newRow(e, i)
+		if err != nil {
+			return err
+		}
+		id := row[catalog.IDColumn]
+		earlier, again := seen[id]
+		if again {
+			err = w.agree(e, earlier.row, i, func() string { return strconv.Quote(id.(string)) })
+		} else {
+			if earlier = (first{i, added}); given && w.computed.N > 1 {
+				seen[id] = earlier
+			}
+			added++
+			err = w.add(w.inserts[at], row, given)
+		}
+		if err != nil {
+			return err
+		}
+		if w.s.Named {
+			places = append(places, earlier.place)
+		}
+	}
+	if w.result.add(e, added); !w.s.Named {
+		return nil
+	}
+	to := w.inserts[at]
+	w.inserts = nil
+	staged, err := w.replace(to)
+	if err != nil {
+		return err
+	}
+	stored, err := w.rowsOf(e, staged)
+	ids := make([]uint64, len(places))
+	for i := 0; i < len(ids) && err == nil; i++ {
+		ids[i] = stored[places[i]]
+	}
+	w.name(e, ids)
+	return err
+}
+
+// flush stages the inserts that wait, those of nodes first.
+func (r *run) flush() error {
+	waiting := r.inserts
+	r.inserts = nil
+	for _, edges := range [...]bool{false, true} {
+		for _, to := range waiting {
+			if to.entity.IsEdge() != edges {
+				continue
+			}
+			if _, err := r.replace(to); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// replace stages rows, each in place of any with its ID unless that is just the same.
+// It returns them under the IDs that they are stored with.
+func (r *run) replace(to *adding) (*stage.Rows, error) {
+	if err := r.stageWaiting(to); err != nil {
+		return nil, err
+	}
+	rows, targets, err := r.area.Match(r.ctx, to.staged)
+	stored := func(target uint64) bool { return target != dataset.NewRow && target != dataset.SkipRow }
+	if err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(targets, stored) {
+		return rows, r.area.Replace(r.ctx, rows, targets)
+	}
+	e, rest := to.entity, targets
+	same := diff.Equality(e, e)
+	err = r.eachStaged(rows, access.WholeRows(e), func(batch arrow.RecordBatch) error {
+		part := rest[:batch.NumRows()]
+		rest = rest[len(part):]
+		old, err := r.take(e, slices.DeleteFunc(slices.Clone(part), func(target uint64) bool { return !stored(target) }), access.WholeRows(e))
+		for i, next := 0, 0; i < len(part) && err == nil; i++ {
+			if !stored(part[i]) {
+				continue
+			}
+			if same(diff.Row{Batch: old, Index: next}, diff.Row{Batch: batch, Index: i}) {
+				part[i] = dataset.SkipRow
+			}
+			next++
+		}
+		return err
+	})
+	if err != nil || !slices.ContainsFunc(targets, func(target uint64) bool { return target != dataset.SkipRow }) {
+		return rows, err
+	}
+	return rows, r.area.Replace(r.ctx, rows, targets)
+}
+
+func (r *run) eachStaged(rows *stage.Rows, opts *dataset.ReadOptions, visit func(arrow.RecordBatch) error) error {
+	staged, err := rows.Staged()
+	if err != nil {
+		return err
+	}
+	for batch, err := range staged.Scan(r.ctx, opts) {
+		if err == nil {
+			err = visit(batch)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// rowsOf returns the row ID of each of some rows that have been staged.
+func (r *run) rowsOf(e *catalog.Entity, rows *stage.Rows) (ids []uint64, _ error) {
+	if err := r.area.Err(); err != nil {
+		return nil, err
+	}
+	err := r.eachStaged(rows, &dataset.ReadOptions{Columns: []string{"id"}}, func(batch arrow.RecordBatch) error {
+		found, err := access.RowsOf(r.ctx, r.area.View(), e, batch.Column(0))
+		ids = append(ids, found...)
+		return err
+	})
+	return ids, err
+}

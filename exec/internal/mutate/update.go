@@ -1,0 +1,104 @@
+package mutate
+
+import (
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+)
+
+// update runs an update or a rekey.
+func (w *write) update() error {
+	all, err := w.targets()
+	for i := 0; i < len(all) && err == nil; i++ {
+		w.result.add(all[i].entity, len(all[i].ids))
+		err = w.change(all[i])
+	}
+	return err
+}
+
+// change gives some entities the statement's values, and leaves alone those that have them.
+func (w *write) change(t targets) (err error) {
+	e := t.entity
+	var rows *stage.Rows
+	var changed []uint64
+	for begin, size := 0, access.ChunkRows(e); begin < len(t.ids); begin += size {
+		end := min(begin+size, len(t.ids))
+		batch, ids, err := w.changedRows(targets{e, t.ids[begin:end], t.rows[begin:end]})
+		if err == nil && len(ids) > 0 && rows == nil {
+			rows, err = w.area.NewRows(w.ctx, e)
+		}
+		if err == nil && len(ids) > 0 {
+			err = rows.Write(stage.Batch{Rows: batch})
+		}
+		if err != nil {
+			return err
+		}
+		changed = append(changed, ids...)
+	}
+	switch {
+	case rows == nil:
+		return nil
+	case w.s.Verb != ir.Rekey:
+		return w.area.Replace(w.ctx, rows, changed)
+	}
+	moved, err := w.area.Rekey(w.ctx, rows, changed)
+	w.result.Edges += moved
+	return err
+}
+
+// changedRows returns the new form of those of some entities that change, and their row IDs.
+func (w *write) changedRows(t targets) (arrow.RecordBatch, []uint64, error) {
+	e := t.entity
+	old, err := w.take(e, t.ids, access.WholeRows(e))
+	if err != nil {
+		return nil, nil, err
+	}
+	columns := slices.Clone[[]arrow.Array](old.Columns())
+	for _, a := range w.s.Set {
+		values, err := w.values(e, a, t.rows)
+		if err != nil {
+			return nil, nil, err
+		}
+		columns[e.Column(a.Name).Column] = column.Array(e.Column(a.Name).Type, values...)
+	}
+	if err := w.embedChanged(e, old, columns); err != nil {
+		return nil, nil, err
+	}
+	differs := make([]bool, len(t.ids))
+	for c, values := range columns {
+		for i := 0; values != old.Column(c) && i < len(differs); i++ {
+			if diff.SameCell(values, i, old.Column(c), i) {
+				continue
+			}
+			if differs[i] = true; w.s.Verb == ir.Upsert && (e.Property(e.Columns[c].Name) == nil || slices.Contains(e.KeyProps, e.Columns[c])) {
+				return nil, nil, fault.New(fault.Invalid, "upsert finds %s %q, whose %s is %s, and cannot make that %s: an ID, a key and an edge's ends stay as they are",
+					e.Name, old.Column(catalog.IDColumn).ValueStr(i), e.Columns[c].Name, value.Describe(column.Value(old.Column(c), i)), value.Describe(column.Value(values, i)))
+			}
+		}
+	}
+	if slices.Contains(differs, false) {
+		rest := targets{entity: e}
+		for i, id := range t.ids {
+			if differs[i] {
+				rest.ids, rest.rows = append(rest.ids, id), append(rest.rows, t.rows[i])
+			}
+		}
+		if rest.ids == nil {
+			return nil, nil, nil
+		}
+		return w.changedRows(rest)
+	}
+	if w.s.Verb == ir.Rekey {
+		columns[catalog.IDColumn] = stage.KeyIDs(e, columns)
+	}
+	return access.Batch(e, columns), t.ids, nil
+}
