@@ -29,7 +29,14 @@ type Param struct {
 	VectorDim int    `json:"vector_dim,omitempty"`
 	Nullable  bool   `json:"nullable"`
 	// Fields are those of an object, or of the objects in a list.
-	Fields []Param `json:"fields,omitempty"`
+	Fields []ParamField `json:"fields,omitempty"`
+}
+
+// ParamField is one field of a parameter that is an object.
+type ParamField struct {
+	Name string `json:"name"`
+	// Type is spelled as in a query, as in "[I32]?".
+	Type string `json:"type"`
 }
 
 var paramKinds = [...]string{
@@ -55,7 +62,7 @@ func paramOf(name string, t catalog.Type) Param {
 	}
 	p := Param{Name: name, Kind: paramKinds[t.Kind], VectorDim: t.Dim, Nullable: t.Nullable}
 	for _, f := range t.Fields() {
-		p.Fields = append(p.Fields, paramOf(f.Name, f.Type))
+		p.Fields = append(p.Fields, ParamField{f.Name, f.Type.String()})
 	}
 	return p
 }

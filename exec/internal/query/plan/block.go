@@ -3,14 +3,13 @@ package plan
 import (
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
 // block is a pattern with what is known of it whatever the plan.
 type block struct {
 	pattern *ir.Pattern
-	nodes   ir.VarSet // the node variables that it introduces and that no clause gives
+	nodes   ir.VarSet // its variables that range over tables: the nodes that no clause gives, and the row of a where
 	unbound ir.VarSet // those and what its clauses give; an edge comes with its ends
 	keys    ir.VarSet // the variables from outside that it reads
 	links   []link
@@ -56,7 +55,8 @@ func (p *planner) block(pattern *ir.Pattern) *block {
 		b.clauses, b.unbound = append(b.clauses, &clause{Clause: c, needs: needs, gives: gives}), b.unbound|gives
 	}
 	for _, v := range pattern.Vars {
-		if v.T.Kind == catalog.Node && !b.unbound.Covers(ir.SetOf(v)) {
+		crossed := slices.ContainsFunc(b.links, func(l link) bool { return l.Var == v })
+		if !crossed && !b.unbound.Covers(ir.SetOf(v)) {
 			b.nodes |= ir.SetOf(v)
 		}
 	}
