@@ -87,24 +87,6 @@ type diffArgs struct {
 	MaxChanges int      `json:"max_changes,omitempty" jsonschema:"the most changes to give; 200 by default"`
 }
 
-const queryHelp = `Run a read-only query. An example, for node types Part and Maker and an edge type MadeBy:
-
-query heavy($min: F64) {
-  match {
-    $p: Part { kind: "bolt" }
-    $p madeBy $m
-    $p.weight > $min
-    not { $p replaces $_ }
-  }
-  return { $m.name, count($p) as parts }
-  order { parts desc }
-  limit 10
-}
-
-An edge is written with a small first letter; madeBy{1,3} follows one to three hops. Conditions take
-= != < <= > >= contains in, and, or, is null. Aggregates: count sum avg min max. Search: the condition
-search($p.text, $q), or order { bm25($p.text, $q) } or order { nearest($p.vector, $q) } with a limit.`
-
 const mutateHelp = `Run inserts and updates, or else deletes, as one atomic commit. Examples:
 
 query add($name: String) {
