@@ -34,7 +34,7 @@ const shellHelp = `Type a query, whole or only its inside:
   insert Part { name: "bolt" }
   query heavier($than: F64) { match { $p: Part  $p.weight > $than } return { $p.name } }
 
-An update, a delete or an inside of several lines ends with a semicolon or an empty
+An upsert, an update, a delete or an inside of several lines ends with a semicolon or an empty
 line. Or type any verb of omnigraph, such as "branch list", or one of these:
 
   use BRANCH      read and write that branch from now on
@@ -211,7 +211,7 @@ func (r repl) complete(ctx context.Context, s shell.Statement) (word string, can
 	case slices.Equal(before, []string{"format"}):
 		return word, shell.Matching(word, render.Formats())
 	case len(before) == 0:
-		candidates = strings.Fields("match with return insert update delete use format params explain exit")
+		candidates = strings.Fields("match with return insert upsert update delete use format params explain exit")
 	}
 	// The same answer that a system shell's completion gets.
 	var offered bytes.Buffer

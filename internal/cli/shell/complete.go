@@ -9,7 +9,7 @@ import (
 
 const (
 	// stageWords stand outside all braces, and operatorWords after a value.
-	stageWords    = `match with return distinct order offset limit union all insert update delete set where`
+	stageWords    = `match with return distinct order offset limit union all insert upsert update rekey delete require set where as`
 	operatorWords = `as asc desc not and or in is contains starts_with ends_with order`
 	valueWords    = `not null true false distinct exists let for optional through shortest all_shortest cheapest paths
 		count sum avg min max exact_sum stddev percentile collect
@@ -31,9 +31,10 @@ var (
 	hop      = pattern(`^(\$\w+)\s+(?:\$\w+\s*:\s*)?(\w+|` + route + `)\s*(?:\{[\d,\s]*\})?\s*(\$\w+)`)
 	edgeName = pattern(`\w+|\*`)
 	// These end where a type, an edge, an option or a property's bare name comes next.
-	beforeType     = pattern(`(\$\w+\s*:|\b(insert|update|delete))\s*$`)
+	beforeType     = pattern(`(\$\w+\s*:|\b(insert|upsert|update|delete))\s*$`)
 	beforeKind     = pattern(`\bcast\((?:[^(),]|\([^()]*\))*,\s*$`)
 	beforeProperty = pattern(`\b([A-Z]\w*)\s*(?:set\s*)?\{(?:[^{}]*,)?\s*$|\b(?:update|delete)\s+(\w+)[^;]*\b(?:where|and|or)\s+$`)
+	beforeAssigned = pattern(`\b(?:update|rekey)\s+(\$\w+)\s*(?:set\s*)?\{(?:[^{}]*,)?\s*$`)
 	beforeEdge     = pattern(`\$\w+\s*:?\s*` + route + `$|\b(pagerank|component|strong_component|community)\(\s*\$\w+\s*,[\w\s|*<>(]*$`)
 	beforeOption   = pattern(`\b(pagerank|community)\(\s*\$\w+\s*,([^,]*),(?:[^()]*,)?\s*(weight\s*:\s*)?$`)
 	afterVariable  = pattern(`\$\w+\s+$`)
@@ -64,6 +65,8 @@ func CompleteQuery(cat *catalog.Catalog, text Statement) (word string, candidate
 		if candidates = propertiesOf(types); slices.ContainsFunc(types, (*catalog.Entity).IsEdge) {
 			candidates = append(candidates, "from", "to")
 		}
+	case beforeAssigned().MatchString(before):
+		candidates = propertiesOf(typesOf(cat, before, beforeAssigned().FindStringSubmatch(before)[1]))
 	case beforeOption().MatchString(before):
 		call := beforeOption().FindStringSubmatch(before)
 		if candidates = propertiesOf(edgesOf(cat, call[2])); call[3] == "" {
@@ -90,7 +93,7 @@ func wordsAfter(before Statement) []string {
 	switch {
 	case inside:
 		return strings.Fields(operatorWords + " " + valueWords)
-	case slices.Contains(outer, "where"):
+	case slices.Contains(outer, "where"), slices.Contains(outer, "require"):
 		return strings.Fields(stageWords + " " + operatorWords + " " + valueWords)
 	}
 	return strings.Fields(stageWords)

@@ -42,6 +42,7 @@ func TestWhereAStatementEnds(t *testing.T) {
 		"match { $p: Part } return { $p } union match { $p: Part }": false,
 		"match { $p: Part } return { $p } union match { $p: Part } return { $p }": true,
 		"match { $p: Part } delete $p":                                            false,
+		`upsert Part { name: "a" }`:                                               false,
 		"/* a comment":                                                            false,
 	} {
 		if got := text.Complete(); got != want {
@@ -121,10 +122,13 @@ edge Uses: Part -> Part { count: I32 }`)
 		"match { $p: Part } return { community($p, uses, weight: ":         "count",
 		"match { $p: Part } return { community($p, uses, weight: count, r": "resolution:",
 		"match { $p: Part } return { cast(abs($p.weight), D":               "Date DateTime",
-		"insert m":            "MadeAt",
-		"insert MadeAt { ":    "from since to",
-		"update Part set { w": "weight",
-		"delete Plant where ": "city",
+		"upsert Pl":                            "Plant",
+		"match { $p: Part } re":                "rekey require return",
+		"match { $p: Part } update $p set { w": "weight",
+		"insert m":                             "MadeAt",
+		"insert MadeAt { ":                     "from since to",
+		"update Part set { w":                  "weight",
+		"delete Plant where ":                  "city",
 	} {
 		if _, got := CompleteQuery(cat, text); strings.Join(got, " ") != want {
 			t.Errorf("%q offers %q, want %q", text, got, want)

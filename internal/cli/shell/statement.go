@@ -13,7 +13,7 @@ import (
 var (
 	// declared is a whole query, and bare the inside of one.
 	declared = pattern(`^query\s+\w+\s*\(`)
-	bare     = pattern(`^((match|(with|return)(\s+distinct)?)\s*(\{|$)|(insert|update|delete)\s)`)
+	bare     = pattern(`^((match|(with|return)(\s+distinct)?)\s*(\{|$)|(insert|upsert|update|delete|require)\s)`)
 
 	tokens        = pattern(`[$\w]+|[{}()[\]]`)
 	statementWord = pattern(`^(insert|upsert|update|rekey|delete|require)$`)

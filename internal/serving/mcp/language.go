@@ -47,3 +47,25 @@ Search: the conditions search($p.text, $q), match_text and fuzzy; or, with a lim
 nearest($p.vector, $q) or rrf(bm25(...), nearest(...)).
 Algorithms over all edges of the types named: pagerank($n, uses, weight: count, from: $ids), and component($n, uses),
 strong_component($n, uses) and community($n, uses, resolution: 1), which give the least ID in the node's group.`
+
+const mutateHelp = `Run statements in order, as one atomic commit. Examples:
+
+query add($name: String) {
+  insert Part { name: $name, kind: "bolt", weight: 2.5 } as $p
+  upsert Maker { name: "mill" } as $m
+  insert MadeBy { from: $p, to: $m }
+  delete Part where kind = "draft"
+}
+
+query shave($rows: [{ name: String, less: F64 }]) {
+  match { for $r in $rows  $p: Part { name: $r.name } }
+  update $p set { weight: $p.weight - $r.less }
+  require $p.weight > 0 "a part must weigh something"
+  return { $p.name, $p.weight }
+}
+
+Any match and with of the query tool may come first, and each statement then runs over all their rows. A match straight
+after a statement starts afresh. insert replaces a node whose key exists, while upsert sets only the properties named.
+An edge's from and to are nodes or IDs. update $x set { } and delete $x take a matched node or edge; update Type set { }
+where ... and delete Type where ... take bare property names. Deleting a node deletes its edges. rekey $x { name: "new" }
+changes a key, and the edges follow. require fails everything unless there is a row and its condition holds for all.`

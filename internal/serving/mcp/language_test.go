@@ -17,9 +17,9 @@ edge Uses: Part -> Part { count: I32 }`)
 	if err != nil {
 		t.Fatal(err)
 	}
-	examples := regexp.MustCompile(`(?ms)^query .*?^}`).FindAllString(queryHelp, -1)
+	examples := regexp.MustCompile(`(?ms)^query .*?^}`).FindAllString(queryHelp+"\n"+mutateHelp, -1)
 	all, err := compiler.Queries(cat, "", strings.Join(examples, "\n"))
-	if err != nil || len(all) < 2 {
+	if err != nil || len(all) < 4 {
 		t.Fatalf("%d examples: %v", len(all), err)
 	}
 	for _, c := range all {

@@ -87,17 +87,6 @@ type diffArgs struct {
 	MaxChanges int      `json:"max_changes,omitempty" jsonschema:"the most changes to give; 200 by default"`
 }
 
-const mutateHelp = `Run inserts and updates, or else deletes, as one atomic commit. Examples:
-
-query add($name: String) {
-  insert Part { name: $name, weight: 2.5 }
-  insert MadeBy { from: $name, to: "mill" }
-  update Maker set { active: true } where name = "mill"
-}
-query remove($name: String) { delete Part where name = $name }
-
-Inserting a node whose key exists replaces it. Deleting a node deletes its edges.`
-
 func (s *Server) addBuiltIn() {
 	add(s, tool[state]("schema", "Give the graph's node types and edge types, with their properties.", reads),
 		func(ctx context.Context, in state) (any, error) {
