@@ -21,12 +21,13 @@ type orientation struct {
 // maxTurnable is the most edges for which every combination of directions is tried.
 const maxTurnable = 10
 
-// orient reads each named edge between two types forwards or backwards, so that
-// as many edges as possible fit the types of the ends, with as few as possible backwards.
+// orient reads each named edge between two types forwards if it fits the types of
+// the ends that way. Of the others it turns as few as will let the most edges fit.
 func orient(choices []choice, parts int, left, right []*catalog.Entity, repeated bool) orientation {
+	best := follow(choices, make([]bool, len(choices)), parts, left, right, repeated)
 	var turnable []int
 	for i, ch := range choices {
-		if ch.named && !ch.undirected && ch.edge.From != ch.edge.To {
+		if best.unfit[i] && ch.named && !ch.undirected && ch.edge.From != ch.edge.To {
 			turnable = append(turnable, i)
 		}
 	}
@@ -37,14 +38,13 @@ func orient(choices []choice, parts int, left, right []*catalog.Entity, repeated
 		}
 		return follow(choices, backward, parts, left, right, repeated)
 	}
-	best := try(func(int) bool { return false })
 	keep := func(o orientation) {
 		if o.fitting > best.fitting {
 			best = o
 		}
 	}
 	if len(turnable) > maxTurnable {
-		keep(try(func(k int) bool { return best.unfit[turnable[k]] }))
+		keep(try(func(int) bool { return true }))
 		return best
 	}
 	for turned := 1; turned <= len(turnable) && best.fitting < len(choices); turned++ {

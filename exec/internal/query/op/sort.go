@@ -76,6 +76,9 @@ func (s *sorter) push(in *batch) (err error) {
 
 // admit takes the rows that may be within the limit.
 func (s *sorter) admit(in *batch) error {
+	if s.limit == 0 {
+		return nil // there would be no last row to serve as the bar
+	}
 	s.tied = counting(s.tied, in.n)
 	admitted := s.tied
 	if s.hasBar {
