@@ -158,12 +158,13 @@ func public(err error) error {
 	}
 	_, badName := errors.AsType[*compiler.NameError](err)
 	_, badParam := errors.AsType[*ir.ParamError](err)
+	if errors.Is(err, lanceformat.ErrCorrupt) {
+		err = fault.Mark(ErrDamaged, err)
+	}
 	switch {
-	case errors.Is(err, lanceformat.ErrCorrupt):
-		return fault.Mark(ErrDamaged, err)
 	case errors.Is(err, errors.ErrUnsupported):
 		return fault.Mark(ErrUnsupported, err)
-	case badName || badParam || errors.Is(err, fs.ErrInvalid):
+	case (badName || badParam || errors.Is(err, fs.ErrInvalid)) && !errors.Is(err, ErrDamaged):
 		return fault.Mark(ErrInvalid, err)
 	}
 	return err

@@ -181,48 +181,6 @@ func (g *Graph) Repair(ctx context.Context, opts *RepairOptions) ([]Repaired, er
 	}), public(err)
 }
 
-// VerifyOptions says what [Graph.Verify] reads.
-type VerifyOptions struct {
-	// Branches are those to check. None means all.
-	Branches []string
-}
-
-// Verification is what [Graph.Verify] read and found.
-type Verification struct {
-	Branches, Tables int
-	Rows             int64
-	// InFlight counts the writes that are under way or await recovery. They are no damage.
-	InFlight int
-	// Problems is empty if the graph is sound.
-	Problems []Problem
-	// Warnings name some nodes that lack a @required edge. An earlier release, to
-	// which the annotation meant nothing, may have stored them.
-	Warnings []string
-}
-
-// Problem is one piece of damage.
-type Problem struct {
-	Branch, Table string
-	// Check is "pin", "file", "rows", "lineage", "constraint" or "recovery".
-	Check   string
-	Message string
-}
-
-// Verify reads the heads of the branches from end to end. It checks
-// pins, files, row counts, keys, constraints, endpoints and lineage, and writes nothing.
-// The damage that it finds is in the result, and is no error.
-func (g *Graph) Verify(ctx context.Context, opts *VerifyOptions) (Verification, error) {
-	// A handle of its own, so that nothing is taken from a cache.
-	fresh, err := Open(ctx, "", &Options{ReadOnly: true, Store: g.m.Store(), CacheBytes: g.opts.CacheBytes})
-	if err != nil {
-		return Verification{}, err
-	}
-	v, err := fresh.engine.Verify(ctx, orZero(opts).Branches)
-	return Verification{v.Branches, v.Tables, v.Rows, v.InFlight, convert(v.Problems, func(p exec.Problem) Problem {
-		return Problem{manifest.BranchName(p.Branch), p.Table, p.Check, p.Message}
-	}), v.Warnings}, public(err)
-}
-
 func convert[From, To any](all []From, one func(From) To) []To {
 	var converted []To
 	for _, from := range all {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/upkeep"
 	"github.com/omnigraph-go/omnigraph/internal/table"
-	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
@@ -20,6 +20,10 @@ type (
 	Repaired       = upkeep.Repaired
 	Verified       = upkeep.Verified
 	Problem        = upkeep.Problem
+	VerifyOptions  = upkeep.VerifyOptions
+	SalvageOptions = upkeep.SalvageOptions
+	Cloned         = upkeep.Cloned
+	Salvaged       = upkeep.Salvaged
 )
 
 // OptimizeOptions adjusts [Engine.Optimize]. The fields mean what those of
@@ -62,17 +66,17 @@ func (e *Engine) Repair(ctx context.Context, o RepairOptions) ([]Repaired, error
 	return upkeep.Repair(ctx, e.writes, o)
 }
 
-// Verify reads the heads of some branches, or of all if none is named, from end to end.
-func (e *Engine) Verify(ctx context.Context, branches []string) (_ Verified, err error) {
-	heads := make([]*manifest.Snapshot, len(branches))
-	for i := 0; i < len(branches) && err == nil; i++ {
-		heads[i], err = e.m.Head(ctx, manifest.Lineage(branches[i]))
-	}
-	if len(branches) == 0 {
-		heads, err = e.m.Heads(ctx)
-	}
-	if err != nil {
-		return Verified{}, err
-	}
-	return upkeep.Verify(ctx, e.writes, heads)
+// Verify reads the graph from end to end and reports its damage.
+func (e *Engine) Verify(ctx context.Context, o VerifyOptions) (Verified, error) {
+	return upkeep.Verify(ctx, e.writes, o)
+}
+
+// Salvage mends damaged files, or takes a branch back to its last whole commit.
+func (e *Engine) Salvage(ctx context.Context, o SalvageOptions) (Salvaged, error) {
+	return upkeep.Salvage(ctx, e.writes, o)
+}
+
+// CloneTo copies the graph to another store, or brings an earlier copy up to date.
+func (e *Engine) CloneTo(ctx context.Context, target objstore.Store, progress func(done, total int64)) (Cloned, error) {
+	return upkeep.Clone(ctx, e.m, target, progress)
 }

@@ -23,6 +23,7 @@ func Inherited(d *dataset.Dataset) map[string]string {
 	}
 	delete(kept, OpProperty)
 	delete(kept, forkProperty)
+	delete(kept, standInProperty)
 	return kept
 }
 

@@ -90,7 +90,7 @@ func (m *Manifest) findHead(ctx context.Context, branch string) (*Snapshot, erro
 	for {
 		ref, floor, err := m.readFence(ctx, branch)
 		if err != nil {
-			return nil, err
+			return nil, m.blameRef(ctx, branch, err)
 		}
 		s, err := m.headAbove(ctx, ref, floor)
 		if !errors.Is(err, dataset.ErrNotExist) {
@@ -137,12 +137,12 @@ func (m *Manifest) adoptHead(ctx context.Context, d *dataset.Dataset, ref datase
 // At returns a past version of a branch. Versions from before a branch was
 // made are those of the branch that it was made from.
 func (m *Manifest) At(ctx context.Context, branch string, version uint64) (*Snapshot, error) {
-	head, err := m.Head(ctx, branch)
+	newest, err := m.newestNumber(ctx, branch)
 	if err != nil {
 		return nil, err
 	}
-	if version == 0 || version > head.Version() {
-		return nil, notFound("branch %s has no version %d: its newest is %d", BranchName(branch), version, head.Version())
+	if version == 0 || version > newest {
+		return nil, notFound("branch %s has no version %d: its newest is %d", BranchName(branch), version, newest)
 	}
 	for branch != "" {
 		ref, err := m.lookup(ctx, branch)
@@ -169,7 +169,7 @@ func (m *Manifest) Checkout(ctx context.Context, branch string, version uint64) 
 		s, err = m.snapshot(ctx, d, lineage{branch: branch})
 	}
 	if errors.Is(err, dataset.ErrNotExist) {
-		return nil, gone(versionName(branch, version))
+		return nil, m.versionGone(ctx, branch, version)
 	}
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package manifest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
@@ -67,6 +68,9 @@ func (m *Manifest) AtCommit(ctx context.Context, c commitgraph.Commit) (*Snapsho
 	s, err := m.Checkout(ctx, c.Branch, c.Version)
 	if err == nil && s.stamp < Stamp && s.Head().ID != c.ID {
 		s, err = s.rewoundTo(ctx, c.ID)
+	}
+	if errors.Is(err, errLost) {
+		return nil, fmt.Errorf("commit %s: %w", c.ID, err)
 	}
 	// Another life of the branch may have a version with the same number.
 	if errors.Is(err, fault.Gone) || err == nil && s.Head().ID != "" && s.Head().ID != c.ID {

@@ -21,6 +21,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -49,6 +50,9 @@ func Open(ctx context.Context, store objstore.Store, c *cache.Cache, readOnly bo
 	root, err := dataset.Open(ctx, store, Dir, &dataset.OpenOptions{Cache: (*dataset.Cache)(c)})
 	if errors.Is(err, dataset.ErrNotExist) {
 		return nil, notFound("no graph at %s: create one with `omnigraph init`", store.URI())
+	}
+	if errors.Is(err, lanceformat.ErrCorrupt) {
+		return Locate(store, c, readOnly)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("open the graph at %s: %w", store.URI(), err)

@@ -115,7 +115,7 @@ func (s *Snapshot) Table(ctx context.Context, key string) (*dataset.Dataset, err
 	}
 	d, err := s.m.openPin(ctx, s.state.Pins[i])
 	if errors.Is(err, dataset.ErrNotExist) {
-		return nil, gone(fmt.Sprintf("table %s at %s", key, s))
+		return nil, s.tableGone(s.state.Pins[i])
 	}
 	if err != nil {
 		return nil, err
@@ -147,7 +147,7 @@ func (m *Manifest) openPin(ctx context.Context, pin Pin) (d *dataset.Dataset, er
 	if err != nil {
 		return nil, err
 	}
-	if pin.Op != "" && d.Properties()[OpProperty] != pin.Op {
+	if pin.Op != "" && d.Properties()[OpProperty] != pin.Op || d.Properties()[standInProperty] != "" {
 		// A stalled writer has used the number since cleanup freed it.
 		return nil, dataset.ErrNotExist
 	}

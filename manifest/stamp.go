@@ -19,6 +19,9 @@ func readStamp(d *dataset.Dataset) (int, error) {
 	if !stamped {
 		return 1, nil
 	}
+	if text == unfinishedStamp {
+		return 0, fault.New(fault.Unsupported, "%s is a copy that was not finished: run the same `omnigraph clone` again", d.Store().URI())
+	}
 	stamp, err := strconv.Atoi(text)
 	if err != nil || stamp > Stamp {
 		return 0, fault.New(fault.Unsupported, "%s has format version %s, and this omnigraph knows versions up to %d. Nothing was changed. "+

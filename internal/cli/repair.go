@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -8,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
@@ -20,6 +20,8 @@ type repairOutput struct {
 	// Version is set if the repair published anything.
 	Version *uint64         `json:"manifest_version"`
 	Tables  []repairedTable `json:"tables"`
+	// Damage is set if any file was damaged or missing.
+	Damage *damageOutput `json:"damage,omitempty"`
 }
 
 type repairedTable struct {
@@ -34,40 +36,61 @@ type repairedTable struct {
 
 func (a *app) repairCommand() *cobra.Command {
 	var opts omnigraph.RepairOptions
+	var from string
 	cmd := &cobra.Command{
 		Use:   "repair [URI]",
-		Short: "Accept or undo what another program has written to the tables",
-		Long: `Deal with tables that another program has written. Until then the graph does not show
-those changes, and refuses to write those tables. Without --confirm it only reports.
-It first finishes or undoes any write that is in flight.`,
-		Example: "  omnigraph repair parts.omni\n  omnigraph repair parts.omni --confirm --discard",
+		Short: "Mend damaged files, and accept or undo what another program has written",
+		Long: `Check the files of a branch's head. --confirm rebuilds damaged indexes and fetches
+damaged files from the copy that --from names. If the head is still not whole, --discard
+takes the branch back to its last whole commit.
+
+Then finish or undo any write that is in flight, and deal with tables that another program
+has written. Until then the graph does not show those changes, and refuses to write those tables.
+
+Without --confirm it only reports.`,
+		Example: "  omnigraph repair parts.omni\n  omnigraph repair parts.omni --confirm --from backup.omni\n  omnigraph repair parts.omni --confirm --discard",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if (opts.Force || opts.Discard) && !opts.Confirm {
 				return usagef("--force and --discard each need --confirm")
 			}
-			return a.repair(cmd, optional(args), opts)
+			return a.repair(cmd, optional(args), from, opts)
 		},
 	}
 	a.branchFlag(cmd, &opts.Branch, "branch", "the `BRANCH` to work on")
 	cmd.Flags().BoolVar(&opts.Confirm, "confirm", false, "accept the outside versions that change no row, such as a compaction")
 	cmd.Flags().BoolVar(&opts.Force, "force", false, "also accept those that may change rows, if the schema's constraints then hold")
-	cmd.Flags().BoolVar(&opts.Discard, "discard", false, "put the graph's own rows back on top of those that may change rows")
+	cmd.Flags().BoolVar(&opts.Discard, "discard", false, "undo outside versions that may change rows, and give up commits that are damaged")
+	cmd.Flags().StringVar(&from, "from", "", "fetch damaged files from the copy of the graph at `URI`")
 	cmd.MarkFlagsMutuallyExclusive("force", "discard")
 	a.jsonFlag(cmd)
 	return cmd
 }
 
-func (a *app) repair(cmd *cobra.Command, uri string, opts omnigraph.RepairOptions) error {
-	local, err := a.direct(cmd, uri, writes)
+func (a *app) repair(cmd *cobra.Command, uri, from string, opts omnigraph.RepairOptions) error {
+	// A graph that is damaged may not open for writing.
+	local, err := a.direct(cmd, uri, reads)
 	if err != nil {
+		return err
+	}
+	salvaged, err := omnigraph.Salvage(cmd.Context(), local.URI, &omnigraph.SalvageOptions{
+		Branch: opts.Branch, From: from, Confirm: opts.Confirm, Discard: opts.Discard,
+	})
+	if err != nil {
+		return err
+	}
+	out := repairOutput{URI: local.URI, Confirm: opts.Confirm, Force: opts.Force, Discard: opts.Discard, Tables: []repairedTable{}, Damage: damageOf(salvaged)}
+	if !salvaged.Whole {
+		return cmp.Or(a.answer(out, func() { a.printDamage(out.Damage, out.Confirm) }), error(exitStatus(exitDamaged)))
+	}
+	if local, err = a.direct(cmd, uri, writes); err != nil {
 		return err
 	}
 	done, err := local.Graph.Repair(cmd.Context(), &opts)
 	if err != nil {
 		return err
 	}
-	out := repairOutput{local.URI, opts.Confirm, opts.Force, opts.Discard, nil, make([]repairedTable, len(done))}
+	out.Tables = make([]repairedTable, len(done))
 	actions := map[string]int{}
 	for i, t := range done {
 		out.Tables[i] = repairedTable{t.Table, t.PinnedVersion, t.HeadVersion, t.Classification, t.Action, append([]string{}, t.Operations...), nil}
@@ -75,7 +98,7 @@ func (a *app) repair(cmd *cobra.Command, uri string, opts omnigraph.RepairOption
 			out.Tables[i].Error = new(t.Err.Error())
 		}
 	}
-	if actions["healed"]+actions["forced"]+actions["discarded"] > 0 {
+	if actions["healed"]+actions["forced"]+actions["discarded"] > 0 || salvaged.Commit != "" {
 		head, err := local.Snapshot(cmd.Context(), api.At{Branch: opts.Branch})
 		if err != nil {
 			return err
@@ -89,6 +112,7 @@ func (a *app) repair(cmd *cobra.Command, uri string, opts omnigraph.RepairOption
 }
 
 func (a *app) printRepair(out repairOutput, pending bool) {
+	a.printDamage(out.Damage, out.Confirm)
 	mode := "preview"
 	if out.Confirm {
 		mode = "confirm"
@@ -109,72 +133,5 @@ func (a *app) printRepair(out repairOutput, pending bool) {
 	}
 	if pending {
 		a.printf("nothing was repaired: run it again with --confirm\n")
-	}
-}
-
-type verifyOutput struct {
-	URI      string    `json:"uri"`
-	OK       bool      `json:"ok"`
-	Branches int       `json:"branches"`
-	Tables   int       `json:"tables"`
-	Rows     int64     `json:"rows"`
-	InFlight int       `json:"writes_in_flight"`
-	Problems []problem `json:"problems"`
-	Warnings []string  `json:"warnings,omitempty"`
-}
-
-// problem is [omnigraph.Problem] with its names in JSON.
-type problem struct {
-	Branch  string `json:"branch"`
-	Table   string `json:"table_key"`
-	Check   string `json:"check"`
-	Message string `json:"message"`
-}
-
-func (a *app) verifyCommand() *cobra.Command {
-	var branches []string
-	cmd := &cobra.Command{
-		Use:     "verify [URI]",
-		Short:   "Read the whole graph and report any damage",
-		Long:    "Check every branch's pins, files, row counts, keys, constraints, endpoints and lineage.\nIt writes nothing, and exits with 6 if it finds damage.",
-		Example: "  omnigraph verify parts.omni",
-		Args:    cobra.MaximumNArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			local, err := a.direct(cmd, optional(args), reads)
-			if err != nil {
-				return err
-			}
-			v, err := local.Graph.Verify(cmd.Context(), &omnigraph.VerifyOptions{Branches: branches})
-			if err != nil {
-				return err
-			}
-			out := verifyOutput{local.URI, len(v.Problems) == 0, v.Branches, v.Tables, v.Rows, v.InFlight, []problem{}, v.Warnings}
-			for _, p := range v.Problems {
-				out.Problems = append(out.Problems, problem(p))
-			}
-			if err := a.answer(out, func() { a.printVerify(out) }); err != nil || out.OK {
-				return err
-			}
-			return exitStatus(exitDamaged)
-		},
-	}
-	cmd.Flags().StringArrayVar(&branches, "branch", nil, "check only this `BRANCH` (repeatable)")
-	must(cmd.RegisterFlagCompletionFunc("branch", a.completeBranches))
-	a.jsonFlag(cmd)
-	return cmd
-}
-
-func (a *app) printVerify(out verifyOutput) {
-	for _, p := range out.Problems {
-		a.printf("%s: %s: %s\n", p.Check, strings.TrimSpace(p.Branch+" "+p.Table), render.Escape(p.Message))
-	}
-	a.warn(out.Warnings)
-	verdict := "no damage"
-	if !out.OK {
-		verdict = counted(len(out.Problems), "problem")
-	}
-	a.printf("verified %s: %s in %s, %s and %s\n", out.URI, verdict, counted(out.Branches, "branch"), counted(out.Tables, "table"), counted(out.Rows, "row"))
-	if out.InFlight > 0 {
-		a.printf("under way or awaiting recovery: %s\n", counted(out.InFlight, "write"))
 	}
 }

@@ -52,15 +52,21 @@ type described struct {
 	details *details // nil unless it is of our own type
 }
 
+func describe(ix dataset.Index) described {
+	d := described{Index: ix}
+	if ix.TypeURL == segmentTypeURL && ix.Version == segmentVersion {
+		d.details = decodeDetails(ix.Details)
+		d.acceptUnchecked()
+	}
+	return d
+}
+
 func (t *Table) described() []described {
 	return *t.manifest.must(func() *[]described {
 		indexes := t.ds.Indexes()
 		all := make([]described, len(indexes))
 		for i, ix := range indexes {
-			if all[i].Index = ix; ix.TypeURL == segmentTypeURL && ix.Version == segmentVersion {
-				all[i].details = decodeDetails(ix.Details)
-				all[i].acceptUnchecked()
-			}
+			all[i] = describe(ix)
 		}
 		return &all
 	})

@@ -66,6 +66,7 @@ type Cleaned struct {
 // because it needs room on the disk.
 func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) ([]Cleaned, error) {
 	run := &cleanup{c: c, m: c.Manifest(), opts: opts, now: time.Now(), report: map[string]*Cleaned{}, examined: newChecker(c.Manifest())}
+	run.discarded = map[version]func(uint64) bool{}
 	if !opts.DryRun {
 		if err := run.tidy(ctx); err != nil {
 			return nil, err
@@ -91,6 +92,8 @@ type cleanup struct {
 	now      time.Time
 	report   map[string]*Cleaned // by folder
 	examined *checker
+	// discarded has the result of discardedIn for each head whose history has been read.
+	discarded map[version]func(uint64) bool
 }
 
 const maxTraces = 5
@@ -146,7 +149,7 @@ type collector struct {
 
 	// spared says, for each folder that is left alone, why.
 	spared map[string]string
-	// doubt is set if a commit may have been lost, whose files would look like orphans.
+	// doubt is set if orphans may be needed after all, as when a commit has been lost.
 	doubt bool
 	// orphans counts the old orphans that were left for the next trace.
 	orphans int
@@ -198,7 +201,7 @@ func (g *collector) raise(ctx context.Context, head *manifest.Snapshot, floor ui
 		g.unsynced[head.Branch()] = fenced
 		return floor, err
 	}
-	if whole, err := g.examine(ctx, head, fenced); err != nil || !whole {
+	if sound, err := g.examine(ctx, head, fenced); err != nil || !sound {
 		return 0, err
 	}
 	if g.opts.DryRun {
@@ -233,8 +236,11 @@ const hintFile = "latest_version_hint.json"
 // floorOf returns the version of the oldest commit of a branch that stays, or 0 if all do.
 func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint64, error) {
 	h, err := head.History(ctx)
-	if err != nil || g.opts.erase != nil {
+	if err != nil {
 		return 0, err
+	}
+	if g.discarded[versionOfSnapshot(head)] = discardedIn(h, head.Branch()); g.opts.erase != nil {
+		return 0, nil
 	}
 	oldest := max(len(h.Commits)-max(g.opts.Keep, 1), 0)
 	for oldest > 0 && g.opts.OlderThan > 0 && g.now.Sub(time.UnixMicro(h.Commits[oldest-1].CreatedAt)) < g.opts.OlderThan {

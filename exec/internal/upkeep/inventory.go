@@ -38,6 +38,10 @@ type version struct {
 
 func versionOf(pin manifest.Pin) version { return version{lineage{pin.Path, pin.Branch}, pin.Version} }
 
+func versionOfSnapshot(s *manifest.Snapshot) version {
+	return version{lineage{manifest.Dir, s.Dataset().Branch()}, s.Version()}
+}
+
 // key names the version's manifest.
 func (v version) key() string {
 	return fmt.Sprintf("%s/_versions/%020d.manifest", v.dir(), math.MaxUint64-v.number)
@@ -153,6 +157,25 @@ func (n numbering) lost(ctx context.Context, m *manifest.Manifest, v version) (b
 }
 
 // refKey names the ref of one of the graph's branches.
-func refKey(branch string) string {
-	return manifest.Dir + "/_refs/branches/" + url.PathEscape(branch) + ".json"
+func refKey(branch string) string { return lineage{manifest.Dir, branch}.refKey() }
+
+func (l lineage) refKey() string {
+	return l.path + "/_refs/branches/" + url.PathEscape(l.branch) + ".json"
+}
+
+// gaps returns the versions that a lineage has lost, from a floor up to its top.
+func (n numbering) gaps(ctx context.Context, m *manifest.Manifest, l lineage, floor uint64) (lost []version, _ error) {
+	const most = 1000 // of one gap, in case a stray file has a very high number
+	for _, number := range n[l] {
+		for v := (version{l, number - 1}); v.number >= floor && v.number+most > number; v.number-- {
+			if isLost, err := n.lost(ctx, m, v); err != nil {
+				return nil, err
+			} else if !isLost {
+				break
+			}
+			lost = append(lost, v)
+		}
+		floor = max(floor, number+1)
+	}
+	return lost, nil
 }

@@ -9,6 +9,7 @@ package upkeep
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -35,6 +36,9 @@ type Options struct {
 	Effort table.Effort
 	// Progress, if set, is called before each table.
 	Progress func(key string, done, total int)
+
+	// purge leaves no deleted row in any file of a table, and builds its indexes anew.
+	purge bool
 }
 
 // Optimize maintains each table of a branch in a write of its own, so that it
@@ -79,6 +83,7 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 	if opts.Effort != table.Optimize {
 		req.Kind = recovery.EnsureIndices
 	}
+	files := newChecker(c.Manifest())
 	_, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) error {
 		result = Optimized{Key: key}
 		view, err := access.View(ctx, a.Base)
@@ -89,11 +94,15 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 		if e == nil {
 			return nil // dropped meanwhile
 		}
+		pin, _ := a.Base.Pin(key)
+		damaged, err := files.checkVersion(ctx, versionOf(pin), func(f file) bool { return f.index != "" })
+		if err != nil {
+			return err
+		}
 		// A table that the branch only shares is its parent's to compact.
-		if pin, _ := a.Base.Pin(key); pin.Branch != opts.Branch {
-			if status, err := view.Status(ctx, e); err != nil || !status.Stale() && !status.Behind() {
-				return err
-			}
+		status, err := view.Status(ctx, e)
+		if err != nil || pin.Branch != opts.Branch && len(damaged) == 0 && !status.Stale() && !status.Behind() {
+			return err
 		}
 		tx, err := a.Begin(ctx, key)
 		if errors.Is(err, fault.Drift) {
@@ -102,7 +111,17 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 		if err != nil {
 			return err
 		}
-		if result.Committed, err = table.Maintain(ctx, tx, view, e, opts.Effort); !result.Committed {
+		for _, f := range damaged {
+			tx.RemoveIndex(f.index)
+		}
+		rewrote := false
+		if opts.Effort == table.Optimize {
+			if rewrote, err = renew(ctx, tx, status.Others, opts.purge); err != nil {
+				return err
+			}
+		}
+		result.Committed, err = table.Maintain(ctx, tx, view, e, opts.Effort)
+		if result.Committed = result.Committed || rewrote || len(damaged) > 0; err != nil || !result.Committed {
 			a.Cancel(ctx, key)
 			return err
 		}
@@ -110,6 +129,33 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 		return err
 	})
 	return result, err
+}
+
+// renew rewrites the fragments that still hold a dropped property or have no
+// checksums, and drops the index segments that have none, for [table.Maintain] to
+// build again. To purge, it also rewrites fragments with deleted rows and drops every segment.
+func renew(ctx context.Context, tx *dataset.Tx, foreign []string, purge bool) (changed bool, _ error) {
+	d := tx.Preview()
+	var stale []uint32
+	for _, f := range d.Fragments() {
+		if !f.Checksummed() || d.HoldsDropped(f) || purge && f.NumDeleted() > 0 {
+			stale = append(stale, f.ID())
+		}
+	}
+	for _, index := range d.Indexes() {
+		// Our own segments do not follow a fragment through a fold.
+		ours := table.KindOf(index) != "" && !slices.Contains(foreign, index.Name)
+		if purge || ours && (stale != nil || !table.Checksummed(index)) {
+			tx.RemoveIndex(index.ID)
+			changed = true
+		}
+	}
+	for _, id := range stale {
+		if err := tx.Fold(ctx, []uint32{id}, nil); err != nil {
+			return false, err
+		}
+	}
+	return changed || stale != nil, nil
 }
 
 func (o *Optimized) noteDrift(ctx context.Context, s *manifest.Snapshot) error {

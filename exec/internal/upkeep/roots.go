@@ -37,6 +37,10 @@ func (g *collector) findRoots(ctx context.Context) error {
 	if err := g.checkRefs(ctx, heads); err != nil {
 		return err
 	}
+	// In a copy, orphans are files of a clone that is not finished, and to publish would end the cloning.
+	if g.doubt, err = isUnwrittenCopy(ctx, heads[0]); err != nil {
+		return err
+	}
 	err = g.eachRef(ctx, heads[0].Dataset(), func(branch string, number uint64, isTag bool) error {
 		if isTag {
 			return g.keep.addVersion(ctx, g.m, branch, number)
@@ -92,11 +96,14 @@ func (g *collector) keepBranch(ctx context.Context, head *manifest.Snapshot) err
 	} else if mine := g.floors[life(head)]; mine > 0 {
 		floor = min(floor, mine)
 	}
-	history, err := head.History(ctx)
-	if err != nil {
-		return err
+	discarded, l := g.discarded[versionOfSnapshot(head)], lineage{manifest.Dir, head.Branch()}
+	if discarded == nil {
+		history, err := head.History(ctx)
+		if err != nil {
+			return err
+		}
+		discarded = discardedIn(history, head.Branch())
 	}
-	discarded, l := discardedIn(history, head.Branch()), lineage{manifest.Dir, head.Branch()}
 	for _, number := range g.numbers[l] {
 		switch {
 		case number < max(floor, 1):

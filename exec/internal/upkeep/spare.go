@@ -10,6 +10,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/manifest"
+	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
 // This file has what keeps a cleanup from deleting on the word of a file that is
@@ -62,19 +63,11 @@ func missing(m *manifest.Manifest, key string) error {
 
 // checkGaps fails if a branch has lost a version of the manifest at or above its floor.
 func (g *collector) checkGaps(ctx context.Context, l lineage, floor uint64) error {
-	next := floor
-	for _, number := range g.numbers[l] {
-		if number > next {
-			v := version{l, number - 1}
-			if lost, err := g.numbers.lost(ctx, g.m, v); err != nil {
-				return err
-			} else if lost {
-				return missing(g.m, v.key())
-			}
-		}
-		next = max(next, number+1)
+	gaps, err := g.numbers.gaps(ctx, g.m, l, floor)
+	if len(gaps) > 0 {
+		return missing(g.m, gaps[0].key())
 	}
-	return nil
+	return err
 }
 
 // checkRefs fails if a branch has lost its ref, and so only looks deleted.
@@ -87,7 +80,11 @@ func (g *collector) checkRefs(ctx context.Context, heads []*manifest.Snapshot) (
 		}
 		numbers = numberingOf(objects)
 	}
-	lost, err := lostRefs(ctx, g.m, numbers, heads)
+	var living []string
+	for _, head := range heads {
+		living = append(living, head.Branch())
+	}
+	lost, err := lostRefs(ctx, g.m, numbers, living)
 	if len(lost) > 0 {
 		return missing(g.m, refKey(lost[0]))
 	}
@@ -95,10 +92,10 @@ func (g *collector) checkRefs(ctx context.Context, heads []*manifest.Snapshot) (
 }
 
 // lostRefs returns the branches that have versions but no ref, and were not deleted.
-func lostRefs(ctx context.Context, m *manifest.Manifest, numbers numbering, heads []*manifest.Snapshot) (lost []string, _ error) {
+func lostRefs(ctx context.Context, m *manifest.Manifest, numbers numbering, branches []string) (lost []string, _ error) {
 	living := map[string]bool{"": true}
-	for _, head := range heads {
-		living[head.Branch()] = true
+	for _, branch := range branches {
+		living[branch] = true
 	}
 	for l, present := range numbers {
 		if l.path != manifest.Dir || living[l.branch] {
@@ -114,32 +111,43 @@ func lostRefs(ctx context.Context, m *manifest.Manifest, numbers numbering, head
 	return lost, nil
 }
 
-// checkUnpublished looks for a table version that we wrote, that no commit pins
-// and that no write in flight explains. The newest commit may then have been lost.
+// checkUnpublished spares a table that shows that a commit may have been lost.
 func (g *collector) checkUnpublished(ctx context.Context, head *manifest.Snapshot, pin manifest.Pin) error {
-	l := lineage{pin.Path, head.Branch()}
-	top := g.numbers.top(l)
-	if g.doubt || top == 0 || top < head.Base() || pin.Branch == l.branch && top <= pin.Version {
-		return nil
+	why, err := unpublished(ctx, g.c, g.numbers, head, pin)
+	if why != nil {
+		g.doubt = true
+		g.spare(pin.Path, why)
 	}
-	d, err := g.m.OpenTable(ctx, l.path, l.branch, top)
+	return err
+}
+
+// unpublished looks above a pin for a table version that we wrote and that no
+// write in flight explains. At rest there is none, unless the newest commit is lost.
+func unpublished(ctx context.Context, c *recovery.Coordinator, numbers numbering, head *manifest.Snapshot, pin manifest.Pin) (why, _ error) {
+	l := lineage{pin.Path, head.Branch()}
+	top := numbers.top(l)
+	if top == 0 || top < head.Base() || pin.Branch == l.branch && top <= pin.Version {
+		return nil, nil
+	}
+	d, err := c.Manifest().OpenTable(ctx, l.path, l.branch, top)
 	if isLoss(err) || err == nil && d.Properties()[manifest.OpProperty] == "" {
-		return nil
+		return nil, nil
 	}
 	var live bool
 	if err == nil {
-		live, err = underWay(ctx, g.c, head, pin, d)
+		live, err = underWay(ctx, c, head, pin, d)
 	}
-	if g.doubt = err == nil && !live; g.doubt {
-		g.spare(l.path, fmt.Errorf("no commit has its version %d, so the newest commit of branch %s may be lost", top, manifest.BranchName(l.branch)))
+	if err != nil || live {
+		return nil, err
 	}
-	return err
+	next := version{lineage{manifest.Dir, l.branch}, head.Version() + 1}
+	return fmt.Errorf("HEAD of %s is version %d and the pin is %d: a write was abandoned, or the commit in %s is lost", pin.Key, top, pin.Version, next.key()), nil
 }
 
 // examine reads the files that a head needs and that the version at the old floor
 // did not, and reports whether they are whole. If they are, the commits between
 // the two are no way back from any damage, and may go.
-func (g *collector) examine(ctx context.Context, head *manifest.Snapshot, floor uint64) (whole bool, _ error) {
+func (g *collector) examine(ctx context.Context, head *manifest.Snapshot, floor uint64) (sound bool, _ error) {
 	old := roots{}
 	if err := old.addVersion(ctx, g.m, head.Branch(), max(floor, 1)); err != nil && !isDamage(err) {
 		return false, err
@@ -156,7 +164,10 @@ func (g *collector) examine(ctx context.Context, head *manifest.Snapshot, floor 
 	if err != nil {
 		return false, err
 	}
-	whole = true
+	sound = true
+	if _, err := head.Catalog(ctx); err != nil {
+		return false, err
+	}
 	for v := range fresh {
 		bad, err := g.examined.checkVersion(ctx, v, func(f file) bool { return f.index == "" && !before.has(f.Key) })
 		if err != nil {
@@ -169,9 +180,9 @@ func (g *collector) examine(ctx context.Context, head *manifest.Snapshot, floor 
 					return false, errors.Join(err, b.err)
 				}
 			}
-			whole = false
+			sound = false
 			g.spare(v.path, fmt.Errorf("the head of branch %s is damaged, and so its old commits stay too: %w", manifest.BranchName(head.Branch()), b.err))
 		}
 	}
-	return whole, nil
+	return sound, nil
 }

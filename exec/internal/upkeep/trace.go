@@ -91,7 +91,7 @@ func isLoss(err error) bool {
 type roots map[version]bool
 
 func (r roots) addSnapshot(s *manifest.Snapshot) {
-	r[version{lineage{manifest.Dir, s.Dataset().Branch()}, s.Version()}] = true
+	r[versionOfSnapshot(s)] = true
 	for _, pin := range s.Pins() {
 		r[versionOf(pin)] = true
 	}

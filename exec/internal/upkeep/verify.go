@@ -4,17 +4,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
-	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
@@ -25,39 +26,59 @@ type Problem struct {
 	// Check is one of "pin", "file", "rows", "lineage", "constraint" and "recovery".
 	Check   string
 	Message string
+	// These are set if one file is at fault.
+	File, NeededBy, Remedy string
+}
+
+// VerifyOptions says what [Verify] reads.
+type VerifyOptions struct {
+	// Branches are those to check; none means all.
+	Branches []string
+	// History adds the files of every commit that is kept.
+	History bool
 }
 
 // Verified is the result of [Verify].
 type Verified struct {
 	Branches, Tables int
 	Rows             int64
+	// Files counts the files of rows and indexes, and Unchecked those without checksums.
+	Files, Unchecked int
+	Bytes            int64
 	// InFlight counts the writes that have a sidecar: under way, or awaiting recovery.
 	InFlight int
 	Problems []Problem
 	Warnings []string
 }
 
-// Verify reads the heads of the given branches whole and reports their damage.
-// It writes nothing. A table version that branches share is read once.
-func Verify(ctx context.Context, c *recovery.Coordinator, heads []*manifest.Snapshot) (Verified, error) {
-	v := &verifier{c: c, done: map[[3]manifest.Pin]bool{}}
-	inFlight, err := c.InFlight(ctx)
-	if v.InFlight = len(inFlight); err != nil {
-		v.Problems = append(v.Problems, Problem{Check: "recovery", Message: err.Error()})
+// Verify checks every file that the heads need, and then that the rows in them
+// make sense. It writes nothing. What branches share is read once.
+func Verify(ctx context.Context, c *recovery.Coordinator, opts VerifyOptions) (Verified, error) {
+	s, err := takeSurvey(ctx, c, opts)
+	if err != nil {
+		return Verified{}, err
 	}
-	for _, head := range heads {
+	v := &verifier{c: c, survey: s, done: map[[3]manifest.Pin]bool{}}
+	v.Branches, v.InFlight, v.Problems = len(s.branches), s.inFlight, s.problems()
+	v.Files, v.Unchecked, v.Bytes = s.files, s.unchecked, s.bytes
+	for _, head := range s.heads {
 		v.head = head
-		v.Branches++
+		before := len(v.Problems)
 		v.verifyBranch(ctx)
+		// What a cleanup or a deletion has taken since is no damage.
+		if current, err := head.Unfenced(ctx); !current && (err == nil || errors.Is(err, fault.NotFound)) {
+			v.Problems = v.Problems[:before]
+		}
 	}
 	return v.Verified, context.Cause(ctx)
 }
 
 type verifier struct {
 	Verified
-	c    *recovery.Coordinator
-	head *manifest.Snapshot
-	done map[[3]manifest.Pin]bool // a table's pin, and those of its ends
+	c      *recovery.Coordinator
+	survey *survey
+	head   *manifest.Snapshot
+	done   map[[3]manifest.Pin]bool // a table's pin, and those of its ends
 }
 
 // failed records an error as a problem, and reports whether there was one.
@@ -69,18 +90,19 @@ func (v *verifier) failed(key, check string, err error) bool {
 }
 
 func (v *verifier) report(key, check, format string, args ...any) {
-	v.Problems = append(v.Problems, Problem{v.head.Branch(), key, check, fmt.Sprintf(format, args...)})
+	v.Problems = append(v.Problems, Problem{Branch: v.head.Branch(), Table: key, Check: check, Message: fmt.Sprintf(format, args...)})
 }
 
 func (v *verifier) verifyBranch(ctx context.Context) {
-	v.verifyFiles(ctx, manifest.Dir, v.head.Dataset())
-	problems, err := v.head.Verify(ctx)
-	v.failed(manifest.Dir, "lineage", err)
-	for _, problem := range problems {
-		v.report(manifest.Dir, "lineage", "%s", problem)
+	if v.survey.broken[versionOfSnapshot(v.head)] == whole {
+		problems, err := v.head.Verify(ctx)
+		v.failed(manifest.Dir, "lineage", err)
+		for _, problem := range problems {
+			v.report(manifest.Dir, "lineage", "%s", problem)
+		}
 	}
 	view, err := access.View(ctx, v.head)
-	if v.failed(manifest.Dir, "file", err) {
+	if v.survey.damage[v.head.SchemaFile()] != nil || v.failed(manifest.Dir, "file", err) {
 		return
 	}
 	for _, pin := range v.head.Pins() {
@@ -101,12 +123,15 @@ func (v *verifier) verifyTable(ctx context.Context, view *table.View, e *catalog
 		pins[2], _ = v.head.Pin(e.To.Key())
 	}
 	pin := pins[0]
-	d, head, err := pinAndHead(ctx, v.head, e.Key())
-	if err != nil {
-		v.report(e.Key(), "pin", "version %d cannot be opened: %v", pin.Version, err)
+	if v.survey.broken[versionOf(pin)] == badRows {
 		return
 	}
-	if pin.Branch == v.head.Branch() && head.Version() > pin.Version {
+	d, head, err := pinAndHead(ctx, v.head, e.Key())
+	if v.failed(e.Key(), "pin", err) {
+		return
+	}
+	// The survey has reported a version of ours that no commit pins.
+	if pin.Branch == v.head.Branch() && head.Version() > pin.Version && head.Properties()[manifest.OpProperty] == "" {
 		if live, err := underWay(ctx, v.c, v.head, pin, head); !v.failed(e.Key(), "pin", err) && !live {
 			v.report(e.Key(), "pin", "HEAD is version %d and the pin is %d: see `omnigraph repair`", head.Version(), pin.Version)
 		}
@@ -120,7 +145,8 @@ func (v *verifier) verifyTable(ctx context.Context, view *table.View, e *catalog
 		v.report(e.Key(), "rows", "its columns are not those of the schema")
 		return
 	}
-	if !v.verifyFiles(ctx, e.Key(), d) || v.failed(e.Key(), "rows", v.verifyRows(ctx, pin, d)) {
+	unreadable := func(pin manifest.Pin) bool { return v.survey.broken[versionOf(pin)] != whole }
+	if v.failed(e.Key(), "rows", v.verifyRows(ctx, pin, d)) || slices.ContainsFunc(pins[:], unreadable) {
 		return
 	}
 	var found stage.Violations
@@ -135,27 +161,6 @@ func (v *verifier) verifyTable(ctx context.Context, view *table.View, e *catalog
 			v.Warnings = append(v.Warnings, fmt.Sprintf("on branch %s, %s", manifest.BranchName(v.head.Branch()), violation.Message))
 		}
 	}
-}
-
-func (v *verifier) verifyFiles(ctx context.Context, key string, d *dataset.Dataset) bool {
-	files, before := d.Files(), len(v.Problems)
-	for _, index := range d.Indexes() {
-		for _, file := range index.Files {
-			files = append(files, dataset.File{Key: index.Dir + "/" + file.Name, Size: file.Size})
-		}
-	}
-	for _, file := range files {
-		if file.Dir {
-			continue
-		}
-		info, err := d.Store().Stat(ctx, file.Key)
-		if errors.Is(err, objstore.ErrNotExist) {
-			v.report(key, "file", "%s is missing", file.Key)
-		} else if !v.failed(key, "file", err) && file.Size > 0 && info.Size != file.Size {
-			v.report(key, "file", "%s has %d bytes, not %d", file.Key, info.Size, file.Size)
-		}
-	}
-	return len(v.Problems) == before
 }
 
 // verifyRows counts the rows and checks their IDs and lineage.

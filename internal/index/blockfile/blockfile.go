@@ -81,6 +81,11 @@ func FromBytes(b []byte) *File {
 	return &File{name: "in-memory index", size: int64(len(b)), data: b}
 }
 
+// FromObject returns a File that reads exactly the ranges asked for from an object, and does not close it.
+func FromObject(object objstore.Object) *File {
+	return &File{name: object.Name(), size: object.Size(), object: object}
+}
+
 // Name names the file in error messages.
 func (f *File) Name() string { return f.name }
 

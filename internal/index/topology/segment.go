@@ -76,6 +76,9 @@ func Open(ctx context.Context, f *blockfile.File) (*Segment, error) {
 	return s, nil
 }
 
+// Checksummed reports whether the file is in a format that has checksums.
+func (s *Segment) Checksummed() bool { return s.pages != nil }
+
 // Skipped returns the row IDs of the edges that [Edges.Skipped] named.
 func (s *Segment) Skipped(ctx context.Context) ([]uint64, error) {
 	if s.skipped == 0 {

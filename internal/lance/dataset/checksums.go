@@ -26,8 +26,11 @@ func isSummed(dataKey string) bool {
 // checkOpened adds to the result of opening a data file. If we wrote it, then only
 // damage can have taken its checksums or changed its format.
 func checkOpened(name string, file interface{ Checksummed() bool }, err error) error {
-	if isSummed(name) && (errors.Is(err, errors.ErrUnsupported) || err == nil && !file.Checksummed()) {
-		return damaged("data file %s is damaged: its metadata is not as it was written", name)
+	switch {
+	case isSummed(name) && errors.Is(err, errors.ErrUnsupported):
+		return damaged("%w. It was written in a format that can be read, so it is damaged", err)
+	case isSummed(name) && err == nil && !file.Checksummed():
+		return damaged("data file %s is damaged: it has lost its checksums", name)
 	}
 	return err
 }

@@ -89,7 +89,7 @@ func TestVerifyFindsDamage(t *testing.T) {
 		{"pin", "version 2 cannot be opened", func(s objstore.Store) error { return s.Delete(ctx, manifest(links, 2)) }},
 		{"file", "is missing", func(s objstore.Store) error { return s.Delete(ctx, data) }},
 		{"file", "bytes", edit(data, func(b []byte) []byte { return b[:len(b)-1] })},
-		{"constraint", "checksum", replace(data, "ab", "ac")},
+		{"file", "checksum", replace(data, "ab", "ac")},
 		{"constraint", "is not its ID", func(s objstore.Store) error {
 			r, err := lanceformat.OpenBytes(data, must(s.Get(ctx, data)))
 			storetest.Must(t, err)
