@@ -247,6 +247,7 @@ func (tx *Tx) keepFiles() {
 
 // end follows a successful commit. Nothing in it can undo that, so nothing in it fails.
 func (tx *Tx) end(ctx context.Context, d *Dataset) {
+	tx.start.forgetReplaced(&d.state)
 	used := keySet{}
 	for _, f := range d.fragments {
 		if tx.start.fragment(f.id) == f {

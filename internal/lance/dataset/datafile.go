@@ -198,15 +198,32 @@ func (h *home) encodeHeld(ctx context.Context, f *dataFile) (*dataFile, *batch.F
 func (h *home) remember(f *dataFile, content []byte) {
 	rows := f.unwritten
 	if !slices.ContainsFunc(rows.columns.list, (*column).hasBlobs) {
-		size := int64(256 * len(rows.arrays))
+		size := int64(1024 * len(rows.arrays))
 		for _, a := range rows.arrays {
-			size += int64(a.Data().SizeInBytes())
+			size += int64(a.Data().SizeInBytes()) * 5 / 4 // buffers are rounded up
 		}
 		cache.Put(h.cache, heldKey{h.storeURI, f.key}, rows, size)
 	} else if name := h.name(f.object); len(content) <= smallFile {
 		// Descriptors of blobs hold positions, which only the file has.
 		if r, err := lanceformat.OpenBytes(name, content); err == nil {
 			cache.Put(h.cache, wholeKey{name}, r, r.MemorySize())
+		}
+	}
+}
+
+// forgetReplaced frees what the cache holds of the files that a version's branch wrote and
+// its successor has replaced. Every small commit replaces some, and they would crowd out all else.
+func (s *state) forgetReplaced(successor *state) {
+	h, own := s.home, s.home.key(dataDir, "")+"/"
+	for _, old := range s.fragments {
+		now := successor.fragment(old.id)
+		if d := old.deletions; d != nil && d.pb.BaseId == nil && (now == nil || now.deletions != d) {
+			h.cache.Forget(deletionsKey{h.name(d.object)})
+		}
+		for _, file := range old.files {
+			if now == nil && strings.HasPrefix(file.key, own) {
+				h.cache.Forget(heldKey{h.storeURI, file.key})
+			}
 		}
 	}
 }

@@ -16,8 +16,9 @@ import (
 	"sync/atomic"
 )
 
-// overhead is charged for each entry, so that tiny values are bounded too.
-const overhead = 192
+// overhead is charged for each entry, so that tiny values are bounded too. It is
+// about what the entry, its key and its places in the map and the queue take.
+const overhead = 384
 
 // Cache is safe for concurrent use.
 type Cache struct {
