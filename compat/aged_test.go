@@ -1,6 +1,7 @@
 package compat
 
 import (
+	"encoding/base64"
 	"fmt"
 	"math/rand/v2"
 	"testing"
@@ -89,4 +90,49 @@ func TestDeletingABranchThatTheReferenceMerged(t *testing.T) {
 			t.Fatalf("after `%s` branch c has:\n%s", step, got)
 		}
 	}
+}
+
+// patchedGraph makes a graph whose fragments keep their blobs in the files of earlier ones.
+func patchedGraph(t *testing.T, dir string) (*omnigraph.Graph, graphTables) {
+	g, err := omnigraph.Init(t.Context(), dir, `node Scan { name: String @key  note: String?  image: Blob? }`, nil)
+	storetest.Must(t, err)
+	tables := graphTables{"node:Scan": {}}
+	var scans []graphRow
+	for i, size := range []int{5 << 20, 100_000, 10, 200_000, 300_000} {
+		image := "base64:" + base64.StdEncoding.EncodeToString(storetest.Noise(size))
+		scans = append(scans, graphRow{"id": fmt.Sprint(i), "name": fmt.Sprint(i), "note": nil, "image": image})
+	}
+	tables.load(t, g, "", "node:Scan", scans...)
+	for _, statement := range []string{
+		`update Scan set { note: "moved" } where name = "2"`, `delete Scan where name = "3"`,
+		`update Scan set { note: "stayed" } where name = "0"`, `update Scan set { note: "stayed" } where name = "4"`,
+	} {
+		_, err := g.Mutate(t.Context(), omnigraph.Query{Source: "query q() { " + statement + " }"}, nil)
+		storetest.Must(t, err)
+	}
+	scans[2]["note"], scans[0]["note"], scans[4]["note"] = "moved", "stayed", "stayed"
+	delete(tables["node:Scan"], "3")
+	_, err = g.Cleanup(t.Context(), omnigraph.CleanupOptions{Keep: 1})
+	storetest.Must(t, err)
+	return g, tables
+}
+
+func TestPylanceReadsBlobsThatStayedInPlace(t *testing.T) {
+	python(t)
+	g, tables := patchedGraph(t, t.TempDir())
+	checkGraph(t, g, "main", tables)
+}
+
+func TestTheReferenceWritesBesideBlobsThatStayedInPlace(t *testing.T) {
+	reference := referenceProgram(t)
+	t.Chdir(t.TempDir())
+	patchedGraph(t, "patched")
+	agree(t, reference, "patched", "at first")
+	for _, statement := range []string{`update Scan set { note: "theirs" } where name = "1"`, `delete Scan where name = "4"`, `insert Scan { name: "5" }`} {
+		reference.run(t, "patched", "mutate --store G -e 'query q() { "+statement+" }'")
+	}
+	reference.run(t, "patched", "optimize G")
+	reference.run(t, "patched", "cleanup G --keep 1 --confirm")
+	ourProgram.run(t, "patched", `mutate --store G -e 'query q() { update Scan set { note: "ours" } where name = "0" }'`)
+	agree(t, reference, "patched", "at last")
 }

@@ -81,7 +81,15 @@ func diffTable(ctx context.Context, before, after *table.View, e *catalog.Entity
 			return err
 		}
 		for _, c := range changes {
-			if !yield(Change{Table: e.Key(), ID: strings.Clone(c.ID), Before: Row{from.Entity, c.Before.Values()}, After: Row{to.Entity, c.After.Values()}}) {
+			was, err := c.Before.Values(ctx)
+			if err != nil {
+				return err
+			}
+			is, err := c.After.Values(ctx)
+			if err != nil {
+				return err
+			}
+			if !yield(Change{Table: e.Key(), ID: strings.Clone(c.ID), Before: Row{from.Entity, was}, After: Row{to.Entity, is}}) {
 				return errStopped
 			}
 		}

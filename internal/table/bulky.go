@@ -15,19 +15,34 @@ const (
 	maxBulkyFold = 64 << 20
 )
 
+// maxLooseBulky is how many bulky fragments make a tail long enough to index, however few their rows.
+const maxLooseBulky = 32
+
 // size returns the bytes that folding a fragment would copy, if none of its rows were deleted.
-func (p *plan) size(at int) int64 { return p.table.frags[at].Size() }
+func (p *plan) size(at int) int64 { return p.table.frags[at].Size() + p.sidecarBytes(at) }
 
 func (p *plan) bulky(at int) bool {
-	size := p.size(at)
-	return size >= bulkyBytes && size/int64(p.table.frags[at].Len()) >= bulkyRowBytes+p.vectorBytes
+	f, size := p.table.frags[at], p.size(at)
+	return size >= bulkyBytes && (size/int64(f.Len()) >= bulkyRowBytes+p.vectorBytes || size > 2*f.Size())
+}
+
+// huge reports whether even optimize should leave a fragment alone, unless it has something to purge.
+func (p *plan) huge(at int) bool { return p.bulky(at) && p.size(at) > maxBulkyFold/bulkyGroup }
+
+func (p *plan) countBulky(positions []int) (n int) {
+	for _, at := range positions {
+		if p.bulky(at) {
+			n++
+		}
+	}
+	return n
 }
 
 // foldBulky joins the first full group that it finds among fragments that no segment covers.
 func (p *plan) foldBulky(loose []int) {
 	groups := map[int][]int{}
 	for _, at := range loose {
-		if !p.bulky(at) || p.size(at) > maxBulkyFold/bulkyGroup {
+		if !p.bulky(at) || p.huge(at) {
 			continue
 		}
 		tier := 0

@@ -60,6 +60,13 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 		return false, err
 	}
 	p := &plan{table: t, limits: lim, effort: effort, links: links, ends: ends}
+	var unweighed error
+	p.sidecarBytes = func(at int) (n int64) {
+		if unweighed == nil {
+			n, unweighed = t.ds.SidecarBytes(ctx, t.frags[at])
+		}
+		return n
+	}
 	if effort >= Build {
 		if err := p.inspect(ctx, indexes); err != nil {
 			return false, err
@@ -74,6 +81,9 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 		p.planWrite(firstAdded(tx, t))
 	default:
 		p.planLoad()
+	}
+	if unweighed != nil {
+		return false, fmt.Errorf("folding %s: %w", e.Key(), unweighed)
 	}
 	p.splitLarge()
 	if err := p.apply(ctx, tx); err != nil {

@@ -37,8 +37,8 @@ func (l limits) segmentRows(ix index) int64 {
 	return l.vectorBytes / int64(ix.columns[0].property.Type.Dim+graphBytes)
 }
 
-// plan is what one call of Maintain will do. Making it takes no I/O. Fragments
-// are named by their positions in the table before any folding.
+// plan is what one call of Maintain will do. Making it takes no I/O but for the
+// sizes of blobs. Fragments are named by their positions in the table before any folding.
 //
 // Segments never follow their fragments through a fold. So fragments are folded
 // together only if each index either covers none of them or is building one
@@ -51,7 +51,8 @@ type plan struct {
 	ends   *Ends           // nil unless some edges' nodes are known
 	skip   map[string]bool // segments to pass over, by ID
 
-	vectorBytes int64 // of each row
+	vectorBytes  int64 // of each row
+	sidecarBytes func(at int) int64
 
 	indexes []surveyed
 	drops   map[string]bool
@@ -132,7 +133,11 @@ func geometric(sizes []int64, limit int64) int {
 // planWrite takes the position of the first fragment that the write adds.
 func (p *plan) planWrite(firstAdded int) {
 	reach := func(tail []int) []int { return p.withinReach(tail, firstAdded) }
-	if slices.ContainsFunc(p.indexes, func(ix surveyed) bool { return p.rows(reach(ix.tail)...) >= p.limits.tail }) {
+	long := func(ix surveyed) bool {
+		tail := reach(ix.tail)
+		return p.rows(tail...) >= p.limits.tail || len(tail) >= maxLooseBulky && p.countBulky(tail) >= maxLooseBulky
+	}
+	if slices.ContainsFunc(p.indexes, long) {
 		// All indexes move together, which lets their fragments be folded.
 		for _, ix := range p.indexes {
 			p.extend(ix, reach(ix.tail), p.limits.merge)
@@ -243,15 +248,21 @@ func (p *plan) foldInGroups(chosen func(at int) bool, purge bool) {
 		if rows < p.limits.full && at < len(p.table.frags)-1 {
 			continue
 		}
-		if len(group) > 1 || len(group) == 1 && purge && p.table.frags[group[0]].NumDeleted() > 0 {
+		if len(group) > 1 || len(group) == 1 && purge && p.holdsDead(group[0]) {
 			p.folds = append(p.folds, group)
 		}
 		group, rows = nil, 0
 	}
 }
 
+// holdsDead reports whether a fragment's files hold values that were deleted or replaced.
+func (p *plan) holdsDead(at int) bool {
+	f := p.table.frags[at]
+	return f.NumDeleted() > 0 || f.Patched() && p.sidecarBytes(at) > 0
+}
+
 func (p *plan) planOptimize() {
-	p.foldInGroups(func(at int) bool { return p.rows(at) < p.limits.full || p.table.frags[at].NumDeleted() > 0 }, true)
+	p.foldInGroups(func(at int) bool { return p.holdsDead(at) || p.rows(at) < p.limits.full && !p.huge(at) }, true)
 	for _, ix := range p.indexes {
 		if p.folds != nil || !p.settled(ix) {
 			p.replace(ix, ix.segments, ix.tail)

@@ -31,7 +31,14 @@ const (
 
 // planPurge reports whether it has planned a purge. If not, it records the waste in tx.
 func (p *plan) planPurge(tx *dataset.Tx) bool {
-	group := p.purgeable()
+	var overhead int64
+	for _, f := range p.table.frags {
+		overhead += f.Overhead()
+	}
+	var group []int
+	if overhead >= minWaste {
+		group = p.purgeable()
+	}
 	waste := wasteOf(p.table.fragmentsAt(group))
 	if waste < minWaste {
 		waste = 0
@@ -56,7 +63,10 @@ func (p *plan) purgeable() []int {
 	from, needed := len(p.table.frags), math.MaxInt
 	var rows, bytes int64
 	for at, f := range slices.Backward(p.table.frags) {
-		if rows, bytes = rows+liveRows(f), bytes+p.size(at); rows > p.limits.purge || bytes > p.limits.purgeBytes || p.bulky(at) {
+		if rows += liveRows(f); rows > p.limits.purge {
+			break
+		}
+		if bytes += p.size(at); bytes > p.limits.purgeBytes || p.bulky(at) {
 			break
 		}
 		for _, ix := range p.indexes {

@@ -40,8 +40,10 @@ func SideOf(ctx context.Context, view *table.View, key string) (Side, error) {
 	return Side{e, view, t.Dataset()}, nil
 }
 
-// Row is one row of a batch that has its entity's columns. The zero value is no row.
+// Row is one row of a batch that has its entity's columns, with large blobs by
+// reference. The zero value is no row.
 type Row struct {
+	Data  *dataset.Dataset // that it was read from
 	Batch arrow.RecordBatch
 	Index int
 	RowID uint64
@@ -51,11 +53,11 @@ type Row struct {
 func (r Row) Exists() bool { return r.Batch != nil }
 
 // Values returns the row's values, or nil.
-func (r Row) Values() []any {
+func (r Row) Values(ctx context.Context) ([]any, error) {
 	if !r.Exists() {
-		return nil
+		return nil, nil
 	}
-	return access.Values(r.Batch, r.Index)
+	return access.Resolve(ctx, r.Data, r.Batch, r.Index)
 }
 
 // Change is one ID's row on each side. They are not equal.
@@ -158,7 +160,7 @@ func unsharedOffsets(ctx context.Context, f, twin *dataset.Fragment) (*roaring.B
 
 // written compares rows of the later side with their namesakes.
 func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
-	batch, err := to.Data.Take(ctx, rows, access.WholeRows(to.Entity))
+	batch, err := to.Data.Take(ctx, rows, access.ByReference(to.Entity))
 	if err != nil {
 		return nil, err
 	}
@@ -170,7 +172,10 @@ func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 	var changes []Change
 	equal := Equality(from.Entity, to.Entity)
 	for i, row := range rows {
-		if after := (Row{batch, i, row}); !equal(before[i], after) {
+		after := Row{to.Data, batch, i, row}
+		if same, err := equal(ctx, before[i], after); err != nil {
+			return nil, err
+		} else if !same {
 			changes = append(changes, Change{ids.ValueStr(i), before[i], after})
 		}
 	}
@@ -198,13 +203,13 @@ func deleted(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 			return nil, nil
 		}
 	}
-	batch, err := from.Data.Take(ctx, rows, access.WholeRows(from.Entity))
+	batch, err := from.Data.Take(ctx, rows, access.ByReference(from.Entity))
 	if err != nil {
 		return nil, err
 	}
 	changes := make([]Change, len(rows))
 	for i, row := range rows {
-		changes[i] = Change{ID: batch.Column(catalog.IDColumn).ValueStr(i), Before: Row{batch, i, row}}
+		changes[i] = Change{ID: batch.Column(catalog.IDColumn).ValueStr(i), Before: Row{from.Data, batch, i, row}}
 	}
 	return changes, nil
 }
@@ -220,14 +225,14 @@ func (s Side) Rows(ctx context.Context, ids arrow.Array) ([]Row, error) {
 	if err != nil || len(present) == 0 {
 		return found, err
 	}
-	batch, err := s.Data.Take(ctx, present, access.WholeRows(s.Entity))
+	batch, err := s.Data.Take(ctx, present, access.ByReference(s.Entity))
 	if err != nil {
 		return nil, err
 	}
 	next := 0
 	for i, row := range rows {
 		if row != access.NoRow {
-			found[i] = Row{batch, next, row}
+			found[i] = Row{s.Data, batch, next, row}
 			next++
 		}
 	}

@@ -1,12 +1,13 @@
 package diff
 
 import (
-	"bytes"
+	"context"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
+	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
@@ -15,7 +16,7 @@ import (
 // Equality returns the test of whether a row of one entity equals a row of
 // another, which may be the same type under another schema. A property that only
 // one of them has counts as null in the other. Two absent rows are equal.
-func Equality(a, b *catalog.Entity) func(x, y Row) bool {
+func Equality(a, b *catalog.Entity) func(ctx context.Context, x, y Row) (bool, error) {
 	const absent = -1
 	var pairs [][2]int
 	if a != nil && b != nil {
@@ -32,25 +33,47 @@ func Equality(a, b *catalog.Entity) func(x, y Row) bool {
 			}
 		}
 	}
-	return func(x, y Row) bool {
-		if !x.Exists() || !y.Exists() {
-			return x.Exists() == y.Exists()
+	// Comparing blobs may mean reading them, which a difference elsewhere saves.
+	cost := func(pair [2]int) int {
+		if pair[0] != absent && a.Columns[pair[0]].Type.Kind == catalog.Blob {
+			return 1
 		}
-		return !slices.ContainsFunc(pairs, func(pair [2]int) bool {
+		return 0
+	}
+	slices.SortStableFunc(pairs, func(p, q [2]int) int { return cost(p) - cost(q) })
+	return func(ctx context.Context, x, y Row) (same bool, err error) {
+		if !x.Exists() || !y.Exists() {
+			return x.Exists() == y.Exists(), nil
+		}
+		for _, pair := range pairs {
 			switch {
 			case pair[0] == absent:
-				return y.Batch.Column(pair[1]).IsValid(y.Index)
+				same = y.Batch.Column(pair[1]).IsNull(y.Index)
 			case pair[1] == absent:
-				return x.Batch.Column(pair[0]).IsValid(x.Index)
+				same = x.Batch.Column(pair[0]).IsNull(x.Index)
 			default:
-				return !SameCell(x.Batch.Column(pair[0]), x.Index, y.Batch.Column(pair[1]), y.Index)
+				same, err = SameCell(ctx, x, pair[0], y, pair[1])
 			}
-		})
+			if !same {
+				return false, err
+			}
+		}
+		return true, nil
 	}
 }
 
-// SameCell reports whether two cells hold the same value. Null equals null, and NaN NaN.
-func SameCell(a arrow.Array, i int, b arrow.Array, j int) bool {
+// SameCell reports whether a column of one row and a column of another hold the
+// same value. Null equals null, and NaN NaN.
+func SameCell(ctx context.Context, x Row, xColumn int, y Row, yColumn int) (bool, error) {
+	a, i, b, j := x.Batch.Column(xColumn), x.Index, y.Batch.Column(yColumn), y.Index
+	if access.IsBlob(a) && access.IsBlob(b) {
+		return x.Data.BlobAt(a, i).Equal(ctx, y.Data.BlobAt(b, j))
+	}
+	return SameValue(a, i, b, j), nil
+}
+
+// SameValue is [SameCell] for cells that are not both blobs.
+func SameValue(a arrow.Array, i int, b arrow.Array, j int) bool {
 	if a.IsNull(i) || b.IsNull(j) {
 		return a.IsNull(i) == b.IsNull(j)
 	}
@@ -58,10 +81,5 @@ func SameCell(a arrow.Array, i int, b arrow.Array, j int) bool {
 		b, ok := b.(*array.String)
 		return ok && a.Value(i) == b.Value(j)
 	}
-	x, y := column.Value(a, i), column.Value(b, j)
-	if x, ok := x.(value.Blob); ok {
-		y, ok := y.(value.Blob)
-		return ok && x.URI == y.URI && bytes.Equal(x.Data, y.Data)
-	}
-	return value.Compare(x, y) == 0
+	return !access.IsBlob(a) && !access.IsBlob(b) && value.Compare(column.Value(a, i), column.Value(b, j)) == 0
 }

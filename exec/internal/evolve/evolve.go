@@ -154,7 +154,7 @@ func rewrite(ctx context.Context, area *stage.Area, base *manifest.Snapshot, t m
 	if err != nil {
 		return err
 	}
-	for batch, err := range old.Scan(ctx, access.WholeRows(t.Old)) {
+	for batch, err := range old.Scan(ctx, access.ByReference(t.Old)) {
 		if err != nil {
 			return err
 		}

@@ -83,7 +83,7 @@ func patch(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) 
 		for i := range positions {
 			positions[i] = uint64(start + i)
 		}
-		batch, err := staged.Take(ctx, positions, access.WholeRows(e))
+		batch, err := staged.Take(ctx, positions, access.ByReference(e))
 		if err == nil {
 			batch, err = p.complete(ctx, batch, start, targets[start:start+len(positions)])
 		}
@@ -130,7 +130,9 @@ func (p *patcher) complete(ctx context.Context, drafts arrow.RecordBatch, start 
 	}
 	columns := make([]arrow.Array, width)
 	for c := range columns {
-		columns[c] = gather(e.Columns[c].Type, cells[c:], width)
+		if columns[c], err = gather(drafts.Column(c).DataType(), cells[c:], width); err != nil {
+			return nil, err
+		}
 	}
 	return access.Batch(e, columns), nil
 }
@@ -156,7 +158,7 @@ func (p *patcher) stored(ctx context.Context, ids arrow.Array, targets []uint64)
 	if rows == nil {
 		return nil, at, nil
 	}
-	batch, err := t.Dataset().Take(ctx, rows, access.WholeRows(p.entity))
+	batch, err := t.Dataset().Take(ctx, rows, access.ByReference(p.entity))
 	return batch, at, err
 }
 
@@ -193,7 +195,9 @@ func (p *patcher) compose(row []cell, drafts arrow.RecordBatch, i int, position 
 func (p *patcher) remember(id string, row []cell) {
 	kept := make([]cell, len(row))
 	for c, from := range row {
-		if from.values != nil {
+		if from.values != nil && access.IsBlob(from.values) {
+			kept[c] = from // it may be a reference, which has no value to copy
+		} else if from.values != nil {
 			kept[c].values = column.Array(p.entity.Columns[c].Type, from.value())
 		}
 	}
@@ -205,18 +209,18 @@ func (p *patcher) refuse(id string, property *catalog.Property, format string, a
 }
 
 // gather makes a column of every stride-th cell. It copies nothing if they are one array in order.
-func gather(t catalog.Type, cells []cell, stride int) arrow.Array {
+func gather(t arrow.DataType, cells []cell, stride int) (arrow.Array, error) {
 	whole, n := cells[0].values, (len(cells)+stride-1)/stride
 	same := whole.Len() == n
 	for i := 0; i < n && same; i++ {
 		same = cells[i*stride] == cell{whole, i}
 	}
 	if same {
-		return whole
+		return whole, nil
 	}
-	b := column.NewBuilder(t)
-	for i := range n {
-		column.Append(b, cells[i*stride].value())
+	picked := make([]access.Cell, n)
+	for i := range picked {
+		picked[i] = access.Cell{Values: cells[i*stride].values, At: cells[i*stride].at}
 	}
-	return b.NewArray()
+	return access.Pick(t, picked)
 }

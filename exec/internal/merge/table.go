@@ -1,6 +1,7 @@
 package merge
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -14,7 +15,6 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
 // tableMerge replays the source's changes to one table.
@@ -22,7 +22,7 @@ type tableMerge struct {
 	*merger
 	entity                       *catalog.Entity
 	baseSide, ourSide, theirSide diff.Side
-	equal                        func(x, y diff.Row) bool
+	equal                        func(ctx context.Context, x, y diff.Row) (bool, error)
 	twins                        *twins // made when first needed
 
 	rows    *stage.Rows
@@ -66,16 +66,16 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 	}
 	var copied []diff.Row
 	var copiedOver, combinedOver []uint64
-	var combined [][]any
+	var combined [][]access.Cell
 	for i, c := range changes {
 		target := dataset.NewRow
 		if ours[i].Exists() {
 			target = ours[i].RowID
 		}
-		var values []any
+		var values []access.Cell
 		verdict, err := t.decideByContent(ctx, c, ours[i])
 		if verdict == "" && err == nil {
-			verdict, values = t.decide(c, ours[i])
+			verdict, values, err = t.decide(ctx, c, ours[i])
 		}
 		switch {
 		case err != nil:
@@ -90,7 +90,7 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 		}
 	}
 	if len(combined) > 0 {
-		if err := t.write(ctx, access.BatchOf(t.entity, combined), combinedOver); err != nil {
+		if err := t.writeCombined(ctx, combined, combinedOver); err != nil {
 			return err
 		}
 	}
@@ -103,7 +103,7 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 		for i, row := range copied {
 			rowIDs[i] = row.RowID
 		}
-		if batch, err = t.theirSide.Data.Take(ctx, rowIDs, access.WholeRows(t.entity)); err != nil {
+		if batch, err = t.theirSide.Data.Take(ctx, rowIDs, access.ByReference(t.entity)); err != nil {
 			return err
 		}
 	}
@@ -129,6 +129,19 @@ func idsOf(changes []diff.Change) arrow.Array {
 	return ids.NewArray()
 }
 
+func (t *tableMerge) writeCombined(ctx context.Context, rows [][]access.Cell, targets []uint64) (err error) {
+	columns, cells := make([]arrow.Array, len(t.entity.Columns)), make([]access.Cell, len(rows))
+	for c := range columns {
+		for i, row := range rows {
+			cells[i] = row[c]
+		}
+		if columns[c], err = access.Pick(cells[0].Values.DataType(), cells); err != nil {
+			return err
+		}
+	}
+	return t.write(ctx, access.Batch(t.entity, columns), targets)
+}
+
 func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets []uint64) (err error) {
 	if t.rows == nil {
 		if t.rows, err = t.area.NewRows(ctx, t.entity); err != nil {
@@ -148,13 +161,16 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 
 // decide returns the side whose row stays, or else a row combined from both.
 // A conflict is recorded, and leaves ours.
-func (t *tableMerge) decide(c diff.Change, ours diff.Row) (Side, []any) {
+func (t *tableMerge) decide(ctx context.Context, c diff.Change, ours diff.Row) (Side, []access.Cell, error) {
 	base, theirs := c.Before, c.After
-	switch {
-	case ours == base || t.equal(ours, base):
-		return Theirs, nil
-	case t.equal(ours, theirs):
-		return Ours, nil
+	if ours == base {
+		return Theirs, nil, nil
+	}
+	if same, err := t.equal(ctx, ours, base); same || err != nil {
+		return Theirs, nil, err
+	}
+	if same, err := t.equal(ctx, ours, theirs); same || err != nil {
+		return Ours, nil, err
 	}
 	conflict := Conflict{Kind: DivergentUpdate, Entity: t.entity, ID: strings.Clone(c.ID)}
 	switch {
@@ -165,9 +181,9 @@ func (t *tableMerge) decide(c diff.Change, ours diff.Row) (Side, []any) {
 	case !theirs.Exists():
 		conflict.Kind, conflict.Message = DeleteVsUpdate, "the source deleted it and the target updated it"
 	default:
-		values, contested := t.combine(base, ours, theirs)
-		if t.opts.ByProperty && (len(contested) == 0 || t.opts.Prefer != "") {
-			return "", values
+		values, contested, err := t.combine(ctx, base, ours, theirs)
+		if err != nil || t.opts.ByProperty && (len(contested) == 0 || t.opts.Prefer != "") {
+			return "", values, err
 		}
 		conflict.Message = "both sides changed " + strings.Join(contested, ", ")
 		if len(contested) == 0 {
@@ -175,29 +191,36 @@ func (t *tableMerge) decide(c diff.Change, ours diff.Row) (Side, []any) {
 		}
 	}
 	if t.opts.Prefer != "" {
-		return t.opts.Prefer, nil
+		return t.opts.Prefer, nil, nil
 	}
 	conflict.Message = fmt.Sprintf("%s %q: %s", t.entity.Name, c.ID, conflict.Message)
-	conflict.Base, conflict.Ours, conflict.Theirs = base.Values(), ours.Values(), theirs.Values()
+	var failures [3]error
+	conflict.Base, failures[0] = base.Values(ctx)
+	conflict.Ours, failures[1] = ours.Values(ctx)
+	conflict.Theirs, failures[2] = theirs.Values(ctx)
 	t.conflicts = append(t.conflicts, conflict)
-	return Ours, nil
+	return Ours, nil, cmp.Or(failures[:]...)
 }
 
 // combine takes each property from the side that changed it, and names those
 // that both changed differently, which go to the preferred side.
-func (t *tableMerge) combine(base, ours, theirs diff.Row) (values []any, contested []string) {
-	values = ours.Values()
+func (t *tableMerge) combine(ctx context.Context, base, ours, theirs diff.Row) (cells []access.Cell, contested []string, err error) {
 	for c, p := range t.entity.Columns {
-		same := func(x, y diff.Row) bool { return diff.SameCell(x.Batch.Column(c), x.Index, y.Batch.Column(c), y.Index) }
-		if same(theirs, base) || same(theirs, ours) {
-			continue
+		same := func(x, y diff.Row) (equal bool) {
+			if err == nil {
+				equal, err = diff.SameCell(ctx, x, c, y, c)
+			}
+			return equal
 		}
-		if !same(ours, base) {
+		from := theirs
+		if same(theirs, base) || same(theirs, ours) {
+			from = ours
+		} else if !same(ours, base) {
 			if contested = append(contested, p.Name); t.opts.Prefer != Theirs {
-				continue
+				from = ours
 			}
 		}
-		values[c] = column.Value(theirs.Batch.Column(c), theirs.Index)
+		cells = append(cells, access.Cell{Values: from.Batch.Column(c), At: from.Index})
 	}
-	return values, contested
+	return cells, contested, err
 }

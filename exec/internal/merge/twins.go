@@ -1,6 +1,7 @@
 package merge
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 
@@ -39,7 +40,10 @@ func (t *tableMerge) decideByContent(ctx context.Context, c diff.Change, ours di
 	if !edge.Exists() {
 		edge = c.After
 	}
-	key := content(edge)
+	key, err := content(ctx, edge)
+	if err != nil {
+		return "", err
+	}
 	rows := t.twins.added[key]
 	switch {
 	case len(rows) > 0:
@@ -69,13 +73,17 @@ func (t *tableMerge) findTwins(ctx context.Context) error {
 			return err
 		}
 		for i, c := range changes {
-			switch {
-			case theirs[i] != access.NoRow:
-			case !c.Before.Exists():
-				key := content(c.After)
+			if theirs[i] != access.NoRow || c.Before.Exists() && c.After.Exists() {
+				continue
+			}
+			key, err := content(ctx, cmp.Or(c.Before, c.After))
+			if err != nil {
+				return err
+			}
+			if c.After.Exists() {
 				t.twins.added[key] = append(t.twins.added[key], c.After.RowID)
-			case !c.After.Exists():
-				t.twins.deleted[content(c.Before)]++
+			} else {
+				t.twins.deleted[key]++
 			}
 		}
 	}
@@ -83,11 +91,19 @@ func (t *tableMerge) findTwins(ctx context.Context) error {
 }
 
 // content hashes an edge's endpoints and properties.
-func content(edge diff.Row) [16]byte {
+func content(ctx context.Context, edge diff.Row) ([16]byte, error) {
 	var text []byte
 	for _, values := range edge.Batch.Columns()[catalog.SrcColumn:] {
-		text = append(column.AppendExportJSON(text, values, edge.Index), ',')
+		if !access.IsBlob(values) || values.IsNull(edge.Index) || edge.Data.BlobAt(values, edge.Index).URI() != "" {
+			text = append(column.AppendExportJSON(text, values, edge.Index), ',')
+			continue
+		}
+		sum := sha256.New()
+		if err := edge.Data.BlobAt(values, edge.Index).CopyTo(ctx, sum); err != nil {
+			return [16]byte{}, err
+		}
+		text = append(sum.Sum(append(text, '#')), ',')
 	}
 	sum := sha256.Sum256(text)
-	return [16]byte(sum[:16])
+	return [16]byte(sum[:16]), nil
 }

@@ -151,7 +151,7 @@ func (w *write) embedChanged(e *catalog.Entity, old arrow.RecordBatch, columns [
 			had := old.Column(p.Column).IsValid(i)
 			switch {
 			case text == "":
-			case had && diff.SameCell(sources, i, old.Column(p.Embed.Source.Column), i):
+			case had && diff.SameValue(sources, i, old.Column(p.Embed.Source.Column), i):
 				vectors[i] = column.Value(old.Column(p.Column), i)
 			case w.embedder != nil:
 				texts, stale = append(texts, text), append(stale, i)

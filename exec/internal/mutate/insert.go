@@ -173,16 +173,21 @@ func (r *run) replace(to *adding) (*stage.Rows, error) {
 		return rows, r.area.Replace(r.ctx, rows, targets)
 	}
 	e, rest := to.entity, targets
-	same := diff.Equality(e, e)
-	err = r.eachStaged(rows, access.WholeRows(e), func(batch arrow.RecordBatch) error {
+	t, err := r.area.View().Table(r.ctx, e)
+	if err != nil {
+		return nil, err
+	}
+	d, same := t.Dataset(), diff.Equality(e, e)
+	err = r.eachStaged(rows, access.ByReference(e), func(batch arrow.RecordBatch) error {
 		part := rest[:batch.NumRows()]
 		rest = rest[len(part):]
-		old, err := r.take(e, slices.DeleteFunc(slices.Clone(part), func(target uint64) bool { return !stored(target) }), access.WholeRows(e))
+		old, err := d.Take(r.ctx, slices.DeleteFunc(slices.Clone(part), func(target uint64) bool { return !stored(target) }), access.ByReference(e))
 		for i, next := 0, 0; i < len(part) && err == nil; i++ {
 			if !stored(part[i]) {
 				continue
 			}
-			if same(diff.Row{Batch: old, Index: next}, diff.Row{Batch: batch, Index: i}) {
+			var unchanged bool
+			if unchanged, err = same(r.ctx, diff.Row{Data: d, Batch: old, Index: next}, diff.Row{Data: d, Batch: batch, Index: i}); unchanged {
 				part[i] = dataset.SkipRow
 			}
 			next++

@@ -58,7 +58,12 @@ func (w *write) change(t targets) (err error) {
 // changedRows returns the new form of those of some entities that change, and their row IDs.
 func (w *write) changedRows(t targets) (arrow.RecordBatch, []uint64, error) {
 	e := t.entity
-	old, err := w.take(e, t.ids, access.WholeRows(e))
+	stored, err := w.area.View().Table(w.ctx, e)
+	if err != nil {
+		return nil, nil, err
+	}
+	d := stored.Dataset()
+	old, err := d.Take(w.ctx, t.ids, access.ByReference(e))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -73,10 +78,12 @@ func (w *write) changedRows(t targets) (arrow.RecordBatch, []uint64, error) {
 	if err := w.embedChanged(e, old, columns); err != nil {
 		return nil, nil, err
 	}
-	differs := make([]bool, len(t.ids))
+	differs, updated := make([]bool, len(t.ids)), access.Batch(e, columns)
 	for c, values := range columns {
 		for i := 0; values != old.Column(c) && i < len(differs); i++ {
-			if diff.SameCell(values, i, old.Column(c), i) {
+			if same, err := diff.SameCell(w.ctx, diff.Row{Data: d, Batch: updated, Index: i}, c, diff.Row{Data: d, Batch: old, Index: i}, c); err != nil {
+				return nil, nil, err
+			} else if same {
 				continue
 			}
 			if differs[i] = true; w.s.Verb == ir.Upsert && (e.Property(e.Columns[c].Name) == nil || slices.Contains(e.KeyProps, e.Columns[c])) {

@@ -106,7 +106,7 @@ func (a *Area) follow(ctx context.Context, edge *catalog.Entity, targets []uint6
 		return err
 	}
 	for chunk := range slices.Chunk(targets, access.ChunkRows(edge)) {
-		old, err := t.Dataset().Take(ctx, chunk, access.WholeRows(edge))
+		old, err := t.Dataset().Take(ctx, chunk, access.ByReference(edge))
 		if err != nil {
 			return err
 		}

@@ -43,7 +43,9 @@ func (f fields) names() []string {
 }
 
 func (f fields) value(name string) string {
-	return cmp.Or(Shorten(Escape(string(f[name])), valueWidth), null)
+	// No more of a large value than this can show.
+	text := f[name][:min(len(f[name]), 64*valueWidth)]
+	return cmp.Or(Shorten(Escape(string(text)), valueWidth), null)
 }
 
 // Entity gives what a record holds on one line, without its nulls.

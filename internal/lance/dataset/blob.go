@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -23,18 +24,24 @@ const (
 	blobPacked    = 1 // in a sidecar with others
 	blobDedicated = 2 // in a sidecar of its own
 	blobExternal  = 3 // at a URI, which is relative to base path blob_id unless that is 0
+	// blobReference is never stored. Its uri is the key of a sidecar.
+	blobReference = 255
 )
 
-// blobValueType is the widest form in which a blob is written. Position and size are a part of an external one.
+// blobValueType is the widest form in which a blob is written. Position and size are a part of an
+// external one, or of the sidecar whose key is "stored". Only this package can make the latter.
 var blobValueType = arrow.StructOf(
 	arrow.Field{Name: "data", Type: arrow.BinaryTypes.LargeBinary, Nullable: true},
 	arrow.Field{Name: "uri", Type: arrow.BinaryTypes.String, Nullable: true},
 	arrow.Field{Name: "position", Type: arrow.PrimitiveTypes.Uint64, Nullable: true},
 	arrow.Field{Name: "size", Type: arrow.PrimitiveTypes.Uint64, Nullable: true},
+	arrow.Field{Name: "stored", Type: arrow.BinaryTypes.String, Nullable: true},
 )
 
+const storedField = 4
+
 // oldDescriptorType describes a blob of Lance's first kind, which is always inline.
-var oldDescriptorType = arrow.StructOf(blobValueType.Fields()[2:]...)
+var oldDescriptorType = arrow.StructOf(blobValueType.Fields()[2:storedField]...)
 
 // BlobField returns a blob column: a struct of "data" (large binary) and "uri"
 // (string), of which each value sets one.
@@ -130,7 +137,9 @@ func describeHeld(a arrow.Array) arrow.Array {
 			continue
 		}
 		data, d := blobValueAt(values, i)
-		if d.kind != blobExternal {
+		if d.kind == blobReference {
+			d.kind, d.uri = blobPacked, ""
+		} else if d.kind != blobExternal {
 			d.position, d.size = 1, uint64(len(data)) // Lance 7 takes an empty blob at 0 for a null
 		}
 		b.FieldBuilder(0).(*array.Uint8Builder).Append(d.kind)
@@ -142,13 +151,19 @@ func describeHeld(a arrow.Array) arrow.Array {
 	return b.NewArray()
 }
 
-// blobValueAt returns a value of blobValueType as bytes, or as an external descriptor.
+// blobValueAt returns a value of blobValueType, or of its first two fields, as bytes,
+// or as the descriptor of an external blob or of a reference.
 func blobValueAt(values *array.Struct, i int) ([]byte, descriptor) {
-	if values.Field(1).IsNull(i) {
-		return values.Field(0).(*array.LargeBinary).Value(i), descriptor{}
+	var d descriptor
+	switch {
+	case isReference(values, i):
+		d = descriptor{kind: blobReference, uri: values.Field(storedField).(*array.String).Value(i)}
+	case values.Field(1).IsNull(i):
+		return values.Field(0).(*array.LargeBinary).Value(i), d
+	default:
+		d = descriptor{kind: blobExternal, uri: values.Field(1).(*array.String).Value(i)}
 	}
-	d := descriptor{kind: blobExternal, uri: values.Field(1).(*array.String).Value(i)}
-	if values.Field(2).IsValid(i) && values.Field(3).IsValid(i) {
+	if values.NumField() > 3 && values.Field(2).IsValid(i) && values.Field(3).IsValid(i) {
 		d.position, d.size = values.Field(2).(*array.Uint64).Value(i), values.Field(3).(*array.Uint64).Value(i)
 	}
 	return nil, d
@@ -186,11 +201,10 @@ func (d *Dataset) Blob(ctx context.Context, rowID uint64, column string) (*Blob,
 		return nil, err
 	}
 	file, _ := f.find(c.node.Id)
-	b, err := d.resolveBlob(file, descriptorAt(arrays[0].(*array.Struct), 0))
-	if err == nil && file.unwritten != nil {
-		b.held, _ = blobValueAt(file.unwritten.array(c).(*array.Struct), offset)
+	if file.unwritten != nil {
+		return d.BlobAt(file.unwritten.array(c), offset), nil
 	}
-	return b, err
+	return d.resolveBlob(file, descriptorAt(arrays[0].(*array.Struct), 0))
 }
 
 func (d *Dataset) resolveBlob(file *dataFile, desc descriptor) (*Blob, error) {
@@ -207,7 +221,9 @@ func (d *Dataset) resolveBlob(file *dataFile, desc descriptor) (*Blob, error) {
 	case blobPacked:
 		b.in = file.sidecars().join(sidecarName(desc.id))
 	case blobExternal:
-		if b.uri = desc.uri; desc.id != 0 {
+		if key, isReference := strings.CutPrefix(desc.uri, d.referenceMark); isReference && d.referenceMark != "" {
+			b.in = object{key: key}
+		} else if b.uri = desc.uri; desc.id != 0 {
 			base, err := d.bases.find(desc.id)
 			if err != nil {
 				return nil, fmt.Errorf("blob %s in %s: %w", desc.uri, d.home.name(file.object), err)
@@ -257,8 +273,14 @@ func (r *reading) blobBatchEnd(arrays []arrow.Array, lo, n int) int {
 	var bytes uint64
 	for ; lo < n && bytes < batchBytes; lo++ {
 		for i, a := range arrays {
+			var desc descriptor
 			if isDescriptors(r.columns[i], a) && a.IsValid(lo) {
-				bytes += min(descriptorAt(a.(*array.Struct), lo).size, batchBytes)
+				desc = descriptorAt(a.(*array.Struct), lo)
+			} else if a.DataType() == blobValueType && a.IsValid(lo) {
+				_, desc = blobValueAt(a.(*array.Struct), lo)
+			}
+			if !r.blobRefs || desc.kind == blobInline {
+				bytes += min(desc.size, batchBytes)
 			}
 		}
 	}
@@ -272,9 +294,9 @@ func (r *reading) fetchBlobs(ctx context.Context, f *Fragment, arrays []arrow.Ar
 			continue
 		}
 		values := arrays[i].(*array.Struct)
-		if isDescriptors(c, values) {
+		if isDescriptors(c, values) || !r.blobRefs && hasReferences(values) {
 			file, _ := f.find(c.node.Id)
-			if values, err = r.d.fetchValues(ctx, file, values); err != nil {
+			if values, err = r.fetchValues(ctx, file, values); err != nil {
 				return err
 			}
 		}
@@ -289,36 +311,53 @@ func (r *reading) fetchBlobs(ctx context.Context, f *Fragment, arrays []arrow.Ar
 	return nil
 }
 
-func (d *Dataset) fetchValues(ctx context.Context, file *dataFile, descriptors *array.Struct) (*array.Struct, error) {
-	blobs := make([]*Blob, descriptors.Len())
+// fetchValues takes descriptors, or values of which some are references.
+func (r *reading) fetchValues(ctx context.Context, file *dataFile, given *array.Struct) (*array.Struct, error) {
+	blobs := make([]*Blob, given.Len())
+	var wanted []*Blob
+	var bytes int64
 	for i := range blobs {
-		if descriptors.IsValid(i) {
-			var err error
-			if blobs[i], err = d.resolveBlob(file, descriptorAt(descriptors, i)); err != nil {
-				return nil, err
+		var err error
+		if given.DataType() == blobValueType {
+			blobs[i] = r.d.BlobAt(given, i)
+		} else if given.IsValid(i) {
+			blobs[i], err = r.d.resolveBlob(file, descriptorAt(given, i))
+		}
+		if err != nil {
+			return nil, err
+		}
+		if b := blobs[i]; b != nil && b.uri == "" && (!r.blobRefs || !b.inSidecar()) {
+			if bytes += b.size; b.held == nil {
+				wanted = append(wanted, b)
 			}
 		}
 	}
-	if err := holdAll(ctx, blobs); err != nil {
+	if err := holdAll(ctx, wanted); err != nil {
 		return nil, err
 	}
 	b := array.NewStructBuilder(memory.DefaultAllocator, blobValueType)
 	data, uri := b.FieldBuilder(0).(*array.BinaryBuilder), b.FieldBuilder(1).(*array.StringBuilder)
 	position, size := b.FieldBuilder(2).(*array.Uint64Builder), b.FieldBuilder(3).(*array.Uint64Builder)
+	data.ReserveData(int(bytes))
 	for _, blob := range blobs {
 		if b.Append(blob != nil); blob == nil {
 			continue
 		}
-		if blob.uri == "" {
+		isReference := r.blobRefs && blob.inSidecar()
+		if blob.uri == "" && !isReference {
 			data.Append(blob.held)
-			uri.AppendNull()
 		} else {
 			data.AppendNull()
-			uri.Append(blob.uri)
 		}
-		isPart := []bool{blob.uri != "" && blob.size > 0}
+		uri.AppendValues([]string{blob.uri}, []bool{blob.uri != ""})
+		isPart := []bool{isReference || blob.uri != "" && blob.size > 0}
 		position.AppendValues([]uint64{uint64(blob.position)}, isPart)
 		size.AppendValues([]uint64{uint64(blob.size)}, isPart)
+		if stored := b.FieldBuilder(storedField).(*array.StringBuilder); isReference {
+			stored.Append(blob.in.key)
+		} else {
+			stored.AppendNull()
+		}
 	}
 	return b.NewStructArray(), nil
 }

@@ -98,8 +98,8 @@ func (tx *Tx) encode(ctx context.Context) error {
 			}
 			f := new(*old)
 			s.fragments[i], pending = f, append(pending, f)
-			if len(old.files) == 1 && old.files[0].unwritten != nil {
-				f.files = make([]*dataFile, 1)
+			if len(old.files) > 0 && old.files[0].unwritten != nil {
+				f.files = slices.Clone(old.files)
 				jobs = append(jobs, func(ctx context.Context) (err error) {
 					f.files[0], encoded[i][0], written[i], err = s.home.encodeHeld(ctx, old.files[0])
 					return err

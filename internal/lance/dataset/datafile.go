@@ -147,7 +147,7 @@ func newFileWriter(h *home, f *dataFile, c *columns, out io.Writer) (*fileWriter
 		opts.FieldIDs[i] = field.Id
 	}
 	encoder, err := lanceformat.NewWriter(out, c.schema, opts)
-	return &fileWriter{columns: c, encoder: encoder, blobs: sidecarWriter{store: h.store, dir: f.sidecars().key}}, err
+	return &fileWriter{columns: c, encoder: encoder, blobs: sidecarWriter{home: h, dir: f.sidecars().key}}, err
 }
 
 func (w *fileWriter) write(ctx context.Context, arrays []arrow.Array) (err error) {

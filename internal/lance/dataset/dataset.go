@@ -47,6 +47,9 @@ type Dataset struct {
 	state
 	file    manifestFile // zero for a preview
 	byRowID atomic.Pointer[interval.Index]
+	// referenceMark is set on staged rows. In their files, a URI that starts with it
+	// stands for a reference. It is random, so that no caller's URI can.
+	referenceMark string
 }
 
 // Store returns the store that holds the dataset.

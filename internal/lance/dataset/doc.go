@@ -10,6 +10,7 @@
 //     [Tx.Merge] replaces rows by ID, and [Tx.Preview] reads the result before it is committed.
 //   - [Tx.Fold] keeps the tail of small fragments short inside ordinary commits,
 //     and [Tx.RoundLineage] keeps the manifest short.
+//   - [ReadOptions.BlobRefs] lets rows be rewritten and compared without their large blobs.
 //   - [Fragment.Key], [Fragment.DeletedKey] and [Dataset.ColumnKey] name what can be cached.
 //   - [Tx.NewIndex] and [Tx.AddIndex] record index segments.
 //   - Making and deleting a branch each have two halves that can be run apart.

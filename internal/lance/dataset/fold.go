@@ -137,16 +137,9 @@ func (tx *Tx) rewrite(ctx context.Context, job rewriting) (*dataFile, error) {
 	if err := to.checkWritable(); err != nil {
 		return nil, err
 	}
-	r, err := d.newReading(&ReadOptions{BlobValues: true})
+	r, err := d.newReading(&ReadOptions{BlobRefs: true})
 	if err != nil {
 		return nil, err
-	}
-	if r.fetches {
-		fields := r.schema.Fields()
-		for i, c := range r.columns {
-			fields[i].Type = c.heldType()
-		}
-		r.schema = arrow.NewSchema(fields, nil)
 	}
 	out := newSpool(tx.next.home, to)
 	defer func() {

@@ -139,6 +139,11 @@ func (tx *Tx) merge(ctx context.Context, s *state, rows *Staged, targets []uint6
 		}
 	}
 	added := s.nextFragmentID
+	if rows.hasReferences && targets != nil && s.stable() {
+		if targets, err = m.keepBlobs(ctx, targets); err != nil {
+			return err
+		}
+	}
 	for _, f := range rows.rows.fragments {
 		var part []uint64
 		if targets != nil {
@@ -193,7 +198,7 @@ func (m *merging) add(ctx context.Context, source *Fragment, targets []uint64) e
 
 // adopt returns a stored, staged file under the transaction's field IDs, or nil if it cannot serve.
 func (m *merging) adopt(file *dataFile) *dataFile {
-	if file.unwritten != nil || m.staged.rows.URI() != m.next.home.String() {
+	if file.unwritten != nil || m.staged.hasReferences || m.staged.rows.URI() != m.next.home.String() {
 		return nil
 	}
 	ids := map[int32]int32{}

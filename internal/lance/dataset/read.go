@@ -27,6 +27,9 @@ type ReadOptions struct {
 	// BlobValues reads blob columns in the form that is written, bytes and all.
 	// Otherwise they are Lance's descriptors: kind, position, size, blob_id, blob_uri.
 	BlobValues bool
+	// BlobRefs is BlobValues, but leaves a large blob where it is and gives a reference.
+	// That can be staged for any dataset in the same store, or read with [Dataset.BlobAt].
+	BlobRefs bool
 	// Fragments, if not nil, limits a scan to these fragments, in this order.
 	Fragments []*Fragment
 }
@@ -39,12 +42,14 @@ type reading struct {
 	fields     []arrow.Field
 	schema     *arrow.Schema
 	blobValues bool
+	blobRefs   bool
 	fetches    bool // whether the two differ
 }
 
 func (d *Dataset) newReading(opts *ReadOptions) (*reading, error) {
 	o := orZero(opts)
-	r := &reading{d: d, blobValues: o.BlobValues}
+	o.BlobValues = o.BlobValues || o.BlobRefs
+	r := &reading{d: d, blobValues: o.BlobValues, blobRefs: o.BlobRefs}
 	names := slices.Clip(o.Columns)
 	if names == nil {
 		for _, c := range d.columns.list {
@@ -79,7 +84,9 @@ func (d *Dataset) newReading(opts *ReadOptions) (*reading, error) {
 			r.fields[i] = asDescriptors(c.field)
 			out[i] = r.fields[i]
 		case c.node.IsBlobV2():
-			r.fields[i], r.fetches = asDescriptors(c.field), true
+			if r.fields[i], r.fetches = asDescriptors(c.field), true; o.BlobRefs {
+				out[i].Type = blobValueType
+			}
 		case c.hasNestedBlobs():
 			return nil, unsupported("read %s: the blobs inside column %q can be read only as descriptors", d.describe(), name)
 		}

@@ -42,8 +42,11 @@ func checkBlobs(a arrow.Array) (arrow.Array, error) {
 	if !ok {
 		return nil, fmt.Errorf(`a blob is a struct of "data" and "uri", not %s`, a.DataType())
 	}
+	if given.DataType() == blobValueType {
+		return given, nil // as it was read
+	}
 	for _, field := range given.DataType().(*arrow.StructType).Fields() {
-		if _, ok := blobValueType.FieldIdx(field.Name); !ok {
+		if i, ok := blobValueType.FieldIdx(field.Name); !ok || i == storedField {
 			return nil, fmt.Errorf("a blob to write has no field %q: to copy blobs, read them with ReadOptions.BlobValues", field.Name)
 		}
 	}
@@ -70,9 +73,11 @@ func checkBlobs(a arrow.Array) (arrow.Array, error) {
 
 // sidecarWriter stores the blobs that are too large for one data file.
 type sidecarWriter struct {
-	store objstore.Store
-	dir   string
-	keys  []string // of every sidecar begun; the nth has ID n
+	home *home
+	dir  string
+	// referenceMark, if set, has references stored as URIs that start with it, and not copied.
+	referenceMark string
+	keys          []string // of every sidecar begun; the nth has ID n
 
 	pack     objstore.Writer
 	packID   uint32
@@ -96,12 +101,19 @@ func (w *sidecarWriter) place(ctx context.Context, c *column, values *array.Stru
 		}
 		data, d := blobValueAt(values, i)
 		var err error
-		if len(data) > packed {
-			d = descriptor{kind: blobDedicated, id: w.begin(), size: uint64(len(data))}
-			data, err = nil, putSidecar(ctx, w.store, w.keys[d.id-1], data)
-		} else if len(data) > inline {
-			d, err = w.addToPack(ctx, data)
+		switch blob := w.home.blobAt(values, i); {
+		case d.kind == blobExternal:
+		case d.kind == blobReference && w.referenceMark != "":
+			d.kind, d.uri = blobExternal, w.referenceMark+d.uri
+		case blob.size > int64(packed):
+			d, data = descriptor{kind: blobDedicated, id: w.begin(), size: uint64(blob.size)}, nil
+			err = putSidecar(ctx, w.home.store, w.keys[d.id-1], blob)
+		case blob.size > int64(inline):
 			data = nil
+			d, err = w.addToPack(ctx, blob)
+		case d.kind == blobReference:
+			d = descriptor{}
+			data, err = blob.Bytes(ctx)
 		}
 		if err != nil {
 			return nil, err
@@ -122,22 +134,21 @@ func (w *sidecarWriter) begin() uint32 {
 	return id
 }
 
-func (w *sidecarWriter) addToPack(ctx context.Context, data []byte) (d descriptor, err error) {
-	if w.packSize+uint64(len(data)) > maxPack {
+func (w *sidecarWriter) addToPack(ctx context.Context, blob *Blob) (d descriptor, err error) {
+	if w.packSize+uint64(blob.size) > maxPack {
 		if err := w.closePack(); err != nil {
 			return d, err
 		}
 	}
 	if w.pack == nil {
 		w.packID = w.begin()
-		if w.pack, err = newSidecar(ctx, w.store, w.keys[w.packID-1]); err != nil {
+		if w.pack, err = newSidecar(ctx, w.home.store, w.keys[w.packID-1]); err != nil {
 			return d, err
 		}
 	}
-	d = descriptor{kind: blobPacked, id: w.packID, position: w.packSize, size: uint64(len(data))}
+	d = descriptor{kind: blobPacked, id: w.packID, position: w.packSize, size: uint64(blob.size)}
 	w.packSize += d.size
-	_, err = w.pack.Write(data)
-	return d, err
+	return d, blob.CopyTo(ctx, w.pack)
 }
 
 func (w *sidecarWriter) closePack() error {

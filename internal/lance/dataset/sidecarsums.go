@@ -37,13 +37,13 @@ func newSidecar(ctx context.Context, store objstore.Store, key string) (objstore
 	return &summingWriter{Writer: w, sums: checksum.Summer{BlockSize: sidecarBlock}}, nil
 }
 
-func putSidecar(ctx context.Context, store objstore.Store, key string, data []byte) error {
+func putSidecar(ctx context.Context, store objstore.Store, key string, blob *Blob) error {
 	w, err := newSidecar(ctx, store, key)
 	if err != nil {
 		return err
 	}
 	defer w.Abort()
-	if _, err := w.Write(data); err != nil {
+	if err := blob.CopyTo(ctx, w); err != nil {
 		return err
 	}
 	return w.Commit()

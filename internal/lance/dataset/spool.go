@@ -14,11 +14,12 @@ var maxHeldBytes int64 = 4 << 20
 
 // spool makes one data file of the rows added to it. Staging and folding both end in one.
 type spool struct {
-	home    *home
-	columns *columns
-	file    *dataFile
-	rows    int
-	bytes   int64
+	home          *home
+	columns       *columns
+	file          *dataFile
+	rows          int
+	bytes         int64
+	referenceMark string // see [sidecarWriter]
 
 	held   [][]arrow.Array // by batch, until writer is set
 	out    objstore.Writer
@@ -49,6 +50,7 @@ func (s *spool) stream(ctx context.Context) (err error) {
 		if s.writer, err = newFileWriter(s.home, s.file, s.columns, s.out); err != nil {
 			return err
 		}
+		s.writer.blobs.referenceMark = s.referenceMark
 	}
 	for _, arrays := range s.held {
 		if err := s.writer.write(ctx, arrays); err != nil {

@@ -2,8 +2,10 @@ package dataset
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -40,8 +42,10 @@ type Stager struct {
 type Staged struct {
 	rows     *Dataset // in which a row's ID is its position
 	hasNulls []bool   // by column
-	keys     []string
-	kept     atomic.Bool // whether a version has or may have the files
+	// hasReferences keeps the files from being used as they are.
+	hasReferences bool
+	keys          []string
+	kept          atomic.Bool // whether a version has or may have the files
 }
 
 // Stage starts collecting rows of the given schema, or of d's if that is nil. A
@@ -101,6 +105,12 @@ func (s *Stager) Write(batch arrow.RecordBatch) error {
 	}
 	for i, a := range arrays {
 		s.staged.hasNulls[i] = s.staged.hasNulls[i] || a.NullN() > 0
+		if !s.staged.hasReferences && hasReferences(a) {
+			s.staged.hasReferences, s.staged.rows.referenceMark = true, "ref"+strings.ToLower(rand.Text())+":"
+		}
+	}
+	if s.spool.referenceMark = s.staged.rows.referenceMark; s.spool.writer != nil {
+		s.spool.writer.blobs.referenceMark = s.spool.referenceMark
 	}
 	if s.err = s.ctx.Err(); s.err == nil {
 		s.err = s.spool.add(s.ctx, arrays)

@@ -59,6 +59,9 @@ func Value(a arrow.Array, i int) any {
 		if uri := a.Field(blobURI).(*array.String); uri.IsValid(i) {
 			return value.Blob{URI: strings.Clone(uri.Value(i))}
 		}
+		if a.Field(blobData).IsNull(i) {
+			panic("column: the blob was read by reference")
+		}
 		return value.Blob{Data: append([]byte{}, a.Field(blobData).(*array.LargeBinary).Value(i)...)}
 	}
 	panic("column: no catalog type is stored as " + a.DataType().String())
