@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
@@ -44,9 +46,13 @@ func apply(g *tabletest.Graph, change querytest.Change) {
 // under the plan that the engine prefers and under random ones, with no, some and
 // all rows indexed, before and after updates and deletes, and on a branch.
 func TestRandomQueries(t *testing.T) {
-	for seed := range storetest.Rounds[uint64](16, 1000) {
+	for seed := range storetest.Rounds[uint64](12, 1000) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
-			w, err := querytest.New(seed, querytest.Basic)
+			language := querytest.Everything
+			if seed%4 == 3 {
+				language = querytest.Basic
+			}
+			w, err := querytest.New(seed, language)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -98,13 +104,43 @@ func (r randomQuery) check(t *testing.T, w *querytest.World, graphs []*tabletest
 		}
 		for i, g := range graphs {
 			for _, scramble := range []uint64{0, seed*6 + uint64(2*i) + 1, seed*6 + uint64(2*i) + 2}[:3-2*again] {
-				if err := r.run(t.Context(), g, args, want, query.Options{Scramble: scramble, Profile: seed%4 == 0}); err != nil {
-					t.Fatalf("indexes %v, scramble %d: %v\n%s%v", tabletest.Indexing(i), scramble, err, r.Source(), args.Params())
+				opts := query.Options{Scramble: scramble, Profile: seed%4 == 0}
+				if err := r.run(t.Context(), g, args, want, opts); err != nil {
+					t.Errorf("indexes %v, scramble %d: %s", tabletest.Indexing(i), scramble, r.shrink(t.Context(), w, g, args, opts, err))
+					if testing.Verbose() {
+						t.Logf("the graph is\n%s%s", w.Schema, w.JSONL())
+					}
+					t.FailNow()
 				}
 			}
 		}
 	}
 }
+
+// shrink describes the smallest query that it finds to fail in the same way.
+func (r randomQuery) shrink(ctx context.Context, w *querytest.World, g *tabletest.Graph, args querytest.Arguments, opts query.Options, err error) string {
+	kind := func(err error) string {
+		text, _, _ := strings.Cut(err.Error(), "\n")
+		return detail.ReplaceAllString(text, "")
+	}
+	r.Shrink(func() bool {
+		clear(r.compiled)
+		want, ok := w.Answer(r.Query, args)
+		if !ok {
+			return false
+		}
+		other := r.run(ctx, g, args, want, opts)
+		if other == nil || kind(other) != kind(err) {
+			return false
+		}
+		err = other
+		return true
+	})
+	return fmt.Sprintf("%v\n%s%v", err, r.Source(), args.Params())
+}
+
+// detail matches what differs between failures of one kind.
+var detail = regexp.MustCompile(`\d+|\[.*`)
 
 // run returns how one run of the query differs from the answer, if it does.
 func (r randomQuery) run(ctx context.Context, g *tabletest.Graph, args querytest.Arguments, want querytest.Answer, opts query.Options) (err error) {

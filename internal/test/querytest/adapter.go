@@ -47,6 +47,12 @@ func fromProduct(x any) any {
 		return fit(bigOf(x), kU64)
 	case []any:
 		return each(x, fromProduct)
+	case value.Object:
+		o := object{}
+		for i, name := range x.Names {
+			o[name] = fromProduct(x.Values[i])
+		}
+		return o
 	}
 	return x
 }

@@ -37,7 +37,8 @@ func (w *World) Answer(q *Query, args Arguments) (a Answer, ok bool) {
 			panic(r)
 		}
 	}()
-	v := &evaluator{World: w, args: args, reached: map[walk][]*row{}, computed: map[*expr]map[*row]any{}}
+	v := &evaluator{World: w, args: args, reached: map[walk][]*row{}, finders: map[walk]*pathFinder{}, computed: map[*expr]map[*row]any{}}
+	v.foreseeSearches(q)
 	out, results := v.query(q)
 	for _, c := range out.columns {
 		a.columns = append(a.columns, field{c.title, c.t})
@@ -240,16 +241,26 @@ func (v *evaluator) cut(o *output, results []result) (kept []result, sure bool) 
 	return results[from:to], true
 }
 
-// nearTie reports whether rounding could decide the order of two rows. Rankings
-// are exempt: nodes that tie there have the same terms, and so the same score.
+// nearTie reports whether the order of two rows rests on rounding, or on the types
+// of equal IDs anywhere but in a node or an edge that breaks ties. Equal scores of
+// a ranking are a true tie: such nodes have the same terms.
 func nearTie(order []sortKey, a, b []any) bool {
-	for i, k := range order {
+	ids := func(x any) any {
+		if p, ok := x.(*path); ok {
+			return []any{returned(p.nodes), returned(p.edges)}
+		}
+		return returned(x)
+	}
+	for i := range a {
 		x, isFloat := a[i].(float64)
-		if y, both := b[i].(float64); isFloat && both && k.t.slack > 0 && near(x, y, 2*k.t.slack) && (x != y || !k.ranking()) {
-			return true
+		if y, both := b[i].(float64); isFloat && both && i < len(order) {
+			if k := order[i]; k.t.slack > 0 && near(x, y, 2*k.t.slack) && (x != y || !k.ranking()) {
+				return true
+			}
 		}
 		if !equal(a[i], b[i]) {
-			break
+			_, entity := a[i].(*row)
+			return (!entity || i < len(order)) && compare(ids(a[i]), ids(b[i])) != compare(a[i], b[i])
 		}
 	}
 	return false

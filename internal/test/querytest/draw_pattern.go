@@ -55,6 +55,9 @@ func (d *drawer) block() *block {
 	for i := 0; i < conditions || len(p.b.clauses) == 0; i++ {
 		p.require(d.condition())
 	}
+	if d.risky && d.chance(40) {
+		p.require(d.test(pick(d.World, "<", "!="), d.hazard(), d.small(2, 9)))
+	}
 	if first && d.language == Reference && d.chance(20) {
 		p.require(d.search(d.scope[0]))
 	}
@@ -68,7 +71,7 @@ func (d *drawer) nested(inside func()) *block {
 	d.inValue = true
 	// Blocks side by side use the same names, which the blocks around them do not.
 	d.depth++
-	d.names = each(d.rng.Perm(8), func(i int) string { return fmt.Sprintf("%c%d", 'a'+i, d.depth) })
+	d.names = each(d.rng.Perm(8), func(i int) string { return fmt.Sprintf("%c%d", 'h'+i, d.depth) })
 	b := d.block()
 	inside()
 	d.depth--
@@ -229,7 +232,7 @@ func (p *pattern) traverse(asPath bool) bool {
 		near = fresh(nodeOf(p.nodes...), false)
 	}
 	leftwards := anchored && p.chance(35)
-	if !p.steps(c.traversal, near.t, leftwards, asPath, anchored) {
+	if !p.steps(c.traversal, near.t, leftwards, asPath, anchored && p.declared(near)) {
 		return false
 	}
 	plainEdge := len(c.steps) == 1 && len(c.steps[0].arms) == 1 && !c.steps[0].wildcard
@@ -277,10 +280,16 @@ func (p *pattern) traverse(asPath bool) bool {
 	return true
 }
 
+// declared reports whether the type of x is known before any traversal of the block is
+// read. Only then is it beyond doubt that an edge at x must be read backwards.
+func (p *pattern) declared(x variable) bool {
+	return p.language == Basic || x.slot < p.outer || slices.ContainsFunc(p.b.clauses, func(c *clause) bool { return c.form == "binding" && c.v.slot == x.slot && len(c.fresh) > 0 })
+}
+
 // mayHide reports whether another $_ may be used. The manual does not say in which
-// order two of them break ties.
-func (p *pattern) mayHide() bool {
-	return p.inValue || !slices.ContainsFunc(p.scope, func(x variable) bool { return x.name == "_" })
+// order two of them break ties, nor whether one of an earlier match does.
+func (d *drawer) mayHide() bool {
+	return d.inValue || !slices.ContainsFunc(d.scope, func(x variable) bool { return x.name == "_" })
 }
 
 func (p *pattern) bounds(c *clause, zero, plainEdge bool) {
@@ -297,7 +306,7 @@ func (p *pattern) bounds(c *clause, zero, plainEdge bool) {
 }
 
 // steps draws the edges that lead away from a node of type near.
-func (p *pattern) steps(t *traversal, near typ, leftwards, asPath, anchored bool) bool {
+func (p *pattern) steps(t *traversal, near typ, leftwards, asPath, declared bool) bool {
 	n := 1
 	if !asPath && p.rich(12) {
 		n = 2 + p.rng.IntN(2)
@@ -317,7 +326,7 @@ func (p *pattern) steps(t *traversal, near typ, leftwards, asPath, anchored bool
 				fitting = append(fitting, arm{e, true, true})
 			case slices.Contains(at, start):
 				fitting = append(fitting, arm{e, true, false})
-			case either && n == 1 && anchored && !slices.Contains(near.widest, start) && p.novel(60):
+			case either && n == 1 && declared && !slices.Contains(near.widest, start) && p.novel(60):
 				fitting = append(fitting, arm{e, false, true})
 			}
 		}
@@ -377,7 +386,7 @@ func (p *pattern) pathBlock(c *clause) {
 	about := func(x variable) *expr {
 		for {
 			if p.scope = []variable{x}; p.chance(30) {
-				p.scope = append(slices.Clone(known), x)
+				p.scope, c.correlated = append(slices.Clone(known), x), true
 			}
 			if e := p.condition(); e.op != "and" && slices.Contains(e.uses(), x.slot) {
 				return e
@@ -411,7 +420,7 @@ func (p *pattern) cost(e variable) *expr {
 	switch {
 	case tolls == nil:
 		return p.arithmetic("%", p.apply("length", typ{kind: kI64}, p.property(p.read(e), field{"@id", typ{kind: kString}})), p.literal(int64(3)))
-	case p.chance(12):
+	case p.chance(12) || p.risky:
 		return pick(p.World, p.stored(typ.number)...)
 	case p.chance(20):
 		return p.arithmetic(pick(p.World, "+", "*", "/", "-"), tolls[0], p.literal(pick[int64](p.World, 1, 2)))

@@ -15,13 +15,14 @@ type drawer struct {
 	depth  int      // of nested blocks
 	height int      // of the expression
 
+	risky               bool // errors in values are wanted
 	inOptional, inValue bool // within such a block
 	closed              bool // a traversal joins two variables that were bound already
 }
 
 // Query draws a read.
 func (w *World) Query() *Query {
-	d := &drawer{World: w, Query: &Query{forms: map[string]bool{}}}
+	d := &drawer{World: w, Query: &Query{forms: map[string]bool{}}, risky: w.rich(20)}
 	if w.rich(10) {
 		d.union()
 		return d.Query
@@ -64,7 +65,9 @@ func (d *drawer) part() (*part, *stage) {
 		} else {
 			d.note("stage without match")
 		}
-		if s.matches != nil && d.rich(6) {
+		// The engine passes a let on to a second match as a with would: computed, and breaking ties.
+		lets := slices.ContainsFunc(d.scope, func(x variable) bool { return x.let })
+		if s.matches != nil && d.mayHide() && !lets && d.rich(10) {
 			d.note("match after match")
 			s.matches = append(s.matches, d.block())
 		}
@@ -102,7 +105,9 @@ func (d *drawer) result(o *output, with bool) {
 			add(d.anything())
 		}
 	}
-	if !grouped {
+	if !grouped && d.risky && d.chance(50) {
+		add(d.hazard())
+	} else if !grouped {
 		add(d.single())
 	}
 	keys := slices.Clone(o.columns)
@@ -112,7 +117,7 @@ func (d *drawer) result(o *output, with bool) {
 	if o.grouped() && o.distinct && slices.ContainsFunc(o.columns, func(c *column) bool { return c.t.slack > 0 }) {
 		o.distinct = false
 	}
-	if d.language == Everything && o.grouped() && d.chance(20) && !slices.ContainsFunc(o.columns, usesAlias) {
+	if d.language == Everything && o.grouped() && d.chance(20) && !slices.ContainsFunc(o.columns, pinned) {
 		slices.Reverse(o.columns)
 	}
 	d.order(o, keys, with)
@@ -127,7 +132,13 @@ func (d *drawer) result(o *output, with bool) {
 	}
 }
 
-func usesAlias(c *column) bool { return len(c.args) > 0 && c.args[0].op == "alias" }
+// pinned reports whether a column must stay after the one before it.
+func pinned(c *column) bool { return c.star != "" || len(c.args) > 0 && c.args[0].op == "alias" }
+
+// repeatable reports whether e, written again, is known for the same value.
+func repeatable(e *expr) bool {
+	return e.block == nil && !slices.ContainsFunc(e.args, func(arg *expr) bool { return !repeatable(arg) })
+}
 
 // settled reports whether the types of a node or an edge are beyond doubt.
 func settled(t typ) bool { return t.entity() && len(t.tables) == len(t.widest) }
@@ -195,7 +206,7 @@ func (d *drawer) order(o *output, keys []*column, with bool) {
 		o.order, limited = append(o.order, d.direction(d.score(true))), true
 	}
 	columns := where(o.columns, func(c *column) bool {
-		return sortable(c.t) && (d.language == Everything || !c.t.list())
+		return sortable(c.t) && (c.aliased || repeatable(c.expr)) && (d.language == Everything || !c.t.list())
 	})
 	for range pick(d.World, 0, 0, 1, 2) {
 		var key *expr
@@ -301,7 +312,7 @@ func (d *drawer) overGroup(keys []*column) *expr {
 	}
 	others := []*expr{d.apply("count", typ{kind: kI64}), d.small(1, 3)}
 	for _, c := range keys {
-		if c.t.number() && c.star == "" && c.op != "literal" {
+		if c.t.number() && c.star == "" && c.op != "literal" && repeatable(c.expr) {
 			others = append(others, c.expr)
 		} else if c.op == "variable" && c.t.entity() {
 			for _, f := range where(propertiesOf(c.t), func(f field) bool { return f.t.number() }) {

@@ -258,7 +258,27 @@ func (d *drawer) divisor(family func() *expr) *expr {
 	return d.constant(typ{kind: kI32}, func() any { return pick[int64](d.World, 2, 3, -2, 4) })
 }
 
+// hazard draws an integer that fails for some values of a stored one.
+func (d *drawer) hazard() *expr {
+	found := d.stored(typ.integer)
+	if found == nil {
+		found = append(found, d.small(0, 4))
+	}
+	x := pick(d.World, found...)
+	shifted := d.arithmetic("-", x, d.small(0, 3))
+	return pick(d.World,
+		d.arithmetic("div", d.literal(int64(6)), shifted),
+		d.arithmetic("%", d.literal(int64(7)), shifted),
+		d.arithmetic("%", d.arithmetic("*", x, d.literal(int64(1<<61))), d.literal(int64(5))),
+		d.apply("cast", typ{kind: kU32}, d.arithmetic("-", x, d.literal(int64(1)))),
+		d.apply("cast", typ{kind: kI32}, d.apply("ln", typ{kind: kF64}, x)),
+	)
+}
+
 func (d *drawer) integer() *expr {
+	if d.risky && d.chance(30) {
+		return d.hazard()
+	}
 	i64 := typ{kind: kI64}
 	additive := func() *expr { return d.arithmetic(pick(d.World, "+", "-", "-", "*"), d.integer(), d.integer()) }
 	return d.compute(func() *expr { return d.leaf(typ.integer, kI32, kI64, kU32, kU64) }, append(d.generic(d.integer, typ.integer),

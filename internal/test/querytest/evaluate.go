@@ -20,6 +20,7 @@ type evaluator struct {
 	steps   int
 
 	reached  map[walk][]*row
+	finders  map[walk]*pathFinder
 	computed map[*expr]map[*row]any
 }
 
@@ -27,7 +28,7 @@ type evaluator struct {
 type tooMuchWork struct{}
 
 func (v *evaluator) work(steps int) {
-	if v.steps += steps; v.steps > 150_000 {
+	if v.steps += steps; v.steps > 60_000 {
 		panic(tooMuchWork{})
 	}
 }

@@ -108,8 +108,23 @@ func (p *pattern) accept(added *clause, scope []variable) bool {
 			*typeIn(scope, *c.edge) = p.edgesOf(c, scope)
 		}
 	}
+	// Whichever traversal is written first may be the one that gives an end its types.
+	untyped := func(x variable) bool {
+		return slices.ContainsFunc(traversals, func(c *clause) bool { return slices.Contains(c.fresh, x.slot) })
+	}
+	for _, c := range traversals {
+		for i, ends := range [][2]variable{{c.left, c.right}, {c.right, c.left}} {
+			from := typeIn(scope, ends[0]).widest
+			if untyped(ends[0]) {
+				from = c.along(i == 1).starts(p.nodes)
+			}
+			if t := typeIn(scope, ends[1]); untyped(ends[1]) {
+				t.widest = include(t.widest, c.along(i == 1).image(from)...)
+			}
+		}
+	}
 	for _, x := range p.scope {
-		if p.frozen && len(typeIn(scope, x).tables) != len(x.t.tables) {
+		if t := typeIn(scope, x); p.frozen && (len(t.tables) != len(x.t.tables) || len(t.widest) != len(x.t.widest)) {
 			return false
 		}
 	}

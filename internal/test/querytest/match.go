@@ -38,7 +38,8 @@ func (v *evaluator) each(clauses []*clause, doubtful bool, visit func(doubtful b
 	case "for":
 		list := v.eval(c.e)
 		if failed(list) {
-			v.values[c.v.slot] = list
+			// A clause that needs an item cannot be relied on to excuse the error.
+			v.values[c.v.slot], v.mayFail = list, v.mayFail || slices.Contains((&block{clauses[1:]}).uses(), c.v.slot)
 			next(true)
 		}
 		items, _ := list.([]any)

@@ -18,9 +18,14 @@ func (v *evaluator) findPaths(c *clause, from *row, next func(bool)) {
 	if !slices.Contains(c.fresh, c.right.slot) && v.values[c.right.slot] == nil {
 		return
 	}
-	f := &pathFinder{evaluator: v, c: c, from: from, open: map[*row]bool{}, costs: map[*row]any{}, found: map[*row][]*path{}}
-	f.judge()
-	f.explore()
+	f := v.finders[walk{c.traversal, from}]
+	if f == nil {
+		f = v.newFinder(c, from)
+		f.explore()
+		if !c.correlated {
+			v.finders[walk{c.traversal, from}] = f
+		}
+	}
 	for _, t := range v.nodes {
 		for _, to := range t.rows {
 			if !v.arrive(c, to) {
@@ -38,10 +43,30 @@ func (v *evaluator) findPaths(c *clause, from *row, next func(bool)) {
 	}
 }
 
+func (v *evaluator) newFinder(c *clause, from *row) *pathFinder {
+	f := &pathFinder{evaluator: v, c: c, from: from, open: map[*row]bool{}, costs: map[*row]any{}, found: map[*row][]*path{}}
+	f.judge()
+	return f
+}
+
+// foreseeSearches allows for the errors of searches between ends that other
+// clauses rule out, which a plan may run first.
+func (v *evaluator) foreseeSearches(q *Query) {
+	v.values = make([]any, q.slots)
+	q.visit(visitor{output: func(*output) {}, expr: func(*expr) {}, block: func(b *block) {
+		for _, c := range where(b.clauses, func(c *clause) bool { return c.form == "path" }) {
+			f := v.newFinder(c, nil)
+			for e, cost := range f.costs {
+				v.mayFail = v.mayFail || failed(cost) && (f.open[e] || c.correlated)
+			}
+		}
+	}})
+}
+
 // judge evaluates the conditions and the cost for every edge and node.
 func (f *pathFinder) judge() {
 	allow := func(x *variable, r *row, conditions []*expr) {
-		if x != nil {
+		if f.work(3); x != nil {
 			f.values[x.slot] = r
 		}
 		holds := f.holds(conditions...)
@@ -83,7 +108,7 @@ func (f *pathFinder) explore() {
 		for _, p := range layer {
 			for _, m := range f.onward(p.nodes[length].(*row)) {
 				f.work(5)
-				if failed(f.costs[m.edge]) || slices.Contains(p.nodes[1:], any(m.to)) || m.to == f.from && length > 0 && f.c.search != "paths" {
+				if failed(f.costs[m.edge]) || slices.Contains(p.edges, any(m.edge)) || slices.Contains(p.nodes[1:], any(m.to)) || m.to == f.from && length > 0 && f.c.search != "paths" {
 					continue
 				}
 				q := &path{
@@ -120,33 +145,23 @@ func (f *pathFinder) chosen(to *row) []*path {
 	return []*path{best}
 }
 
-// meetsBadCost reports whether an edge with a negative or null cost surely lies on
-// a route to a node. A route that passes one of its own ends may count or not.
+// meetsBadCost reports whether an edge with a negative or null cost lies on a route
+// to a node that passes neither of its ends on the way.
 func (f *pathFinder) meetsBadCost(to *row) bool {
+	if to == f.from {
+		return f.c.least > 0 && slices.ContainsFunc(f.onward(to), func(m move) bool { return m.to == to && failed(f.costs[m.edge]) })
+	}
 	type state struct {
 		at  *row
 		bad bool
 	}
-	search := func(passEnds bool) bool {
-		states := []state{{f.from, false}}
-		for i := 0; i < len(states); i++ {
-			at := states[i].at
-			if end := at == f.from || at == to; i > 0 && (end && !passEnds || !end && !f.open[at]) {
-				continue
-			}
+	states := []state{{f.from, false}}
+	for i := 0; i < len(states); i++ {
+		if at := states[i].at; i == 0 || at != f.from && at != to && f.open[at] {
 			for _, m := range f.onward(at) {
 				states = include(states, state{m.to, states[i].bad || failed(f.costs[m.edge])})
 			}
 		}
-		return slices.Contains(states, state{to, true})
 	}
-	if !search(true) {
-		return false
-	}
-	sure := search(false)
-	if to == f.from {
-		sure = f.c.least > 0 && slices.ContainsFunc(f.onward(to), func(m move) bool { return m.to == to && failed(f.costs[m.edge]) })
-	}
-	f.mayFail = f.mayFail || !sure
-	return sure
+	return slices.Contains(states, state{to, true})
 }

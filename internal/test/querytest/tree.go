@@ -77,6 +77,7 @@ type clause struct {
 	search          string // of a path: "shortest", "all_shortest", "cheapest" or "paths"
 	through         *variable
 	onEdge, onInner []*expr
+	correlated      bool // whether those conditions may use other variables
 }
 
 type traversal struct {
