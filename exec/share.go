@@ -13,6 +13,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/table"
+	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
@@ -61,6 +62,7 @@ type round struct {
 	line   *line
 	req    *recovery.Request
 	cancel context.CancelFunc
+	ended  chan struct{}
 	// callers are those who were waiting when it began, and members those taken in
 	// since. Both are guarded like the line.
 	callers, members []*member
@@ -95,17 +97,22 @@ func (e *Engine) share(ctx context.Context, m *mutations) (recovery.Outcome, err
 }
 
 // withdraw takes a member whose context has ended out of its line, and reports
-// whether it was still waiting. A round that nobody wants any more is stopped.
+// whether it was still waiting. A round that nobody wants any more is stopped, and
+// waited for, so that no work goes on after the last caller has returned.
 func (s *sharers) withdraw(l *line, m *member) (waiting bool) {
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	if i := slices.Index(l.waiting, m); i >= 0 {
 		l.waiting, waiting = slices.Delete(l.waiting, i, i+1), true
 	}
 	wanted := func(m *member) bool { return m.ctx.Err() == nil }
-	if r := l.round; r != nil && !slices.ContainsFunc(r.callers, wanted) && !slices.ContainsFunc(r.members, wanted) {
-		r.cancel()
+	r := l.round
+	if r == nil || slices.ContainsFunc(r.callers, wanted) || slices.ContainsFunc(r.members, wanted) {
+		s.mu.Unlock()
+		return waiting
 	}
+	r.cancel()
+	s.mu.Unlock()
+	<-r.ended
 	return waiting
 }
 
@@ -120,7 +127,7 @@ func (e *Engine) serve(key lineKey, l *line) {
 			return
 		}
 		ctx, cancel := context.WithCancel(context.WithoutCancel(l.waiting[0].ctx))
-		r := &round{e: e, line: l, cancel: cancel, callers: slices.Clone(l.waiting[:min(len(l.waiting), maxMembers)])}
+		r := &round{e: e, line: l, cancel: cancel, ended: make(chan struct{}), callers: slices.Clone(l.waiting[:min(len(l.waiting), maxMembers)])}
 		l.round = r
 		s.mu.Unlock()
 
@@ -131,6 +138,7 @@ func (e *Engine) serve(key lineKey, l *line) {
 		r.req.Tables = slices.Compact(slices.Sorted(slices.Values(r.req.Tables)))
 		r.answer(r.write(ctx))
 		cancel()
+		close(r.ended)
 	}
 }
 
@@ -162,11 +170,14 @@ func (r *round) answer(outcome recovery.Outcome, err error) {
 		})
 	}
 	s.mu.Unlock()
+	unsettled, unsure := errors.AsType[*recovery.UnsettledError](err)
 	for _, m := range members {
 		switch {
 		case m.err == nil && m.outcome.Replayed:
 		case err != nil && m.ctx.Err() != nil && (errors.Is(err, context.Canceled) || m.err != nil):
 			m.outcome, m.err = recovery.Outcome{}, context.Cause(m.ctx)
+		case unsure && !m.commits:
+			m.outcome, m.err = recovery.Outcome{}, fmt.Errorf("nothing was written, as the commit that the mutation would have shared met a fault: %w", unsettled.Err)
 		case err != nil:
 			m.outcome, m.err = recovery.Outcome{}, err
 		case m.commits:
@@ -204,6 +215,7 @@ func (r *round) run(ctx context.Context, attempt *recovery.Attempt) error {
 	if err != nil {
 		return err
 	}
+	known := len(r.members)
 	r.admit(ctx)
 	for next := r.members; len(next) > 0; next = r.admit(ctx) {
 		findReplays(attempt, next)
@@ -213,7 +225,19 @@ func (r *round) run(ctx context.Context, attempt *recovery.Attempt) error {
 			}
 		}
 	}
-	return area.Finish(ctx, table.Write)
+	if err := area.Finish(ctx, table.Write); err != nil || attempt.Publishes() {
+		return err
+	}
+	// A member that came after the snapshot was taken must still see every write that
+	// was acknowledged before it came. A publish would have checked that.
+	if !slices.ContainsFunc(r.members[known:], func(m *member) bool { return !slices.Contains(r.callers, m) }) {
+		return nil
+	}
+	head, err := r.e.m.Head(ctx, r.req.Branch)
+	if err == nil && (head.Version() != attempt.Base.Version() || head.Incarnation() != attempt.Base.Incarnation()) {
+		err = &manifest.ConflictError{Reason: "the branch moved"}
+	}
+	return err
 }
 
 // findReplays starts members afresh, and settles those whose keys have been used before.

@@ -18,3 +18,6 @@ func (a *Attempt) Carries(req *Request) {
 
 // LostRace reports whether an error from an attempt would make [Coordinator.Write] try again.
 func LostRace(err error) bool { return lostRace(err) }
+
+// Publishes reports whether the attempt, as it stands, would make a commit.
+func (a *Attempt) Publishes() bool { return a.publishes() }

@@ -21,7 +21,12 @@ func (a *Area) Insert(ctx context.Context, rows *Rows) error { return a.put(ctx,
 
 // Upsert adds rows, each in place of any row with its ID. The last of several
 // with one ID wins. A replaced row keeps its row ID, and so its edges.
-func (a *Area) Upsert(ctx context.Context, rows *Rows) error { return a.put(ctx, rows, true) }
+func (a *Area) Upsert(ctx context.Context, rows *Rows) error {
+	if a.hold(rows) {
+		return a.failed
+	}
+	return a.put(ctx, rows, true)
+}
 
 func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
 	rows, targets, err := a.place(ctx, rows, replace)
@@ -39,6 +44,7 @@ func (a *Area) Match(ctx context.Context, rows *Rows) (*Rows, []uint64, error) {
 }
 
 func (a *Area) place(ctx context.Context, rows *Rows, replace bool) (_ *Rows, targets []uint64, _ error) {
+	a.flush()
 	staged, err := rows.Staged()
 	if err != nil || staged.Len() == 0 {
 		return rows, nil, err
@@ -67,9 +73,14 @@ func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error 
 	}
 	c.pending.suspect = c.pending.suspect || rows.suspect
 	if targets == nil {
-		return c.tx.Append(ctx, staged)
+		err = c.tx.Append(ctx, staged)
+	} else {
+		err = c.tx.Merge(ctx, staged, targets)
 	}
-	return c.tx.Merge(ctx, staged, targets)
+	if err != nil {
+		return err
+	}
+	return c.foldShort(ctx, rows.entity)
 }
 
 // match returns the target of each row.

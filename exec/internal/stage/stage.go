@@ -11,6 +11,7 @@
 package stage
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -27,9 +28,13 @@ import (
 // Area holds the changes of one attempt. It is for one goroutine, though its
 // views are safe for any number.
 type Area struct {
+	ctx     context.Context // the attempt's
 	attempt *recovery.Attempt
 	cat     *catalog.Catalog
 	tables  map[*catalog.Entity]*changes
+	buffers map[*catalog.Entity]*buffer
+	failed  error // of a flush
+	edits   int   // counts the changes
 	view    *table.View
 	stale   bool     // view lacks a change
 	read    sync.Map // the entities whose tables were opened through View
@@ -46,6 +51,7 @@ type changes struct {
 	tx *dataset.Tx
 	// altered says that the table may have changed in more than its rows.
 	altered bool
+	added   int         // counts the sets of rows
 	ends    *table.Ends // of the edges that were validated, or nil
 	// pending is nil while the validator has seen every change.
 	pending *pending
@@ -83,7 +89,7 @@ func New(ctx context.Context, attempt *recovery.Attempt, opts Options) (*Area, e
 	if err != nil {
 		return nil, err
 	}
-	a := &Area{attempt: attempt, cat: view.Catalog(), tables: map[*catalog.Entity]*changes{}, view: view, dryRun: opts.DryRun}
+	a := &Area{ctx: ctx, buffers: map[*catalog.Entity]*buffer{}, attempt: attempt, cat: view.Catalog(), tables: map[*catalog.Entity]*changes{}, view: view, dryRun: opts.DryRun}
 	a.found.All = opts.AllViolations
 	if opts.Catalog != nil {
 		a.cat, a.stale = opts.Catalog, true
@@ -106,6 +112,15 @@ func (a *Area) View() *table.View {
 
 // current is View for the area's own work, which says itself what it relies on.
 func (a *Area) current() *table.View {
+	if a.flush(); a.failed == nil {
+		return a.stored()
+	}
+	failed := a.failed
+	return table.NewView(nil, a.cat, func(context.Context, *catalog.Entity) (*dataset.Dataset, error) { return nil, failed })
+}
+
+// stored is current without the rows that are buffered.
+func (a *Area) stored() *table.View {
 	if !a.stale {
 		return a.view
 	}
@@ -128,6 +143,10 @@ func (a *Area) Reads(e *catalog.Entity) { a.attempt.Reads(e.Key()) }
 
 // change returns the record of a table that the caller is about to change.
 func (a *Area) change(ctx context.Context, e *catalog.Entity) (*changes, error) {
+	if a.flush(); a.failed != nil {
+		return nil, a.failed
+	}
+	a.edits++
 	c := a.tables[e]
 	if c == nil {
 		tx, err := a.begin(ctx, e)
@@ -169,7 +188,7 @@ func (a *Area) NewRows(ctx context.Context, e *catalog.Entity) (*Rows, error) {
 	var rows *Rows
 	var err error
 	if c := a.tables[e]; c != nil {
-		rows = &Rows{entity: e, stager: c.tx.Preview().Stage(ctx, nil), found: &a.found}
+		rows = newRows(ctx, c.tx.Preview(), e, &a.found)
 	} else if rows, err = NewRows(ctx, a.attempt.Base, e, a.dryRun, &a.found); err != nil {
 		return nil, err
 	}
@@ -269,11 +288,13 @@ func (a *Area) EdgesOf(ctx context.Context, edge, node *catalog.Entity, nodes []
 // Refuse records a violation that the caller has found.
 func (a *Area) Refuse(v Violation) { a.found.Add(v) }
 
-// Err returns a [*ViolationError] if a row has been refused already. No later change can cure that.
-func (a *Area) Err() error { return a.found.Err() }
+// Err returns a [*ViolationError] if a row has been refused already, or the error that
+// has kept buffered rows from their table. No later change can cure either.
+func (a *Area) Err() error { return cmp.Or(a.failed, a.found.Err()) }
 
 // Finish is [Area.Validate] and then [Area.Maintain].
 func (a *Area) Finish(ctx context.Context, effort table.Effort) error {
+	a.flush()
 	if err := a.Validate(ctx); err != nil {
 		return err
 	}
@@ -286,9 +307,13 @@ func (a *Area) Validate(ctx context.Context) error {
 	for e := range a.read.Range {
 		a.Reads(e.(*catalog.Entity))
 	}
+	if a.Err() == nil && a.buffersPass(ctx) {
+		return nil
+	}
+	a.flush()
 	for _, step := range []func(context.Context) error{a.validateValues, a.validate} {
 		// A row that was refused is missing, and would only bring on false faults.
-		if err := a.found.Err(); err != nil {
+		if err := a.Err(); err != nil {
 			return err
 		}
 		if err := step(ctx); err != nil {
@@ -307,6 +332,9 @@ func (a *Area) Validate(ctx context.Context) error {
 // Maintain brings the indexes up to the changes: nodes before edges, whose
 // topology is in terms of node rows. No row may have changed since Validate.
 func (a *Area) Maintain(ctx context.Context, effort table.Effort) error {
+	if len(a.buffers) > 0 {
+		return a.Finish(ctx, effort)
+	}
 	if a.dryRun {
 		return nil
 	}

@@ -97,14 +97,15 @@ func (b *bench) deleteItem(row []uint64) error {
 type model struct {
 	items map[string]any
 	links map[string][2]string
+	plain bool // the schema has no @unique and no @card
 }
 
-func (m model) clone() model { return model{maps.Clone(m.items), maps.Clone(m.links)} }
+func (m model) clone() model { return model{maps.Clone(m.items), maps.Clone(m.links), m.plain} }
 
 func (m model) valid() bool {
 	seen, degree := map[any]bool{}, map[string]int{}
 	for _, n := range m.items {
-		if n != nil && (seen[n] || n.(int64) > 20) {
+		if n != nil && (seen[n] && !m.plain || n.(int64) > 20) {
 			return false
 		}
 		seen[n] = true
@@ -112,7 +113,7 @@ func (m model) valid() bool {
 	for _, ends := range m.links {
 		_, from := m.items[ends[0]]
 		_, to := m.items[ends[1]]
-		if degree[ends[0]]++; !from || !to || degree[ends[0]] > 3 {
+		if degree[ends[0]]++; !from || !to || degree[ends[0]] > 3 && !m.plain {
 			return false
 		}
 	}
@@ -162,10 +163,11 @@ func (b *bench) step(r *rand.Rand, m model, known map[string][]uint64) error {
 	n := any(r.Int64N(23))
 	_, exists := m.items[code]
 	_, taken := m.items[other]
-	if exists && known[code] == nil {
+	kind := r.IntN(9)
+	if kind < 3 && exists && known[code] == nil {
 		known[code] = b.rowOf(b.item, code)
 	}
-	switch kind := r.IntN(9); {
+	switch {
 	case kind == 0 && exists:
 		delete(m.items, code)
 		maps.DeleteFunc(m.links, func(_ string, ends [2]string) bool { return ends[0] == code || ends[1] == code })
@@ -195,9 +197,13 @@ func (b *bench) step(r *rand.Rand, m model, known map[string][]uint64) error {
 }
 
 func TestAnyMixOfChangesIsJudgedByItsFinalState(t *testing.T) {
-	for seed := range storetest.Rounds[uint64](6, 300) {
-		b, r := newBench(t), rand.New(rand.NewPCG(seed, 0))
-		state, accepted, refused := model{map[string]any{}, map[string][2]string{}}, 0, 0
+	for seed := range storetest.Rounds[uint64](8, 300) {
+		text, plain := schema, seed%4 > 1
+		if plain {
+			text = strings.NewReplacer("@unique", "", "@card(0..3)", "").Replace(schema)
+		}
+		b, r := newBenchOf(t, text), rand.New(rand.NewPCG(seed, 0))
+		state, accepted, refused := model{map[string]any{}, map[string][2]string{}, plain}, 0, 0
 		for round := range 60 {
 			// Enough other rows put the few that matter into stored index segments.
 			if seed%2 == 0 && round%25 == 10 {
@@ -206,13 +212,24 @@ func TestAnyMixOfChangesIsJudgedByItsFinalState(t *testing.T) {
 			next := state.clone()
 			_, err := b.write(func(w *bench) error {
 				known := map[string][]uint64{}
-				for range 1 + r.IntN(8) {
+				// A long write is like a shared commit: it takes back each step that is not valid.
+				long := round%10 == 9
+				for range 1 + r.IntN(map[bool]int{false: 8, true: 200}[long]) {
+					mark, before := w.area.Mark(), next.clone()
 					storetest.Must(t, w.step(r, next, known))
-					if got, want := w.lines(w.area.View()), next.lines(); !slices.Equal(got, want) {
-						t.Fatalf("seed %d, round %d: the area shows %q, want %q", seed, round, got, want)
+					if r.IntN(3) == 0 {
+						if got, want := w.lines(w.area.View()), next.lines(); !slices.Equal(got, want) {
+							t.Fatalf("seed %d, round %d: the area shows %q, want %q", seed, round, got, want)
+						}
 					}
-					if next.valid() && r.IntN(4) == 0 {
-						storetest.Must(t, w.area.Validate(w.ctx))
+					if !long && r.IntN(4) > 0 {
+						continue
+					}
+					if err := w.area.Validate(w.ctx); (err == nil) != next.valid() {
+						t.Fatalf("seed %d, round %d: got %v for %v", seed, round, err, next)
+					} else if err != nil || r.IntN(8) == 0 {
+						w.area.Undo(w.ctx, mark)
+						next, known = before, map[string][]uint64{}
 					}
 				}
 				return nil
@@ -229,7 +246,7 @@ func TestAnyMixOfChangesIsJudgedByItsFinalState(t *testing.T) {
 				t.Fatalf("seed %d, round %d: the graph has %q, want %q", seed, round, got, want)
 			}
 		}
-		if accepted < 5 || refused < 5 {
+		if accepted < 5 || refused < 2 {
 			t.Errorf("seed %d: %d writes were accepted and %d refused, which tests too little", seed, accepted, refused)
 		}
 	}

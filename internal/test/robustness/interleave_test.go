@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -26,6 +27,7 @@ type world struct {
 	items   [4]bool
 	serials [4]int // 0 for null
 	links   [4][4]int
+	keyUsed bool // the one idempotency key
 }
 
 var seededWorld = world{items: [4]bool{true, true}, serials: [4]int{1}, links: [4][4]int{{0, 1}}}
@@ -44,6 +46,7 @@ const (
 	refused  = "refused"
 	nothing  = "matched nothing"
 	noBranch = "no branch"
+	replayed = "replayed"
 	// overtaken is a write whose branch was deleted just before or just after it.
 	overtaken = "overtaken"
 )
@@ -60,12 +63,26 @@ func (w world) apply(c call) (world, any) {
 	case w.missing:
 		return w, noBranch
 	}
+	if guarded, ok := guards[strings.TrimPrefix(c.verb, matched)]; ok {
+		if !guarded.holds(w, c) {
+			return w, nothing
+		}
+		c.verb = guarded.verb
+	}
 	switch c.verb {
+	case "keyed link":
+		if w.keyUsed {
+			return w, replayed
+		}
+		w.keyUsed = true
+		w.links[0][0]++
 	case "read":
-		return w, w
+		seen := w
+		seen.keyUsed = false
+		return w, seen
 	case "drop":
 		return world{missing: true}, done
-	case "put", "load":
+	case "put", "load", "hasty put":
 		if clash {
 			return w, refused
 		}
@@ -105,13 +122,21 @@ type client struct {
 	g      *omnigraph.Graph
 	branch string
 	name   string
+	shares bool
 }
 
 // do returns nil for a call that the model has no say about.
 func (cl client) do(ctx context.Context, c call) (any, error) {
 	put := fmt.Sprintf(`insert Item { code: %q, serial: %d }`, code(c.x), c.serial)
 	link := fmt.Sprintf(`insert Link { from: %q, to: %q }`, code(c.x), code(c.y))
+	if guarded, ok := guards[strings.TrimPrefix(c.verb, matched)]; ok {
+		return cl.guarded(ctx, c, guarded, map[string]string{"put": put, "link": link}[guarded.verb])
+	}
 	switch c.verb {
+	case "keyed link":
+		return cl.keyedLink(ctx)
+	case "hasty put":
+		return cl.hasty(ctx, put, time.Duration(1+c.y*c.serial*4)*time.Millisecond)
 	case "read":
 		return cl.read(ctx)
 	case "create":
@@ -163,7 +188,7 @@ func verdict(err error) (any, error) {
 }
 
 func (cl client) mutate(ctx context.Context, text string) (any, error) {
-	result, err := run(ctx, cl.g, omnigraph.WriteOptions{Branch: cl.branch}, text)
+	result, err := run(ctx, cl.g, omnigraph.WriteOptions{Branch: cl.branch, ShareCommit: cl.shares}, text)
 	if err == nil && result.Nodes+result.Edges == 0 {
 		return nothing, nil
 	}
@@ -223,6 +248,8 @@ func (cl client) read(ctx context.Context) (any, error) {
 type scenario struct {
 	branch string
 	calls  func(random *rand.Rand) [][]call
+	// sharers is how many of the first clients use one handle, and share commits.
+	sharers int
 }
 
 func some(random *rand.Rand, n int, verbs ...string) []call {
@@ -254,6 +281,12 @@ var scenarios = map[string]scenario{
 	}},
 	"cleanup frees a stalled writer's number": {calls: func(r *rand.Rand) [][]call {
 		return [][]call{some(r, 3, "link", "read"), some(r, 8, "put"), some(r, 6, "cleanup")}
+	}},
+	"write skew between transactions": {calls: skew("")},
+	"a phantom in a transaction":      {calls: phantom("")},
+	"shared commits": {sharers: 4, calls: func(r *rand.Rand) [][]call {
+		verbs := []string{"put", "claim", "link", "put and link", "delete", "hasty put", "keyed link"}
+		return [][]call{some(r, 3, verbs...), some(r, 3, verbs...), some(r, 3, verbs...), some(r, 3, verbs...), some(r, 4, verbs...), some(r, 3, "sweep", "read")}
 	}},
 	"schema changes": {calls: func(r *rand.Rand) [][]call {
 		return [][]call{some(r, 4, dataVerbs...), some(r, 4, dataVerbs...), some(r, 2, "schema"), some(r, 2, "schema", "sweep"), some(r, 3, "sweep")}
@@ -288,15 +321,24 @@ func interleave(t *testing.T, sc scenario, seed uint64, sabotage func(objstore.S
 			}
 		}
 		var actors []func(int)
+		var scheduled atomic.Bool
+		shared := mustOpen(t, s.handleOnce(0, &scheduled))
+		scheduled.Store(true)
 		for _, calls := range sc.calls(s.random) {
 			actors = append(actors, func(actor int) {
-				g, openErr := open(ctx, s.handle(actor))
+				g, openErr := shared, error(nil)
+				if actor >= sc.sharers {
+					g, openErr = open(ctx, s.handle(actor))
+				}
 				if openErr != nil {
 					t.Errorf("client %d: %v", actor, openErr)
 					return
 				}
 				for _, c := range calls {
-					record(actor, client{g, sc.branch, fmt.Sprint("client", actor)}, c)
+					if actor < sc.sharers {
+						_, _ = s.handle(actor).Stat(ctx, "nothing") // lets the scheduler choose when it arrives
+					}
+					record(actor, client{g, sc.branch, fmt.Sprint("client", actor), actor < sc.sharers}, c)
 				}
 			})
 		}

@@ -34,8 +34,14 @@ type request struct {
 }
 
 // handle returns the store as one actor sees it.
-func (s *scheduler) handle(actor int) objstore.Store {
+func (s *scheduler) handle(actor int) objstore.Store { return s.handleOnce(actor, nil) }
+
+// handleOnce is a handle whose operations go straight through until scheduled is set.
+func (s *scheduler) handleOnce(actor int, scheduled *atomic.Bool) objstore.Store {
 	return storetest.Wrap(s.store, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+		if scheduled != nil && !scheduled.Load() {
+			return nil
+		}
 		r := request{actor, op, make(chan struct{})}
 		s.mu.Lock()
 		s.waiting = append(s.waiting, r)

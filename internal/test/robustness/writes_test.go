@@ -3,6 +3,7 @@ package robustness
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/omnigraph-go/omnigraph"
 )
@@ -51,6 +52,14 @@ var everyWrite = []write{
 	{name: "delete", do: statements("", `delete Item where code = "a"`)},
 	{name: "keyed", do: func(ctx context.Context, g *omnigraph.Graph) error {
 		return drop(run(ctx, g, omnigraph.WriteOptions{IdempotencyKey: "k"}, `insert Link { from: "b", to: "a" }`))
+	}},
+	{name: "transaction", do: func(ctx context.Context, g *omnigraph.Graph) error {
+		return drop(g.Update(ctx, nil, func(tx *omnigraph.Tx) error {
+			if _, err := tx.Load(ctx, []omnigraph.Source{{Reader: strings.NewReader(linkedRows)}}, nil); err != nil {
+				return err
+			}
+			return drop(tx.Mutate(ctx, query(`delete Item where code = "a"`)))
+		}))
 	}},
 	{name: "append", do: rows(omnigraph.Append, linkedRows)},
 	{name: "upsert", do: rows(omnigraph.Upsert, linkedRows+`{"type":"Item","data":{"code":"a","serial":9}}`)},
