@@ -13,6 +13,15 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
+// The compressors that all files share hold channels, which must not be made inside a
+// synctest bubble. Writing a graph and reading it back makes them.
+func init() {
+	ctx := context.Background()
+	g := check(omnigraph.Init(ctx, "", ledger, &omnigraph.Options{Store: objstore.NewMemory()}))
+	check(g.Mutate(ctx, openAccount("a", 1), nil))
+	check(g.Verify(ctx, nil))
+}
+
 // turnstile is a graph on which a write is held just before its publish, so that
 // others line up behind it in a known order.
 type turnstile struct {

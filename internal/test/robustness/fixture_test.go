@@ -2,6 +2,7 @@ package robustness
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -146,4 +147,17 @@ func must[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
+}
+
+// warmUp writes a graph and reads it back. The compressors that all files share hold
+// channels, which must not be made inside a synctest bubble.
+func warmUp() {
+	ctx, store := context.Background(), objstore.NewMemory()
+	g, err := omnigraph.Init(ctx, "", schema, &omnigraph.Options{Store: store})
+	if err == nil {
+		err = errors.Join(load(ctx, g, "", omnigraph.Append, seedRows), drop(g.Verify(ctx, nil)))
+	}
+	if err != nil {
+		panic(err)
+	}
 }

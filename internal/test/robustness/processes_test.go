@@ -28,6 +28,7 @@ const (
 func TestMain(m *testing.M) {
 	name, uri, isWriter := strings.Cut(os.Getenv(writerVariable), " ")
 	if !isWriter {
+		warmUp()
 		os.Exit(m.Run())
 	}
 	if err := keepWriting(name, uri); err != nil {
