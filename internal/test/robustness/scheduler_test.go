@@ -80,11 +80,14 @@ func (s *scheduler) run(actors ...func(actor int)) {
 		}()
 	}
 	stalledUntil, last := make([]int, len(actors)), 0
-	for step := 0; ; step++ {
-		if synctest.Wait(); running.Load() == 0 {
-			return
-		}
+	// A write leaves a little work behind, such as its hints. That has ended once nothing
+	// has asked for the store in a few pauses.
+	for step, idle := 0, 0; idle < 3; step++ {
+		synctest.Wait()
 		s.mu.Lock()
+		if idle++; running.Load() > 0 || len(s.waiting) > 0 {
+			idle = 0
+		}
 		pause := s.grantOne(step, stalledUntil, &last)
 		s.mu.Unlock()
 		time.Sleep(pause)
