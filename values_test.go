@@ -159,3 +159,16 @@ func TestTheSchemaAsValues(t *testing.T) {
 	same(t, fmt.Sprintln(day.Key, note.Indexes, note.Annotations[0].Value, on.IsEdge(), on.From, on.To, on.MinEdges, on.MaxEdges), "[number] [[text]] A line true Note Day 0 1\n")
 	same(t, fmt.Sprintln(mood.Name, mood.Kind, mood.Enum, mood.Default, weight.Type, weight.Optional, weight.Ranges), "mood String [glad sad] glad F64? true [[0 <nil>]]\n")
 }
+
+func TestReturnedRowsAndObjectsScan(t *testing.T) {
+	ctx, g := t.Context(), inMemory(t, ledger)
+	type account struct {
+		Name    string
+		Balance int
+	}
+	done := check(g.Mutate(ctx, statements(`insert Account { name: "a" } as $a return { properties($a) as account }`), nil))
+	same(t, collect[account](done.Rows(), nil)[0], account{"a", 0})
+	same(t, *collect[struct{ Account *account }](done.Rows(), nil)[0].Account, account{"a", 0})
+	same(t, collect[map[string]any](done.Rows(), nil)[0]["name"], any("a"))
+	same(t, check(g.Mutate(ctx, openAccount("b", 1), nil)).Rows(), nil)
+}

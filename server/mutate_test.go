@@ -66,3 +66,43 @@ func TestSharingMutationsTakeOneWriteSlot(t *testing.T) {
 	}
 	must(owner.Mutate(t.Context(), api.MutateRequest{Statement: addStored("alone"), ShareCommit: new(false)}))
 }
+
+const weigh = `query weigh() { match { $p: Part } update $p set { weight: coalesce($p.weight, 0.0) + 1 } return { $p.name, $p.weight, $p.made } order { $p.name } }`
+
+func TestAMutationsRowsComeBackAndAreReplayed(t *testing.T) {
+	f := start(t)
+	const rows = `"columns":["p.name","p.weight","p.made"],"rows":[{"p.name":"bolt","p.weight":3.5,"p.made":"2024-02-29"},{"p.name":"nut","p.weight":1.0,"p.made":null}],"row_count":2`
+	for _, replayed := range []bool{false, true} {
+		got := f.do("owner", "POST /graphs/g/mutate", jsonOf("query", weigh), api.IdempotencyKey, "k").text
+		if !strings.Contains(got, rows) || strings.Contains(got, `"replayed":true`) != replayed {
+			t.Errorf("got %s", got)
+		}
+	}
+	out := must(f.client("owner").Mutate(t.Context(), api.MutateRequest{Statement: api.Statement{Source: weigh}, ArrowRows: true}))
+	if got := must(out.Result("main")).Schema.Field(2).Type.Name(); got != "date32" || out.Rows != nil {
+		t.Errorf("as Arrow, the day is a %s, beside %s", got, out.Rows)
+	}
+	f.agent("owner").call("mutate", jsonOf("query", weigh), true, `"p.weight":5.5`)
+	f.agent("owner").call("mutate", jsonOf("query", `query q() { match { for $i in range(1, 500) } insert Part { name: concat("p", cast($i, String)) } return { $i } }`), true, "only the first 200")
+}
+
+func TestAnActorThatMayNotReadGetsNoRows(t *testing.T) {
+	blind := must(ParsePolicy("", []byte("version: 1\ngroups: {all: [owner]}\nrules: [{id: w, allow: {actors: {group: all}, actions: [change]}}]")))
+	f := start(t, withGraph(func(g *Graph) { g.Policy = blind }))
+	for _, body := range []string{jsonOf("query", weigh), jsonOf("query", weigh, "arrow_rows", true), jsonOf("mutations", []api.Statement{{Source: weigh}})} {
+		if got := f.do("owner", "POST /graphs/g/mutate", body).text; strings.Contains(got, `rows"`) || !strings.Contains(got, "need read") || !strings.Contains(got, `"affected_nodes":2`) {
+			t.Errorf("got %s", got)
+		}
+	}
+}
+
+func TestAMutationObeysTheMemoryLimits(t *testing.T) {
+	const large = `query q() { match { for $i in range(1, 400000) } with { concat("a long name for the part ", cast($i, String)) as $s } require $s != "" "empty" }`
+	for limit, fits := range map[int64]bool{1 << 20: false, 0: true} {
+		f := start(t, func(c *Config) { c.Limits.QueryMemory = limit })
+		_, err := f.client("owner").Mutate(t.Context(), api.MutateRequest{Statement: api.Statement{Source: large}})
+		if (err == nil) != fits || err != nil && !strings.Contains(err.Error(), "memory") {
+			t.Errorf("under the limit %d: %v", limit, err)
+		}
+	}
+}

@@ -5,13 +5,11 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
-	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/manifest"
@@ -128,7 +126,10 @@ func (w *write) insert() error {
 	}
 	to := w.inserts[at]
 	w.inserts = nil
-	staged, err := w.replace(to)
+	if err := w.stageWaiting(to); err != nil {
+		return err
+	}
+	staged, err := w.area.UpsertNow(w.ctx, to.staged)
 	if err != nil {
 		return err
 	}
@@ -150,67 +151,12 @@ func (r *run) flush() error {
 			if to.entity.IsEdge() != edges {
 				continue
 			}
-			if _, err := r.replace(to); err != nil {
+			if err := r.stageWaiting(to); err != nil {
 				return err
 			}
-		}
-	}
-	return nil
-}
-
-// replace stages rows, each in place of any with its ID unless that is just the same.
-// It returns them under the IDs that they are stored with.
-func (r *run) replace(to *adding) (*stage.Rows, error) {
-	if err := r.stageWaiting(to); err != nil {
-		return nil, err
-	}
-	rows, targets, err := r.area.Match(r.ctx, to.staged)
-	stored := func(target uint64) bool { return target != dataset.NewRow && target != dataset.SkipRow }
-	if err != nil {
-		return nil, err
-	}
-	if !slices.ContainsFunc(targets, stored) {
-		return rows, r.area.Replace(r.ctx, rows, targets)
-	}
-	e, rest := to.entity, targets
-	t, err := r.area.View().Table(r.ctx, e)
-	if err != nil {
-		return nil, err
-	}
-	d, same := t.Dataset(), diff.Equality(e, e)
-	err = r.eachStaged(rows, access.ByReference(e), func(batch arrow.RecordBatch) error {
-		part := rest[:batch.NumRows()]
-		rest = rest[len(part):]
-		old, err := d.Take(r.ctx, slices.DeleteFunc(slices.Clone(part), func(target uint64) bool { return !stored(target) }), access.ByReference(e))
-		for i, next := 0, 0; i < len(part) && err == nil; i++ {
-			if !stored(part[i]) {
-				continue
+			if err := r.area.Upsert(r.ctx, to.staged); err != nil {
+				return err
 			}
-			var unchanged bool
-			if unchanged, err = same(r.ctx, diff.Row{Data: d, Batch: old, Index: next}, diff.Row{Data: d, Batch: batch, Index: i}); unchanged {
-				part[i] = dataset.SkipRow
-			}
-			next++
-		}
-		return err
-	})
-	if err != nil || !slices.ContainsFunc(targets, func(target uint64) bool { return target != dataset.SkipRow }) {
-		return rows, err
-	}
-	return rows, r.area.Replace(r.ctx, rows, targets)
-}
-
-func (r *run) eachStaged(rows *stage.Rows, opts *dataset.ReadOptions, visit func(arrow.RecordBatch) error) error {
-	staged, err := rows.Staged()
-	if err != nil {
-		return err
-	}
-	for batch, err := range staged.Scan(r.ctx, opts) {
-		if err == nil {
-			err = visit(batch)
-		}
-		if err != nil {
-			return err
 		}
 	}
 	return nil
@@ -221,8 +167,8 @@ func (r *run) rowsOf(e *catalog.Entity, rows *stage.Rows) (ids []uint64, _ error
 	if err := r.area.Err(); err != nil {
 		return nil, err
 	}
-	err := r.eachStaged(rows, &dataset.ReadOptions{Columns: []string{"id"}}, func(batch arrow.RecordBatch) error {
-		found, err := access.RowsOf(r.ctx, r.area.View(), e, batch.Column(0))
+	err := rows.EachID(r.ctx, func(some *array.String) error {
+		found, err := access.RowsOf(r.ctx, r.area.View(), e, some)
 		ids = append(ids, found...)
 		return err
 	})

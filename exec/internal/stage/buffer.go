@@ -91,10 +91,10 @@ func (a *Area) store(e *catalog.Entity, b *buffer) error {
 	if err == nil {
 		err = rows.Write(Batch{Rows: access.BatchOf(e, b.rows), NewIDs: !b.given})
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		_, err = a.UpsertNow(a.ctx, rows)
 	}
-	return a.put(a.ctx, rows, true)
+	return err
 }
 
 // buffersPass reports whether all that waits to be validated is buffered, and surely

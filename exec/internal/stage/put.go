@@ -12,28 +12,69 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // Insert adds rows, and refuses an ID that the table or an earlier row has.
-func (a *Area) Insert(ctx context.Context, rows *Rows) error { return a.put(ctx, rows, false) }
-
-// Upsert adds rows, each in place of any row with its ID. The last of several
-// with one ID wins. A replaced row keeps its row ID, and so its edges.
-func (a *Area) Upsert(ctx context.Context, rows *Rows) error {
-	if a.hold(rows) {
-		return a.failed
-	}
-	return a.put(ctx, rows, true)
-}
-
-func (a *Area) put(ctx context.Context, rows *Rows, replace bool) error {
-	rows, targets, err := a.place(ctx, rows, replace)
+func (a *Area) Insert(ctx context.Context, rows *Rows) error {
+	rows, targets, err := a.place(ctx, rows, false)
 	if err != nil {
 		return err
 	}
 	return a.Replace(ctx, rows, targets)
+}
+
+// Upsert adds rows, each in place of any row with its ID unless that is just the same.
+// The last of several with one ID wins. A replaced row keeps its row ID, and so its edges.
+// Blobs must be given by value.
+func (a *Area) Upsert(ctx context.Context, rows *Rows) error {
+	if a.hold(rows) {
+		return a.failed
+	}
+	_, err := a.UpsertNow(ctx, rows)
+	return err
+}
+
+// UpsertNow is [Area.Upsert] with no buffering. It returns the rows under the IDs that they are stored with.
+func (a *Area) UpsertNow(ctx context.Context, rows *Rows) (*Rows, error) {
+	rows, targets, err := a.Match(ctx, rows)
+	if err == nil && slices.ContainsFunc(targets, isStored) {
+		err = a.skipUnchanged(ctx, rows, targets)
+	}
+	if err != nil || targets != nil && !slices.ContainsFunc(targets, func(target uint64) bool { return target != dataset.SkipRow }) {
+		return rows, err
+	}
+	return rows, a.Replace(ctx, rows, targets)
+}
+
+func isStored(target uint64) bool { return target != dataset.NewRow && target != dataset.SkipRow }
+
+// skipUnchanged marks as skipped each row that equals its target.
+func (a *Area) skipUnchanged(ctx context.Context, rows *Rows, targets []uint64) error {
+	e := a.own(rows)
+	t, err := a.current().Table(ctx, e)
+	if err != nil {
+		return err
+	}
+	a.Reads(e)
+	d, same := t.Dataset(), diff.Equality(e, e)
+	return rows.each(ctx, access.ByReference(e), func(start int, batch arrow.RecordBatch) error {
+		part := targets[start : start+int(batch.NumRows())]
+		old, err := d.Take(ctx, slices.DeleteFunc(slices.Clone(part), func(target uint64) bool { return !isStored(target) }), access.ByReference(e))
+		for i, next := 0, 0; i < len(part) && err == nil; i++ {
+			if !isStored(part[i]) {
+				continue
+			}
+			var unchanged bool
+			if unchanged, err = same(ctx, diff.Row{Data: d, Batch: old, Index: next}, diff.Row{Data: d, Batch: batch, Index: i}); unchanged {
+				part[i] = dataset.SkipRow
+			}
+			next++
+		}
+		return err
+	})
 }
 
 // Match is the first half of [Area.Upsert], for a caller that looks at the rows
@@ -88,7 +129,7 @@ func (a *Area) match(ctx context.Context, rows *Rows, replace bool) ([]uint64, e
 	e, view, seed := a.own(rows), a.current(), maphash.MakeSeed()
 	targets := make([]uint64, 0, rows.staged.Len())
 	hashes := make([]uint64, 0, rows.staged.Len())
-	err := rows.eachID(ctx, func(ids *array.String) error {
+	err := rows.EachID(ctx, func(ids *array.String) error {
 		existing, err := access.RowsOf(ctx, view, e, ids)
 		for i, row := range existing {
 			hashes = append(hashes, maphash.String(seed, ids.Value(i)))
@@ -105,7 +146,7 @@ func (a *Area) match(ctx context.Context, rows *Rows, replace bool) ([]uint64, e
 	}
 
 	position, last := 0, map[string]int{}
-	return targets, rows.eachID(ctx, func(ids *array.String) error {
+	return targets, rows.EachID(ctx, func(ids *array.String) error {
 		for i := range ids.Len() {
 			if suspects[hashes[position]] {
 				id := strings.Clone(ids.Value(i))
@@ -130,7 +171,8 @@ func (r *Rows) duplicate(id, why string) Violation {
 	return v
 }
 
-func (r *Rows) eachID(ctx context.Context, visit func(ids *array.String) error) error {
+// EachID visits the IDs of rows that have been staged, in order.
+func (r *Rows) EachID(ctx context.Context, visit func(ids *array.String) error) error {
 	return r.each(ctx, &dataset.ReadOptions{Columns: []string{"id"}}, func(_ int, batch arrow.RecordBatch) error {
 		return visit(batch.Column(0).(*array.String))
 	})

@@ -61,7 +61,7 @@ func (a *Area) renames(ctx context.Context, rows *Rows, targets []uint64) (renam
 		return nil, nil, err
 	}
 	renamed = map[string]string{}
-	err = rows.eachID(ctx, func(ids *array.String) error {
+	err = rows.EachID(ctx, func(ids *array.String) error {
 		part := targets[:ids.Len()]
 		targets = targets[ids.Len():]
 		before, err := stored.Take(ctx, part)
@@ -78,7 +78,7 @@ func (a *Area) renames(ctx context.Context, rows *Rows, targets []uint64) (renam
 // checkDistinct fails if one of the IDs of rows that were just added now stands twice.
 func (a *Area) checkDistinct(ctx context.Context, rows *Rows) error {
 	e := a.own(rows)
-	err := rows.eachID(ctx, func(ids *array.String) error {
+	err := rows.EachID(ctx, func(ids *array.String) error {
 		hits := make([]int, ids.Len())
 		return access.Find(ctx, a.current(), e, e.Columns[catalog.IDColumn], ids, func(key int, _ uint64) {
 			if hits[key]++; hits[key] == 2 {

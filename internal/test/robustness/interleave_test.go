@@ -282,10 +282,12 @@ var scenarios = map[string]scenario{
 	"cleanup frees a stalled writer's number": {calls: func(r *rand.Rand) [][]call {
 		return [][]call{some(r, 3, "link", "read"), some(r, 8, "put"), some(r, 6, "cleanup")}
 	}},
-	"write skew between transactions": {calls: skew("")},
-	"a phantom in a transaction":      {calls: phantom("")},
+	"write skew between transactions":   {calls: skew("")},
+	"a phantom in a transaction":        {calls: phantom("")},
+	"write skew between matched writes": {calls: skew(matched)},
+	"a phantom in a matched write":      {calls: phantom(matched)},
 	"shared commits": {sharers: 4, calls: func(r *rand.Rand) [][]call {
-		verbs := []string{"put", "claim", "link", "put and link", "delete", "hasty put", "keyed link"}
+		verbs := []string{"put", "claim", "link", "put and link", "delete", "hasty put", "keyed link", matched + "link unless numbered", matched + "number unless linked"}
 		return [][]call{some(r, 3, verbs...), some(r, 3, verbs...), some(r, 3, verbs...), some(r, 3, verbs...), some(r, 4, verbs...), some(r, 3, "sweep", "read")}
 	}},
 	"schema changes": {calls: func(r *rand.Rand) [][]call {

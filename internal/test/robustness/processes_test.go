@@ -31,7 +31,11 @@ func TestMain(m *testing.M) {
 		warmUp()
 		os.Exit(m.Run())
 	}
-	if err := keepWriting(name, uri); err != nil {
+	work := keepWriting
+	if strings.HasPrefix(name, counting) {
+		work = keepCounting
+	}
+	if err := work(name, uri); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

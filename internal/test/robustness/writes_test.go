@@ -53,6 +53,7 @@ var everyWrite = []write{
 	{name: "keyed", do: func(ctx context.Context, g *omnigraph.Graph) error {
 		return drop(run(ctx, g, omnigraph.WriteOptions{IdempotencyKey: "k"}, `insert Link { from: "b", to: "a" }`))
 	}},
+	{name: "matched", do: statements("", `match { $a: Item  $a link $b } rekey $a { code: "z" }  update $b set { serial: $a.serial + 1 }  upsert Link { from: $b, to: $a }`)},
 	{name: "transaction", do: func(ctx context.Context, g *omnigraph.Graph) error {
 		return drop(g.Update(ctx, nil, func(tx *omnigraph.Tx) error {
 			if _, err := tx.Load(ctx, []omnigraph.Source{{Reader: strings.NewReader(linkedRows)}}, nil); err != nil {
