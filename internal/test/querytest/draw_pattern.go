@@ -23,7 +23,7 @@ func (d *drawer) block() *block {
 	if d.language == Everything {
 		steps = pick(d.World, 0, 1, 1, 1, 2, 3-min(d.depth, 2))
 	}
-	if d.variables(typ.node) == nil && !(d.rich(15) && p.traverse(false)) {
+	if d.variables(typ.node) == nil && (!d.rich(15) || !p.traverse(false)) {
 		p.bind()
 	}
 	for range steps {
