@@ -84,7 +84,8 @@ type SchemaResult struct {
 // ApplySchema changes the schema, with the tables, in one commit. [Main] must be
 // the only branch. A refused step, or stored rows that break a new constraint,
 // make it fail with [ErrInvalid] and change nothing. If only the erasing that
-// AllowDataLoss asks for fails, the error comes with a result that has the commit.
+// AllowDataLoss asks for fails, the error comes with a result that has the commit,
+// and calling it again finishes that.
 func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOptions) (SchemaResult, error) {
 	o := orZero(opts)
 	if err := g.writable(); err != nil {
@@ -99,7 +100,11 @@ func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOpti
 		return SchemaResult{}, err
 	}
 	if err != nil {
-		err = fmt.Errorf("the schema is changed, in commit %s, but past commits may still hold what it dropped; `omnigraph cleanup --keep 1` removes them: %w", done.Commit, err)
+		changed := "the schema is changed"
+		if done.Commit != "" {
+			changed += ", in commit " + done.Commit
+		}
+		err = fmt.Errorf("%s, but past commits may still hold what it dropped; apply it again in the same way to erase that: %w", changed, err)
 	}
 	return SchemaResult{schemaPlanOf(done.Plan), done.Commit, done.Version}, err
 }

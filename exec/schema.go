@@ -18,7 +18,8 @@ type Applied struct {
 }
 
 // ApplySchema changes the schema and the tables in one commit. If only the erasing
-// that AllowDataLoss asks for fails, the error comes with a result that has a Plan.
+// that AllowDataLoss asks for fails, the error comes with a result that has a Plan,
+// and the next call with AllowDataLoss finishes the job.
 func (e *Engine) ApplySchema(ctx context.Context, w Write, next *catalog.Catalog, opts migrate.Options) (Applied, error) {
 	req, err := w.request(recovery.SchemaApply)
 	if err == nil {
@@ -29,11 +30,21 @@ func (e *Engine) ApplySchema(ctx context.Context, w Write, next *catalog.Catalog
 	}
 	var plan *migrate.Plan
 	outcome, err := e.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) (err error) {
-		plan, err = evolve.Run(ctx, attempt, next, opts)
-		return err
+		if plan, err = evolve.Run(ctx, attempt, next, opts); err != nil || !opts.AllowDataLoss {
+			return err
+		}
+		erased, err := evolve.Erased(ctx, e.m, plan)
+		if err != nil {
+			return err
+		}
+		return upkeep.PlanErasure(ctx, attempt, erased)
 	})
 	if err != nil {
 		return Applied{}, err
+	}
+	// Once the change is published, cancelling no longer stops it.
+	if outcome.Commit.ID != "" {
+		ctx = context.WithoutCancel(ctx)
 	}
 	result := Applied{plan, outcome.Commit.ID, outcome.Snapshot.Version()}
 	if err := e.m.ClearSchemaLock(ctx); err != nil {
@@ -42,9 +53,5 @@ func (e *Engine) ApplySchema(ctx context.Context, w Write, next *catalog.Catalog
 	if !opts.AllowDataLoss {
 		return result, nil
 	}
-	erased, err := evolve.Erased(ctx, e.m, plan)
-	if err == nil && len(erased) > 0 {
-		err = upkeep.EraseTables(ctx, e.writes, erased, defaultGrace)
-	}
-	return result, err
+	return result, upkeep.FinishErasures(ctx, e.writes)
 }

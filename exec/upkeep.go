@@ -23,6 +23,9 @@ type (
 	VerifyOptions  = upkeep.VerifyOptions
 	SalvageOptions = upkeep.SalvageOptions
 	Cloned         = upkeep.Cloned
+	PurgeOptions   = upkeep.PurgeOptions
+	Purged         = upkeep.Purged
+	Used           = upkeep.Used
 	Salvaged       = upkeep.Salvaged
 )
 
@@ -80,3 +83,14 @@ func (e *Engine) Salvage(ctx context.Context, o SalvageOptions) (Salvaged, error
 func (e *Engine) CloneTo(ctx context.Context, target objstore.Store, progress func(done, total int64)) (Cloned, error) {
 	return upkeep.Clone(ctx, e.m, target, progress)
 }
+
+// Purge erases a type's deleted rows and old values.
+func (e *Engine) Purge(ctx context.Context, o PurgeOptions) ([]Purged, error) {
+	if _, err := (Write{Actor: o.Actor}).request(recovery.Optimize); err != nil {
+		return nil, err
+	}
+	return upkeep.Purge(ctx, e.writes, o)
+}
+
+// Usage adds up the graph's files.
+func (e *Engine) Usage(ctx context.Context) ([]Used, error) { return upkeep.Usage(ctx, e.m) }

@@ -22,7 +22,7 @@ import (
 // reference raises none, and when it dies making a branch it leaves one version.
 func (m *Manifest) RefIsLost(ctx context.Context, branch string, top uint64, versions int) (bool, error) {
 	// The system's own branches, which include those that a migration deletes, have no fences.
-	if branch == SchemaLockBranch || strings.HasPrefix(branch, "__run__") {
+	if branch == SchemaLockBranch || strings.HasPrefix(branch, runPrefix) {
 		return false, nil
 	}
 	if _, err := m.lookup(ctx, branch); !errors.Is(err, fault.NotFound) {

@@ -29,12 +29,15 @@ const (
 // if the graph recorded none.
 func (m *Manifest) legacyHead(ctx context.Context, branch string, version uint64) (commitgraph.Commit, error) {
 	log, err := m.legacyLog(ctx, branch)
+	if err != nil {
+		return commitgraph.Commit{}, err
+	}
 	for _, c := range slices.Backward(log) {
 		if c.Version <= version {
 			return c, nil
 		}
 	}
-	return commitgraph.Commit{}, err
+	return commitgraph.Commit{}, nil
 }
 
 // legacyHistory is [Snapshot.History] for a version of an older format.

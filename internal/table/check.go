@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -94,4 +95,12 @@ func HoldsDeadRows(d *dataset.Dataset, ix dataset.Index) bool {
 	}
 	details := describe(ix).details
 	return covered != ix.Fragments.GetCardinality() || details != nil && uint64(rows) != details.rows
+}
+
+// IsBTreeOn reports whether an index segment of a table is a BTREE of a column.
+func IsBTreeOn(d *dataset.Dataset, ix dataset.Index, column string) bool {
+	if details := describe(ix).details; details != nil {
+		return details.kind == BTree && details.field == uint64(d.FieldID(column))
+	}
+	return slices.Equal(ix.Columns, []string{column})
 }

@@ -35,12 +35,6 @@ type CleanupOptions struct {
 	erase *erasure
 }
 
-// erasure picks the table versions that go although commits pin them. Those that heads pin stay.
-type erasure struct {
-	paths map[string]bool
-	takes func(version) bool
-}
-
 // Cleaned is what was removed from one dataset.
 type Cleaned struct {
 	Key             string // a table's key, or a folder where none is known
@@ -48,6 +42,8 @@ type Cleaned struct {
 	Bytes           int64
 	// Spared says what was left because of damage, if anything was.
 	Spared string
+
+	path string
 }
 
 // Cleanup removes old versions and the files that only they need. The order of
@@ -262,9 +258,13 @@ func (g *collector) floorOf(ctx context.Context, head *manifest.Snapshot) (uint6
 
 // announce stops every write that began before the grace period, on every branch.
 func (r *cleanup) announce(ctx context.Context, heads map[string]*manifest.Snapshot) error {
+	before := r.now.Add(-r.opts.Grace)
+	if r.opts.erase != nil {
+		before = r.now
+	}
 	for _, branch := range slices.Sorted(maps.Keys(heads)) {
 		_, err := r.c.Write(ctx, &recovery.Request{Kind: recovery.Optimize, Branch: branch}, func(_ context.Context, a *recovery.Attempt) error {
-			a.Sweeps(r.now.Add(-r.opts.Grace))
+			a.Sweeps(before)
 			return nil
 		})
 		if err != nil && !errors.Is(err, fault.NotFound) {
@@ -306,7 +306,7 @@ func (g *collector) findGarbage(ctx context.Context) ([]object, error) {
 			return true
 		case o.number > 0 || released.has(o.Key):
 			return false
-		case g.doubt || g.now.Sub(o.ModTime) < g.opts.Grace:
+		case g.doubt || !g.isOld(o):
 			return true
 		case !g.withOrphans:
 			g.orphans++
@@ -314,6 +314,14 @@ func (g *collector) findGarbage(ctx context.Context) ([]object, error) {
 		}
 		return false
 	}), nil
+}
+
+// isOld reports whether an orphan was made before the time that [cleanup.announce] publishes.
+func (r *cleanup) isOld(o object) bool {
+	if r.opts.erase != nil {
+		return r.opts.erase.before[o.Key]
+	}
+	return r.now.Sub(o.ModTime) >= r.opts.Grace
 }
 
 // sweep removes the garbage and counts it.
@@ -371,7 +379,7 @@ func (r *cleanup) tidy(ctx context.Context) error {
 
 func (r *cleanup) entry(path string) *Cleaned {
 	if r.report[path] == nil {
-		r.report[path] = &Cleaned{Key: path}
+		r.report[path] = &Cleaned{Key: path, path: path}
 	}
 	return r.report[path]
 }

@@ -49,7 +49,7 @@ func (c *cloner) copyFile(ctx context.Context, f file) error {
 // copyFolders copies the files that no version lists. What has gone since the listing was not needed.
 func (c *cloner) copyFolders(ctx context.Context) error {
 	var files, last []file
-	for _, dir := range []string{manifest.SchemasDir, recovery.KeysDir, auditDir} {
+	for _, dir := range []string{manifest.SchemasDir, recovery.KeysDir, erasuresDir, auditDir} {
 		for info, err := range c.from.Store().List(ctx, dir) {
 			switch {
 			case err != nil:

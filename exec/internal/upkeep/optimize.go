@@ -27,6 +27,8 @@ type Optimized struct {
 	// Drifted is set if the table was skipped because an outside writer has changed it.
 	Drifted      bool
 	Pinned, Head uint64 // set with Drifted
+
+	pin manifest.Pin // afterwards
 }
 
 // Options describes a run of [Optimize].
@@ -84,7 +86,7 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 		req.Kind = recovery.EnsureIndices
 	}
 	files := newChecker(c.Manifest())
-	_, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) error {
+	outcome, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) error {
 		result = Optimized{Key: key}
 		view, err := access.View(ctx, a.Base)
 		if err != nil {
@@ -128,6 +130,9 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 		result.FragmentsRemoved, result.FragmentsAdded = onlyIn(tx.Base(), tx.Preview()), onlyIn(tx.Preview(), tx.Base())
 		return err
 	})
+	if err == nil {
+		result.pin, _ = outcome.Snapshot.Pin(key)
+	}
 	return result, err
 }
 
@@ -136,10 +141,10 @@ func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opt
 // build again. To purge, it also rewrites fragments with deleted rows and drops every segment.
 func renew(ctx context.Context, tx *dataset.Tx, foreign []string, purge bool) (changed bool, _ error) {
 	d := tx.Preview()
-	var stale []uint32
+	var stale []*dataset.Fragment
 	for _, f := range d.Fragments() {
 		if !f.Checksummed() || d.HoldsDropped(f) || purge && f.NumDeleted() > 0 {
-			stale = append(stale, f.ID())
+			stale = append(stale, f)
 		}
 	}
 	for _, index := range d.Indexes() {
@@ -150,10 +155,20 @@ func renew(ctx context.Context, tx *dataset.Tx, foreign []string, purge bool) (c
 			changed = true
 		}
 	}
-	for _, id := range stale {
-		if err := tx.Fold(ctx, []uint32{id}, nil); err != nil {
+	// Small fragments are joined as they are rewritten, or the next step would rewrite them again.
+	const full = 512 << 10
+	for from, to, rows := 0, 0, 0; to < len(stale); {
+		if rows, to = rows+stale[to].Len()-stale[to].NumDeleted(), to+1; rows < full && to < len(stale) {
+			continue
+		}
+		var ids []uint32
+		for _, f := range stale[from:to] {
+			ids = append(ids, f.ID())
+		}
+		if err := tx.Fold(ctx, ids, &dataset.FoldOptions{ByRowID: true}); err != nil {
 			return false, err
 		}
+		from, rows = to, 0
 	}
 	return changed || stale != nil, nil
 }

@@ -38,8 +38,10 @@ func (g *collector) findRoots(ctx context.Context) error {
 		return err
 	}
 	// In a copy, orphans are files of a clone that is not finished, and to publish would end the cloning.
-	if g.doubt, err = isUnwrittenCopy(ctx, heads[0]); err != nil {
-		return err
+	if g.opts.erase == nil {
+		if g.doubt, err = isUnwrittenCopy(ctx, heads[0]); err != nil {
+			return err
+		}
 	}
 	err = g.eachRef(ctx, heads[0].Dataset(), func(branch string, number uint64, isTag bool) error {
 		if isTag {

@@ -86,9 +86,10 @@ func (f *Fragment) Checksummed() bool {
 	return !slices.ContainsFunc(f.files, func(file *dataFile) bool { return !isSummed(file.key) })
 }
 
-// HoldsDropped reports whether a fragment's files still hold a column that d has dropped.
+// HoldsDropped reports whether a fragment's files may still hold a column that d has dropped,
+// or, if it has several, values of one file that another has replaced.
 func (d *Dataset) HoldsDropped(f *Fragment) bool {
-	return slices.ContainsFunc(f.files, func(file *dataFile) bool {
+	return len(f.files) > 1 || slices.ContainsFunc(f.files, func(file *dataFile) bool {
 		return slices.ContainsFunc(file.pb.Fields, func(id int32) bool { return !d.columns.hasField(id) })
 	})
 }
