@@ -384,6 +384,9 @@ func (p *pattern) pathBlock(c *clause) {
 	// The conditions may use what is known before the search.
 	known := where(p.scope, func(x variable) bool { return !isFresh(x) })
 	about := func(x variable) *expr {
+		// An error here would depend on what the search meets, and so test nothing.
+		defer func(risky bool) { p.risky = risky }(p.risky)
+		p.risky = false
 		for {
 			if p.scope = []variable{x}; p.chance(30) {
 				p.scope, c.correlated = append(slices.Clone(known), x), true
@@ -420,7 +423,7 @@ func (p *pattern) cost(e variable) *expr {
 	switch {
 	case tolls == nil:
 		return p.arithmetic("%", p.apply("length", typ{kind: kI64}, p.property(p.read(e), field{"@id", typ{kind: kString}})), p.literal(int64(3)))
-	case p.chance(12) || p.risky:
+	case p.chance(8) || p.risky && p.chance(50):
 		return pick(p.World, p.stored(typ.number)...)
 	case p.chance(20):
 		return p.arithmetic(pick(p.World, "+", "*", "/", "-"), tolls[0], p.literal(pick[int64](p.World, 1, 2)))

@@ -22,7 +22,7 @@ type drawer struct {
 
 // Query draws a read.
 func (w *World) Query() *Query {
-	d := &drawer{World: w, Query: &Query{forms: map[string]bool{}}, risky: w.rich(20)}
+	d := &drawer{World: w, Query: &Query{forms: map[string]bool{}}, risky: w.rich(13)}
 	if w.rich(10) {
 		d.union()
 		return d.Query

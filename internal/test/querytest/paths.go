@@ -49,6 +49,8 @@ func (v *evaluator) newFinder(c *clause, from *row) *pathFinder {
 	return f
 }
 
+var fallible = []string{"+", "-", "*", "/", "%", "div", "negate", "abs", "sqrt", "power", "ln", "exp", "cast", "json", "exact_sum"}
+
 // foreseeSearches allows for the errors of searches between ends that other
 // clauses rule out, which a plan may run first.
 func (v *evaluator) foreseeSearches(q *Query) {
@@ -56,6 +58,11 @@ func (v *evaluator) foreseeSearches(q *Query) {
 	q.visit(visitor{output: func(*output) {}, expr: func(*expr) {}, block: func(b *block) {
 		for _, c := range where(b.clauses, func(c *clause) bool { return c.form == "path" }) {
 			f := v.newFinder(c, nil)
+			if c.correlated { // its conditions may meet any values of the other variables
+				visitor{block: func(*block) {}, expr: func(e *expr) {
+					v.mayFail = v.mayFail || slices.Contains(fallible, e.op)
+				}}.inExprs(slices.Concat(c.onEdge, c.onInner)...)
+			}
 			for e, cost := range f.costs {
 				v.mayFail = v.mayFail || failed(cost) && (f.open[e] || c.correlated)
 			}
