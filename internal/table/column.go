@@ -32,6 +32,10 @@ type Column struct {
 
 	found []memo[[]cache.Ref[*piece]] // by fragment and morsel, the piece last fetched there
 
+	serial      uint64 // differs for every Column
+	storedWidth int    // the average bytes of a whole row of the table
+	dense       [2]Dense
+
 	indexed   memo[bool]
 	sorted    memo[sorted]
 	whole     memo[hashed]
@@ -57,6 +61,8 @@ func (t *Table) column(p *catalog.Property) (*Column, error) {
 			c.keys[at] = t.ds.ColumnKey(f, p.Name)
 			bytes, rows = bytes+f.Size(), rows+int64(f.Len())
 		}
+		c.serial, c.storedWidth = columnsMade.Add(1), int(bytes/max(rows, 1))
+		c.dense[0].column, c.dense[1].column, c.dense[1].variant = c, c, true
 		declared := t.entity.Property(p.Name) == p
 		switch {
 		case p.Type.Kind == catalog.Blob:

@@ -3,6 +3,7 @@ package topology
 import (
 	"context"
 	"runtime"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 )
@@ -74,6 +75,7 @@ type Cursor struct {
 	turn      int
 	live      []uint32
 	rows      []uint64
+	touched   uint32 // keeps the loads of Approach from being optimised away
 }
 
 // Cursor returns a new cursor, whose reads end with ctx.
@@ -85,6 +87,35 @@ func (g *Graph) Cursor(ctx context.Context, d Direction) *Cursor {
 func (c *Cursor) Err() error {
 	runtime.KeepAlive(c.parts)
 	return c.err
+}
+
+// Approach says that some nodes are about to be visited. It loads the start of each one's
+// list into the processor's cache: here those loads overlap, and in the visits each would wait
+// for the one before. What it reads goes into no answer, so it checks no checksum.
+func (c *Cursor) Approach(nodes []uint64, withEdges bool) {
+	const nearby = 64 << 10 // words, which are likely to be in that cache already
+	if len(nodes) < 4 || len(c.parts) == 0 {
+		return
+	}
+	s := c.parts[0].Segment
+	l := &s.layers[c.dir][firsts]
+	if len(s.mapped) == 0 || l.Slots != 0 || l.Entries == 0 || l.edges-l.directory < nearby {
+		return
+	}
+	directory, lists := s.mapped[l.directory:l.neighbors], s.mapped[l.neighbors:l.edges]
+	edges := s.mapped[l.edges:][:len(lists)]
+	var begins [64]uint32
+	for part := range slices.Chunk(nodes, len(begins)) {
+		for i, node := range part {
+			begins[i] = directory[min(node-uint64(l.Lo), uint64(len(directory)-1))]
+		}
+		for _, begin := range begins[:len(part)] {
+			at := min(uint64(begin), uint64(len(lists)-1))
+			if c.touched += lists[at]; withEdges {
+				c.touched += edges[at]
+			}
+		}
+	}
 }
 
 // Neighbors returns the distinct nodes one edge away, in ascending order. It
@@ -133,6 +164,15 @@ func (c *Cursor) Degree(node uint32) int {
 		degree = int(end - begin)
 	}
 	return degree
+}
+
+// Entries is an upper bound on Degree that always takes constant time for each segment.
+func (c *Cursor) Entries(node uint32) (n int) {
+	for i := range c.parts {
+		begin, end := c.find(&c.parts[i], firsts, node)
+		n += int(end - begin)
+	}
+	return n
 }
 
 // Edges returns the far end and the row ID of each of a node's edges, parallel

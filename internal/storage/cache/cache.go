@@ -42,6 +42,14 @@ type entry struct {
 // New returns a cache that holds at most limit bytes.
 func New(limit int64) *Cache { return &Cache{limit: limit} }
 
+// Limit returns the most bytes that the cache holds.
+func (c *Cache) Limit() int64 {
+	if c == nil {
+		return 0
+	}
+	return c.limit
+}
+
 // Size returns the bytes now charged to the cache.
 func (c *Cache) Size() int64 {
 	if c == nil {

@@ -61,6 +61,13 @@ func (a *adjacency) expect(n int) error {
 	return a.graph.Prefetch(a.ctx, a.direction)
 }
 
+// approach says which nodes are about to be visited.
+func (a *adjacency) approach(nodes []uint64, withEdges bool) {
+	if a.cursor.Approach(nodes, withEdges); a.opposite != nil {
+		a.opposite.Approach(nodes, withEdges)
+	}
+}
+
 // err must be called after the last use of what a returned.
 func (a *adjacency) err() error {
 	if a.opposite != nil {

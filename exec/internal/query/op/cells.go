@@ -2,6 +2,7 @@ package op
 
 import (
 	"errors"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -17,7 +18,8 @@ import (
 
 // cells reads a column of one table. It looks each up in the table's chunks
 // until it has done so for so many scattered rows that copying the column into
-// one array would have been cheaper, and then does that.
+// one array would have been cheaper, and then does that. The rows that other
+// queries looked up count too, if the copy is small enough to be kept for them.
 type cells struct {
 	run    *run
 	entity *catalog.Entity
@@ -57,10 +59,12 @@ func (p *cells) keepVerbatim() {
 }
 
 func (p *cells) fetch(ids []uint64) (_ *vec.Vec, err error) {
-	if p.patience == 0 || p.patience > 0 && p.patience <= len(ids) && len(ids) > 2 && scattered(ids) {
-		p.patience = -1
-		if p.whole, err = p.run.wholeColumn(p.entity, p.column.Property(), p.out.Verbatim); err != nil {
-			return nil, err
+	if p.whole == nil && p.patience >= 0 {
+		if p.whole = p.column.Dense(p.out.Verbatim).Values(); p.whole == nil && p.exhausted(ids) {
+			p.patience = -1
+			if p.whole, err = p.run.wholeColumn(p.entity, p.column, p.out.Verbatim); err != nil {
+				return nil, err
+			}
 		}
 	}
 	if p.whole == nil {
@@ -70,6 +74,15 @@ func (p *cells) fetch(ids []uint64) (_ *vec.Vec, err error) {
 		return nil, errStrayEdge
 	}
 	return &p.out, nil
+}
+
+// exhausted reports whether the column is better copied than searched for ids.
+func (p *cells) exhausted(ids []uint64) bool {
+	const few = 4 // a query that wants no more than these should never wait for a copy
+	if p.patience == 0 {
+		return true
+	}
+	return len(ids) > few && ids[len(ids)-1]-ids[0] >= 8*uint64(len(ids)) && (p.patience <= len(ids) || p.column.Dense(p.out.Verbatim).Spend(len(ids)))
 }
 
 // scattered guesses whether the first of ids lies apart from the next few.
@@ -137,7 +150,8 @@ var errTooLarge = errors.New("the column is too large to copy")
 // wholeColumn returns a scalar column by row ID, less that of the table's first.
 // Copies only save time, so they have an allowance of their own, a quarter of
 // the budget, and past it the result is nil.
-func (r *run) wholeColumn(e *catalog.Entity, prop *catalog.Property, verbatim bool) (*vec.Vec, error) {
+func (r *run) wholeColumn(e *catalog.Entity, c *table.Column, verbatim bool) (*vec.Vec, error) {
+	prop := c.Property()
 	return shared(r, wholeKey{prop, verbatim}, func() (*vec.Vec, error) {
 		base, size := r.span(e)
 		var held atomic.Int64
@@ -147,21 +161,33 @@ func (r *run) wholeColumn(e *catalog.Entity, prop *catalog.Property, verbatim bo
 			}
 			return nil
 		}
-		whole, err := (*vec.Vec)(nil), hold(17*int64(size))
+		width := int64(9)
+		if prop.Type.Text() {
+			width = 17
+		}
+		whole, err := (*vec.Vec)(nil), hold(width*int64(size))
 		if err == nil && size <= maxRows {
 			whole = vec.Sized(prop.Type, size)
 			err = r.scanColumn(e, prop, verbatim, func(rows []uint64, cells *vec.Vec) error {
-				whole.Put(rows, base, cells)
 				text := 0
-				for _, s := range cells.Strings {
-					text += len(s) // which keeps its chunk in memory
+				for i, s := range cells.Strings {
+					// The schema's own strings are few, so they are seldom far from the processor.
+					if at, declared := slices.BinarySearch(prop.Type.Enum, s); declared {
+						cells.Strings[i] = prop.Type.Enum[at]
+					} else {
+						text += len(s) // which keeps its chunk in memory
+					}
 				}
+				whole.Put(rows, base, cells)
 				return hold(int64(text))
 			})
 		}
 		if errors.Is(err, errTooLarge) {
 			r.copied.Add(-held.Load())
 			return nil, nil
+		}
+		if err == nil && whole != nil {
+			c.Dense(verbatim).Keep(whole, held.Load())
 		}
 		return whole, err
 	})

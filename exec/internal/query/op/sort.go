@@ -112,14 +112,12 @@ func (s *sorter) beatBar(in *batch) ([]int32, error) {
 		if err != nil {
 			return nil, err
 		}
-		plain := cells.HasWords() && !cells.HasNulls() && !key.bar.HasNulls()
+		if cells.HasWords() && !cells.HasNulls() && !key.bar.HasNulls() {
+			tied = s.beatWord(tied, cells.Words, key)
+			continue
+		}
 		tied = keepIf(tied, func(i int) bool {
-			var order int
-			if plain {
-				order = cmp.Compare(cells.Words[i], key.bar.Words[0])
-			} else {
-				order = vec.Compare(cells, i, key.bar, 0)
-			}
+			order := vec.Compare(cells, i, key.bar, 0)
 			if order*key.sign < 0 {
 				s.ahead = append(s.ahead, tied[i])
 			}
@@ -127,6 +125,22 @@ func (s *sorter) beatBar(in *batch) ([]int32, error) {
 		})
 	}
 	return s.ahead, nil
+}
+
+// beatWord is the work of beatBar for one key that has no nulls and is made of words.
+func (s *sorter) beatWord(rows []int32, words []uint64, key *sortKey) (tied []int32) {
+	flip := uint64(key.sign >> 1)
+	bar, tied := key.bar.Words[0]^flip, rows[:0]
+	for i, word := range words[:len(rows)] {
+		switch word ^= flip; {
+		case word > bar:
+		case word < bar:
+			s.ahead = append(s.ahead, rows[i])
+		default:
+			tied = append(tied, rows[i])
+		}
+	}
+	return tied
 }
 
 func (s *sorter) raiseBar() error {
@@ -207,10 +221,12 @@ func (s *sorter) refine(order []int32, ties []span, rows []int32, cells *vec.Vec
 	for _, tie := range ties {
 		part := entries[:tie.end-tie.begin]
 		entries = entries[len(part):]
-		slices.SortFunc(part, compare)
+		contenders := leastFirst(part, s.limit-tie.begin)
+		slices.SortFunc(contenders, compare)
 		for i, e := range part {
 			order[tie.begin+i] = rows[e.at]
 		}
+		part = contenders
 		for begin, end := 0, 1; begin < len(part) && tie.begin+begin < s.limit; begin, end = end, end+1 {
 			for end < len(part) && compare(part[begin], part[end]) == 0 {
 				end++
@@ -221,6 +237,26 @@ func (s *sorter) refine(order []int32, ties []span, rows []int32, cells *vec.Vec
 		}
 	}
 	return left, err
+}
+
+// leastFirst moves to the front some entries among which are the n least, and all that tie
+// with one of those, and returns them.
+func leastFirst(entries []entry, n int) []entry {
+	for n < len(entries)/2 {
+		a, b, c := entries[0].prefix, entries[len(entries)/2].prefix, entries[len(entries)-1].prefix
+		pivot, kept := max(min(a, b), min(max(a, b), c)), 0
+		for i, e := range entries {
+			if e.prefix <= pivot {
+				entries[i], entries[kept] = entries[kept], e
+				kept++
+			}
+		}
+		if kept < n || kept > len(entries)-len(entries)/16-1 {
+			break
+		}
+		entries = entries[:kept]
+	}
+	return entries
 }
 
 // sort runs a Sort step.

@@ -18,7 +18,7 @@ type feed struct {
 	task int // how many positions make a task
 
 	rows    *batch    // the source, or else
-	sought  batch // what rows points to, unless the source blocks
+	sought  batch     // what rows points to, unless the source blocks
 	tables  []scanned // one after another
 	scanned int       // the variable of the tables
 }
