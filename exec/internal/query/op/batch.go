@@ -45,7 +45,9 @@ type operatorFunc func(*batch) error
 
 func (f operatorFunc) push(b *batch) error { return f(b) }
 
-func (r *run) newBatch() batch { return batch{cols: make([][]uint64, r.Width)} }
+func (r *run) newBatch() batch {
+	return batch{cols: draw(r.stock.columns[:], &r.stock.drawn.columns, r.Width)}
+}
 
 func (b *batch) weight(i int) uint64 {
 	if b.weights == nil {

@@ -114,7 +114,8 @@ func (j *job) cut() (begin, end int) {
 }
 
 func (j *job) newWorker() (*worker, error) {
-	w := &worker{job: j, in: j.newBatch()}
+	w := &draw(j.stock.workers[:], &j.stock.drawn.workers, 1)[0]
+	w.job, w.in = j, j.newBatch()
 	sink, err := j.newSink(w)
 	if err != nil {
 		return nil, err

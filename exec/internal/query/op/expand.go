@@ -44,7 +44,9 @@ func (s *link) enough() uint64 {
 func (s link) expand() operator {
 	arms := s.step.Arms
 	if len(arms) == 1 {
-		return &expand{fan: s.fan(), adjacency: s.adjacency(arms[0])}
+		x := &draw(s.stock.expands[:], &s.stock.drawn.expands, 1)[0]
+		x.link, x.adjacency = s, s.adjacency(arms[0])
+		return x
 	}
 	return s.intersection()
 }

@@ -23,7 +23,8 @@ type projection struct {
 func (w *worker) projection(step *plan.Step) (p *projection, err error) {
 	const unproven = 32 // rows, before their size is known
 	out := step.Output
-	p = &projection{worker: w, columns: make([]values, len(out.Columns)), wanted: out.Limit, stride: unproven}
+	p = &draw(w.stock.projections[:], &w.stock.drawn.projections, 1)[0]
+	*p = projection{worker: w, columns: make([]values, len(out.Columns)), wanted: out.Limit, stride: unproven}
 	p.results = make([]*vec.Vec, len(out.Columns))
 	for i := 0; i < len(out.Columns) && err == nil; i++ {
 		p.columns[i], err = compiler{w, step.Subs, out.Held}.values(out.Columns[i].Expr)
@@ -77,7 +78,8 @@ type projector struct {
 }
 
 func (r *run) project(step *plan.Step, yield func(Rows) bool) error {
-	p := &projector{job: job{run: r, reads: step.Uses}, step: step, wanted: step.Output.Limit, yield: yield}
+	p := &r.stock.projector
+	p.run, p.reads, p.step, p.wanted, p.yield = r, step.Uses, step, step.Output.Limit, yield
 	p.newSink, p.deliver = p.sink, p.take
 	return p.drive(step.Input)
 }

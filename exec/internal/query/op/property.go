@@ -16,7 +16,8 @@ func (c compiler) property(e *ir.Prop) (values, error) {
 		of, err := c.values(e.Of)
 		return &mapped{of, c.partOf(e.Of.Type(), e.Name, e.T)}, err
 	}
-	s := &stored{v: e.Var}
+	s := &draw(c.stock.stored[:], &c.stock.drawn.stored, 1)[0]
+	s.v = e.Var
 	return s, s.init(c.run, e.Var.Entity, e.Property)
 }
 

@@ -55,10 +55,12 @@ type run struct {
 
 	mu     sync.Mutex
 	shared map[any]*sharedValue
+	stock  *stock
 }
 
 func newRun(ctx context.Context, p *plan.Plan, c Config) *run {
-	r := &run{Config: c, Plan: p, ctx: ctx, batchRows: maxBatch}
+	r := runs.Get().(*run)
+	r.Config, r.Plan, r.ctx, r.batchRows = c, p, ctx, maxBatch
 	if c.Tiny > 0 {
 		r.batchRows = c.Tiny
 	}
@@ -81,7 +83,10 @@ func Run(ctx context.Context, p *plan.Plan, c Config, yield func(Rows) bool) err
 	if p.Root.Output.Limit == 0 {
 		return ctx.Err()
 	}
-	return newRun(ctx, p, c).project(p.Root, yield)
+	r := newRun(ctx, p, c)
+	err := r.project(p.Root, yield)
+	r.recycle()
+	return err
 }
 
 // pace returns how many goroutines may share a chain, and how long one works

@@ -38,7 +38,8 @@ type sortKey struct {
 
 func (w *worker) sorter(step *plan.Step) (s *sorter, err error) {
 	out := step.Output
-	s = &sorter{
+	s = &draw(w.stock.sorters[:], &w.stock.drawn.sorters, 1)[0]
+	*s = sorter{
 		worker: w, step: step, limit: int(min(out.End(), maxRows)), keys: make([]sortKey, len(out.Order)),
 		rows: w.newBatch(), spare: w.newBatch(), lease: w.lease("sort its rows"),
 	}
