@@ -19,14 +19,22 @@ func TestMemoryBudget(t *testing.T) {
 	const twoHops = `match { $a: Part  $a feeds $b  $b feeds $c } `
 	tight := query.Options{MemoryLimit: 256 << 10}
 	for body, task := range map[string]string{
-		twoHops + `return { $a.code } order { $c.grams }`:                     "sort",
-		twoHops + `return { $a.code, $c.code, count($b) }`:                    "group",
-		twoHops + `return { $a.grams, count(distinct $c) }`:                   "group",
-		twoHops + `return distinct { $a.note, $c.note }`:                      "group",
-		`match { $a: Part  $b: Part  $a.grams = $b.grams } return { $a, $b }`: "list",
+		twoHops + `return { $a.code } order { $c.grams }`:                                                   "sort",
+		twoHops + `return { $a.code, $c.code, count($b) }`:                                                  "group",
+		twoHops + `return { $a.grams, count(distinct $c) }`:                                                 "group",
+		twoHops + `return distinct { $a.note, $c.note }`:                                                    "group",
+		`match { $a: Part  $b: Part  $a.grams = $b.grams } return { $a, $b }`:                               "list",
+		twoHops + `return { collect($c.note) }`:                                                             "group",
+		twoHops + `return { percentile($a.grams * $c.grams, 0.5) }`:                                                    "group",
+		twoHops + `with { $a, $b, $c } order { $c.grams } offset 100000 limit 1 return { $a }`:              "sort",
+		`match { $a: Bin { name: "b1" } } return { size(collect($c.note) { $x: Part  $x feeds $c }) as n }`: "",
+		`match { for $i in range(0, 1000000) } return { count(*) }`:                                         "compute",
+		`match { $a: Part { code: "p1" }  $p = shortest { $a <feeds>{1,} $b } } return { count(*) }`:        "paths",
+		`match { $a: Part { code: "p1" }  $p = cheapest(1) { $a <feeds>{1,} $b } } return { count(*) }`:     "paths",
+		`match { $a: Part { code: "p1" } } return { community($a, feeds) }`:                                 "community",
 	} {
 		opts := tight
-		if task == "list" {
+		if task == "list" || task == "paths" {
 			opts.MemoryLimit = 16 << 10
 		}
 		_, err := rowsOf(w.start(t.Context(), t, body, opts))
@@ -72,6 +80,14 @@ var endless = []string{
 	`match { $a: Part  $b: Part  $c: Part  $a.grams < $b.grams  $b.grams < $c.grams  $c.grams < $a.grams } return { count($a) }`,
 	`match { $a: Part  not { $b: Part  $c: Part  $a.grams < $b.grams  $b.grams < $c.grams  $c.grams < $a.grams } } return { $a }`,
 	`match { $a: Part  $a feeds{1,9} $b  $b feeds{1,9} $c  $c feeds{1,9} $a } return { count($a) }`,
+	`match { $a: Part { code: "p1" }  $p = paths { $a feeds{1,40} $b } } return { max(length($p)) }`,
+	`match { $a: Part { code: "p1" }  $b: Part { code: "p2" }  $p = paths { $a feeds{30,40} $b } } return { count(*) }`,
+	`match { $a: Part  $b: Part  $p = shortest { $a feeds{1,} $b } } return { max(length($p)) }`,
+	`match { $a: Part  $c: Part  $p = cheapest($c.grams) { $a feeds{1,} $b } } return { max(length($p)) }`,
+	`match { $a: Part  $a (feeds feeds){1,} $b  $b (feeds feeds){1,} $c  $a.grams + $b.grams < $c.grams } return { count(*) }`,
+	`match { for $i in range(0, 100000)  for $j in range(0, 100000)  for $k in range(0, $j) } return { max($i + $k) }`,
+	`match { $a: Part  optional { $b: Part  $c: Part  $d: Part  $a.grams + $b.grams + $c.grams + $d.grams < 0 } } return { count($d) }`,
+	`match { $a: Part } return { sum($a.grams * $b.grams * $c.grams * $d.grams) { $b: Part  $c: Part  $d: Part } as x }`,
 }
 
 func TestDeadlineStopsEveryKindOfWork(t *testing.T) {
@@ -172,5 +188,20 @@ func TestAKeptPlanIsChargedForItsArguments(t *testing.T) {
 		if charged := view.Cache().Size() - before; charged < size {
 			t.Errorf("plan %d holds %d bytes and is charged %d", i, size, charged)
 		}
+	}
+}
+
+func TestLargeRowsComeInSmallParts(t *testing.T) {
+	const width = 8 * 20_000
+	w := theWorkshop(t)
+	rows := 0
+	err := w.start(t.Context(), t, `match { $p: Part } return { range($p.grams, $p.grams + 20000) } limit 300`, query.Options{MemoryLimit: 16 << 20}).Each(func(part query.Part) bool {
+		if rows += part.Len(); part.Len()*width > 4<<20 {
+			t.Errorf("a part has %d rows of %d bytes", part.Len(), width)
+		}
+		return true
+	})
+	if err != nil || rows != 300 {
+		t.Errorf("got %d rows and %v", rows, err)
 	}
 }

@@ -130,25 +130,9 @@ func (x *paths) searchShortest(from, to uint64) error {
 	x.plus = func(dist uint64, _ move) uint64 { return dist + 1 }
 	switch {
 	case to == noState:
-		x.ahead.start(from, false)
-		if err := x.ahead.advanceTo(most); err != nil {
-			return err
-		}
-		return x.traceFrom(x.ahead, uint64(most), func(trail []move) error {
-			if uint64(len(trail)) < least {
-				return nil
-			}
-			return x.give(from, trail, false)
-		})
+		return x.shortestFrom(from, int(least), most)
 	case from == noState:
-		x.back.start(to, true)
-		err := x.back.advanceTo(most)
-		for i := 1; i < len(x.back.states) && err == nil; i++ {
-			if state := x.back.states[i]; x.back.dist[i] >= least && x.wants(state) {
-				err = x.traceTo(x.back, state, x.give)
-			}
-		}
-		return err
+		return x.shortestTo(to, least, most)
 	}
 	met, err := meet(x.ahead, x.back, from, to, most)
 	if err != nil || met == nil || uint64(x.ahead.depth+x.back.depth) < least {
@@ -158,6 +142,47 @@ func (x *paths) searchShortest(from, to uint64) error {
 		return err
 	}
 	return x.traceTo(x.back, from, x.give)
+}
+
+// shortestFrom gives the shortest paths from a node, the nearer ends first, since those may
+// be all that is wanted. Each round traces again from the start, and so it waits until the
+// search has grown fourfold.
+func (x *paths) shortestFrom(from uint64, least, most int) error {
+	l := x.ahead
+	l.start(from, false)
+	for l.depth < most && len(l.level()) > 0 {
+		least = max(least, l.depth+1)
+		for goal := 4 * len(l.states); l.depth < most && len(l.level()) > 0 && (len(l.states) < goal || l.depth < least); {
+			if err := l.advance(); err != nil {
+				return err
+			}
+		}
+		err := x.traceFrom(l, uint64(l.depth), func(trail []move) error {
+			if len(trail) < least {
+				return nil
+			}
+			return x.give(from, trail, false)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// shortestTo gives the shortest paths to a node, level by level.
+func (x *paths) shortestTo(to, least uint64, most int) (err error) {
+	l := x.back
+	l.start(to, true)
+	for err == nil && l.depth < most && len(l.level()) > 0 {
+		err = l.advance()
+		for i := l.last; i < len(l.states) && err == nil; i++ {
+			if state := l.states[i]; l.dist[i] >= least && x.wants(state) {
+				err = x.traceTo(l, state, x.give)
+			}
+		}
+	}
+	return err
 }
 
 // labelBackwards extends the labels of the search from the right end to those states of
