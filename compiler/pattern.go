@@ -83,6 +83,7 @@ func (c *checker) links(b *syntax.Block) {
 		}
 	}
 	s := c.scope
+	s.inferred = c.infer(convert(waiting, func(l link) *syntax.Traversal { return l.Traversal }))
 	rank := func(l link) int {
 		switch {
 		case s.pending[l.Left.Text] != nil || s.pending[l.Right.Text] != nil:

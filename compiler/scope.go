@@ -20,7 +20,8 @@ type scope struct {
 	named map[string]ir.Expr
 	// pending are the definitions that have not been checked yet. One is checked when
 	// its name is first used, so their order does not matter. It is nil while that lasts.
-	pending map[string]*syntax.Definition
+	pending  map[string]*syntax.Definition
+	inferred inferred
 	// routes are the traversals of the block's paths.
 	routes map[*syntax.Definition]*ir.Traversal
 

@@ -55,19 +55,14 @@ func simplify(t *ir.Traversal) {
 
 // route checks a traversal but for its edge variable, and introduces the ends that are new.
 func (c *checker) route(w *syntax.Traversal) *ir.Traversal {
-	t := &ir.Traversal{Min: 1, Max: 1}
-	choices := c.choices(w)
-	if w.Hops != nil {
-		t.Min, t.Max = c.hops(w.Hops)
-	}
+	t, choices := &ir.Traversal{}, c.choices(w)
+	t.Min, t.Max = c.hops(w.Hops)
 	t.Src, t.Dst = c.node(w.Left, joinsNodes), c.node(w.Right, joinsNodes)
-	typesOf := func(v *ir.Var) []*catalog.Entity {
-		if v == nil {
-			return c.cat.Nodes
-		}
-		return v.T.Entities()
+	o, starts, ends := c.fit(w, c.typesNamed(w.Left.Text, c.scope.inferred), c.typesNamed(w.Right.Text, c.scope.inferred))
+	if o.fitting == 0 {
+		// The error is about the ends that have a type of their own, if it is one without the others.
+		o, starts, ends = c.fit(w, c.typesNamed(w.Left.Text, nil), c.typesNamed(w.Right.Text, nil))
 	}
-	o := orient(choices, len(w.Route), typesOf(t.Src), typesOf(t.Dst), t.Max > 1)
 	if o.fitting == 0 {
 		c.refuseEnds(w, t, choices)
 	}
@@ -78,15 +73,6 @@ func (c *checker) route(w *syntax.Traversal) *ir.Traversal {
 	}
 	if t.Max > 1 && !o.chains {
 		c.warn(w.Hops.Span, "L301", "these hop bounds go past 1, but no such edge starts where another ends")
-	}
-	starts, ends := common(typesOf(t.Src), o.starts), common(typesOf(t.Dst), o.ends)
-	if t.Min == 0 && t.Dst == nil {
-		if t.Src != nil {
-			starts = typesOf(t.Src)
-		}
-		ends = append(ends, starts...)
-	} else if t.Min == 0 {
-		starts = append(starts, typesOf(t.Dst)...)
 	}
 	if t.Src == nil && w.Left.Text == w.Right.Text && w.Left.Text != blank {
 		if common(starts, ends) == nil {
@@ -164,6 +150,9 @@ func describeEdges(choices []choice) string {
 }
 
 func (c *checker) hops(b *syntax.Bounds) (least, most int) {
+	if b == nil {
+		return 1, 1
+	}
 	// No path is longer than the cap, so larger bounds mean the same as it.
 	count := func(w syntax.Word) int {
 		n, _ := strconv.ParseUint(w.Text, 10, 64)

@@ -86,6 +86,14 @@ func FuzzQueryLanguage(f *testing.F) {
 	f.Add(`query c($p: Blob?, $g: F64?) { insert Tool { code: "a", name: "b", photo: $p, look: [1, 2], seen: now(), grams: $g, tags: [] }
   insert Fits { from: "a" to: "a" } update Fits set { slack: null } where from = "a" or slack < $g }
 query d() { delete Tool where sharp and seen < datetime("2030-01-01T00:00:00Z") }`, `{"p": "base64:AQI=", "g": 2.0}`)
+	f.Add(`query e($rows: [{ code: String, n: I32? }]) {
+  match { for $r in $rows  $t: Coded { code: $r.code }  optional { $t $e:(fits | liesOn) $x }  let $w = coalesce($t.grams, 0) * -2 % 7
+    $p = cheapest($f.slack) { $t $f:<fits>{0,4} $u  through $n  $n.sharp } }
+  with { $t, collect(distinct nodes($p)[1].name order { $w desc }) as $names, exact_sum($w) as $sum } order { $sum } offset 1 limit 2 + 1
+  return { size($names), if($sum > 1, cast($sum, String), json("[1]", "$[0]")) as s, pagerank($t, fits) }
+  union all match { $s: Shelf } return { $s.row, concat(date_add(now(), 1, "day"), "") as s, avg($o.grams) { $s <*> $o } as a } }
+query f() { match { $t: Tool  $t (fits liesOn) $s } upsert Tool { code: lower($t.name), name: "n" } as $n
+  update $t set { grams: $t.grams + 1 } rekey $n { code: "z" } require $t.grams < 9 "heavy" delete $s return { count(*) } }`, `{"rows": [{"code": "a"}]}`)
 	f.Fuzz(func(t *testing.T, text, params string) {
 		all, err := compiler.Queries(cat, "", text)
 		if err != nil {

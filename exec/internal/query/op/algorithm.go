@@ -18,7 +18,12 @@ func (r *run) algorithm(e *ir.Algorithm) mapper {
 	return r.splitter(e.T, nil, func(node *catalog.Entity) (ofType, error) {
 		result, err := shared(r, ir.Format(e), func() (*algo.Result, error) {
 			held := r.lease("compute " + e.Name)
-			return algo.Compute(r.ctx, r.View, r.spec(e), func(bytes int64) error { return held.resizeWith(0, 0, bytes) })
+			return algo.Compute(r.ctx, r.View, r.spec(e), func(bytes int64) error {
+				if held.resizeWith(0, 0, bytes) != nil {
+					return &MemoryError{r.Memory, held.task, true}
+				}
+				return nil
+			})
 		})
 		out := vec.New(e.T)
 		return func(rows []uint64, _ []int32) (*vec.Vec, error) {

@@ -11,6 +11,7 @@ import (
 type MemoryError struct {
 	Limit int64  // the budget, in bytes
 	Task  string // what the query was doing, such as "sort its rows"
+	whole bool   // the task is an algorithm, whose needs no match or limit changes
 }
 
 func (e *MemoryError) Error() string {
@@ -18,7 +19,11 @@ func (e *MemoryError) Error() string {
 	if e.Limit%(1<<20) == 0 {
 		size = fmt.Sprintf("%d MiB", e.Limit>>20)
 	}
-	return fmt.Sprintf("the query needs more than its memory budget of %s to %s; narrow the match, add a limit, or raise the budget", size, e.Task)
+	advice := "narrow the match, add a limit, or raise the budget"
+	if e.whole {
+		advice = "it works on whole edge types, so name fewer or raise the budget"
+	}
+	return fmt.Sprintf("the query needs more than its memory budget of %s to %s; %s", size, e.Task, advice)
 }
 
 // Unwrap gives the error its kind.
@@ -42,7 +47,7 @@ func (l *lease) resizeWith(count int, size, more int64) error {
 	used := l.run.used.Add(bytes - l.bytes)
 	l.bytes = bytes
 	if used > l.run.Memory || count > maxRows || more > maxHeldBytes {
-		return &MemoryError{l.run.Memory, l.task}
+		return &MemoryError{Limit: l.run.Memory, Task: l.task}
 	}
 	return nil
 }

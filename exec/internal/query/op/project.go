@@ -64,7 +64,7 @@ func (p *projection) evaluate(in *batch, rows []int32) (size int64, err error) {
 		size += values.Size(0, len(rows))
 	}
 	if size > partBytes && size > p.Memory-p.used.Load() {
-		return size, &MemoryError{p.Memory, "hold one row of its result"}
+		return size, &MemoryError{Limit: p.Memory, Task: "hold one row of its result"}
 	}
 	return size, nil
 }
