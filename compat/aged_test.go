@@ -128,7 +128,8 @@ func TestTheReferenceWritesBesideBlobsThatStayedInPlace(t *testing.T) {
 	t.Chdir(t.TempDir())
 	patchedGraph(t, "patched")
 	agree(t, reference, "patched", "at first")
-	for _, statement := range []string{`update Scan set { note: "theirs" } where name = "1"`, `delete Scan where name = "4"`, `insert Scan { name: "5" }`} {
+	// The reference cannot update a row with a blob once any writer has, itself included. It can replace one.
+	for _, statement := range []string{`insert Scan { name: "1", note: "theirs" }`, `delete Scan where name = "4"`, `insert Scan { name: "5" }`} {
 		reference.run(t, "patched", "mutate --store G -e 'query q() { "+statement+" }'")
 	}
 	reference.run(t, "patched", "optimize G")

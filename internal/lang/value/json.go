@@ -2,9 +2,11 @@ package value
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 	"unicode/utf8"
@@ -29,6 +31,12 @@ func AppendJSON(dst []byte, v any) []byte {
 		return append(appendTime(append(dst, '"'), v.Time(), time.DateOnly), '"')
 	case DateTime:
 		return append(appendTime(append(dst, '"'), v.Time(), dateTimeLayout), '"')
+	case Blob:
+		if v.URI == "" {
+			// Room for what follows too, as growing again would copy it all.
+			dst = slices.Grow(dst, base64.StdEncoding.EncodedLen(len(v.Data))+len(v.Data)/64+16)
+			return append(base64.StdEncoding.AppendEncode(append(dst, `"`+blobPrefix...), v.Data), '"')
+		}
 	case []any:
 		return appendList(dst, v, AppendJSON)
 	case Object:
