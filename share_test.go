@@ -80,6 +80,7 @@ func TestMembersOfASharedCommitFareAlone(t *testing.T) {
 		var (
 			second    = s.start(ctx, openAccount("b", 2), shared)
 			early     = s.start(ctx, statements(`insert Account { name: "x", balance: 1 }  insert HeldAt { from: "b", to: "mint" }`), shared)
+			negative  = s.start(ctx, openAccount("n", -1), shared)
 			bank      = s.start(ctx, statements(`insert Bank { name: "mint" }`), shared)
 			linked    = s.start(ctx, statements(`insert HeldAt { from: "b", to: "mint" }`), shared)
 			cancelled = s.start(leaving, openAccount("y", 1), shared)
@@ -100,6 +101,7 @@ func TestMembersOfASharedCommitFareAlone(t *testing.T) {
 		s.open()
 
 		wantError(t, early.err, omnigraph.ErrInvalid, "would not exist")
+		wantError(t, negative.err, omnigraph.ErrInvalid, "@range")
 		wantError(t, misuse.err, omnigraph.ErrPrecondition, "different request")
 		for _, member := range []*reply{second, bank, linked, raise, repeat} {
 			if member.err != nil || member.Commit != second.Commit || member.Commit == first.Commit || member.Commit == own.Commit {

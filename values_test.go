@@ -172,3 +172,15 @@ func TestReturnedRowsAndObjectsScan(t *testing.T) {
 	same(t, collect[map[string]any](done.Rows(), nil)[0]["name"], any("a"))
 	same(t, check(g.Mutate(ctx, openAccount("b", 1), nil)).Rows(), nil)
 }
+
+func TestATransactionKeepsNoSliceOfTheCallers(t *testing.T) {
+	ctx, g, v := t.Context(), inMemory(t, diary), []float32{0, 0}
+	check(g.Update(ctx, nil, func(tx *omnigraph.Tx) error {
+		for _, text := range []string{"a", "b"} {
+			v[0]++
+			check(tx.Mutate(ctx, omnigraph.Query{Source: `query q($t: String, $v: Vector(2)) { insert Note { text: $t, v: $v } }`, Params: map[string]any{"t": text, "v": v}}))
+		}
+		return nil
+	}))
+	same(t, printed(g.Query(ctx, omnigraph.At{}, statements("match { $n: Note } return { $n.v } order { $n.text }"), nil)), "[[[1 0]] [[2 0]]]")
+}

@@ -7,6 +7,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -44,7 +46,7 @@ type suite struct {
 
 func main() {
 	harness.Main("commits", func(ctx context.Context, r *harness.Run) error {
-		s := &suite{Run: r, span: harness.Pick(r, 2*time.Second, 5*time.Second, 20*time.Second)}
+		s := &suite{Run: r, span: harness.Pick(r, time.Second, 5*time.Second, 20*time.Second)}
 		for _, part := range []struct {
 			name string
 			run  func(context.Context) error
@@ -102,24 +104,34 @@ func (s *suite) embedded(ctx context.Context, g *omnigraph.Graph, writers int) (
 	})
 }
 
+// library has one writer and then the crowd write a new graph, three times over. It
+// reports the round with the median ratio, as the disk's speed wanders.
 func (s *suite) library(ctx context.Context) error {
 	if s.lone > 0 {
 		return nil
 	}
-	g, err := newGraph(ctx, filepath.Join(s.Dir, "lone"))
-	if err == nil {
-		s.lone, _, err = s.embedded(ctx, g, 1)
+	type round struct {
+		rates [2]float64
+		note  string
 	}
-	if err == nil {
-		g, err = newGraph(ctx, filepath.Join(s.Dir, "shared"))
+	rounds := make([]round, 3)
+	for i := range rounds {
+		for k, writers := range []int{1, crowd} {
+			g, err := newGraph(ctx, filepath.Join(s.Dir, fmt.Sprint("round", i, "-", writers)))
+			if err == nil {
+				rounds[i].rates[k], rounds[i].note, err = s.embedded(ctx, g, writers)
+			}
+			if err != nil {
+				return err
+			}
+		}
 	}
-	if err != nil {
-		return err
-	}
-	var note string
-	s.shared, note, err = s.embedded(ctx, g, crowd)
+	ratio := func(r round) float64 { return r.rates[1] / r.rates[0] }
+	slices.SortFunc(rounds, func(a, b round) int { return cmp.Compare(ratio(a), ratio(b)) })
+	s.lone, s.shared = rounds[1].rates[0], rounds[1].rates[1]
+	note := fmt.Sprintf("%s; the other rounds gave %.1f and %.1f", rounds[1].note, ratio(rounds[0]), ratio(rounds[2]))
 	s.reportRate("64 goroutines share commits", s.shared, "our lone writer", s.lone, 25, note)
-	return err
+	return nil
 }
 
 func (s *suite) reportRate(name string, ours float64, peer string, theirs, target float64, note string) {

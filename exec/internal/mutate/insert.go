@@ -129,7 +129,7 @@ func (w *write) insert() error {
 	if err := w.stageWaiting(to); err != nil {
 		return err
 	}
-	staged, err := w.area.UpsertNow(w.ctx, to.staged)
+	staged, err := w.area.Upsert(w.ctx, to.staged)
 	if err != nil {
 		return err
 	}
@@ -151,15 +151,25 @@ func (r *run) flush() error {
 			if to.entity.IsEdge() != edges {
 				continue
 			}
-			if err := r.stageWaiting(to); err != nil {
-				return err
-			}
-			if err := r.area.Upsert(r.ctx, to.staged); err != nil {
+			if err := r.put(to); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+func (r *run) put(to *adding) error {
+	if to.staged == nil {
+		if err := r.embedNew(to.entity, to.waiting); err != nil || r.area.Buffer(to.entity, to.waiting, to.given) {
+			return cmp.Or(err, r.area.Err())
+		}
+	}
+	if err := r.stageWaiting(to); err != nil {
+		return err
+	}
+	_, err := r.area.Upsert(r.ctx, to.staged)
+	return err
 }
 
 // rowsOf returns the row ID of each of some rows that have been staged.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
@@ -15,7 +16,7 @@ import (
 // happens to the area.
 
 const (
-	// An upsert of at most this many rows and bytes is buffered.
+	// An upsert of at most this many rows, each of at most this many bytes, is buffered.
 	tinyRows, tinyBytes = 16, 16 << 10
 	// maxBuffered bounds a buffer's rows, and with tinyBytes its memory.
 	maxBuffered = 1024
@@ -48,12 +49,13 @@ func (b *buffer) has(id any) bool {
 	return found
 }
 
-// hold puts a tiny upsert in its table's buffer, and reports whether it is one.
-func (a *Area) hold(rows *Rows) bool {
-	if rows.first == nil || rows.suspect || rows.former {
+// Buffer is [Area.Upsert] for a few small rows whose values break no rule. It reports
+// false, and does nothing, for any others. The rows are as value.Coerce returns them, with
+// the IDs that their keys give. given says that some ID was not generated.
+func (a *Area) Buffer(e *catalog.Entity, rows [][]any, given bool) bool {
+	if len(rows) == 0 || len(rows) > tinyRows || slices.ContainsFunc(rows, func(row []any) bool { return sizeOf(row) > tinyBytes || !fits(e, row) }) {
 		return false
 	}
-	e := a.own(rows)
 	if b := a.buffers[e]; b != nil && len(b.rows) >= maxBuffered {
 		a.flush()
 	}
@@ -62,12 +64,59 @@ func (a *Area) hold(rows *Rows) bool {
 		b = &buffer{}
 		a.buffers[e] = b
 	}
-	for i := range int(rows.first.NumRows()) {
-		b.rows = append(b.rows, access.Values(rows.first, i))
+	for _, row := range rows {
+		b.rows = append(b.rows, detached(row).([]any))
 	}
-	b.given = b.given || rows.given
+	b.given = b.given || given
 	a.edits++
 	return true
+}
+
+// detached copies the slices in a value, which may be a caller's to reuse once its call has returned.
+func detached(v any) any {
+	switch v := v.(type) {
+	case []float32:
+		return slices.Clone(v)
+	case value.Blob:
+		return value.Blob{Data: slices.Clone(v.Data), URI: v.URI}
+	case []any:
+		items := make([]any, len(v))
+		for i, item := range v {
+			items[i] = detached(item)
+		}
+		return items
+	}
+	return v
+}
+
+func sizeOf(v any) (size int) {
+	switch v := v.(type) {
+	case string:
+		size = len(v)
+	case []float32:
+		size = 4 * len(v)
+	case value.Blob:
+		size = len(v.Data) + len(v.URI)
+	case []any:
+		for _, item := range v {
+			size += sizeOf(item)
+		}
+	}
+	return size + 16
+}
+
+// fits is [CheckValues] for one row of values, which are of their properties' types.
+func fits(e *catalog.Entity, row []any) bool {
+	missing := func(p *catalog.Property) bool { return row[p.Column] == nil && !p.Type.Nullable }
+	outside := func(r catalog.Range) bool { return !value.InRange(row[r.Property.Column], r) }
+	unmatched := func(c catalog.Check) bool {
+		items, isList := row[c.Property.Column].([]any)
+		if !isList {
+			items = row[c.Property.Column : c.Property.Column+1]
+		}
+		return slices.ContainsFunc(items, func(item any) bool { return item != nil && !c.Pattern.MatchString(item.(string)) })
+	}
+	return !slices.ContainsFunc(e.Properties, missing) && !slices.ContainsFunc(e.Ranges, outside) && !slices.ContainsFunc(e.Checks, unmatched)
 }
 
 // flush empties the buffers, nodes first. It works under the attempt's context, since
@@ -92,7 +141,7 @@ func (a *Area) store(e *catalog.Entity, b *buffer) error {
 		err = rows.Write(Batch{Rows: access.BatchOf(e, b.rows), NewIDs: !b.given})
 	}
 	if err == nil {
-		_, err = a.UpsertNow(a.ctx, rows)
+		_, err = a.Upsert(a.ctx, rows)
 	}
 	return err
 }

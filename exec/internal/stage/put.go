@@ -28,17 +28,8 @@ func (a *Area) Insert(ctx context.Context, rows *Rows) error {
 
 // Upsert adds rows, each in place of any row with its ID unless that is just the same.
 // The last of several with one ID wins. A replaced row keeps its row ID, and so its edges.
-// Blobs must be given by value.
-func (a *Area) Upsert(ctx context.Context, rows *Rows) error {
-	if a.hold(rows) {
-		return a.failed
-	}
-	_, err := a.UpsertNow(ctx, rows)
-	return err
-}
-
-// UpsertNow is [Area.Upsert] with no buffering. It returns the rows under the IDs that they are stored with.
-func (a *Area) UpsertNow(ctx context.Context, rows *Rows) (*Rows, error) {
+// It returns the rows under the IDs that they are stored with.
+func (a *Area) Upsert(ctx context.Context, rows *Rows) (*Rows, error) {
 	rows, targets, err := a.Match(ctx, rows)
 	if err == nil && slices.ContainsFunc(targets, isStored) {
 		err = a.skipUnchanged(ctx, rows, targets)

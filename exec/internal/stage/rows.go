@@ -10,7 +10,6 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
@@ -19,10 +18,7 @@ import (
 // more stream to data files. If an attempt loses, the next can use the same Rows.
 type Rows struct {
 	entity *catalog.Entity
-	// first is the only batch so far, if it is tiny. It is not yet in the stager.
-	first  arrow.RecordBatch
-	start  func() *dataset.Stager
-	stager *dataset.Stager // nil until it is needed
+	stager *dataset.Stager
 	staged *dataset.Staged
 	found  *Violations
 	// given is set once a row has an ID that was not just generated.
@@ -44,7 +40,7 @@ func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, noFor
 		}
 		d, err := open(ctx, e.Key())
 		if err == nil {
-			return newRows(ctx, d, e, found), nil
+			return &Rows{entity: e, stager: d.Stage(ctx, nil), found: found}, nil
 		}
 		// If the table has been forked or cleaned up since, the head's version will do as well.
 		if !errors.Is(err, fault.Conflict) && !errors.Is(err, fault.Gone) {
@@ -56,10 +52,6 @@ func NewRows(ctx context.Context, s *manifest.Snapshot, e *catalog.Entity, noFor
 		}
 		s = head
 	}
-}
-
-func newRows(ctx context.Context, d *dataset.Dataset, e *catalog.Entity, found *Violations) *Rows {
-	return &Rows{entity: e, found: found, start: func() *dataset.Stager { return d.Stage(ctx, nil) }}
 }
 
 // Provisional makes the rows like those of [Area.NewRows]: see [Rows.Write].
@@ -100,40 +92,12 @@ func (r *Rows) Write(b Batch) error {
 	}
 	r.given = r.given || !b.NewIDs
 	r.former = r.former || bringsFormerIDs(r.entity, b.Rows)
-	if r.provisional && r.stager == nil && r.first == nil && isTiny(b.Rows) {
-		r.first = b.Rows
-		r.first.Retain() // for good, as the caller's Release would empty it
-		return nil
-	}
-	if err := r.open(); err != nil {
-		return err
-	}
 	return r.stager.Write(b.Rows)
-}
-
-func isTiny(batch arrow.RecordBatch) bool {
-	var size int64
-	for _, a := range batch.Columns() {
-		size += splice.Size(a)
-	}
-	return batch.NumRows() > 0 && batch.NumRows() <= tinyRows && size <= tinyBytes
-}
-
-// open starts the stager, with the batch that has waited for it.
-func (r *Rows) open() error {
-	if r.stager != nil {
-		return nil
-	}
-	first := r.first
-	if r.stager, r.first = r.start(), nil; first == nil {
-		return nil
-	}
-	return r.stager.Write(first)
 }
 
 // Staged ends the writing and returns the rows.
 func (r *Rows) Staged() (_ *dataset.Staged, err error) {
-	if err = r.open(); err == nil && r.staged == nil {
+	if r.staged == nil {
 		r.staged, err = r.stager.Finish()
 	}
 	return r.staged, err
@@ -156,9 +120,7 @@ func (r *Rows) each(ctx context.Context, opts *dataset.ReadOptions, visit func(s
 
 // Discard removes the rows' files, unless a table version has or may have them.
 func (r *Rows) Discard(ctx context.Context) {
-	if r.stager != nil {
-		r.stager.Abort()
-	}
+	r.stager.Abort()
 	if r.staged != nil {
 		_ = r.staged.Discard(context.WithoutCancel(ctx)) // cleanup gets what this misses
 	}

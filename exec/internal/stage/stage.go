@@ -188,7 +188,7 @@ func (a *Area) NewRows(ctx context.Context, e *catalog.Entity) (*Rows, error) {
 	var rows *Rows
 	var err error
 	if c := a.tables[e]; c != nil {
-		rows = newRows(ctx, c.tx.Preview(), e, &a.found)
+		rows = &Rows{entity: e, stager: c.tx.Preview().Stage(ctx, nil), found: &a.found}
 	} else if rows, err = NewRows(ctx, a.attempt.Base, e, a.dryRun, &a.found); err != nil {
 		return nil, err
 	}

@@ -79,7 +79,11 @@ func (b *bench) rows(e *catalog.Entity, values ...[]any) *stage.Rows {
 }
 
 func (b *bench) upsert(e *catalog.Entity, values ...[]any) error {
-	return b.area.Upsert(b.ctx, b.rows(e, values...))
+	if b.area.Buffer(e, values, true) {
+		return nil
+	}
+	_, err := b.area.Upsert(b.ctx, b.rows(e, values...))
+	return err
 }
 
 func (b *bench) rowOf(e *catalog.Entity, id string) []uint64 {
