@@ -25,7 +25,7 @@ func TestMemoryBudget(t *testing.T) {
 		twoHops + `return distinct { $a.note, $c.note }`:                                                    "group",
 		`match { $a: Part  $b: Part  $a.grams = $b.grams } return { $a, $b }`:                               "list",
 		twoHops + `return { collect($c.note) }`:                                                             "group",
-		twoHops + `return { percentile($a.grams * $c.grams, 0.5) }`:                                                    "group",
+		twoHops + `return { percentile($a.grams * $c.grams, 0.5) }`:                                         "group",
 		twoHops + `with { $a, $b, $c } order { $c.grams } offset 100000 limit 1 return { $a }`:              "sort",
 		`match { $a: Bin { name: "b1" } } return { size(collect($c.note) { $x: Part  $x feeds $c }) as n }`: "",
 		`match { for $i in range(0, 1000000) } return { count(*) }`:                                         "compute",

@@ -36,9 +36,7 @@ func apply(g *tabletest.Graph, change querytest.Change) {
 		return
 	}
 	rows := make([]tabletest.Row, len(change.Upserts))
-	for i, cells := range change.Upserts {
-		rows[i] = cells
-	}
+	copy(rows, change.Upserts)
 	g.Upsert(change.Table, rows...)
 }
 
@@ -165,7 +163,7 @@ func (r randomQuery) run(ctx context.Context, g *tabletest.Graph, args querytest
 		// Printed, which tells types, NaNs and the two zeros apart as no comparison does.
 		again, second := valuesOf(result)
 		if (failure == nil) != (second == nil) || failure == nil && fmt.Sprintf("%#v", got) != fmt.Sprintf("%#v", again) {
-			err = fmt.Errorf("a second run of the plan, for values, gave\n%v, %v\nand the first, for batches,\n%v, %v", again, second, got, failure)
+			err = fmt.Errorf("a second run of the plan, for values, gave\n%v, %v\nand the first, for batches,\n%v, %v", again, fmt.Sprint(second), got, fmt.Sprint(failure))
 		}
 	}
 	if err != nil {

@@ -174,7 +174,7 @@ func (x *paths) settle(l, ball *labels, goal uint64) error {
 			}
 		}
 		if len(x.queue) > maxBatch {
-			if err := x.tracer.lease.resize(cap(x.queue), 16); err != nil {
+			if err := x.lease.resize(cap(x.queue), 16); err != nil {
 				return err
 			}
 		}
@@ -232,7 +232,7 @@ func (x *paths) layersTo(to uint64, most int) (*costLayers, error) {
 				c.dist[at], c.all = uint64(len(c.all)), append(c.all, layer)
 			}
 		}
-		if err := x.tracer.lease.resize(len(c.all), 32); err != nil {
+		if err := x.lease.resize(len(c.all), 32); err != nil {
 			return nil, err
 		}
 		changed = next

@@ -1,6 +1,7 @@
 package op
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
@@ -139,12 +140,15 @@ func (t *rangeTest) keep(b *batch, rows []int32) ([]int32, error) {
 	if x.HasNulls() {
 		return keepIf(rows, func(i int) bool { return !x.IsNull(i) && t.words.Has(x.Words[i]) }), nil
 	}
-	words, n := t.words, 0
+	// This has no branch, since which rows pass cannot be foreseen.
+	low, width, inside, n := t.words.Low, t.words.Width, uint64(1), uint64(0)
+	if t.words.Outside {
+		inside = 0
+	}
 	for i, word := range x.Words[:len(rows)] {
+		_, beyond := bits.Sub64(width, word-low, 0)
 		rows[n] = rows[i]
-		if words.Has(word) {
-			n++
-		}
+		n += beyond ^ inside
 	}
 	return rows[:n], nil
 }

@@ -154,7 +154,7 @@ func (x *intersection) rest(in *batch, i int, common []uint32) error {
 // So a person's posts are sorted into forums once, and no forum's posts are read.
 func (x *intersection) turn(node uint64, others []uint64) (turned bool, err error) {
 	const (
-		costPair = 48 // in tests of one entry of a list
+		costPair = 24 // in tests of one entry of a list
 		maxPairs = 64 * maxBatch
 	)
 	second := x.arms[1]

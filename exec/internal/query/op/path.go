@@ -39,7 +39,7 @@ func (s link) paths() (_ operator, err error) {
 	path := s.step.Clause.(*ir.Path)
 	r := s.router(path.Traversal)
 	x := &paths{link: s, router: r, path: path, ahead: r.labels(), back: r.labels(), found: vec.New(path.Var.T)}
-	x.tracer.init(r, path.Var.T)
+	x.init(r, path.Var.T)
 	r.tests, err = s.pathTests(path)
 	return x, err
 }

@@ -68,7 +68,7 @@ func (x *walk) edgesFrom(row int, from, to uint64) (err error) {
 	}
 	x.ends, x.crossed = x.ends[:0], x.crossed[:0]
 	for _, m := range x.moved {
-		if x.router.accepts(x.step.Var, x.mask, m.to) {
+		if x.accepts(x.step.Var, x.mask, m.to) {
 			x.ends, x.crossed = append(x.ends, heldAs(x.step.Var, m.to)), append(x.crossed, heldAs(x.arm.Var, m.edge))
 		}
 	}
@@ -82,7 +82,7 @@ func (x *walk) reachFrom(row int, from uint64) error {
 		x.ends = x.ends[:0]
 		for i := 0; hops >= x.arm.Min-1 && i < len(l.level()); i++ {
 			node := l.level()[i]
-			ok, err := x.router.accepts(x.step.Var, x.mask, node), error(nil)
+			ok, err := x.accepts(x.step.Var, x.mask, node), error(nil)
 			if ok && hops < x.arm.Min {
 				ok, err = x.loopsAtDst(from, node)
 			}
