@@ -2,6 +2,7 @@ package table
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -45,7 +46,7 @@ type Column struct {
 }
 
 // wideRow is the average stored bytes above which a table's long values are
-// read in smaller chunks.
+// read in small chunks. From an eighth of it, its texts are read in middling ones.
 const wideRow = 256
 
 func (t *Table) column(p *catalog.Property) (*Column, error) {
@@ -69,6 +70,8 @@ func (t *Table) column(p *catalog.Property) (*Column, error) {
 			c.chunkShift, c.blockRows = 0, MorselRows
 		case bytes > wideRow*rows && declared && (!p.Type.Scalar() || p.Type.Text()):
 			c.chunkShift, c.blockRows = 5, MorselRows
+		case bytes > wideRow/8*rows && declared && p.Type.Text() && p.Type.Enum == nil && !slices.Contains(t.entity.KeyProps, p):
+			c.chunkShift = 7
 		}
 		return c, nil
 	})
@@ -184,7 +187,8 @@ func (c *Column) Read(ctx context.Context, m Morsel) (arrow.Array, error) {
 	return p.morsels[(m.lo-p.lo)/MorselRows], nil
 }
 
-// Prefetch loads, in parallel, the chunks of the given rows that are not cached.
+// Prefetch loads, in parallel, the chunks of the given rows that are not cached, or
+// their whole block if they are a quarter of it, which takes one read for many.
 // Rows that are not live are passed over.
 func (c *Column) Prefetch(ctx context.Context, rows []uint64) error {
 	if c.table.cache == nil || len(rows) < 2 {
@@ -205,8 +209,21 @@ func (c *Column) Prefetch(ctx context.Context, rows []uint64) error {
 			}
 		}
 	}
+	perBlock := c.blockRows >> c.chunkShift
+	blockOf := func(p place) place { return place{p.at, p.chunk / perBlock} }
+	wanted := map[place]int{}
+	for _, p := range missing {
+		wanted[blockOf(p)]++
+	}
+	whole := func(p place) bool { return c.chunkShift > 0 && wanted[blockOf(p)] >= perBlock/4 }
+	clear(seen)
+	missing = slices.DeleteFunc(missing, func(p place) bool {
+		repeated := whole(p) && seen[blockOf(p)]
+		seen[blockOf(p)] = true
+		return repeated
+	})
 	return each(ctx, len(missing), parallelReads, func(ctx context.Context, i int) error {
-		_, err := c.fetch(ctx, missing[i].at, missing[i].chunk<<c.chunkShift, false)
+		_, err := c.fetch(ctx, missing[i].at, missing[i].chunk<<c.chunkShift, whole(missing[i]))
 		return err
 	})
 }

@@ -34,9 +34,14 @@ type subKey struct {
 }
 
 // remembers reports whether at is likely to ask about one value of keys so often
-// that a table of counts pays for itself.
+// that a table of counts pays for itself. Where the table would be small, it costs so little
+// that no estimate of at is trusted: skewed degrees make those far too low.
 func (p *planner) remembers(at *Step, keys ir.VarSet) bool {
-	return p.onePlain(keys) && at.Repeats(keys) && at.Rows > max(64, p.size(p.vars[keys.First()])/16)
+	if !p.onePlain(keys) || !at.Repeats(keys) {
+		return false
+	}
+	size := p.size(p.vars[keys.First()])
+	return at.Rows > max(64, size/16) || at.Rows > 16 && size < 1<<16
 }
 
 func (p *planner) onePlain(vars ir.VarSet) bool {
