@@ -80,8 +80,12 @@ func (c *checker) binary(x *syntax.Binary) ir.Expr {
 		}
 		c.Fail(x.Span, code, "cannot compare %s with %s%s", lt, rt, timeHint(lt, rt)+timeHint(rt, lt))
 	}
-	if prop, ok := left.(*ir.Prop); ok && c.row != nil && (op == value.Eq || op == value.Ne) {
-		c.checkEnum(prop, right, x.Right)
+	if prop, ok := left.(*ir.Prop); ok && (op == value.Eq || op == value.Ne) {
+		if c.row != nil {
+			c.checkEnum(prop, right, x.Right)
+		} else if outsideEnum(prop, right) {
+			c.warn(x.Right.At(), "L303", "%s is one of %s, and never this", ir.Format(prop), strings.Join(prop.Type().Enum, ", "))
+		}
 	}
 	left, right = beside(left, rt), beside(right, lt)
 	if ir.Constant(left) && !ir.Constant(right) {
@@ -133,6 +137,9 @@ func timeHint(want, got catalog.Type) string {
 	if (want.Kind == catalog.Date || want.Kind == catalog.DateTime) && got.Kind == catalog.String {
 		return `; a literal is written ` + strings.ToLower(want.Kind.String()) + `("...")`
 	}
+	if want.Kind == catalog.DateTime && got.Kind == catalog.Date {
+		return "; convert the Date with cast(x, DateTime)"
+	}
 	return ""
 }
 
@@ -145,11 +152,16 @@ func mismatchCode(e ir.Expr) string {
 
 // checkEnum refuses a literal that an enum property can never hold.
 func (c *checker) checkEnum(prop *ir.Prop, e ir.Expr, x syntax.Expr) {
-	literal, ok := e.(*ir.Literal)
-	allowed := prop.Type().Enum
-	if !ok || allowed == nil || prop.Property == nil || literal.Value == nil || slices.Contains(allowed, literal.Value.(string)) {
+	if !outsideEnum(prop, e) {
 		return
 	}
+	allowed := prop.Type().Enum
 	at := diag.Span{Start: x.At().Start + 1, End: x.At().End - 1}
 	c.FailNear(at, allowed, "T3", "%s.%s is one of %s", prop.Var.Entity.Name, prop.Property.Name, strings.Join(allowed, ", "))
+}
+
+func outsideEnum(prop *ir.Prop, e ir.Expr) bool {
+	literal, ok := e.(*ir.Literal)
+	allowed := prop.Type().Enum
+	return ok && allowed != nil && prop.Property != nil && literal.Value != nil && !slices.Contains(allowed, literal.Value.(string))
 }

@@ -59,7 +59,13 @@ func IdleAnnotations(cat *catalog.Catalog, visit func(e *catalog.Entity, propert
 		if _, marked := e.Annotations.Get("required"); marked && !e.Required {
 			visit(e, "", fmt.Sprintf("@required on %s has no effect: %s", e.Name, whyNotRequired(e)))
 		}
+		if _, marked := e.Annotations.Get("default"); marked {
+			visit(e, "", fmt.Sprintf("@default on %s has no effect: it belongs on a property", e.Name))
+		}
 		for _, p := range e.Properties {
+			if _, marked := p.Annotations.Get("required"); marked {
+				visit(e, p.Name, fmt.Sprintf("@required on %s.%s has no effect: a property is required unless its type ends in ?", e.Name, p.Name))
+			}
 			if _, err := defaultOf(p); err != nil {
 				visit(e, p.Name, fmt.Sprintf("@default on %s.%s has no effect: %v", e.Name, p.Name, err))
 			}

@@ -80,6 +80,10 @@ func (c *checker) name(w syntax.Word) ir.Expr {
 		return &ir.Literal{T: catalog.Type{Kind: catalog.Null, Nullable: true}}
 	case c.row != nil:
 		return c.rowProperty(w)
+	case w.Text == "case":
+		c.Fail(w.Span, "", "case is not a value; a choice is written if(condition, a, b)")
+	case w.Text == "where":
+		c.Fail(w.Span, "", "where is not a value; in a match, a condition stands by itself")
 	case c.aliases != nil:
 		c.FailNear(w.Span, slices.Sorted(maps.Keys(c.aliases)), "", "no result column so far has the alias %s", w.Text)
 	}

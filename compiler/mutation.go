@@ -80,6 +80,9 @@ func (c *checker) statement(s *ir.Statement, w *syntax.Statement) {
 
 func (c *checker) entity(name syntax.Word) *catalog.Entity {
 	e := cmp.Or(c.cat.Table("node:"+name.Text), c.cat.Table("edge:"+name.Text))
+	if e == nil && slices.ContainsFunc(c.cat.Nodes, func(node *catalog.Entity) bool { return slices.Contains(node.Implements, name.Text) }) {
+		c.Fail(name.Span, "T10", "%s is an interface; name a node type, or match { $x: %[1]s } and change $x", name.Text)
+	}
 	if e == nil {
 		c.FailNear(name.Span, entityNames(c.cat.Entities()), "T10", "unknown node or edge type %s", name.Text)
 	}

@@ -14,6 +14,9 @@ const joinsNodes = "a traversal joins nodes"
 
 func (c *checker) traversal(w *syntax.Traversal) *ir.Traversal {
 	t := c.route(w)
+	if t.Max > 1 && w.Left.Text == w.Right.Text && w.Left.Text != blank {
+		c.warn(w.Hops.Span, "L303", "hop bounds measure the shortest way, so this finds no cycle; use paths { } or strong_component")
+	}
 	if w.Var.Text != "" && (t.Min != 1 || t.Max != 1 || len(t.Route) > 1) {
 		c.Fail(w.Var.Span, "T23", "%s can name one edge, not a path of several; remove it or the hop bounds, or use a block such as shortest { }", w.Var.Text)
 	}

@@ -69,3 +69,31 @@ func TestTheFirstRowsSettleIt(t *testing.T) {
 		}
 	}
 }
+
+func TestAListIsJoinedByItsKeys(t *testing.T) {
+	w := theWorkshop(t)
+	var kept []map[string]any
+	gone := map[[2]int]bool{w.feeds[3]: true, w.feeds[900]: true}
+	want := int64(0)
+	for _, e := range w.feeds {
+		if gone[e] {
+			want++
+		} else {
+			kept = append(kept, map[string]any{"a": code(e[0]), "b": code(e[1])})
+		}
+	}
+	kept = append(kept, map[string]any{"a": code(w.feeds[3][0])})
+	q, args := compile(t, w.Catalog(), `query q($kept: [{ a: String, b: String? }]) {
+		match { $a $e:feeds $b  not { for $r in $kept  $r.a = $a.code  $b.code = $r.b } } return { count($e) } }`, map[string]any{"kept": kept})
+	const plenty = 1 << 40
+	ctx := &expiring{Context: t.Context()}
+	ctx.left.Store(plenty)
+	result, err := query.Run(ctx, w.View(), q, args, query.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// A pass over the list for each edge would look at the context a million times.
+	if rows, err := valuesOf(result); err != nil || rows[0][0] != want || plenty-ctx.left.Load() > 5000 {
+		t.Errorf("got %v and %v after %d looks, want %d\n%s", rows, err, plenty-ctx.left.Load(), want, result.Plan())
+	}
+}

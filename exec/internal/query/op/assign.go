@@ -26,6 +26,9 @@ func (s link) assigner() (_ operator, err error) {
 		a.v, a.each = c.Var, true
 	}
 	a.x, err = s.compiler(s.step.Subs).values(ir.ExprsOf(s.step.Clause)[0])
+	if err == nil && s.step.Conds != nil {
+		return a.itemJoin()
+	}
 	return a, err
 }
 
@@ -40,17 +43,22 @@ func (a *assigner) push(in *batch) error {
 	a.parents, a.positions = a.parents[:0], a.positions[:0]
 	for i := range in.n {
 		for at, end := found.Span(i); at < end && !a.settled(in, i); at++ {
-			a.parents, a.positions = append(a.parents, int32(i)), append(a.positions, uint64(at))
-			if len(a.parents) < a.batchRows {
-				continue
-			}
-			if err := a.give(in, found.Items, a.parents, a.positions); err != nil {
+			if err := a.add(in, found.Items, i, at); err != nil {
 				return err
 			}
-			a.parents, a.positions = a.parents[:0], a.positions[:0]
 		}
 	}
 	return a.give(in, found.Items, a.parents, a.positions)
+}
+
+// add pairs row i with the item at a position, and gives the pairs once they make a batch.
+func (a *assigner) add(in *batch, items *vec.Vec, i, at int) error {
+	if a.parents, a.positions = append(a.parents, int32(i)), append(a.positions, uint64(at)); len(a.parents) < a.batchRows {
+		return nil
+	}
+	parents, positions := a.parents, a.positions
+	a.parents, a.positions = parents[:0], positions[:0]
+	return a.give(in, items, parents, positions)
 }
 
 func (a *assigner) give(in *batch, values *vec.Vec, parents []int32, positions []uint64) error {

@@ -1,6 +1,10 @@
 package plan
 
-import "github.com/omnigraph-go/omnigraph/internal/lang/ir"
+import (
+	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
+	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
+)
 
 // appendClauses appends the steps of the clauses that can follow at. An optional block
 // drops no row, so it waits until nothing else can be done.
@@ -58,9 +62,36 @@ func (s *search) valueClause(at *Step, c *clause) *Step {
 			items = typical
 		}
 		step.Kind = For
+		if equal := s.itemEqualities(at, c); known && equal != nil && s.choose(items > 16 && at.Rows > 4) {
+			step.Conds, step.Cost = equal, step.Cost+costHash*(at.Rows+float64(items))
+			for _, e := range equal {
+				step.Uses |= ir.Reads(e) &^ c.gives
+			}
+			items = 2
+		}
 		step.fanOut(c.gives, float64(items))
 	}
 	return step
+}
+
+// itemEqualities returns the conditions by which the items of a for can be looked up: each
+// has something of the item alone on its left, and on its right something of the rows of at.
+func (s *search) itemEqualities(at *Step, c *clause) (equal []ir.Expr) {
+	for _, other := range s.conds {
+		e, ok := other.expr.(*ir.Compare)
+		if !ok || e.Op != value.Eq || other.nested || other.fallible {
+			continue
+		}
+		if a, b := e.Left.Type(), e.Right.Type(); !a.Scalar() || !b.Scalar() || !vec.SameWords(a.Kind, b.Kind) {
+			continue
+		}
+		for _, sides := range [...][2]ir.Expr{{e.Left, e.Right}, {e.Right, e.Left}} {
+			if row := ir.Reads(sides[1]); ir.Reads(sides[0]) == c.gives && row != 0 && at.Bound.Covers(row) {
+				equal = append(equal, &ir.Compare{Op: value.Eq, Left: sides[0], Right: sides[1]})
+			}
+		}
+	}
+	return equal
 }
 
 func (s *search) optional(at *Step, c *clause) *Step {

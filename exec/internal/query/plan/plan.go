@@ -66,7 +66,7 @@ const (
 	Ends      // binds both ends of the edge of Arms[0]
 	Paths     // binds the path of Clause and, unless it is nil, its end Var, in Set if any
 	Let       // binds the variable of Clause to a value
-	For       // binds it to each item of a list
+	For       // binds it to each item of a list, or only to those that may satisfy Conds
 	Optional  // binds the variables of Clause to each match of Subs[0], or to nulls
 	Filter    // keeps the rows for which Conds[0] is true, or fails
 	Assert    // reports the error of a row for which one of Conds fails
