@@ -13,7 +13,7 @@
 //	internal/diff     what changed between two snapshots
 //	internal/merge    three-way merges
 //	internal/evolve   schema changes
-//	internal/upkeep   optimize, cleanup, repair and verify
+//	internal/upkeep   optimize, cleanup, purge, verify, repair and clone
 package exec
 
 import (

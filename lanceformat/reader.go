@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"runtime"
 	"slices"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"
 	"github.com/omnigraph-go/omnigraph/objstore"
@@ -167,6 +169,7 @@ func (r *Reader) batch(ctx context.Context, p *plan, s selection) (arrow.RecordB
 	if rows > leaf.MaxBytes {
 		return nil, fileError(r.name, leaf.ErrTooLarge)
 	}
+	s.limit = int(min(int64(s.limit), max(allowance.Spend(ctx, 0), 1)))
 	n, parts := int(rows), make([]leaf.Part, len(p.leaves))
 	err := forEach(len(parts), r.workers(p, s, rows), func(i int) (err error) {
 		if l := p.leaves[i]; l.column != nil {
@@ -189,6 +192,13 @@ func (r *Reader) batch(ctx context.Context, p *plan, s selection) (arrow.RecordB
 			return nil, fileError(r.name, fmt.Errorf("column %q: %w", f.Name, err))
 		}
 		parts = parts[leaves:]
+	}
+	if allowance.Spend(ctx, 0) < math.MaxInt64 {
+		for _, column := range columns {
+			if allowance.Spend(ctx, int64(column.Data().SizeInBytes())) < 0 {
+				return nil, fileError(r.name, leaf.ErrTooLarge)
+			}
+		}
 	}
 	return array.NewRecordBatch(p.schema, columns, rows), nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
@@ -106,7 +107,7 @@ func (w *writer) attempt(ctx context.Context, body func(context.Context, *Attemp
 	if want := w.req.IfCommit; want != "" && want != base.Head().ID {
 		err = fault.New(fault.Precondition, "the head of branch %s is %s, not %s: nothing was written", manifest.BranchName(base.Branch()), base.Head().ID, want)
 	} else {
-		err = body(ctx, a)
+		err = blockfile.Guard(func() error { return body(ctx, a) })
 	}
 	if err == nil && a.publishes() && !w.req.DryRun {
 		return a.commit(ctx)

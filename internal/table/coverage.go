@@ -214,13 +214,29 @@ const mappingCost = 64 << 10
 func openSegments[S any](ctx context.Context, t *Table, segments []*segment,
 	open func(context.Context, *blockfile.File) (S, error),
 ) ([]S, error) {
-	return loadAll(ctx, t.cache, segments, t.segmentKey, func(ctx context.Context, s *segment) (opened S, size int64, err error) {
-		f, err := blockfile.Open(ctx, t.ds.Store(), s.Dir+"/"+segmentFile, s.fileSize(segmentFile), t.cache)
-		if err == nil {
-			opened, err = open(ctx, f)
+	type held struct {
+		segment S
+		file    *blockfile.File
+	}
+	all, err := loadAll(ctx, t.cache, segments, t.segmentKey, func(ctx context.Context, s *segment) (h held, size int64, err error) {
+		if h.file, err = blockfile.Open(ctx, t.ds.Store(), s.Dir+"/"+segmentFile, s.fileSize(segmentFile), t.cache); err == nil {
+			h.segment, err = open(ctx, h.file)
 		}
-		return opened, mappingCost, t.indexError(ctx, s, err)
+		return h, mappingCost, t.indexError(ctx, s, err)
 	})
+	if err != nil {
+		return nil, err
+	}
+	opened := make([]S, len(all))
+	for i, h := range all {
+		if err := h.file.Intact(); err != nil {
+			t.cache.Forget(t.segmentKey(segments[i]))
+			return nil, err
+		}
+		opened[i] = h.segment
+		t.opened.add(h.file)
+	}
+	return opened, nil
 }
 
 // indexError adds the way out to an error from opening a segment.

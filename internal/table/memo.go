@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
 
@@ -40,7 +41,7 @@ const parallelReads = 8
 // each calls do(0) to do(n-1), at most limit at a time, and returns the first error.
 func each(ctx context.Context, n, limit int, do func(ctx context.Context, i int) error) error {
 	if n == 1 {
-		return do(ctx, 0)
+		return blockfile.Guard(func() error { return do(ctx, 0) })
 	}
 	g, ctx := errgroup.WithContext(ctx)
 	g.SetLimit(limit)
@@ -49,7 +50,7 @@ func each(ctx context.Context, n, limit int, do func(ctx context.Context, i int)
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			return do(ctx, i)
+			return blockfile.Guard(func() error { return do(ctx, i) })
 		})
 	}
 	return g.Wait()

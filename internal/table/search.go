@@ -31,6 +31,9 @@ func (c *Column) space() vector.Space {
 // Text returns the searcher of a String column. What no segment covers is
 // analysed now, and cached by fragment.
 func (c *Column) Text(ctx context.Context) (*fts.Searcher, error) {
+	if err := c.table.opened.intact(); err != nil {
+		return nil, err
+	}
 	return c.text.get(func() (*fts.Searcher, error) {
 		if !c.property.Type.Text() {
 			return nil, fmt.Errorf("%s.%s is of type %s, which holds no text to search", c.table.entity.Name, c.property.Name, c.property.Type)
@@ -50,6 +53,9 @@ func (c *Column) Text(ctx context.Context) (*fts.Searcher, error) {
 
 // Vectors returns the searcher of a Vector column.
 func (c *Column) Vectors(ctx context.Context) (*vector.Searcher, error) {
+	if err := c.table.opened.intact(); err != nil {
+		return nil, err
+	}
 	return c.vectors.get(func() (*vector.Searcher, error) {
 		if c.property.Type.Kind != catalog.Vector {
 			return nil, fmt.Errorf("%s.%s is of type %s, not a Vector", c.table.entity.Name, c.property.Name, c.property.Type)

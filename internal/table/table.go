@@ -28,6 +28,7 @@ type Table struct {
 	morsels  memo[[]Morsel]
 	manifest memo[[]described]
 	epoch    memo[string]
+	opened   openFiles
 }
 
 func newTable(c *cache.Cache, e *catalog.Entity, ds *dataset.Dataset) *Table {

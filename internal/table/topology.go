@@ -39,7 +39,11 @@ func (v *View) Warm(ctx context.Context) bool {
 
 func (v *View) topology(ctx context.Context, edge *catalog.Entity) (*topology.Graph, error) {
 	if g, ok := v.topologies.Load(edge); ok {
-		return g.(*topology.Graph), nil
+		t, err := v.Table(ctx, edge)
+		if err == nil {
+			err = t.opened.intact()
+		}
+		return g.(*topology.Graph), err
 	}
 	l, err := v.linksOf(ctx, edge)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
@@ -28,14 +29,31 @@ func ByID(ctx context.Context, view *table.View, e *catalog.Entity) dataset.Batc
 		case rows == nil:
 			t.Dataset().Scan(ctx, WholeRows(e))(yield)
 		default:
-			for chunk := range slices.Chunk(rows, ChunkRows(e)) {
-				batch, err := gather(ctx, t, chunk)
-				if !yield(batch, err) || err != nil {
+			var pacer Pacer
+			wide := isWide(t.Dataset(), ChunkRows(e))
+			for len(rows) > 0 {
+				var batch arrow.RecordBatch
+				n, err := pacer.Next(ctx, min(len(rows), ChunkRows(e)), func(ctx context.Context, n int) (err error) {
+					if wide || pacer.Narrowed() {
+						batch, err = t.Dataset().Take(ctx, rows[:n], WholeRows(e))
+					} else {
+						batch, err = gather(ctx, t, rows[:n])
+					}
+					return err
+				})
+				if rows = rows[n:]; !yield(batch, err) || err != nil {
 					return
 				}
 			}
 		}
 	}
+}
+
+// isWide reports whether some rows of a table are too many bytes to go through the cache of decoded chunks.
+func isWide(d *dataset.Dataset, rows int) bool {
+	return slices.ContainsFunc(d.Fragments(), func(f *dataset.Fragment) bool {
+		return f.Size()/int64(f.Len())*int64(min(rows, f.Len())) > partBytes
+	})
 }
 
 // sortedRows returns the row IDs in order of ID, or nil if they are stored so.
@@ -98,7 +116,8 @@ func gather(ctx context.Context, t *table.Table, rows []uint64) (arrow.RecordBat
 		}
 		c, err := t.Column(p.Name)
 		if err == nil {
-			columns[i], err = c.Take(ctx, rows)
+			// Scattered rows decode far more than themselves, which the cache keeps for later parts.
+			columns[i], err = c.Take(allowance.With(ctx, 8*partBytes), rows)
 		}
 		if err != nil {
 			return nil, err

@@ -17,6 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
@@ -74,12 +75,21 @@ func Changes(ctx context.Context, from, to Side) iter.Seq2[[]Change, error] {
 			side, other Side
 			compare     func(context.Context, Side, Side, []uint64) ([]Change, error)
 		}{{to, from, written}, {from, to, deleted}} {
+			var pacer access.Pacer
 			for rows, err := range unshared(ctx, pass.side, pass.other) {
-				var changes []Change
-				if err == nil {
-					changes, err = pass.compare(ctx, from, to, rows)
+				for err == nil && len(rows) > 0 {
+					var changes []Change
+					var n int
+					n, err = pacer.Next(ctx, len(rows), func(ctx context.Context, n int) (err error) {
+						changes, err = pass.compare(ctx, from, to, rows[:n])
+						return err
+					})
+					if rows = rows[n:]; err == nil && len(changes) > 0 && !yield(changes, nil) {
+						return
+					}
 				}
-				if (err != nil || len(changes) > 0) && !yield(changes, err) || err != nil {
+				if err != nil {
+					yield(nil, err)
 					return
 				}
 			}
@@ -189,7 +199,7 @@ func deleted(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 		if err != nil {
 			return nil, err
 		}
-		kept, err := access.RowsOf(ctx, to.View, to.Entity, ids.Column(0))
+		kept, err := access.RowsOf(allowance.Without(ctx), to.View, to.Entity, ids.Column(0))
 		if err != nil {
 			return nil, err
 		}
@@ -220,7 +230,7 @@ func (s Side) Rows(ctx context.Context, ids arrow.Array) ([]Row, error) {
 	if s.Data == nil {
 		return found, nil
 	}
-	rows, err := access.RowsOf(ctx, s.View, s.Entity, ids)
+	rows, err := access.RowsOf(allowance.Without(ctx), s.View, s.Entity, ids)
 	present := slices.DeleteFunc(slices.Clone(rows), func(row uint64) bool { return row == access.NoRow })
 	if err != nil || len(present) == 0 {
 		return found, err

@@ -1,6 +1,7 @@
 package mutate
 
 import (
+	"context"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -13,6 +14,8 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
 // update runs an update or a rekey.
@@ -30,9 +33,14 @@ func (w *write) change(t targets) (err error) {
 	e := t.entity
 	var rows *stage.Rows
 	var changed []uint64
-	for begin, size := 0, access.ChunkRows(e); begin < len(t.ids); begin += size {
-		end := min(begin+size, len(t.ids))
-		batch, ids, err := w.changedRows(targets{e, t.ids[begin:end], t.rows[begin:end]})
+	var pacer access.Pacer
+	for begin, size := 0, 0; begin < len(t.ids); begin += size {
+		var batch arrow.RecordBatch
+		var ids []uint64
+		size, err = pacer.Next(w.ctx, min(access.ChunkRows(e), len(t.ids)-begin), func(ctx context.Context, n int) (err error) {
+			batch, ids, err = w.changedRows(ctx, targets{e, t.ids[begin:][:n], t.rows[begin:][:n]})
+			return err
+		})
 		if err == nil && len(ids) > 0 && rows == nil {
 			rows, err = w.area.NewRows(w.ctx, e)
 		}
@@ -56,14 +64,14 @@ func (w *write) change(t targets) (err error) {
 }
 
 // changedRows returns the new form of those of some entities that change, and their row IDs.
-func (w *write) changedRows(t targets) (arrow.RecordBatch, []uint64, error) {
+func (w *write) changedRows(ctx context.Context, t targets) (arrow.RecordBatch, []uint64, error) {
 	e := t.entity
 	stored, err := w.area.View().Table(w.ctx, e)
 	if err != nil {
 		return nil, nil, err
 	}
 	d := stored.Dataset()
-	old, err := d.Take(w.ctx, t.ids, access.ByReference(e))
+	old, err := d.Take(ctx, t.ids, access.ByReference(e))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -72,6 +80,10 @@ func (w *write) changedRows(t targets) (arrow.RecordBatch, []uint64, error) {
 		values, err := w.values(e, a, t.rows)
 		if err != nil {
 			return nil, nil, err
+		}
+		// One large parameter may be given to every row.
+		if allowance.Spend(ctx, sizeOf(values)) < 0 {
+			return nil, nil, lanceformat.ErrTooLarge
 		}
 		columns[e.Column(a.Name).Column] = column.Array(e.Column(a.Name).Type, values...)
 	}
@@ -102,10 +114,25 @@ func (w *write) changedRows(t targets) (arrow.RecordBatch, []uint64, error) {
 		if rest.ids == nil {
 			return nil, nil, nil
 		}
-		return w.changedRows(rest)
+		return w.changedRows(w.ctx, rest)
 	}
 	if w.s.Verb == ir.Rekey {
 		columns[catalog.IDColumn] = stage.KeyIDs(e, columns)
 	}
 	return access.Batch(e, columns), t.ids, nil
+}
+
+// sizeOf returns about the bytes that some values take in a column, beyond what their type fixes.
+func sizeOf(values []any) (n int64) {
+	for _, v := range values {
+		switch v := v.(type) {
+		case string:
+			n += int64(len(v))
+		case []byte:
+			n += int64(len(v))
+		case []any:
+			n += 8*int64(len(v)) + sizeOf(v)
+		}
+	}
+	return n
 }

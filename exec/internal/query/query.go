@@ -17,6 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/op"
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
@@ -166,7 +167,9 @@ type (
 // Each runs the query and gives its rows to yield, in parts that last until yield returns.
 // If it returns false the query stops, and nothing of it runs on afterwards.
 func (r *Result) Each(yield func(Part) bool) error {
-	return op.Run(r.ctx, r.plan, r.config, func(rows Rows) bool { return yield(Part{Rows: rows, result: r}) })
+	return blockfile.Guard(func() error {
+		return op.Run(r.ctx, r.plan, r.config, func(rows Rows) bool { return yield(Part{Rows: rows, result: r}) })
+	})
 }
 
 // Plan describes the plan and, with Options.Profile, what Each has done so far.

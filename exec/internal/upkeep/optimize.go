@@ -1,5 +1,5 @@
 // Package upkeep looks after a graph's storage: it compacts and indexes, removes
-// what nothing needs, reconciles outside changes, and checks for damage.
+// what nothing needs, reconciles outside changes, finds and mends damage, and makes copies.
 //
 // All of it is safe beside readers and writers in any process. What changes a
 // table is an ordinary write, and what deletes files first makes sure, through

@@ -29,6 +29,9 @@ type File struct {
 	size int64
 
 	data []byte // the whole file, if object is nil
+	// ending is the last bytes of a file that is mapped, as they were when it was opened.
+	ending [4]byte
+	mapped bool
 
 	object objstore.Object
 	cache  *cache.Cache
@@ -65,10 +68,10 @@ func Open(ctx context.Context, store objstore.Store, key string, size int64, c *
 			return f, nil
 		}
 		if data, release := m.Map(); data != nil {
-			closeObject(object)
-			f.data = data
-			runtime.AddCleanup(f, func(release func()) { release() }, release)
-			return f, nil
+			defer closeObject(object)
+			f.data, f.mapped = data, true
+			runtime.AddCleanup(f, func(release func()) { release() }, register(f.name, data, release))
+			return f, object.ReadAt(ctx, f.ending[:], f.size-int64(len(f.ending)))
 		}
 	}
 	f.object, f.cache = object, c

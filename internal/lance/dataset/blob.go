@@ -15,6 +15,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
@@ -331,6 +332,9 @@ func (r *reading) fetchValues(ctx context.Context, file *dataFile, given *array.
 				wanted = append(wanted, b)
 			}
 		}
+	}
+	if allowance.Spend(ctx, bytes) < 0 {
+		return nil, lanceformat.ErrTooLarge
 	}
 	if err := holdAll(ctx, wanted); err != nil {
 		return nil, err

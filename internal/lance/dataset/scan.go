@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
@@ -170,6 +171,10 @@ func (r *reading) readLive(ctx context.Context, p *piece) {
 	}
 	if p.n == 0 {
 		return
+	}
+	// Compression can hide a piece's size. One that turns out far too large is read in halves.
+	if p.hi-p.lo > 1 {
+		ctx = allowance.With(ctx, 8*batchBytes)
 	}
 	p.arrays, p.err = r.read(ctx, p.fragment, selection{lo: first, hi: first + live[len(live)-1].Hi})
 	for i := 0; i < len(p.arrays) && len(live) > 1 && p.err == nil; i++ {

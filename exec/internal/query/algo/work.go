@@ -7,6 +7,8 @@ import (
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 )
 
 // blockNodes is how many nodes a goroutine takes at a time, and how many a
@@ -58,7 +60,7 @@ func (w *work) each(n int, worker func() (do func(i int) error)) error {
 		}()
 		do := worker()
 		for i := int(next.Add(1) - 1); i < n && w.ctx.Err() == nil; i = int(next.Add(1) - 1) {
-			if err := do(i); err != nil {
+			if err := blockfile.Guard(func() error { return do(i) }); err != nil {
 				fail(i, err)
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
@@ -184,9 +185,12 @@ func (j *job) spread(w *worker, n int) error {
 	left.Store(int32(n))
 	for _, w := range workers {
 		running.Go(func() {
+			debug.SetPanicOnFault(true)
 			defer func() {
 				// A panic belongs to the caller, who may be a server that recovers.
-				if p := recover(); p != nil {
+				if p := recover(); blockfile.Fault(p) != nil {
+					j.halt(blockfile.Fault(p))
+				} else if p != nil {
 					panicked.Do(func() { j.panic = fmt.Sprintf("%v\n\n%s", p, debug.Stack()) })
 					j.halt(errDone)
 				}

@@ -1,0 +1,34 @@
+package table
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
+)
+
+// openFiles are the files of the segments that a table has opened. Their pages are
+// checked only when first read, so each search starts by seeing that none has been cut short.
+type openFiles struct {
+	mu    sync.RWMutex
+	files []*blockfile.File
+}
+
+func (o *openFiles) add(f *blockfile.File) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !slices.Contains(o.files, f) {
+		o.files = append(o.files, f)
+	}
+}
+
+func (o *openFiles) intact() error {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	for _, f := range o.files {
+		if err := f.Intact(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
