@@ -33,9 +33,15 @@ var ourProgram = program{"we", func(ctx context.Context, args []string) (string,
 // referenceProgram returns Omnigraph 0.8.0, or skips.
 func referenceProgram(t *testing.T) program {
 	t.Helper()
-	path := peer(t, "OMNIGRAPH_REFERENCE")
+	return otherProgram(t, "the reference", "OMNIGRAPH_REFERENCE")
+}
+
+// otherProgram returns the binary that an environment variable names, or skips.
+func otherProgram(t *testing.T, name, variable string) program {
+	t.Helper()
+	path := peer(t, variable)
 	t.Setenv("OMNIGRAPH_HOME", t.TempDir())
-	return program{"the reference", func(ctx context.Context, args []string) (string, error) {
+	return program{name, func(ctx context.Context, args []string) (string, error) {
 		var stderr bytes.Buffer
 		cmd := exec.CommandContext(ctx, path, args...)
 		cmd.Stderr = &stderr

@@ -92,13 +92,26 @@ func (b *Blocks) Around(off, end int64) (from, to int64) {
 
 // Check checks the bytes of whole blocks, which were read from offset off.
 func (b *Blocks) Check(data []byte, off int64) error {
-	t, sums := table(), b.Sums[4*(off/b.BlockSize):]
+	var got [64]uint32
+	size, want := int(b.BlockSize), b.Sums[4*(off/b.BlockSize):]
 	for len(data) > 0 {
-		n := min(int64(len(data)), b.BlockSize)
-		if crc32.Update(0, t, data[:n]) != binary.LittleEndian.Uint32(sums) {
-			return fmt.Errorf("the %d bytes at offset %d fail their checksum", n, off)
+		n := min(len(data)/size, len(got))
+		if sumBlocks(got[:n], data, size); n == 0 {
+			got[0], n, size = Of(data), 1, len(data)
 		}
-		data, sums, off = data[n:], sums[4:], off+n
+		for i, sum := range got[:n] {
+			if sum != binary.LittleEndian.Uint32(want[4*i:]) {
+				return fmt.Errorf("the %d bytes at offset %d fail their checksum", size, off+int64(i*size))
+			}
+		}
+		data, want, off = data[n*size:], want[4*n:], off+int64(n*size)
 	}
 	return nil
+}
+
+func sumBlocksPortable(sums []uint32, data []byte, size int) {
+	t := table()
+	for i := range sums {
+		sums[i] = crc32.Update(0, t, data[i*size:][:size])
+	}
 }

@@ -54,3 +54,15 @@ func TestBlocksDoubleAsTheFileGrows(t *testing.T) {
 		t.Errorf("blocks of %d bytes: %v", s.BlockSize, err)
 	}
 }
+
+func TestTheFastSumsEqualThePortableOnes(t *testing.T) {
+	data := make([]byte, 5*16384+1)
+	_, _ = rand.NewChaCha8([32]byte{1}).Read(data)
+	for _, size := range []int{100, 256, 512, 768, 1024, 16384} {
+		var fast, portable [5]uint32
+		sumBlocks(fast[:], data[1:], size)
+		if sumBlocksPortable(portable[:], data[1:], size); fast != portable {
+			t.Errorf("blocks of %d bytes: %x, not %x", size, fast, portable)
+		}
+	}
+}
