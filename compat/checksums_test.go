@@ -30,7 +30,7 @@ func checksummedGraph(t *testing.T) {
 	for name, text := range map[string]string{
 		"s.pg":       "node Item { k: String @key  n: I32 @index }\nnode Sheet { k: String @key  scan: Blob? }\nedge Next: Item -> Item",
 		"rows.jsonl": rows.String(),
-		"q.gq": `query add($k: String) { insert Item { k: $k, n: -1 }  insert Next { from: "i0", to: $k } }
+		"q.gq": `query add($k: String) { insert Item { k: $k, n: 1 }  insert Next { from: "i0", to: $k } }
 query drop($k: String) { delete Item where k = $k }
 query hop() { match { $a: Item { k: "i0" }  $a next $b } return { $b.k } order { $b.k } }`,
 	} {
