@@ -84,7 +84,7 @@ func (m *Manifest) Compact(ctx context.Context, s *Snapshot) (before, after int,
 	for _, f := range s.data.Fragments() {
 		ids = append(ids, f.ID())
 	}
-	if before < 2 {
+	if before == 0 || before == 1 && s.data.Fragments()[0].Checksummed() {
 		return before, before, nil
 	}
 	tx := s.data.BeginAfter(s.data)

@@ -204,7 +204,8 @@ func (c *checker) check(ctx context.Context, f file) error {
 	if errors.Is(err, objstore.ErrNotExist) {
 		return missing(c.m, f.Key)
 	}
-	if ext := path.Ext(f.Key); err == nil && ext != ".json" && ext != ".txn" && ext != ".pg" {
+	// No answer comes from the files that are left out of the count.
+	if ext := path.Ext(f.Key); err == nil && ext != ".json" && ext != ".txn" && ext != ".pg" && (f.index == "" || f.kind != "") {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.files, c.bytes = c.files+1, c.bytes+obj.Size(); !summed {
