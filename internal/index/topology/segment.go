@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/bits"
 	"runtime"
+	"sync/atomic"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
@@ -24,6 +25,10 @@ type Segment struct {
 	layers     [2][2]layer
 	skippedAt  int64
 	skipped    uint32
+
+	// trusted is set once every page of a mapped file has passed. Until then, misses counts the reads that had to check one.
+	trusted atomic.Bool
+	misses  atomic.Int64
 }
 
 // layer locates one layer's arrays, in words from the start of the file.
@@ -99,11 +104,20 @@ func (s *Segment) corrupt(what string) error {
 
 // words reads a range that Open or find has shown to lie inside the file.
 func (s *Segment) words(ctx context.Context, at, n int64) ([]uint32, error) {
+	if s.trusted.Load() {
+		return s.mapped[at : at+n : at+n], nil
+	}
 	section := segment.Section{Off: 4 * at, Len: 4 * n}
 	if len(s.mapped) > 0 && (s.pages == nil || s.pages.Checked(section)) {
 		return s.mapped[at : at+n : at+n], nil
 	}
 	if s.pages != nil {
+		// Once a good share of a small file has been read, checking the rest costs less than asking about each page.
+		const small = 64 << 20
+		if size := s.file.Size(); len(s.mapped) > 0 && size <= small && s.misses.Add(1) == 1+size/segment.PageSize/16 {
+			_, err := s.pages.Read(ctx, segment.Section{Len: 4 * (s.skippedAt + int64(s.skipped))})
+			s.trusted.Store(err == nil)
+		}
 		b, err := s.pages.Read(ctx, section)
 		if errors.Is(err, segment.ErrDamaged) {
 			err = fault.Mark(ErrCorrupt, err)
