@@ -3,7 +3,6 @@ package topology
 import (
 	"context"
 	"runtime"
-	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 )
@@ -70,6 +69,8 @@ type Cursor struct {
 	dir   Direction
 	err   error
 
+	direct *inPlace // if there is one part, with no dead edges
+
 	neighbors [2][]uint32 // merges alternate between the two
 	edges     [2][]uint64
 	turn      int
@@ -80,7 +81,11 @@ type Cursor struct {
 
 // Cursor returns a new cursor, whose reads end with ctx.
 func (g *Graph) Cursor(ctx context.Context, d Direction) *Cursor {
-	return &Cursor{ctx: ctx, parts: g.parts, dir: d}
+	c := &Cursor{ctx: ctx, parts: g.parts, dir: d}
+	if g.Plain() {
+		c.direct = g.parts[0].Segment.inPlace[d]
+	}
+	return c
 }
 
 // Err returns the first error that the cursor met.
@@ -89,41 +94,15 @@ func (c *Cursor) Err() error {
 	return c.err
 }
 
-// Approach says that some nodes are about to be visited. It loads the start of each one's
-// list into the processor's cache: here those loads overlap, and in the visits each would wait
-// for the one before. What it reads goes into no answer, so it checks no checksum.
-func (c *Cursor) Approach(nodes []uint64, withEdges bool) {
-	const nearby = 64 << 10 // words, which are likely to be in that cache already
-	if len(nodes) < 4 || len(c.parts) == 0 {
-		return
-	}
-	s := c.parts[0].Segment
-	l := &s.layers[c.dir][firsts]
-	if len(s.mapped) == 0 || l.Slots != 0 || l.Entries == 0 || l.edges-l.directory < nearby {
-		return
-	}
-	directory, lists := s.mapped[l.directory:l.neighbors], s.mapped[l.neighbors:l.edges]
-	edges := s.mapped[l.edges:][:len(lists)]
-	var begins [64]uint32
-	for part := range slices.Chunk(nodes, len(begins)) {
-		for i, node := range part {
-			begins[i] = directory[min(node-uint64(l.Lo), uint64(len(directory)-1))]
-		}
-		for _, begin := range begins[:len(part)] {
-			at := min(uint64(begin), uint64(len(lists)-1))
-			if c.touched += lists[at]; withEdges {
-				c.touched += edges[at]
-			}
-		}
-	}
-}
-
 // Neighbors returns the distinct nodes one edge away, in ascending order. It
 // copies nothing when one segment holds all of the node's edges and none is dead.
 func (c *Cursor) Neighbors(node uint32) []uint32 { return c.NeighborsIn(node, nil) }
 
 // NeighborsIn is Neighbors for those in a window, which may be nil for all.
 func (c *Cursor) NeighborsIn(node uint32, w *Window) []uint32 {
+	if list, ok := c.direct.list(node); ok && c.err == nil && (w == nil || !w.cuts(list)) {
+		return list
+	}
 	var result []uint32
 	for i := range c.parts {
 		p := &c.parts[i]

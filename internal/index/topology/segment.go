@@ -23,6 +23,7 @@ type Segment struct {
 	base       uint64
 	sumSquares [2]uint64
 	layers     [2][2]layer
+	inPlace    [2]*inPlace // nil where it does not apply
 	skippedAt  int64
 	skipped    uint32
 
@@ -77,6 +78,9 @@ func Open(ctx context.Context, f *blockfile.File) (*Segment, error) {
 	// A big-endian machine would copy the whole file to view it.
 	if binary.NativeEndian.Uint16([]byte{1, 0}) == 1 {
 		s.mapped = le.View[uint32](f.Mapped())
+	}
+	for d := range s.inPlace {
+		s.inPlace[d] = s.inPlaceOf(&s.layers[d][firsts])
 	}
 	return s, nil
 }

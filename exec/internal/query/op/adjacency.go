@@ -62,9 +62,9 @@ func (a *adjacency) expect(n int) error {
 }
 
 // approach says which nodes are about to be visited.
-func (a *adjacency) approach(nodes []uint64, withEdges bool) {
-	if a.cursor.Approach(nodes, withEdges); a.opposite != nil {
-		a.opposite.Approach(nodes, withEdges)
+func approach[T uint32 | uint64](a *adjacency, nodes []T, withEdges bool) {
+	if topology.Approach(a.cursor, nodes, withEdges); a.opposite != nil {
+		topology.Approach(a.opposite, nodes, withEdges)
 	}
 }
 

@@ -77,7 +77,7 @@ func (x *expand) push(in *batch) error {
 			x.counts[i] = uint64(degree(uint32(node)))
 		}
 	default:
-		x.adjacency.approach(from, arm.Var != nil)
+		approach(&x.adjacency, from, arm.Var != nil)
 		for i := 0; i < len(from) && err == nil; i++ {
 			// A long list is read in pieces, since its first rows may be all that is wanted.
 			for w := topology.First(x.batchRows); err == nil && !x.done(i); {

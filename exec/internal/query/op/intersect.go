@@ -70,7 +70,7 @@ func (x *intersection) push(in *batch) error {
 	x.begin(in)
 	x.marks, x.marked = x.borrow(x.step.Var), false
 	first, second := in.cols[x.arms[0].from][:in.n], in.cols[x.arms[1].from][:in.n]
-	x.arms[1].approach(second, false)
+	approach(&x.arms[1].adjacency, second, false)
 	for begin, end := 0, 0; begin < in.n && err == nil; begin = end {
 		for end < in.n && first[end] == first[begin] {
 			end++
@@ -158,11 +158,12 @@ func (x *intersection) turn(node uint64, others []uint64) (turned bool, err erro
 		maxPairs = 64 * maxBatch
 	)
 	second := x.arms[1]
-	if len(others) < 2 || second.arm.Undirected {
+	pairsEach := int(1 + second.graph.Len()/max(x.Len(x.step.Var), 1))
+	if len(others) < 4*pairsEach && x.Tiny%2 == 0 || second.arm.Undirected {
 		return false, nil
 	}
 	held := x.arms[0].moveTo(node)
-	expected := len(held) * int(1+second.graph.Len()/max(x.Len(x.step.Var), 1))
+	expected := len(held) * pairsEach
 	if len(held) == 0 || expected > maxPairs {
 		return false, nil
 	}
@@ -182,11 +183,7 @@ func (x *intersection) turn(node uint64, others []uint64) (turned bool, err erro
 	if err := second.back.expect(len(held)); err != nil {
 		return false, err
 	}
-	x.pairs = x.pairs[:0]
-	for _, near := range held {
-		x.pairs = append(x.pairs, uint64(near))
-	}
-	second.back.approach(x.pairs, false)
+	approach(second.back, held, false)
 	x.pairs = x.pairs[:0]
 	for _, near := range held {
 		ends := second.back.neighbors(near)

@@ -22,10 +22,10 @@ type projection struct {
 
 func (w *worker) projection(step *plan.Step) (p *projection, err error) {
 	const unproven = 32 // rows, before their size is known
-	out := step.Output
-	p = &draw(w.stock.projections[:], &w.stock.drawn.projections, 1)[0]
-	*p = projection{worker: w, columns: make([]values, len(out.Columns)), wanted: out.Limit, stride: unproven}
-	p.results = make([]*vec.Vec, len(out.Columns))
+	out, s := step.Output, w.stock
+	p = &draw(s.projections[:], &s.drawn.projections, 1)[0]
+	p.worker, p.wanted, p.stride = w, out.Limit, unproven
+	p.columns, p.results = draw(s.values[:], &s.drawn.values, len(out.Columns)), draw(s.results[:], &s.drawn.results, len(out.Columns))
 	for i := 0; i < len(out.Columns) && err == nil; i++ {
 		p.columns[i], err = compiler{w, step.Subs, out.Held}.values(out.Columns[i].Expr)
 		if s, ok := p.columns[i].(*stored); ok && err == nil {
@@ -80,7 +80,7 @@ type projector struct {
 func (r *run) project(step *plan.Step, yield func(Rows) bool) error {
 	p := &r.stock.projector
 	p.run, p.reads, p.step, p.wanted, p.yield = r, step.Uses, step, step.Output.Limit, yield
-	p.newSink, p.deliver = p.sink, p.take
+	p.newSink, p.deliver = r.stock.sink, r.stock.take
 	return p.drive(step.Input)
 }
 

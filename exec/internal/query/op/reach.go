@@ -67,6 +67,7 @@ func (w *walker) advance(f *frontier, against *adjacency) error {
 			if err := w.check(); err != nil {
 				return err
 			}
+			approach(&f.adjacency, level[i:min(i+maxBatch, len(level))], false)
 		}
 		for _, next := range f.neighbors(node) {
 			at := uint64(next) - base

@@ -3,6 +3,8 @@ package op
 import (
 	"sync"
 	"sync/atomic"
+
+	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 )
 
 // stock is the memory for the first few of the things that nearly every run makes. A look-up
@@ -15,11 +17,21 @@ type stock struct {
 	expands     [2]expand
 	stored      [8]stored
 	columns     [32][]uint64
+	values      [8]values
+	results     [8]*vec.Vec
 
-	drawn struct{ workers, projections, sorters, expands, stored, columns atomic.Int32 }
+	// These are the projector's methods, bound once.
+	sink func(*worker) (operator, error)
+	take func(Rows) error
+
+	drawn struct{ workers, projections, sorters, expands, stored, columns, values, results atomic.Int32 }
 }
 
-var runs = sync.Pool{New: func() any { return &run{stock: new(stock)} }}
+var runs = sync.Pool{New: func() any {
+	s := new(stock)
+	s.sink, s.take = s.projector.sink, s.projector.take
+	return &run{stock: s}
+}}
 
 // draw returns n zero values, from some that are in stock while those last.
 func draw[T any](from []T, drawn *atomic.Int32, n int) []T {
@@ -33,7 +45,11 @@ func draw[T any](from []T, drawn *atomic.Int32, n int) []T {
 
 // used returns those of some values that have been drawn.
 func used[T any](from []T, drawn *atomic.Int32) []T {
-	return from[:min(int(drawn.Swap(0)), len(from))]
+	n := int(drawn.Load())
+	if n > 0 {
+		drawn.Store(0)
+	}
+	return from[:min(n, len(from))]
 }
 
 // recycle ends a run, of which nothing may be in use any more.
@@ -44,6 +60,8 @@ func (r *run) recycle() {
 	clear(used(s.projections[:], &s.drawn.projections))
 	clear(used(s.sorters[:], &s.drawn.sorters))
 	clear(used(s.columns[:], &s.drawn.columns))
+	clear(used(s.values[:], &s.drawn.values))
+	clear(used(s.results[:], &s.drawn.results))
 	for i := range used(s.expands[:], &s.drawn.expands) {
 		x := &s.expands[i]
 		parents, nodes := x.parents[:0], x.nodes[:0]
