@@ -42,6 +42,7 @@ func TestMatchedWrites(t *testing.T) {
 			tools: "[[a 9 awl] [b 2 <nil>] [c 3 <nil>] [d 9 <nil>]]", returns: "[[awl] [<nil>]]",
 		},
 		{name: "an upsert that inserts needs every property", body: `upsert Tool { code: "d" }`, refusal: "grams"},
+		{name: "an error names its row", body: `match { for $c in ["a", "d"] } upsert Tool { code: $c }`, refusal: `in the row with code "d"`},
 		{name: "an edge is upserted by its ends", body: `upsert Fits { from: "a", to: "b", slack: 6 } upsert Fits { from: "b", to: "a" }`, fits: "[[a b 6] [b a <nil>] [b c <nil>]]"},
 		{name: "an upsert that finds two edges", body: `insert Fits { from: "a", to: "b" } upsert Fits { from: "a", to: "b", slack: 6 }`, refusal: "Fits"},
 		{

@@ -63,7 +63,7 @@ func (w *write) newRow(e *catalog.Entity, at int) (row []any, given bool, err er
 	}
 	for _, p := range e.Columns[1:] {
 		if row[p.Column] == nil && !p.Type.Nullable && p.Embed == nil { // which only an upsert can leave out
-			return nil, false, fault.New(fault.Invalid, "upsert finds no such %s, and cannot insert one without %s, which is required", e.Name, p.Name)
+			return nil, false, fault.New(fault.Invalid, "upsert finds no such %s, and cannot insert one without %s, which is required%s", e.Name, p.Name, w.which(e, at))
 		}
 	}
 	id := &row[catalog.IDColumn]

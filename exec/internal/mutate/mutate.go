@@ -201,7 +201,10 @@ func (r *run) giveRows(s *ir.Statement) error {
 }
 
 func require(s *ir.Statement, computed *query.Rows) error {
-	if computed.N == 0 || slices.Contains(computed.Columns[0].Words, 0) { // the word of false and of null
+	if computed.N == 0 {
+		return fault.New(fault.Invalid, "a requirement failed: %s (the match found no rows)", s.Message)
+	}
+	if slices.Contains(computed.Columns[0].Words, 0) { // the word of false and of null
 		return fault.New(fault.Invalid, "a requirement failed: %s", s.Message)
 	}
 	return nil

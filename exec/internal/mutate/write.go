@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -31,9 +32,24 @@ func (w *write) value(e *catalog.Entity, a ir.Assignment, row int) (any, error) 
 	}
 	v, err := value.Coerce(v, p.Type)
 	if err != nil {
-		return nil, fault.New(fault.Invalid, "%s: %s.%s: %w", ir.VerbNames[w.s.Verb], e.Name, p.Name, err)
+		return nil, fault.New(fault.Invalid, "%s: %s.%s: %w%s", ir.VerbNames[w.s.Verb], e.Name, p.Name, err, w.which(e, row))
 	}
 	return v, nil
+}
+
+// which tells, for the end of an error, which of a statement's several rows it is about: by
+// the computed values that identify the entity, if it has any.
+func (w *write) which(e *catalog.Entity, row int) string {
+	var known []string
+	for _, a := range w.s.Set {
+		if p := e.Column(a.Name); a.Column >= 0 && (slices.Contains(e.KeyProps, p) || e.Property(a.Name) != p || slices.Contains(w.s.Finder, a.Name)) {
+			known = append(known, a.Name+" "+value.Describe(w.computed.Columns[a.Column].Value(row)))
+		}
+	}
+	if known == nil {
+		return ""
+	}
+	return " (in the row with " + strings.Join(known, " and ") + ")"
 }
 
 // values returns the value of an assignment for each of some rows.

@@ -44,7 +44,12 @@ func spreadFields(v any, t catalog.Type) (Object, error) {
 		}
 	}
 	given, isObject := v.(Object)
+	common, isCommon := v.(map[string]any)
 	switch r := reflect.ValueOf(v); {
+	case isCommon:
+		for name, x := range common {
+			set(name, x)
+		}
 	case isObject:
 		for i, name := range given.Names {
 			set(name, given.Values[i])

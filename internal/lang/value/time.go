@@ -182,7 +182,7 @@ func (s *timeScanner) time() time.Time {
 // CutsTime reports whether Coerce, which must take v, drops some of a time in it: what is
 // finer than a millisecond of a DateTime, or the time of day of a Date.
 func CutsTime(v any, t catalog.Type) bool {
-	if t.Kind != catalog.Date && t.Kind != catalog.DateTime && t.Kind != catalog.Object && t.Kind != catalog.Nested {
+	if !holdsTimes(t) {
 		return false
 	}
 	var given time.Time
@@ -208,6 +208,13 @@ func CutsTime(v any, t catalog.Type) bool {
 		return true
 	}
 	return given.Nanosecond()%int(time.Millisecond) != 0
+}
+
+func holdsTimes(t catalog.Type) bool {
+	if t.List {
+		return holdsTimes(t.Item())
+	}
+	return t.Kind == catalog.Date || t.Kind == catalog.DateTime || slices.ContainsFunc(t.Fields(), func(f catalog.Field) bool { return holdsTimes(f.Type) })
 }
 
 // CutTimeWarning follows the name of a value for which CutsTime is true.

@@ -142,7 +142,7 @@ func TestAPurgeLeavesNoErasedValueInAnyFile(t *testing.T) {
 		want(t, "what cleanup spares", table.Spared, "")
 	}
 	storetest.Must(t, drop(clone(ctx, store, objstore.NewMemory())))
-	wantError(t, drop(g.Purge(ctx, "Patiens", nil)), omnigraph.ErrNotFound, "Patiens")
+	wantError(t, drop(g.Purge(ctx, "Nurse", nil)), omnigraph.ErrNotFound, "Nurse")
 }
 
 func TestAPurgeNamesWhatStillHoldsTheValues(t *testing.T) {

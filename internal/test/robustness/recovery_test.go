@@ -2,6 +2,7 @@ package robustness
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"path"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -135,7 +137,12 @@ func TestAStalledWriterBlocksNobodyAndKeepsItsChecks(t *testing.T) {
 	key := "__recovery/" + operation + ".json"
 	text, err := store.Get(ctx, key)
 	storetest.Must(t, err)
-	storetest.Must(t, store.Put(ctx, key, []byte(strings.Replace(string(text), `"owner":"`, `"owner":"elsewhere`, 1))))
+	var sidecar map[string]json.RawMessage
+	storetest.Must(t, json.Unmarshal(text, &sidecar))
+	delete(sidecar, "crc32c")
+	text, err = json.Marshal(sidecar)
+	storetest.Must(t, err)
+	storetest.Must(t, store.Put(ctx, key, checksum.SealJSON([]byte(strings.Replace(string(text), `"owner":"`, `"owner":"elsewhere`, 1)))))
 
 	storetest.Must(t, mutate(ctx, g, "", `delete Item where code = "c"`))
 	want(t, "sidecars", len(keys(t, store, "__recovery")), 1)
@@ -303,8 +310,8 @@ func TestABadWriteLeavesNoObject(t *testing.T) {
 	warm := mustOpen(t, counter)
 	storetest.Must(t, drop(dump(ctx, warm)))
 	counter.Take()
-	wantError(t, mutate(ctx, warm, "", `insert Item { code: "c" }  delete Item where code = "a"`), omnigraph.ErrInvalid)
-	want(t, "requests for a mutation that mixes deletes and inserts", counter.Take().Requests, 0)
+	wantError(t, mutate(ctx, warm, "", `insert Item { code: "c" }  delete Item where code = 1`), omnigraph.ErrInvalid)
+	want(t, "requests for a mutation with a mistyped statement", counter.Take().Requests, 0)
 
 	// Enough rows to spill into data files before the last line is found wanting.
 	var rows strings.Builder
