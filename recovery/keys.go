@@ -89,7 +89,7 @@ func (c *Coordinator) replay(ctx context.Context, req *Request, base *manifest.S
 			return Outcome{}, false, fault.New(fault.Unsupported, "idempotency key %q was used by a later release: repeat the request with that release", req.Key)
 		}
 		if err != nil || r.Format != receiptFormat {
-			return Outcome{}, false, fault.New(fault.Damaged, "the receipt %s of idempotency key %q is unreadable: use another key", info.Key, req.Key)
+			return Outcome{}, false, fault.New(fault.Damaged, "the receipt %s of idempotency key %q is unreadable. That write has probably been committed, so do not repeat it under another key; `omnigraph repair --confirm --from COPY` fetches the receipt", info.Key, req.Key)
 		}
 		commit, found, err := base.Find(ctx, r.Commit)
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -133,6 +134,9 @@ func checkRuns(all map[string]results, phase, name string, runs []params) error 
 	for _, peer := range peers {
 		theirs := all[peer][phase][name].Answers
 		for i := range min(len(ours), len(theirs)) {
+			if name == "ic1" {
+				sortPeople(theirs[i])
+			}
 			if a, b := canonical(name, ours[i]), canonical(name, theirs[i]); !slices.Equal(a, b) {
 				return fmt.Errorf("%s, %s, with %v: we answer\n\t%s\nand %s\n\t%s",
 					name, phase, runs[i], strings.Join(a, "\n\t"), peer, strings.Join(b, "\n\t"))
@@ -140,6 +144,18 @@ func checkRuns(all map[string]results, phase, name string, runs []params) error 
 		}
 	}
 	return nil
+}
+
+// sortPeople puts a peer's rows of ic1 in the order that its query asks for. Kuzu 0.11.3 now
+// and then ignores the last sort key where the names before it are equal.
+func sortPeople(rows [][]any) {
+	number := func(cell any) int {
+		n, _ := strconv.Atoi(cellText(cell, false)) // anything else fails the comparison that follows
+		return n
+	}
+	slices.SortStableFunc(rows, func(a, b []any) int {
+		return cmp.Or(number(a[2])-number(b[2]), strings.Compare(fmt.Sprint(a[1]), fmt.Sprint(b[1])), number(a[0])-number(b[0]))
+	})
 }
 
 // canonical writes rows so that equal answers are equal text. A time becomes its

@@ -46,7 +46,7 @@ type Column struct {
 }
 
 // wideRow is the average stored bytes above which a table's long values are
-// read in small chunks. From an eighth of it, its texts are read in middling ones.
+// read in smaller chunks.
 const wideRow = 256
 
 func (t *Table) column(p *catalog.Property) (*Column, error) {
@@ -70,8 +70,6 @@ func (t *Table) column(p *catalog.Property) (*Column, error) {
 			c.chunkShift, c.blockRows = 0, MorselRows
 		case bytes > wideRow*rows && declared && (!p.Type.Scalar() || p.Type.Text()):
 			c.chunkShift, c.blockRows = 5, MorselRows
-		case bytes > wideRow/8*rows && declared && p.Type.Text() && p.Type.Enum == nil && !slices.Contains(t.entity.KeyProps, p):
-			c.chunkShift = 7
 		}
 		return c, nil
 	})
@@ -215,7 +213,9 @@ func (c *Column) Prefetch(ctx context.Context, rows []uint64) error {
 	for _, p := range missing {
 		wanted[blockOf(p)]++
 	}
-	whole := func(p place) bool { return c.chunkShift > 0 && wanted[blockOf(p)] >= perBlock/4 }
+	// A block of texts or lists may decode to any size, however small it is on disk.
+	bounded := c.property.Type.Scalar() && (!c.property.Type.Text() || c.property.Type.Enum != nil)
+	whole := func(p place) bool { return bounded && wanted[blockOf(p)] >= perBlock/4 }
 	clear(seen)
 	missing = slices.DeleteFunc(missing, func(p place) bool {
 		repeated := whole(p) && seen[blockOf(p)]

@@ -117,7 +117,7 @@ func (r *cleanup) collect(ctx context.Context, withOrphans bool) (g *collector, 
 		}
 	}
 	if isDamage(err) || errors.Is(err, objstore.ErrNotExist) {
-		err = fault.New(fault.Damaged, "cleanup cannot tell what the graph needs, so it removes nothing; see `omnigraph verify --history`: %w", err)
+		err = fault.New(fault.Damaged, "what the graph needs cannot be told, so nothing is removed; see `omnigraph verify --history`: %w", err)
 	}
 	return g, err
 }

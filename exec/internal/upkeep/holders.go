@@ -55,7 +55,7 @@ func (p *purger) checkHolders(ctx context.Context) error {
 	if err != nil || len(holders) == 0 {
 		return err
 	}
-	return fault.New(fault.Conflict, "deleted rows or old values of %s are still held by %s. Nothing was erased: delete them, after merging any branch that you need, and purge again",
+	return fault.New(fault.Conflict, "deleted rows or old values of %s are still held by %s. Nothing was erased: delete those branches or tags, after merging any that you need, and purge again",
 		p.opts.Type, strings.Join(slices.Sorted(maps.Keys(holders)), ", "))
 }
 

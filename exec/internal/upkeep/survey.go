@@ -445,5 +445,5 @@ func (d *damage) remedy() string {
 	case d.role == holdsIndex:
 		return "`omnigraph index build" + on + "` builds the index again"
 	}
-	return fetch + ", or `omnigraph repair --confirm --discard" + on + "` goes back to the last whole commit"
+	return fetch + ", or `omnigraph repair --confirm --discard" + on + "` goes back to the last whole commit, if one is kept"
 }

@@ -311,7 +311,7 @@ func TestABadWriteLeavesNoObject(t *testing.T) {
 	storetest.Must(t, drop(dump(ctx, warm)))
 	counter.Take()
 	wantError(t, mutate(ctx, warm, "", `insert Item { code: "c" }  delete Item where code = 1`), omnigraph.ErrInvalid)
-	want(t, "requests for a mutation with a mistyped statement", counter.Take().Requests, 0)
+	want(t, "bytes written by a mutation with a mistyped statement", counter.Take().BytesWritten, 0)
 
 	// Enough rows to spill into data files before the last line is found wanting.
 	var rows strings.Builder

@@ -134,14 +134,34 @@ func (x *paths) searchShortest(from, to uint64) error {
 	case from == noState:
 		return x.shortestTo(to, least, most)
 	}
-	met, err := meet(x.ahead, x.back, from, to, most)
-	if err != nil || met == nil || uint64(x.ahead.depth+x.back.depth) < least {
+	met, depth, err := x.meetAgain(from, to, most)
+	if err != nil || met == nil || uint64(depth+x.back.depth) < least {
 		return err
 	}
-	if err := x.labelBackwards(met); err != nil {
+	if err := x.labelBackwards(met, depth); err != nil {
 		return err
 	}
 	return x.traceTo(x.back, from, x.give)
+}
+
+// meetAgain is meet, but it keeps the search from the left end for as long as the rows stay
+// there. It also returns how far from that end the searches met.
+func (x *paths) meetAgain(from, to uint64, most int) (met []uint64, depth int, err error) {
+	pairs := 1
+	if x.tests == nil { // which could differ from row to row
+		for left := x.in.cols[x.t.Src.Index][x.row:x.in.n]; pairs < min(len(left), 64) && left[pairs] == left[0]; {
+			pairs++
+		}
+	}
+	if x.tests != nil || len(x.ahead.states) == 0 || x.ahead.anchor != from {
+		x.ahead.start(from, false)
+	}
+	x.back.start(to, true)
+	if dist, found := x.ahead.distance(to); found {
+		return []uint64{to}, int(dist), nil
+	}
+	met, err = meetFrom(x.ahead, x.back, most, pairs)
+	return met, x.ahead.depth, err
 }
 
 // shortestFrom gives the shortest paths from a node, the nearer ends first, since those may
@@ -186,11 +206,12 @@ func (x *paths) shortestTo(to, least uint64, most int) (err error) {
 }
 
 // labelBackwards extends the labels of the search from the right end to those states of
-// the search from the left that lie on a shortest path, given where the two met.
-func (x *paths) labelBackwards(level []uint64) (err error) {
-	total := x.ahead.depth + x.back.depth
+// the search from the left that lie on a shortest path, given where the two met and how
+// far that is from the left.
+func (x *paths) labelBackwards(level []uint64, reached int) (err error) {
+	total := reached + x.back.depth
 	var moves []move
-	for depth := x.ahead.depth - 1; depth > 0; depth-- {
+	for depth := reached - 1; depth > 0; depth-- {
 		var before []uint64
 		for _, state := range level {
 			if moves, err = x.moves(moves[:0], state, true, false, noState); err != nil {

@@ -235,15 +235,21 @@ func (l *labels) advanceTo(depth int) (err error) {
 // meet searches from two states, always on from the narrower level, until the searches meet
 // or have gone so many edges together. It returns the states at which they meet, which are
 // in the newest levels of both.
-func meet(ahead, back *labels, from, to uint64, most int) (met []uint64, _ error) {
+func meet(ahead, back *labels, from, to uint64, most int) ([]uint64, error) {
 	ahead.start(from, false)
 	back.start(to, true)
 	if from == to {
 		return []uint64{from}, nil
 	}
+	return meetFrom(ahead, back, most, 1)
+}
+
+// meetFrom is meet for two searches that are under way and share no state. The one ahead
+// is to serve so many pairs, and so each bears only a part of its cost.
+func meetFrom(ahead, back *labels, most, pairs int) (met []uint64, _ error) {
 	for met == nil && ahead.depth+back.depth < most && len(ahead.level()) > 0 && len(back.level()) > 0 {
 		near, far := ahead, back
-		if len(near.level()) > len(far.level()) {
+		if len(near.level())/pairs > len(far.level()) {
 			near, far = far, near
 		}
 		if err := near.advance(); err != nil {

@@ -132,7 +132,7 @@ func (s *search) path(at *Step, c *clause, path *ir.Path, missing ir.VarSet) *St
 			cost = meeting(cost)
 		}
 	}
-	step := s.after(at, Paths, c.needs&^missing, cost+reached*costFetch).fanOut(c.gives|missing, reached)
+	step := s.after(at, Paths, c.needs&^missing, cost+reached*costTrace).fanOut(c.gives|missing, reached)
 	step.Clause, step.Arms = path, []Arm{arm}
 	inside := &Step{Rows: at.Rows * cost / costLabel / costVisit}
 	step.Subs = s.subsOf(inside, path.Exprs()...)

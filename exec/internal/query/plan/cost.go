@@ -24,6 +24,7 @@ const (
 	costText      = 8000 // to start a text search
 	costRankedRow = 3000 // for each further node asked of a ranking
 	costSetup     = 2000 // to start a chain of its own
+	costTrace     = 500  // to find the least path to a node that a search has labelled
 	costPlanStep  = 600  // to consider one step
 
 	costLabel = 4 // times as much, for a search that keeps a label for each node
