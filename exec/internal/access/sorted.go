@@ -117,7 +117,7 @@ func gather(ctx context.Context, t *table.Table, rows []uint64) (arrow.RecordBat
 		c, err := t.Column(p.Name)
 		if err == nil {
 			// Scattered rows decode far more than themselves, which the cache keeps for later parts.
-			columns[i], err = c.Take(allowance.With(ctx, 8*partBytes), rows)
+			columns[i], err = c.Take(allowance.With(ctx, 4*partBytes), rows)
 		}
 		if err != nil {
 			return nil, err
