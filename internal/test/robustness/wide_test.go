@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -16,12 +18,14 @@ import (
 
 // peakHeap returns the most live memory that some work adds, sampled as it runs.
 func peakHeap(work func()) int64 {
+	// What is allocated during a collection counts as live, so the work must not run far ahead of one.
+	defer debug.SetGCPercent(debug.SetGCPercent(10))
 	var peak atomic.Int64
 	live := func() int64 {
-		var stats runtime.MemStats
+		sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return int64(stats.HeapAlloc)
+		metrics.Read(sample)
+		return int64(sample[0].Value.Uint64())
 	}
 	before, done, sampled := live(), make(chan struct{}), make(chan struct{})
 	go func() {
