@@ -110,6 +110,7 @@ func (g *grouper) assignByRow(b *batch) error {
 		id := g.byRow.get(row)
 		switch {
 		case id != 0:
+		case g.exprs != nil && i > 0 && row == col[i-1]: // its run is hashed once
 		case g.exprs != nil:
 			g.unknown = append(g.unknown, int32(i))
 		default:
@@ -124,6 +125,9 @@ func (g *grouper) assignByRow(b *batch) error {
 	}
 	for _, i := range g.unknown {
 		g.byRow.put(col[i], g.ids[i]+1)
+		for next := int(i) + 1; next < len(col) && col[next] == col[i]; next++ {
+			g.ids[next] = g.ids[i]
+		}
 	}
 	return nil
 }
