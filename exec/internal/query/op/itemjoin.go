@@ -69,11 +69,7 @@ func (x *itemJoin) build(in *batch) (*itemIndex, error) {
 		}
 		for at := end - 1; at >= begin; at-- {
 			x.keyAt(at - begin)
-			id := t.keys.number(x.key)
-			if int(id) == len(t.first) {
-				t.first = append(t.first, -1)
-			}
-			t.next[at], t.first[id] = t.first[id], int32(at)
+			t.prepend(x.key, at)
 		}
 		if err := cmp.Or(x.ctx.Err(), held.resizeWith(len(t.first), t.keys.entrySize()+4, 12*int64(n))); err != nil {
 			return nil, err

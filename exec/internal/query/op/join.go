@@ -169,11 +169,7 @@ func (r *run) hashTable(step *plan.Step) (*hashTable, error) {
 			}
 			for at := end - 1; at >= begin; at-- {
 				key = keys.AppendKey(key[:0], at-begin)
-				id := t.keys.number(key)
-				if int(id) == len(t.first) {
-					t.first = append(t.first, -1)
-				}
-				t.next[at], t.first[id] = t.first[id], int32(at)
+				t.prepend(key, at)
 			}
 			if err := cmp.Or(r.ctx.Err(), held.resize(len(t.first), t.keys.entrySize()+4)); err != nil {
 				return nil, err
@@ -239,4 +235,13 @@ func (x *ends) push(in *batch) error {
 	x.out.take(in, x.carry, x.rows)
 	x.out.cols[arm.Src.Index], x.out.cols[arm.Dst.Index] = src.nodes[:x.out.n], dst.nodes[:x.out.n]
 	return x.next.push(&x.out)
+}
+
+// prepend puts a position at the head of the chain of its key.
+func (t *hashTable) prepend(key []byte, at int) {
+	id := t.keys.number(key)
+	if int(id) == len(t.first) {
+		t.first = append(t.first, -1)
+	}
+	t.next[at], t.first[id] = t.first[id], int32(at)
 }
