@@ -41,6 +41,11 @@ func SideOf(ctx context.Context, view *table.View, key string) (Side, error) {
 	return Side{e, view, t.Dataset()}, nil
 }
 
+// Take reads whole rows, with large blobs by reference.
+func (s Side) Take(ctx context.Context, rows []uint64) (arrow.RecordBatch, error) {
+	return s.Data.Take(ctx, rows, access.ByReference(s.Entity))
+}
+
 // Row is one row of a batch that has its entity's columns, with large blobs by
 // reference. The zero value is no row.
 type Row struct {
@@ -170,7 +175,7 @@ func unsharedOffsets(ctx context.Context, f, twin *dataset.Fragment) (*roaring.B
 
 // written compares rows of the later side with their namesakes.
 func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
-	batch, err := to.Data.Take(ctx, rows, access.ByReference(to.Entity))
+	batch, err := to.Take(ctx, rows)
 	if err != nil {
 		return nil, err
 	}
@@ -213,7 +218,7 @@ func deleted(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 			return nil, nil
 		}
 	}
-	batch, err := from.Data.Take(ctx, rows, access.ByReference(from.Entity))
+	batch, err := from.Take(ctx, rows)
 	if err != nil {
 		return nil, err
 	}
@@ -235,7 +240,7 @@ func (s Side) Rows(ctx context.Context, ids arrow.Array) ([]Row, error) {
 	if err != nil || len(present) == 0 {
 		return found, err
 	}
-	batch, err := s.Data.Take(ctx, present, access.ByReference(s.Entity))
+	batch, err := s.Take(ctx, present)
 	if err != nil {
 		return nil, err
 	}

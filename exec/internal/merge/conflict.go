@@ -44,6 +44,14 @@ func (e *ConflictError) Error() string { return fmt.Sprintf("%d merge conflicts"
 // Unwrap gives the error its kind.
 func (e *ConflictError) Unwrap() error { return fault.Conflict }
 
+// verdict returns the error that keeps the operation from being published, if there is one.
+func (m *merger) verdict() error {
+	if len(m.conflicts) > 0 {
+		return &ConflictError{m.conflicts}
+	}
+	return nil
+}
+
 func (m *merger) addViolations(ctx context.Context, violations []stage.Violation) error {
 	kinds := map[stage.Rule]Kind{
 		stage.Endpoint: OrphanEdge, stage.Unique: UniqueViolation, stage.Key: UniqueViolation,

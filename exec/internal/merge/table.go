@@ -17,30 +17,31 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
+// rowState is what a three-way operation keeps about rows from one table to the next.
+type rowState struct {
+	inputs
+	counts Counts
+}
+
+// sides is one table in the three snapshots. Rows read through any of them have
+// the columns of the entity that is being merged.
+type sides struct{ baseSide, ourSide, theirSide diff.Side }
+
 // tableMerge replays the source's changes to one table.
 type tableMerge struct {
 	*merger
-	entity                       *catalog.Entity
-	baseSide, ourSide, theirSide diff.Side
-	equal                        func(ctx context.Context, x, y diff.Row) (bool, error)
-	twins                        *twins // made when first needed
+	entity *catalog.Entity
+	sides
+	equal func(ctx context.Context, x, y diff.Row) (bool, error)
+	twins *twins // made when first needed
 
 	rows    *stage.Rows
 	targets []uint64 // beside rows
 	deletes []uint64
 }
 
-func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity) (err error) {
-	t := &tableMerge{merger: m, entity: e, equal: diff.Equality(e, e)}
-	if t.baseSide, err = diff.SideOf(ctx, m.base, e.Key()); err != nil {
-		return err
-	}
-	if t.ourSide, err = diff.SideOf(ctx, m.ours, e.Key()); err != nil {
-		return err
-	}
-	if t.theirSide, err = diff.SideOf(ctx, m.theirs, e.Key()); err != nil {
-		return err
-	}
+func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity, s sides) error {
+	t := &tableMerge{merger: m, entity: e, sides: s, equal: diff.Equality(e, e)}
 	for changes, err := range diff.Changes(ctx, t.baseSide, t.theirSide) {
 		if err == nil {
 			err = t.apply(ctx, changes)
@@ -54,7 +55,7 @@ func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity) (err error) 
 			return err
 		}
 	}
-	m.result.Deleted += int64(len(t.deletes))
+	m.counts.Deleted += int64(len(t.deletes))
 	return m.area.Delete(ctx, e, t.deletes)
 }
 
@@ -103,7 +104,7 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 		for i, row := range copied {
 			rowIDs[i] = row.RowID
 		}
-		if batch, err = t.theirSide.Data.Take(ctx, rowIDs, access.ByReference(t.entity)); err != nil {
+		if batch, err = t.theirSide.Take(ctx, rowIDs); err != nil {
 			return err
 		}
 	}
@@ -150,9 +151,9 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 	}
 	for _, target := range targets {
 		if target == dataset.NewRow {
-			t.result.Inserted++
+			t.counts.Inserted++
 		} else {
-			t.result.Updated++
+			t.counts.Updated++
 		}
 	}
 	t.targets = append(t.targets, targets...)

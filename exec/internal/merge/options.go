@@ -1,0 +1,54 @@
+package merge
+
+import "github.com/omnigraph-go/omnigraph/manifest"
+
+// Outcome is how the two heads were related.
+type Outcome string
+
+// The outcomes. A fast-forward also makes a commit with two parents, as each
+// branch has a lineage of its own.
+const (
+	UpToDate    Outcome = "already_up_to_date"
+	FastForward Outcome = "fast_forward"
+	Merged      Outcome = "merged"
+)
+
+// Side names one of the two branches.
+type Side string
+
+// The sides.
+const (
+	Ours   Side = "ours"   // the target
+	Theirs Side = "theirs" // the source
+)
+
+// Options describes a merge.
+type Options struct {
+	Source string // empty for main
+	// Prefer, if set, settles conflicts between rows. Constraints still judge the result.
+	Prefer Side
+	// ByProperty combines changes to different properties of one row.
+	ByProperty bool
+	DryRun     bool
+}
+
+// Result is what a merge did to the target.
+type Result struct {
+	Outcome Outcome `json:"outcome"`
+	Base    string  `json:"base"`   // the common ancestor
+	Source  string  `json:"source"` // the source's head
+	Counts
+}
+
+// Counts says how many nodes and edges of the target have changed.
+type Counts struct {
+	Inserted int64 `json:"inserted"`
+	Updated  int64 `json:"updated"`
+	Deleted  int64 `json:"deleted"`
+}
+
+// inputs are the snapshots of a three-way operation. Target is the one that the
+// attempt works on.
+type inputs struct {
+	Base, Source, Target *manifest.Snapshot
+}
