@@ -82,7 +82,7 @@ func (e *Entity) isEdge() bool {
 func (s *Snapshot) Entity(ctx context.Context, typeName, id string) (*Entity, error) {
 	row, err := s.g.engine.Entity(ctx, s.s, typeName, id)
 	if err != nil {
-		return nil, s.readError(err)
+		return nil, s.ownReadError(ctx, err)
 	}
 	return entityOf(row.Type, row.Values), nil
 }
@@ -97,7 +97,7 @@ type Blob struct {
 func (s *Snapshot) Blob(ctx context.Context, typeName, id, property string) (*Blob, error) {
 	blob, err := s.g.engine.Blob(ctx, s.s, typeName, id, property)
 	if blob == nil {
-		return nil, s.readError(err)
+		return nil, s.ownReadError(ctx, err)
 	}
 	return &Blob{s, blob}, nil
 }
@@ -122,7 +122,7 @@ type blobReader struct {
 
 func (r blobReader) ReadAt(p []byte, off int64) (int, error) {
 	if err := r.blob.ReadAt(r.ctx, p, off); err != nil {
-		return 0, r.s.readError(err)
+		return 0, r.s.ownReadError(r.ctx, err)
 	}
 	return len(p), nil
 }

@@ -22,5 +22,5 @@ type ExportOptions struct {
 // then edges, each type in order of ID.
 func (s *Snapshot) Export(ctx context.Context, w io.Writer, opts *ExportOptions) error {
 	o := orZero(opts)
-	return s.readError(s.g.engine.Export(ctx, s.s, w, o.Types, string(cmp.Or(o.Format, JSONL)), datafile.Options(o.Files)))
+	return s.ownReadError(ctx, s.g.engine.Export(ctx, s.s, w, o.Types, string(cmp.Or(o.Format, JSONL)), datafile.Options(o.Files)))
 }

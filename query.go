@@ -76,13 +76,14 @@ func (s *Snapshot) Query(ctx context.Context, q Query, opts *QueryOptions) (*Row
 	o := orZero(opts)
 	result, err := s.g.engine.Query(ctx, s.s, exec.Statement(q), exec.QueryOptions{MemoryLimit: o.MemoryLimit, Profile: o.Profile})
 	if err != nil {
-		return nil, s.readError(err)
+		return nil, s.ownReadError(ctx, err)
 	}
-	return &Rows{s: s, result: result}, nil
+	return &Rows{ctx: ctx, s: s, result: result}, nil
 }
 
 // Rows is the result of a read, for one goroutine to go through once. It needs no closing.
 type Rows struct {
+	ctx    context.Context
 	s      *Snapshot
 	result rowSource
 	again  headRead // the zero value if the snapshot was the caller's choice
@@ -139,7 +140,7 @@ func (r *Rows) each(yield func(exec.Part) bool) error {
 	if err == nil || !wanted {
 		return nil
 	}
-	if err = r.s.readError(err); started || r.again.g == nil || !errors.Is(err, ErrGone) {
+	if err = r.s.ownReadError(r.ctx, err); started || r.again.g == nil || !errors.Is(err, ErrGone) {
 		return err
 	}
 	next, err := r.again.start(r.s, err)

@@ -42,6 +42,8 @@ type Salvaged struct {
 	Unread    int
 	// Commit is the ID of the commit that took the branch back, or "" if it was not taken back.
 	Commit string
+	// NoWholeCommit says that the head is damaged and so is every commit that is kept, so that only a copy can help.
+	NoWholeCommit bool
 }
 
 // Salvage deals with damaged and missing files. It takes a URI and not a [Graph]
@@ -69,6 +71,6 @@ func Salvage(ctx context.Context, uri string, opts *SalvageOptions) (Salvaged, e
 	s, err := g.engine.Salvage(ctx, how)
 	return Salvaged{
 		Found: convert(s.Problems, problemOf), Left: convert(s.Left, problemOf), Whole: s.Whole, Fetched: s.Fetched, Rebuilt: s.Rebuilt, SetAside: s.SetAside,
-		LastWhole: s.Back.ID, Lost: convert(s.Lost, commitOf), Unread: s.Unread, Commit: s.Commit,
+		LastWhole: s.Back.ID, Lost: convert(s.Lost, commitOf), Unread: s.Unread, Commit: s.Commit, NoWholeCommit: s.NoWayBack,
 	}, public(err)
 }

@@ -55,7 +55,7 @@ func (s *Snapshot) FormatVersion() int { return s.s.Stamp() }
 func (s *Snapshot) Schema(ctx context.Context) (string, error) {
 	cat, err := s.s.Catalog(ctx)
 	if err != nil {
-		return "", s.readError(err)
+		return "", s.ownReadError(ctx, err)
 	}
 	return cat.Source, nil
 }
@@ -84,4 +84,18 @@ func (s *Snapshot) readError(err error) error {
 		return fault.New(fault.Gone, "%s is gone, in part or whole: cleanup or a branch deletion has removed its files, or else see `omnigraph verify`: %w", s.s, err)
 	}
 	return public(err)
+}
+
+// ownReadError is readError for a read of this snapshot alone. No cleanup removes the
+// files of a head, so if the snapshot is still one, a missing file is damage.
+func (s *Snapshot) ownReadError(ctx context.Context, err error) error {
+	told := s.readError(err)
+	if !errors.Is(told, ErrGone) {
+		return told
+	}
+	head, headErr := s.g.m.Head(ctx, s.s.Branch())
+	if headErr != nil || head.Version() != s.s.Version() || head.Head().ID != s.s.Head().ID {
+		return told
+	}
+	return fault.New(fault.Damaged, "the head of branch %s lacks a file; see `omnigraph verify`: %s", s.Branch(), err.Error())
 }

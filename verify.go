@@ -24,7 +24,8 @@ type Verification struct {
 	// Problems is empty if the graph is sound.
 	Problems []Problem
 	// Warnings name some nodes that lack a @required edge. An earlier release, to
-	// which the annotation meant nothing, may have stored them.
+	// which the annotation meant nothing, may have stored them. They also name a
+	// table's record of deleted versions if that is missing, which costs no data.
 	Warnings []string
 	// Files and Bytes count the files of rows and indexes that are whole. Unchecked
 	// counts those that another program or an earlier release wrote, which have no

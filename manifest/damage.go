@@ -66,6 +66,9 @@ func (m *Manifest) newestNumber(ctx context.Context, branch string) (uint64, err
 	if err == nil {
 		return head.Version(), nil
 	}
+	if lost, ok := errors.AsType[*dataset.LostError](err); ok {
+		return lost.Version, nil
+	}
 	if errors.Is(err, lanceformat.ErrCorrupt) {
 		if versions, listErr := m.root.Versions(ctx, branch); listErr == nil && len(versions) > 0 {
 			return highest(versions), nil
@@ -161,7 +164,7 @@ func (s *Snapshot) Restate(ctx context.Context, branch string, version uint64, r
 	st.Closed, st.Swept, st.SchemaSince = false, max(st.Swept, time.Now().UnixMicro()), version
 	d, err := s.data.Restate(ctx, branch, version, map[string]string{stateProperty: st.encode()}, replace)
 	if err == nil && !replace {
-		_ = d.WriteHint(ctx) // a stale hint costs only time
+		err = d.Witness(ctx)
 	}
 	return err
 }

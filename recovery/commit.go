@@ -134,20 +134,22 @@ func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Sn
 	var hints sync.WaitGroup
 	defer hints.Wait()
 	resting := time.Now().UnixNano() < c.noHintsUntil.Load()
-	hint := func(d *dataset.Dataset) {
-		if d.Version()%c.hintEvery == 0 && !resting {
+	offer := func(write func(context.Context, time.Duration) bool) {
+		if !resting {
 			hints.Go(func() {
-				if !d.OfferHint(ctx, request) {
+				if !write(ctx, request) {
 					c.noHintsUntil.Store(time.Now().Add(time.Second).UnixNano())
 				}
 			})
 		}
 	}
-	hint(published.Dataset())
+	offer(published.Dataset().OfferWitness)
 	for i, d := range versions {
-		if d != nil {
-			c.m.RememberTable(a.change.Pins[i], d)
-			hint(d)
+		if d == nil {
+			continue
+		}
+		if c.m.RememberTable(a.change.Pins[i], d); d.Version()%c.hintEvery == 0 {
+			offer(d.OfferHint)
 		}
 	}
 	var err error

@@ -58,7 +58,7 @@ func (c *Coordinator) writeReceipt(ctx context.Context, req *Request, keyHash st
 	}
 	text, err := json.Marshal(receipt{receiptFormat, change.Commit, req.fingerprint(), result})
 	if err == nil {
-		err = c.store.Put(ctx, fmt.Sprintf("%s/%s/%s.json", KeysDir, keyHash, change.Commit), checksum.SealJSON(text))
+		err = c.store.Put(ctx, receiptKey(keyHash, change.Commit), checksum.SealJSON(text))
 	}
 	if err != nil {
 		return fmt.Errorf("record the idempotency key: %w", err)
@@ -98,6 +98,9 @@ func (c *Coordinator) replay(ctx context.Context, req *Request, base *manifest.S
 		if !found {
 			continue
 		}
+		if r.Request == "" {
+			return Outcome{}, false, fault.New(fault.Precondition, "idempotency key %q was used in commit %s, but a repair has given up that write's result: look at the commit", req.Key, commit.ID)
+		}
 		if r.Request != req.fingerprint() {
 			return Outcome{}, false, fault.New(fault.Precondition, "idempotency key %q was used for a different request, in commit %s: use a new key", req.Key, commit.ID)
 		}
@@ -109,5 +112,5 @@ func (c *Coordinator) replay(ctx context.Context, req *Request, base *manifest.S
 		}
 		return Outcome{Snapshot: base, Commit: commit, Replayed: true}, err == nil, err
 	}
-	return Outcome{}, false, nil
+	return Outcome{}, false, c.checkReceiptIsNotLost(ctx, req, base)
 }

@@ -49,7 +49,8 @@ type Coordinator struct {
 	opts   Options
 	queues queues
 	passed sync.Map // branch to *passedTurn
-	// hintEvery is how many versions pass between two updates of a dataset's hint.
+	// hintEvery is how many versions pass between two updates of a table's hint. The
+	// manifest's is written after every commit, as it shows the loss of the newest one.
 	hintEvery uint64
 	// noHintsUntil, in Unix nanoseconds, gives a rest to a store that has refused a hint.
 	noHintsUntil atomic.Int64

@@ -217,6 +217,9 @@ func (c *Coordinator) makeDurable(ctx context.Context, d *dataset.Dataset) error
 
 func (c *Coordinator) afterRollForward(ctx context.Context, s *sidecar, published manifest.Published, own bool) error {
 	err := c.makeDurable(ctx, published.Snapshot.Dataset())
+	if err == nil {
+		published.Snapshot.Dataset().OfferWitness(ctx, 0)
+	}
 	switch {
 	case err != nil || s.Kind != SchemaApply:
 	case s.Plan == nil:

@@ -115,6 +115,8 @@ type damageOutput struct {
 	Lost      []lostCommit `json:"lost_commits,omitempty"`
 	Unread    int          `json:"unreadable_versions,omitempty"`
 	Commit    string       `json:"graph_commit_id,omitempty"`
+	// NoWayBack says that no commit that is kept is whole.
+	NoWayBack bool `json:"no_whole_commit,omitempty"`
 }
 
 type lostCommit struct {
@@ -127,7 +129,7 @@ func damageOf(s omnigraph.Salvaged) *damageOutput {
 	if len(s.Found) == 0 {
 		return nil
 	}
-	out := &damageOutput{problemsOf(s.Found), problemsOf(s.Left), s.Fetched, s.Rebuilt, s.SetAside, s.LastWhole, nil, s.Unread, s.Commit}
+	out := &damageOutput{problemsOf(s.Found), problemsOf(s.Left), s.Fetched, s.Rebuilt, s.SetAside, s.LastWhole, nil, s.Unread, s.Commit, s.NoWholeCommit}
 	for _, c := range s.Lost {
 		out.Lost = append(out.Lost, lostCommit{c.ID, c.Actor, c.Time.UTC()})
 	}
@@ -149,6 +151,9 @@ func (a *app) printDamage(out *damageOutput, confirmed bool) {
 		}
 	}
 	if out.LastWhole == "" {
+		if out.NoWayBack {
+			a.printf("no commit that is kept is whole, so --discard has nothing to go back to: fetch the files from a copy with --from\n")
+		}
 		return
 	}
 	back, lost := "--confirm --discard would go back", "it would lose"

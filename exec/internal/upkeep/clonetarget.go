@@ -258,13 +258,35 @@ func (c *cloner) finish(ctx context.Context) error {
 		}
 	}
 	c.record, c.Branches, c.Commit = record, len(c.plan.heads), c.plan.heads[0].Head().ID
-	if err := c.writeRecord(ctx); err != nil || !c.first {
+	if err := c.writeRecord(ctx); err != nil {
 		return err
 	}
-	if err := c.to.Store().Delete(ctx, barrier.key()); err != nil {
+	if c.first {
+		if err := c.to.Store().Delete(ctx, barrier.key()); err != nil {
+			return err
+		}
+		if err := c.recordGaps(ctx, barrier.lineage); err != nil {
+			return err
+		}
+	}
+	return each(c.plan.heads, func(head *manifest.Snapshot) error { return c.witness(ctx, head) })
+}
+
+// witness lets the copy notice if it loses its newest version of a head.
+func (c *cloner) witness(ctx context.Context, head *manifest.Snapshot) error {
+	v := versionOfSnapshot(head)
+	located, err := v.locate(c.to)
+	if err != nil {
 		return err
 	}
-	return c.recordGaps(ctx, barrier.lineage)
+	if version, err := located.Witnessed(ctx); err != nil || version == v.number {
+		return err
+	}
+	copied, err := located.Checkout(ctx, v.branch, v.number)
+	if err != nil {
+		return err
+	}
+	return copied.Witness(ctx)
 }
 
 func (c *cloner) finishLineage(ctx context.Context, l lineage, numbers numbering) error {

@@ -28,9 +28,17 @@ func (r *salvager) goBack(ctx context.Context) (changed bool, _ error) {
 	if err != nil {
 		return false, err
 	}
-	top := max(r.s.numbers.top(l), floor)
+	located, err := l.locate(r.m)
+	if err != nil {
+		return false, err
+	}
+	witnessed, err := located.Witnessed(ctx)
+	if err != nil {
+		return false, err
+	}
+	top := max(r.s.numbers.top(l), floor, witnessed)
 	good, bad, err := r.lastWhole(ctx)
-	if err != nil || good == nil {
+	if r.NoWayBack = err == nil && good == nil; err != nil || good == nil {
 		return false, err
 	}
 	newest, unread, err := r.countLost(ctx, good, max(floor, 1), top)

@@ -45,6 +45,8 @@ type Salvaged struct {
 	Unread int
 	// Commit is the commit that took the branch back, if one was made.
 	Commit string
+	// NoWayBack says that the head is not whole, and neither is any commit that is kept.
+	NoWayBack bool
 }
 
 type salvager struct {
@@ -232,6 +234,12 @@ func (r *salvager) mend(ctx context.Context) (changed bool, _ error) {
 // dropSideFile sets aside a file that no commit needs. One of the audit table takes
 // the others with it, and the next recovery starts that table again.
 func (r *salvager) dropSideFile(ctx context.Context, key string) error {
+	if strings.HasPrefix(key, recovery.KeysDir) {
+		if err := r.setAside(ctx, key, false); err != nil {
+			return err
+		}
+		return r.c.ReplaceReceipt(ctx, key)
+	}
 	if !strings.HasPrefix(key, auditDir) {
 		return r.setAside(ctx, key, true)
 	}

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	"github.com/omnigraph-go/omnigraph/recovery"
@@ -215,6 +216,9 @@ func (s *survey) explainHead(ctx context.Context, branch string, why error) erro
 	if marker := path.Join(l.dir(), "_versions", markerFile); strings.Contains(why.Error(), marker) {
 		return blame(marker, gapMarker, why)
 	}
+	if lost, ok := errors.AsType[*dataset.LostError](why); ok {
+		return blame(version{l, lost.Version}.key(), holdsRows, lost)
+	}
 	top.number = max(top.number, floor)
 	bad, err := s.checkVersion(ctx, top, everyFile)
 	if err != nil || len(bad) == 0 {
@@ -332,56 +336,6 @@ func (s *survey) checkSnapshot(ctx context.Context, snapshot *manifest.Snapshot,
 	}
 	return all, err
 }
-
-// surveyOthers checks the files that belong to no commit.
-func (s *survey) surveyOthers(ctx context.Context, history bool) error {
-	for _, o := range s.objects {
-		if path.Base(o.Key) != markerFile || !slices.Contains(s.branches, o.branch) || s.damage[o.Key] != nil {
-			continue
-		}
-		bad, err := s.checkFiles(ctx, []file{fileAt(o.Key)})
-		if err != nil {
-			return err
-		}
-		if len(bad) > 0 && isDamage(bad[0].err) {
-			s.note(bad[0], gapMarker, o.lineage, o.path, o.branch, false)
-		}
-	}
-	dirs := []string{recovery.Dir}
-	if history {
-		dirs = append(dirs, recovery.KeysDir, manifest.Dir+"/_refs/tags", auditDir)
-	}
-	var files []file
-	for _, dir := range dirs {
-		for info, err := range s.m.Store().List(ctx, dir) {
-			if err != nil {
-				return err
-			}
-			if path.Base(info.Key) != hintFile {
-				files = append(files, fileAt(info.Key))
-			}
-		}
-	}
-	bad, err := s.checkFiles(ctx, files)
-	if err != nil {
-		return err
-	}
-	explained := false
-	for _, b := range bad {
-		if !errors.Is(b.err, objstore.ErrNotExist) {
-			s.note(b, sideFile, lineage{}, "", "", false)
-			explained = explained || path.Dir(b.Key) == recovery.Dir
-		}
-	}
-	inFlight, err := s.c.InFlight(ctx)
-	if s.inFlight = len(inFlight); err != nil && !explained {
-		s.note(badFile{fileAt(recovery.Dir), err}, sideFile, lineage{}, "", "", false)
-	}
-	return nil
-}
-
-// auditDir is the table in which recovery records what it did.
-const auditDir = "_graph_commit_recoveries.lance"
 
 // sorted returns the damage by key.
 func (s *survey) sorted() (all []*damage) {

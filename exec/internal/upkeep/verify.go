@@ -61,6 +61,7 @@ func Verify(ctx context.Context, c *recovery.Coordinator, opts VerifyOptions) (V
 	v := &verifier{c: c, survey: s, done: map[[3]manifest.Pin]bool{}}
 	v.Branches, v.InFlight, v.Problems = len(s.branches), s.inFlight, s.problems()
 	v.Files, v.Unchecked, v.Bytes = s.files, s.unchecked, s.bytes
+	v.Warnings = s.unrecordedGaps(ctx)
 	for _, head := range s.heads {
 		v.head = head
 		before := len(v.Problems)

@@ -29,18 +29,25 @@ const (
 
 // readMarker returns the number in the hint or the floor, or 0 if there is none.
 func (h *home) readMarker(ctx context.Context, name string) (uint64, error) {
+	version, _, err := h.readSealedMarker(ctx, name)
+	return version, err
+}
+
+// readSealedMarker also reports whether the number has a checksum.
+func (h *home) readSealedMarker(ctx context.Context, name string) (version uint64, sealed bool, _ error) {
 	key := h.key(versionsDir, name)
 	b, err := h.store.Get(ctx, key)
 	if errors.Is(err, ErrNotExist) {
-		return 0, nil
+		return 0, false, nil
 	} else if err != nil {
-		return 0, err
+		return 0, false, err
 	}
 	var marker struct{ Version uint64 }
 	if err := unsealJSON(b, &marker); err != nil && name == floorFile {
-		return 0, damaged("%s is damaged; write the highest version number that was ever deleted in it, as {\"version\":N}: %w", h.uri(key), err)
+		return 0, false, damaged("%s is damaged; write the highest version number that was ever deleted in it, as {\"version\":N}: %w", h.uri(key), err)
 	}
-	return marker.Version, nil
+	sealed, _ = checksum.CheckJSON(b) // if it fails, the number is 0
+	return marker.Version, sealed, nil
 }
 
 func (h *home) writeMarker(ctx context.Context, name string, version uint64, opts ...objstore.WriteOption) error {
@@ -69,14 +76,18 @@ func (d *Dataset) WriteHint(ctx context.Context) error {
 // reports whether it has. A store may allow only one write a second to a key, and
 // retrying a hint must not hold up the commit that it follows.
 func (d *Dataset) OfferHint(ctx context.Context, request time.Duration) bool {
+	return d.home.offer(ctx, request, d.WriteHint)
+}
+
+func (h *home) offer(ctx context.Context, request time.Duration, write func(context.Context) error) bool {
 	patience := max(2*request, 20*time.Millisecond)
-	if d.home.isLocal() {
+	if h.isLocal() {
 		patience = time.Second // a disk never refuses, and a write to it cannot be called off
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	written := make(chan bool, 1)
-	go func() { written <- d.WriteHint(ctx) == nil }()
+	go func() { written <- write(ctx) == nil }()
 	select {
 	case ok := <-written:
 		return ok
@@ -242,7 +253,10 @@ func (h *home) newest(ctx context.Context, near *Dataset) (*Dataset, error) {
 	// A version found may be cleaned up before it is read, if a newer one has come.
 	for tries := 0; d == nil && (err == nil || errors.Is(err, ErrNotExist)) && tries < 3; tries++ {
 		var top listedManifest
-		if top, err = h.newestListed(ctx); err == nil && top.version == 0 {
+		if top, err = h.newestListed(ctx); err == nil {
+			err = h.checkWitness(ctx, top.version)
+		}
+		if err == nil && top.version == 0 {
 			if h.branch != "" {
 				return nil, errorOf(ErrNotExist, "there is no branch %q of %s", h.branch, h.uri(h.root))
 			}

@@ -51,7 +51,7 @@ func (d *Dataset) RecordGaps(ctx context.Context) error {
 			return err
 		}
 	}
-	if hint, err := h.readMarker(ctx, hintFile); err != nil || hint == present[len(present)-1] {
+	if hint, sealed, err := h.readSealedMarker(ctx, hintFile); err != nil || hint == present[len(present)-1] || sealed && hint > present[len(present)-1] {
 		return err
 	}
 	return h.writeMarker(ctx, hintFile, present[len(present)-1])

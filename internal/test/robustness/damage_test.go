@@ -190,8 +190,9 @@ func TestEveryKindOfFileIsDamagedInTurn(t *testing.T) {
 					}
 					c.checkReads()
 					c.checkCleanup()
-					// Nothing shows that a receipt or a record of gaps was ever there.
-					if kind != "" && (!c.removed || kind != "receipt" && !strings.HasSuffix(kind, ".json")) {
+					if c.removed && strings.HasSuffix(kind, "highest_deleted_version.json") {
+						c.checkWarning()
+					} else if kind != "" {
 						c.checkVerify()
 						c.checkFetch()
 						c.checkDiscard()
@@ -214,16 +215,14 @@ type injured struct {
 }
 
 func (c injured) checkReads() {
-	// Without its newest version, a branch is the sound branch of a moment before.
-	if c.removed && strings.HasSuffix(c.kind, "manifest head") {
-		return
-	}
 	for name, got := range harbourReads(c.Context(), c.store, slices.Collect(maps.Keys(c.commits))) {
 		err, failed := got.(error)
 		// A commit is looked for on the branches that exist.
 		unfound := c.removed && c.kind == "manifest ref" && errors.Is(err, omnigraph.ErrNotFound) && c.commits[name] != ""
 		if failed && !strings.Contains(err.Error(), c.key) && !unfound {
 			c.Errorf("%s fails without naming %s: %v", name, c.key, err)
+		} else if failed && !unfound && c.commits[name] == "" && c.kind != "manifest ref" && !errors.Is(err, omnigraph.ErrDamaged) {
+			c.Errorf("%s does not fail as damaged: %v", name, err)
 		} else if !failed && got != c.right[name] {
 			c.Errorf("with %s damaged, %s gives a wrong answer: %.200s", c.key, name, got)
 		}
@@ -234,6 +233,14 @@ func (c injured) checkVerify() {
 	v, err := must(omnigraph.Open(c.Context(), "", &omnigraph.Options{Store: c.store, ReadOnly: true})).Verify(c.Context(), &omnigraph.VerifyOptions{History: true})
 	if err != nil || len(v.Problems) != 1 || v.Problems[0].File != c.key || v.Problems[0].Remedy == "" {
 		c.Errorf("with %s damaged, verify gives %+v, %v", c.key, v.Problems, err)
+	}
+}
+
+// checkWarning is for a file that no commit needs and that other programs never write.
+func (c injured) checkWarning() {
+	v, err := must(omnigraph.Open(c.Context(), "", &omnigraph.Options{Store: c.store, ReadOnly: true})).Verify(c.Context(), &omnigraph.VerifyOptions{History: true})
+	if err != nil || len(v.Problems) > 0 || len(v.Warnings) != 1 || !strings.Contains(v.Warnings[0], c.key) {
+		c.Errorf("without %s, verify gives %+v, %q, %v", c.key, v.Problems, v.Warnings, err)
 	}
 }
 
@@ -283,7 +290,7 @@ func (c injured) checkDiscard() {
 				c.Errorf("the repair of %s does not say what it lost or set aside: %+v", branch, s)
 			}
 		}
-		if got := must(exported(ctx, g, omnigraph.At{Branch: branch})); got != expected && (!c.removed || !strings.HasSuffix(c.kind, "manifest head")) {
+		if got := must(exported(ctx, g, omnigraph.At{Branch: branch})); got != expected {
 			c.Errorf("after %+v, %s has %.200s", s, branch, got)
 		}
 		storetest.Must(c, mutate(ctx, g, branch, `insert Port { name: "new", depth: 2, story: "", place: [0, 0] }  insert Route { from: "new", to: "first", miles: 1 }`))
