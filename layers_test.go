@@ -30,6 +30,8 @@ var layers = [][]string{
 	{"commitgraph"},
 	{"internal/table"},
 	{"fragments"},
+	{"internal/lance/query"},
+	{"internal/lance/segments", "internal/lance/filter"},
 	{"internal/lance/dataset"},
 	{"index"},
 	{"internal/index"},
@@ -50,7 +52,10 @@ var testSupport = []string{"acceptance", "bench", "compat", "examples", "fuzz", 
 
 // belowTheLibrary is what the CLI and the server must reach only through the root
 // package or, for a plain Lance dataset, through package fragments.
-var belowTheLibrary = []string{"exec", "recovery", "manifest", "commitgraph", "index", "internal/table", "internal/index", "internal/lance/dataset"}
+var belowTheLibrary = []string{
+	"exec", "recovery", "manifest", "commitgraph", "index", "internal/table", "internal/index",
+	"internal/lance/query", "internal/lance/segments", "internal/lance/dataset",
+}
 
 // libraries are the top-level packages that the binary is built from.
 var libraries = []string{

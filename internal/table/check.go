@@ -5,8 +5,6 @@ import (
 	"errors"
 	"path"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/omnigraph-go/omnigraph/index/btree"
 	"github.com/omnigraph-go/omnigraph/index/fts"
@@ -16,25 +14,27 @@ import (
 	pagefile "github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
+// Kind is a kind of index.
+type Kind = segments.Kind
+
+// The kinds of index.
+const (
+	BTree    = segments.BTree
+	Text     = segments.Text
+	Vector   = segments.Vector
+	Topology = segments.Topology
+)
+
 // KindOf returns the kind of an index segment, or "" if this release does not read it.
 func KindOf(ix dataset.Index) Kind {
-	d := describe(ix)
-	if d.isLanceBTree() {
-		return BTree
-	}
-	if d.details == nil {
-		return ""
-	}
-	version, known := map[Kind]int{Text: fts.Version, Vector: vector.Version, Topology: topology.Version}[d.details.kind]
-	if d.details.kind == BTree || known && strings.HasPrefix(d.details.params, strconv.Itoa(version)+" ") {
-		return d.details.kind
-	}
-	return ""
+	d := segments.Describe(ix)
+	return d.Readable()
 }
 
 // Checksummed reports whether a segment that this release reads has checksums.
@@ -60,7 +60,7 @@ func CheckIndexFile(ctx context.Context, kind Kind, key string, obj objstore.Obj
 			err = nil
 		}
 		return summed, err
-	case name != segmentFile || kind == "":
+	case name != segments.File || kind == "":
 		return false, nil
 	case kind == Text:
 		_, err = fts.Open(ctx, file)
@@ -93,14 +93,14 @@ func HoldsDeadRows(d *dataset.Dataset, ix dataset.Index) bool {
 			}
 		}
 	}
-	details := describe(ix).details
-	return covered != ix.Fragments.GetCardinality() || details != nil && uint64(rows) != details.rows
+	details := segments.Describe(ix).Own
+	return covered != ix.Fragments.GetCardinality() || details != nil && uint64(rows) != details.Rows
 }
 
 // IsBTreeOn reports whether an index segment of a table is a BTREE of a column.
 func IsBTreeOn(d *dataset.Dataset, ix dataset.Index, column string) bool {
-	if details := describe(ix).details; details != nil {
-		return details.kind == BTree && details.field == uint64(d.FieldID(column))
+	if details := segments.Describe(ix).Own; details != nil {
+		return details.Kind == BTree && details.Field == uint64(d.FieldID(column))
 	}
 	return slices.Equal(ix.Columns, []string{column})
 }

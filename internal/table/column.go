@@ -13,6 +13,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
@@ -26,6 +27,7 @@ type Column struct {
 	table    *Table
 	property *catalog.Property
 	options  dataset.ReadOptions
+	stored   *segments.Column
 	keys     []string // identifies the values in each fragment
 
 	chunkShift int // a chunk has 1<<chunkShift rows
@@ -51,15 +53,15 @@ const wideRow = 256
 
 func (t *Table) column(p *catalog.Property) (*Column, error) {
 	return t.columns[p.Column].get(func() (*Column, error) {
-		if t.ds.FieldID(p.Name) < 0 {
+		stored := t.set.Column(p.Name)
+		if stored == nil {
 			return nil, fault.New(fault.Damaged, "table %s at %s lacks the column %q that its schema declares", t.entity.Key(), t.ds.URI(), p.Name)
 		}
-		c := &Column{table: t, property: p, keys: make([]string, len(t.frags)), chunkShift: 10, blockRows: 16 * MorselRows}
+		c := &Column{table: t, property: p, stored: stored, keys: stored.Keys, chunkShift: 10, blockRows: 16 * MorselRows}
 		c.found = make([]memo[[]cache.Ref[*piece]], len(t.frags))
 		c.options = dataset.ReadOptions{Columns: []string{p.Name}, BlobValues: true}
 		var bytes, rows int64
-		for at, f := range t.frags {
-			c.keys[at] = t.ds.ColumnKey(f, p.Name)
+		for _, f := range t.frags {
 			bytes, rows = bytes+f.Size(), rows+int64(f.Len())
 		}
 		c.serial, c.storedWidth = columnsMade.Add(1), int(bytes/max(rows, 1))
@@ -222,7 +224,7 @@ func (c *Column) Prefetch(ctx context.Context, rows []uint64) error {
 		seen[blockOf(p)] = true
 		return repeated
 	})
-	return each(ctx, len(missing), parallelReads, func(ctx context.Context, i int) error {
+	return segments.Each(ctx, len(missing), segments.ParallelReads, func(ctx context.Context, i int) error {
 		_, err := c.fetch(ctx, missing[i].at, missing[i].chunk<<c.chunkShift, whole(missing[i]))
 		return err
 	})

@@ -10,17 +10,18 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // noNode stands for an end that names no node.
 const noNode = math.MaxUint32
 
-func (l *links) newEdges(s span, n int64) (topology.Edges, error) {
-	if s.hi-s.lo > math.MaxUint32 {
+func (l *links) newEdges(s segments.Span, n int64) (topology.Edges, error) {
+	if s.Hi-s.Lo > math.MaxUint32 {
 		return topology.Edges{}, errRowIDsSpent(l.edges)
 	}
-	return topology.Edges{Base: s.lo, Src: make([]uint32, 0, n), Dst: make([]uint32, 0, n), Rows: make([]uint32, 0, n)}, nil
+	return topology.Edges{Base: s.Lo, Src: make([]uint32, 0, n), Dst: make([]uint32, 0, n), Rows: make([]uint32, 0, n)}, nil
 }
 
 func errRowIDsSpent(t *Table) error {
@@ -71,11 +72,11 @@ func (ends *Ends) take(frags []*dataset.Fragment) (edges topology.Edges, ok bool
 // resolveFragments finds the nodes of the live edges in some fragments.
 func (l *links) resolveFragments(ctx context.Context, frags []*dataset.Fragment, skipDeleted bool) (topology.Edges, error) {
 	t := l.edges
-	edges, err := l.newEdges(t.spanOf(frags), liveRows(frags...))
+	edges, err := l.newEdges(t.set.SpanOf(frags), liveRows(frags...))
 	if err != nil {
 		return edges, err
 	}
-	err = t.scan(ctx, frags, []string{"src", "dst"}, func(ends []arrow.Array, rows []uint64) error {
+	err = t.set.Scan(ctx, frags, []string{"src", "dst"}, func(ends []arrow.Array, rows []uint64) error {
 		return l.resolve(ctx, &edges, ends, rows)
 	})
 	if err != nil || !skipDeleted {
@@ -94,13 +95,13 @@ func (l *links) resolveFragments(ctx context.Context, frags []*dataset.Fragment,
 
 // resolveRows finds the nodes of some live edges.
 func (l *links) resolveRows(ctx context.Context, rows []uint64) (topology.Edges, error) {
-	edges, err := l.newEdges(span{slices.Min(rows), slices.Max(rows) + 1}, int64(len(rows)))
+	edges, err := l.newEdges(segments.Span{Lo: slices.Min(rows), Hi: slices.Max(rows) + 1}, int64(len(rows)))
 	if err != nil {
 		return edges, err
 	}
 	for part := range slices.Chunk(rows, 64*MorselRows) {
 		ends := make([]arrow.Array, 2)
-		for end, c := range l.index.columns {
+		for end, c := range l.ends {
 			if ends[end], err = c.Take(ctx, part); err != nil {
 				return edges, err
 			}

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 )
 
 // A topology segment stores the row IDs that node IDs had when it was built.
@@ -27,7 +28,7 @@ func epochOf(ds *dataset.Dataset) string {
 	for _, f := range ds.Fragments() {
 		keys = append(keys, f.Key(), f.DeletedKey())
 	}
-	return strconv.FormatUint(fingerprint(0, keys...), 36)
+	return strconv.FormatUint(segments.Fingerprint(0, keys...), 36)
 }
 
 // StampEpoch gives the version of a node table that tx makes its epoch. [Maintain]

@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
@@ -90,7 +91,7 @@ func (h *hashed) join(ctx context.Context, k *scalar.Keys, visit func(int, uint6
 	positions := make([]uint32, min(window, k.Len()))
 	for from := 0; from < k.Len(); from += window {
 		positions = positions[:min(window, k.Len()-from)]
-		err := each(ctx, (len(positions)+probeKeys-1)/probeKeys, runtime.GOMAXPROCS(0), func(ctx context.Context, i int) error {
+		err := segments.Each(ctx, (len(positions)+probeKeys-1)/probeKeys, runtime.GOMAXPROCS(0), func(ctx context.Context, i int) error {
 			lo := i * probeKeys
 			h.hash.Probe(k, from+lo, positions[lo:min(lo+probeKeys, len(positions))])
 			return ctx.Err()
@@ -121,9 +122,9 @@ func (c *Column) searchEach(ctx context.Context, k *scalar.Keys, visit func(int,
 		rows []uint64
 	}
 	order := k.Order()
-	run := max(searchKeys, len(order)/(4*parallelReads))
+	run := max(searchKeys, len(order)/(4*segments.ParallelReads))
 	found := make([]matches, (len(order)+run-1)/run)
-	err = each(ctx, len(found), parallelReads, func(ctx context.Context, i int) (err error) {
+	err = segments.Each(ctx, len(found), segments.ParallelReads, func(ctx context.Context, i int) (err error) {
 		m := &found[i]
 		for _, key := range order[i*run : min((i+1)*run, len(order))] {
 			if k.Null(int(key)) {

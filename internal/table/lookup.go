@@ -1,9 +1,7 @@
 package table
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sort"
@@ -12,57 +10,24 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/index/btree"
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
-	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 )
 
 // sorted is a scalar column's open BTREE segments and its tail.
 type sorted struct {
-	coverage
-	trees  []*btree.Segment // beside coverage.segments
-	hashes memo[[]*hashed]  // one for each fragment of the tail
+	segments.Trees
+	hashes memo[[]*hashed] // one for each fragment of the tail
 }
-
-func (c *Column) btreeIndex() index { return index{kind: BTree, columns: []*Column{c}} }
 
 func (c *Column) openSorted(ctx context.Context) (*sorted, error) {
 	return c.sorted.get(func() (*sorted, error) {
 		if !c.property.Type.Scalar() {
 			return nil, fmt.Errorf("%s.%s is of type %s, which cannot be looked up by value", c.table.entity.Name, c.property.Name, c.property.Type)
 		}
-		var unusable map[string]bool
-		for {
-			s := &sorted{coverage: c.table.cover(c.btreeIndex(), unusable)}
-			var err error
-			if s.trees, err = c.table.openTrees(ctx, c.property, s.segments); err != nil {
-				return nil, err
-			}
-			i := slices.Index(s.trees, nil)
-			if i < 0 {
-				return s, nil
-			}
-			if unusable == nil {
-				unusable = map[string]bool{}
-			}
-			unusable[s.segments[i].ID] = true
-		}
-	})
-}
-
-// openTrees gives nil for a segment in a form that we do not read.
-func (t *Table) openTrees(ctx context.Context, p *catalog.Property, segments []*segment) ([]*btree.Segment, error) {
-	return loadAll(ctx, t.cache, segments, t.segmentKey, func(ctx context.Context, s *segment) (*btree.Segment, int64, error) {
-		sizes := btree.Sizes{Lookup: s.fileSize(btree.LookupFile), Pages: s.fileSize(btree.PagesFile)}
-		tree, err := btree.Open(ctx, t.ds.Store(), s.Dir, sizes, column.Type(p.Type), t.cache)
-		if errors.Is(err, btree.ErrUnsupported) {
-			return nil, 0, nil
-		} else if err != nil {
-			return nil, 0, t.indexError(ctx, s, err)
-		}
-		return tree, tree.MemorySize(), nil
+		trees, err := c.stored.Trees(ctx)
+		return &sorted{Trees: trees}, err
 	})
 }
 
@@ -70,10 +35,10 @@ func (t *Table) openTrees(ctx context.Context, p *catalog.Property, segments []*
 // It does no I/O.
 func (c *Column) Indexed() bool {
 	return *c.indexed.must(func() *bool {
-		cov := c.table.cover(c.btreeIndex(), nil)
-		tail := liveRows(c.table.fragmentsAt(cov.tail)...)
+		cov := c.stored.BTree().Cover(nil)
+		tail := liveRows(c.table.set.FragmentsAt(cov.Tail)...)
 		declared := c.property.Type.Scalar() && c.table.entity.Indexed(c.property)
-		return new((declared || cov.segments != nil) && tail < max(TailRows, c.table.Len()/4))
+		return new((declared || cov.Segments != nil) && tail < max(TailRows, c.table.Len()/4))
 	})
 }
 
@@ -98,7 +63,7 @@ func (c *Column) lookup(ctx context.Context, s *sorted, key string, dst []uint64
 	if err != nil {
 		return nil, err
 	}
-	for i, tree := range s.trees {
+	for i, tree := range s.Open {
 		found := len(dst)
 		if dst, err = tree.Lookup(ctx, key, dst); err != nil {
 			return nil, err
@@ -123,25 +88,19 @@ func (c *Column) lookup(ctx context.Context, s *sorted, key string, dst []uint64
 
 // keepLive filters rows[from:], the entries of segment i, down to those that count.
 func (c *Column) keepLive(ctx context.Context, s *sorted, i int, rows []uint64, from int) ([]uint64, error) {
-	t, seg, kept := c.table, s.segments[i], rows[:from]
-	addresses := seg.details == nil && seg.Version == btree.AddressVersion
-	for _, row := range rows[from:] {
-		stored := -1
-		if addresses {
-			id, offset, found := uint32(row>>32), uint32(row), false
-			stored, found = slices.BinarySearchFunc(t.frags, id, func(f *dataset.Fragment, id uint32) int { return cmp.Compare(f.ID(), id) })
-			if !found || int64(offset) >= int64(t.frags[stored].Len()) {
-				continue
-			}
-			row = t.frags[stored].RowID(int(offset))
-		}
-		at, _, err := t.ds.Locate(ctx, row)
+	t, kept := c.table, rows[:from]
+	for _, entry := range rows[from:] {
+		at, offset, err := t.set.Locate(ctx, &s.Coverage, s.Segments[i], entry)
 		if err != nil {
 			return nil, err
 		}
-		if at >= 0 && s.owner[at] == seg && (!addresses || at == stored) {
-			kept = append(kept, row)
+		if at < 0 {
+			continue
 		}
+		if s.Segments[i].HoldsAddresses() {
+			entry = t.frags[at].RowID(offset)
+		}
+		kept = append(kept, entry)
 	}
 	return kept, nil
 }
@@ -197,13 +156,13 @@ func (c *Column) hashGroups(ctx context.Context, groups [][]int) ([]*hashed, err
 		}
 		return hashKey{b.String()}
 	}
-	hashes, err := loadAll(ctx, c.table.cache, groups, key, c.buildHash)
+	hashes, err := segments.LoadAll(ctx, c.table.cache, groups, key, c.buildHash)
 	if err != nil {
 		return nil, err
 	}
 	all := make([]*hashed, len(groups))
 	for i, group := range groups {
-		h := &hashed{hash: hashes[i], frags: c.table.fragmentsAt(group), starts: make([]uint32, len(group))}
+		h := &hashed{hash: hashes[i], frags: c.table.set.FragmentsAt(group), starts: make([]uint32, len(group))}
 		for j, f := range h.frags[:len(group)-1] {
 			h.starts[j+1] = h.starts[j] + uint32(f.Len())
 		}
@@ -242,7 +201,7 @@ func (c *Column) buildHash(ctx context.Context, group []int) (*scalar.Hash, int6
 
 func (c *Column) tailHashes(ctx context.Context, s *sorted) ([]*hashed, error) {
 	hashes, err := s.hashes.get(func() (*[]*hashed, error) {
-		hashes, err := c.hashGroups(ctx, slices.Collect(slices.Chunk(s.tail, 1)))
+		hashes, err := c.hashGroups(ctx, slices.Collect(slices.Chunk(s.Tail, 1)))
 		return &hashes, err
 	})
 	if err != nil {

@@ -2,21 +2,14 @@ package table
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"runtime"
 	"slices"
-	"strconv"
 
 	"github.com/RoaringBitmap/roaring/v2"
 
-	"github.com/omnigraph-go/omnigraph/index/btree"
-	"github.com/omnigraph-go/omnigraph/index/fts"
-	"github.com/omnigraph-go/omnigraph/index/vector"
-	"github.com/omnigraph-go/omnigraph/internal/index/topology"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // Effort says how much work [Maintain] may do.
@@ -59,7 +52,7 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 	if err != nil {
 		return false, err
 	}
-	p := &plan{table: t, limits: lim, effort: effort, links: links, ends: ends}
+	p := &plan{Plan: segments.Plan{Set: t.set, VectorBytes: lim.vectorBytes}, table: t, limits: lim, effort: effort, links: links, ends: ends}
 	var unweighed error
 	p.sidecarBytes = func(at int) (n int64) {
 		if unweighed == nil {
@@ -68,7 +61,7 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 		return n
 	}
 	if effort >= Build {
-		if err := p.inspect(ctx, indexes); err != nil {
+		if err := p.Inspect(ctx, indexes); err != nil {
 			return false, err
 		}
 	}
@@ -85,12 +78,12 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 	if unweighed != nil {
 		return false, fmt.Errorf("folding %s: %w", e.Key(), unweighed)
 	}
-	p.splitLarge()
+	p.SplitLarge(p.folds)
 	if err := p.apply(ctx, tx); err != nil {
-		p.discard(ctx)
+		p.Discard(ctx)
 		return false, fmt.Errorf("indexing %s: %w", e.Key(), err)
 	}
-	return len(p.drops)+len(p.folds)+len(p.jobs) > 0, tx.RoundLineage(exactVersions)
+	return len(p.Drops)+len(p.folds)+len(p.Jobs) > 0, tx.RoundLineage(exactVersions)
 }
 
 // firstAdded returns the position of the first fragment that tx adds.
@@ -104,7 +97,7 @@ func firstAdded(tx *dataset.Tx, t *Table) int {
 
 // declared lists the indexes that a table's schema calls for. The topology of an
 // edge table comes first.
-func (v *View) declared(ctx context.Context, t *Table) (indexes []index, l *links, err error) {
+func (v *View) declared(ctx context.Context, t *Table) (indexes []segments.Index, l *links, err error) {
 	e := t.entity
 	if e.IsEdge() {
 		if l, err = v.links(ctx, t); err != nil {
@@ -125,7 +118,7 @@ func (v *View) declared(ctx context.Context, t *Table) (indexes []index, l *link
 			indexes = append(indexes, c.vectorIndex())
 			continue
 		}
-		indexes = append(indexes, c.btreeIndex())
+		indexes = append(indexes, c.stored.BTree())
 		has := func(group []*catalog.Property) bool { return slices.Contains(group, p) }
 		if isFreeText(e, p) && !e.IsEdge() && (has(e.KeyProps) || slices.ContainsFunc(e.Indexes, has)) {
 			indexes = append(indexes, c.textIndex())
@@ -138,48 +131,12 @@ func isFreeText(e *catalog.Entity, p *catalog.Property) bool {
 	return p.Type.Text() && p.Type.Enum == nil && e.Property(p.Name) == p
 }
 
-// inspect opens every segment, to pass over those in a form that we do not read
-// and to drop those that fail.
-func (p *plan) inspect(ctx context.Context, indexes []index) error {
-	p.skip = map[string]bool{}
-	// An open segment in the cache says nothing about its files.
-	t := newTable(nil, p.table.entity, p.table.ds)
-	for _, ix := range indexes {
-		for _, s := range p.table.cover(ix, nil).segments {
-			one := []*segment{s}
-			var err error
-			switch ix.kind {
-			case BTree:
-				var trees []*btree.Segment
-				trees, err = t.openTrees(ctx, ix.columns[0].property, one)
-				p.skip[s.ID] = err == nil && trees[0] == nil
-			case Text:
-				_, err = openSegments(ctx, t, one, fts.Open)
-			case Vector:
-				_, err = openSegments(ctx, t, one, vector.Open)
-			case Topology:
-				_, err = openSegments(ctx, t, one, topology.Open)
-			}
-			if ctx.Err() != nil {
-				return errors.Join(err, ctx.Err())
-			}
-			if err != nil {
-				p.skip[s.ID] = true
-				p.drop(s.described)
-			}
-		}
-	}
-	return nil
-}
-
 // apply builds from the fragments as they are, then folds, and then records each
 // new segment against the fragments that came of the folding.
 func (p *plan) apply(ctx context.Context, tx *dataset.Tx) error {
-	if err := p.build(ctx, tx); err != nil {
+	b := newBuilder(p)
+	if err := p.Build(ctx, tx, segments.BuildOptions{SmallRows: p.limits.merge, Topology: b.writeTopology, Sorted: b.fillFromAdjacency}); err != nil {
 		return err
-	}
-	for id := range p.drops {
-		tx.RemoveIndex(id)
 	}
 	t := p.table
 	ids := make([]uint32, len(t.frags))
@@ -194,103 +151,34 @@ func (p *plan) apply(ctx context.Context, tx *dataset.Tx) error {
 		if err := tx.Fold(ctx, members, &dataset.FoldOptions{ByRowID: true}); err != nil {
 			return err
 		}
-		if len(p.jobs) > 0 && liveRows(t.fragmentsAt(group)...) > 0 {
+		if len(p.Jobs) > 0 && liveRows(t.set.FragmentsAt(group)...) > 0 {
 			now := tx.Preview().Fragments()
 			for _, at := range group {
 				ids[at] = now[len(now)-1].ID()
 			}
 		}
 	}
-	if len(p.jobs) == 0 {
-		return nil
-	}
-	after := newTable(t.cache, t.entity, tx.Preview())
-	for _, j := range p.jobs {
+	for _, j := range p.Jobs {
 		covered := roaring.New()
-		for _, at := range j.all {
+		for _, at := range j.All {
 			covered.Add(ids[at])
 		}
-		described, err := j.describe(after, covered, tx.Preview().Indexes())
-		if err != nil {
-			return err
-		}
-		if err := tx.AddIndex(described); err != nil {
+		property := t.entity.Column(j.Index.Columns[0].Path[0])
+		if err := tx.AddIndex(j.Describe(tx.Preview(), covered, naming(t.entity, property))); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (p *plan) build(ctx context.Context, tx *dataset.Tx) error {
-	if len(p.jobs) == 0 {
-		return nil
-	}
-	var most int64
-	for _, j := range p.jobs {
-		j.id, j.dir = tx.NewIndex()
-		most = max(most, liveRows(p.table.fragmentsAt(j.all)...))
-	}
-	// Small builds mostly wait on the store, and large ones are bounded by memory.
-	limit := len(p.jobs)
-	if most > p.limits.merge {
-		limit = min(runtime.GOMAXPROCS(0), 4)
-	}
-	b := newBuilder(p)
-	return each(ctx, len(p.jobs), limit, func(ctx context.Context, i int) error { return b.run(ctx, p.jobs[i]) })
-}
-
-// discard deletes the files of a plan that failed. Cleanup finds any that it misses.
-func (p *plan) discard(ctx context.Context) {
-	for _, j := range p.jobs {
-		for _, f := range j.files {
-			_ = p.table.ds.Store().Delete(context.WithoutCancel(ctx), j.dir+"/"+f.Name, objstore.NoSync)
-		}
-	}
-}
-
-// describe returns the manifest's record of a built segment.
-func (j *job) describe(after *Table, covered *roaring.Bitmap, others []dataset.Index) (dataset.Index, error) {
-	property := j.index.columns[0].property
-	out := dataset.Index{ID: j.id, Fragments: covered, Files: j.files}
-	if j.lance {
-		out.Name, out.Columns = lanceName(after.entity, property, others), []string{property.Name}
-		out.TypeURL, out.Version = btree.TypeURL, btree.RowIDVersion
-		return out, nil
-	}
-	ix := index{j.index.kind, make([]*Column, len(j.index.columns)), j.index.params}
-	for i, c := range j.index.columns {
-		var err error
-		if ix.columns[i], err = after.column(c.property); err != nil {
-			return out, err
-		}
-	}
-	d := details{kind: ix.kind, field: ix.field(), params: ix.params}
-	before := j.index.columns[0].table
-	d.span = before.spanOf(before.fragmentsAt(j.all))
-	for at, f := range after.frags {
-		if covered.Contains(f.ID()) {
-			d.covers, d.rows = append(d.covers, ix.fingerprint(at)), d.rows+uint64(liveRows(f))
-		}
-	}
-	// Each has a name of its own, because Lance fails if two of one name overlap.
-	out.Name = "omnigraph_" + string(ix.kind) + "_" + property.Name + "_" + j.id[:8]
-	out.Columns, out.TypeURL, out.Version, out.Details = segmentColumns(), segmentTypeURL, segmentVersion, d.encode()
-	return out, nil
-}
-
 // textBTreeSuffix ends the name of a BTREE on free text, where the reference
 // takes the usual name for its own full-text index.
 const textBTreeSuffix = "_btree_idx"
 
-// lanceName returns the name that Lance would give a new index on a column.
-func lanceName(e *catalog.Entity, p *catalog.Property, others []dataset.Index) string {
-	base := p.Name + "_idx"
+// naming returns what the manifest calls the segments on a property.
+func naming(e *catalog.Entity, p *catalog.Property) segments.Naming {
 	if isFreeText(e, p) {
-		base = p.Name + textBTreeSuffix
+		return segments.Naming{BTree: p.Name + textBTreeSuffix, Claim: "id"}
 	}
-	name := base
-	for n := 2; slices.ContainsFunc(others, func(ix dataset.Index) bool { return ix.Name == name }); n++ {
-		name = base + "_" + strconv.Itoa(n)
-	}
-	return name
+	return segments.Naming{BTree: p.Name + "_idx", Claim: "id"}
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 )
 
 // An updated row moves to a new fragment and keeps its row ID, which every later
@@ -39,7 +40,7 @@ func (p *plan) planPurge(tx *dataset.Tx) bool {
 	if overhead >= minWaste {
 		group = p.purgeable()
 	}
-	waste := wasteOf(p.table.fragmentsAt(group))
+	waste := wasteOf(p.table.set.FragmentsAt(group))
 	if waste < minWaste {
 		waste = 0
 	}
@@ -70,8 +71,8 @@ func (p *plan) purgeable() []int {
 			break
 		}
 		for _, ix := range p.indexes {
-			if s := ix.owner[at]; s != nil {
-				needed = min(needed, s.covers[0])
+			if s := ix.Owner[at]; s != nil {
+				needed = min(needed, s.Covers[0])
 			}
 		}
 		if needed >= at {
@@ -102,7 +103,7 @@ func (p *plan) purgeCost(group []int) int64 {
 		cost += p.size(at)
 	}
 	for _, ix := range p.indexes {
-		for _, s := range ix.within(group) {
+		for _, s := range within(ix, group) {
 			for _, file := range s.Files {
 				cost += file.Size
 			}
@@ -112,18 +113,18 @@ func (p *plan) purgeCost(group []int) int64 {
 }
 
 // within returns the segments over the last fragments of a table.
-func (ix surveyed) within(group []int) []*segment {
-	return slices.DeleteFunc(slices.Clone(ix.segments), func(s *segment) bool { return s.covers[0] < group[0] })
+func within(ix segments.Surveyed, group []int) []*segments.Segment {
+	return slices.DeleteFunc(slices.Clone(ix.Segments), func(s *segments.Segment) bool { return s.Covers[0] < group[0] })
 }
 
 func (p *plan) purge(group []int) {
 	p.folds = append(p.folds, group)
-	indexed := slices.ContainsFunc(p.indexes, func(ix surveyed) bool { return len(ix.within(group)) > 0 })
+	indexed := slices.ContainsFunc(p.indexes, func(ix segments.Surveyed) bool { return len(within(ix, group)) > 0 })
 	if !indexed && p.rows(group...) < p.limits.tail && p.effort == Write {
 		return
 	}
 	for _, ix := range p.indexes {
-		tail := slices.DeleteFunc(slices.Clone(ix.tail), func(at int) bool { return at < group[0] && p.effort == Write })
-		p.replace(ix, ix.within(group), tail)
+		tail := slices.DeleteFunc(slices.Clone(ix.Tail), func(at int) bool { return at < group[0] && p.effort == Write })
+		p.Replace(ix, within(ix, group), tail)
 	}
 }

@@ -3,6 +3,8 @@ package table
 import (
 	"slices"
 	"strings"
+
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 )
 
 // An open segment keeps its file mapped, and so keeps the disk from reusing the
@@ -15,28 +17,21 @@ func (t *Table) retireFor(later *Table) {
 	if t == nil || later.ds.Version() < t.ds.Version() {
 		return
 	}
-	t.retire(later.ds.Branch(), func(d *described) bool {
-		return !slices.ContainsFunc(later.described(), func(kept described) bool { return kept.ID == d.ID })
+	t.retire(later.ds.Branch(), func(d *segments.Described) bool {
+		return !slices.ContainsFunc(later.set.All(), func(kept segments.Described) bool { return kept.ID == d.ID })
 	})
 }
 
 // retire drops some of the segments that a branch wrote. Its parent may still use the others.
-func (t *Table) retire(branch string, chosen func(*described) bool) {
-	all := t.manifest.Load()
-	if all == nil {
-		return // it has opened none
-	}
-	for i := range *all {
-		d := &(*all)[i]
-		if (branch == "" || strings.Contains(d.Dir, "/tree/"+branch+"/")) && chosen(d) {
-			t.cache.Forget(t.segmentKey(&segment{described: d}))
-		}
-	}
+func (t *Table) retire(branch string, chosen func(*segments.Described) bool) {
+	t.set.Forget(func(d *segments.Described) bool {
+		return (branch == "" || strings.Contains(d.Dir, "/tree/"+branch+"/")) && chosen(d)
+	})
 }
 
 // Retire drops from the cache the view's segments that a deleted branch wrote.
 func (v *View) Retire(branch string) {
-	all := func(*described) bool { return true }
+	all := func(*segments.Described) bool { return true }
 	for _, t := range v.earlier {
 		t.retire(branch, all)
 	}

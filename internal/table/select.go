@@ -51,7 +51,7 @@ func ascending(rows []uint64) []uint64 {
 }
 
 func (c *Column) search(ctx context.Context, s *sorted, set *scalar.Set, dst []uint64) (_ []uint64, err error) {
-	for i, tree := range s.trees {
+	for i, tree := range s.Open {
 		found := len(dst)
 		if dst, err = tree.Search(ctx, set, dst); err != nil {
 			return nil, err
@@ -78,12 +78,12 @@ func (c *Column) searchTail(ctx context.Context, s *sorted, set *scalar.Set, dst
 		}
 		return dst, err
 	}
-	deleted, err := deletions(ctx, c.table.fragmentsAt(s.tail))
+	deleted, err := deletions(ctx, c.table.set.FragmentsAt(s.Tail))
 	if err != nil {
 		return nil, err
 	}
 	var morsels []Morsel
-	for i, at := range s.tail {
+	for i, at := range s.Tail {
 		morsels = c.table.appendMorsels(morsels, at, deleted[i])
 	}
 	for _, m := range morsels {
@@ -121,12 +121,12 @@ func (c *Column) Estimate(ctx context.Context, p Predicate) (int64, error) {
 	}
 	set := p.set(c.property.Type.Kind)
 	var count, covered int64
-	for i, tree := range s.trees {
+	for i, tree := range s.Open {
 		n, err := tree.Count(ctx, set)
 		if err != nil {
 			return 0, err
 		}
-		count, covered = count+n, covered+s.segments[i].rows
+		count, covered = count+n, covered+s.Segments[i].Rows
 	}
 	switch tail := total - covered; {
 	case tail < TailRows && (covered < tail || set.Ranges == nil && !set.Null):

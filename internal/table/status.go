@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
@@ -52,28 +53,28 @@ func (v *View) Status(ctx context.Context, e *catalog.Entity) (Status, error) {
 	}
 	status, known := Status{Rows: t.Len()}, map[string]bool{}
 	for _, ix := range indexes {
-		cov := t.cover(ix, nil)
+		cov := ix.Cover(nil)
 		var names []string
-		for _, c := range ix.columns {
-			names = append(names, c.property.Name)
+		for _, c := range ix.Columns {
+			names = append(names, c.Path[0])
 		}
-		s := IndexStatus{Kind: ix.kind, Column: strings.Join(names, ","), Segments: len(cov.segments)}
-		for _, seg := range cov.segments {
-			known[seg.ID], s.Covered = true, s.Covered+seg.rows
+		s := IndexStatus{Kind: ix.Kind, Column: strings.Join(names, ","), Segments: len(cov.Segments)}
+		for _, seg := range cov.Segments {
+			known[seg.ID], s.Covered = true, s.Covered+seg.Rows
 			for _, f := range seg.Files {
 				s.Bytes += f.Size
 			}
 		}
-		for _, d := range cov.idle {
+		for _, d := range cov.Idle {
 			known[d.ID] = true
 		}
-		s.Stale = slices.ContainsFunc(t.described(), func(d described) bool {
-			return d.details != nil && d.details.kind == ix.kind && d.details.field == ix.field() && d.details.params != ix.params
+		s.Stale = slices.ContainsFunc(t.set.All(), func(d segments.Described) bool {
+			return d.Own != nil && d.Own.Kind == ix.Kind && d.Own.Field == ix.Field() && d.Own.Params != ix.Params
 		})
 		status.Indexes = append(status.Indexes, s)
 	}
-	for _, d := range t.described() {
-		if !known[d.ID] && d.details == nil && !slices.Contains(status.Others, d.Name) {
+	for _, d := range t.set.All() {
+		if !known[d.ID] && d.Own == nil && !slices.Contains(status.Others, d.Name) {
 			status.Others = append(status.Others, d.Name)
 		}
 	}

@@ -3,14 +3,11 @@ package table
 import (
 	"context"
 	"fmt"
-	"math"
 
 	"github.com/RoaringBitmap/roaring/v2"
-	"github.com/RoaringBitmap/roaring/v2/roaring64"
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
@@ -21,19 +18,19 @@ type Table struct {
 	entity  *catalog.Entity
 	ds      *dataset.Dataset
 	frags   []*dataset.Fragment
+	set     *segments.Set
 	preview bool // of a transaction that may yet lose
 
-	columns  []memo[Column]
-	span     memo[span]
-	morsels  memo[[]Morsel]
-	manifest memo[[]described]
-	epoch    memo[string]
-	opened   openFiles
+	columns []memo[Column]
+	span    memo[segments.Span]
+	morsels memo[[]Morsel]
+	epoch   memo[string]
 }
 
 func newTable(c *cache.Cache, e *catalog.Entity, ds *dataset.Dataset) *Table {
 	return &Table{
 		cache: c, entity: e, ds: ds, frags: ds.Fragments(), preview: ds.Manifest().Size == 0,
+		set:     segments.NewSet(ds, c, segments.Owner{Name: e.Key(), Repair: "omnigraph index build"}),
 		columns: make([]memo[Column], len(e.Columns)),
 	}
 }
@@ -49,55 +46,8 @@ func (t *Table) Len() int64 { return t.ds.NumRows() }
 
 // Span returns bounds on the row IDs: every live one is at least lo and below hi.
 func (t *Table) Span() (lo, hi uint64) {
-	s := t.span.must(func() *span { return new(t.spanOf(t.frags)) })
-	return s.lo, s.hi
-}
-
-type span struct{ lo, hi uint64 }
-
-type spanKey struct{ fragment string }
-
-func (t *Table) spanOf(frags []*dataset.Fragment) span {
-	all := span{lo: math.MaxUint64}
-	for _, f := range frags {
-		s, ok := cache.Peek[span](t.cache, spanKey{f.Key()})
-		if !ok {
-			s.lo = math.MaxUint64
-			for first, n := range f.RowIDRuns() {
-				s = span{min(s.lo, first), max(s.hi, first+uint64(n))}
-			}
-			cache.Put(t.cache, spanKey{f.Key()}, s, 0)
-		}
-		all = span{min(all.lo, s.lo), max(all.hi, s.hi)}
-	}
-	all.lo = min(all.lo, all.hi)
-	return all
-}
-
-// rowSet divides the row IDs stored in one fragment.
-type rowSet struct{ live, deleted *roaring64.Bitmap }
-
-type rowSetKey struct{ fragment, deleted string }
-
-func (t *Table) rowSets(ctx context.Context, frags []*dataset.Fragment) ([]rowSet, error) {
-	key := func(f *dataset.Fragment) any { return rowSetKey{f.Key(), f.DeletedKey()} }
-	return loadAll(ctx, t.cache, frags, key, func(ctx context.Context, f *dataset.Fragment) (rowSet, int64, error) {
-		offsets, err := f.Deleted(ctx)
-		if err != nil {
-			return rowSet{}, 0, err
-		}
-		s := rowSet{roaring64.New(), roaring64.New()}
-		for first, n := range f.RowIDRuns() {
-			s.live.AddRange(first, first+uint64(n))
-		}
-		if offsets != nil {
-			for it := offsets.Iterator(); it.HasNext(); {
-				s.deleted.Add(f.RowID(int(it.Next())))
-			}
-			s.live.AndNot(s.deleted)
-		}
-		return s, int64(s.live.GetSizeInBytes() + s.deleted.GetSizeInBytes()), nil
-	})
+	s := t.span.must(func() *segments.Span { return new(t.set.SpanOf(t.frags)) })
+	return s.Lo, s.Hi
 }
 
 // deletions returns the deleted offsets of each fragment, nil where there are none.
@@ -117,23 +67,6 @@ func liveRows(frags ...*dataset.Fragment) (n int64) {
 		n += int64(f.Len() - f.NumDeleted())
 	}
 	return n
-}
-
-// scan streams columns of the live rows of some fragments, bypassing the cache.
-func (t *Table) scan(ctx context.Context, frags []*dataset.Fragment, columns []string, visit func([]arrow.Array, []uint64) error) error {
-	if len(frags) == 0 {
-		return nil
-	}
-	for batch, err := range t.ds.Scan(ctx, &dataset.ReadOptions{Columns: columns, WithRowID: true, Fragments: frags}) {
-		if err != nil {
-			return err
-		}
-		rows := batch.Column(len(columns)).(*array.Uint64).Uint64Values()
-		if err := visit(batch.Columns()[:len(columns)], rows); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // MorselRows is the most rows in a [Morsel].

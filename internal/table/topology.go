@@ -9,7 +9,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 )
@@ -41,7 +41,7 @@ func (v *View) topology(ctx context.Context, edge *catalog.Entity) (*topology.Gr
 	if g, ok := v.topologies.Load(edge); ok {
 		t, err := v.Table(ctx, edge)
 		if err == nil {
-			err = t.opened.intact()
+			err = t.set.Intact()
 		}
 		return g.(*topology.Graph), err
 	}
@@ -60,7 +60,8 @@ func (v *View) topology(ctx context.Context, edge *catalog.Entity) (*topology.Gr
 // links joins an edge table to its two node tables.
 type links struct {
 	edges *Table
-	index index      // its columns are src and dst
+	index segments.Index
+	ends  [2]*Column // src and dst
 	ids   [2]*Column // the ID columns that they refer to
 }
 
@@ -78,7 +79,7 @@ func (v *View) links(ctx context.Context, edges *Table) (*links, error) {
 	if !e.IsEdge() {
 		return nil, fmt.Errorf("%s is not an edge type", e.Key())
 	}
-	l := &links{edges: edges, index: index{kind: Topology, columns: make([]*Column, 2)}}
+	l := &links{edges: edges, index: segments.Index{Kind: Topology}}
 	for end, node := range [2]*catalog.Entity{e.From, e.To} {
 		nodes, err := v.Table(ctx, node)
 		if err != nil {
@@ -87,43 +88,44 @@ func (v *View) links(ctx context.Context, edges *Table) (*links, error) {
 		if l.ids[end], err = nodes.column(node.Columns[catalog.IDColumn]); err != nil {
 			return nil, err
 		}
-		if l.index.columns[end], err = edges.column(e.Columns[catalog.SrcColumn+end]); err != nil {
+		if l.ends[end], err = edges.column(e.Columns[catalog.SrcColumn+end]); err != nil {
 			return nil, err
 		}
+		l.index.Columns = append(l.index.Columns, l.ends[end].stored)
 	}
-	l.index.params = strconv.Itoa(topology.Version) + " " + l.ids[0].table.rowEpoch() + " " + l.ids[1].table.rowEpoch()
+	l.index.Params = strconv.Itoa(topology.Version) + " " + l.ids[0].table.rowEpoch() + " " + l.ids[1].table.rowEpoch()
 	return l, nil
 }
 
 func (l *links) open(ctx context.Context) (*topology.Graph, error) {
 	t := l.edges
-	cov := t.cover(l.index, nil)
-	stored, err := openSegments(ctx, t, cov.segments, topology.Open)
+	cov := l.index.Cover(nil)
+	stored, err := segments.Open(ctx, t.set, cov.Segments, topology.Open)
 	if err != nil {
 		return nil, err
 	}
-	overlays, err := l.overlays(ctx, cov.tail)
+	overlays, err := l.overlays(ctx, cov.Tail)
 	if err != nil {
 		return nil, err
 	}
 	parts := make([]topology.Part, 0, len(stored)+len(overlays)+1)
 	var skipped []uint64
-	for i, s := range cov.segments {
+	for i, s := range cov.Segments {
 		part := topology.Part{Segment: stored[i]}
 		if part.Dead, err = l.storedMask(ctx, s, stored[i]); err != nil {
 			return nil, err
 		}
-		if skipped, err = l.appendSkipped(ctx, skipped, stored[i], s.covers); err != nil {
+		if skipped, err = l.appendSkipped(ctx, skipped, stored[i], s.Covers); err != nil {
 			return nil, err
 		}
 		parts = append(parts, part)
 	}
-	for i, at := range cov.tail {
+	for i, at := range cov.Tail {
 		part := topology.Part{Segment: overlays[i].segment}
 		if part.Dead, err = l.overlayMask(ctx, at, part.Segment); err != nil {
 			return nil, err
 		}
-		if skipped, err = l.appendSkipped(ctx, skipped, part.Segment, cov.tail[i:i+1]); err != nil {
+		if skipped, err = l.appendSkipped(ctx, skipped, part.Segment, cov.Tail[i:i+1]); err != nil {
 			return nil, err
 		}
 		parts = append(parts, part)
@@ -161,34 +163,34 @@ func (l *links) appendSkipped(ctx context.Context, dst []uint64, s *topology.Seg
 	return dst, nil
 }
 
-type storedMaskKey struct{ deadKey }
+type storedMaskKey struct{ segments.DeadKey }
 
-func (l *links) storedMask(ctx context.Context, s *segment, opened *topology.Segment) (*topology.Mask, error) {
-	key, some := l.edges.deadKey(s)
+func (l *links) storedMask(ctx context.Context, s *segments.Segment, opened *topology.Segment) (*topology.Mask, error) {
+	key, some := l.edges.set.DeadKey(s)
 	if !some {
 		return nil, nil
 	}
 	return cache.Get(ctx, l.edges.cache, storedMaskKey{key}, func() (*topology.Mask, int64, error) {
-		dead, err := l.edges.dead(ctx, s)
+		dead, err := l.edges.set.Dead(ctx, s)
 		mask := opened.Mask(dead)
 		return mask, mask.MemorySize(), err
 	})
 }
 
-type overlayMaskKey struct{ rowSetKey }
+type overlayMaskKey struct{ fragment, deleted string }
 
 func (l *links) overlayMask(ctx context.Context, at int, opened *topology.Segment) (*topology.Mask, error) {
 	f := l.edges.frags[at]
 	if f.NumDeleted() == 0 {
 		return nil, nil
 	}
-	key := overlayMaskKey{rowSetKey{f.Key(), f.DeletedKey()}}
+	key := overlayMaskKey{f.Key(), f.DeletedKey()}
 	return cache.Get(ctx, l.edges.cache, key, func() (*topology.Mask, int64, error) {
-		sets, err := l.edges.rowSets(ctx, []*dataset.Fragment{f})
+		sets, err := l.edges.set.RowSets(ctx, f)
 		if err != nil {
 			return nil, 0, err
 		}
-		mask := opened.Mask(sets[0].deleted)
+		mask := opened.Mask(sets[0].Deleted)
 		return mask, mask.MemorySize(), nil
 	})
 }
@@ -221,9 +223,9 @@ func (l *links) overlays(ctx context.Context, tail []int) ([]overlay, error) {
 	}
 	fromURI, toURI := from.URI(), to.URI()
 	key := func(at int) any {
-		return overlayKey{t.frags[at].Key(), t.frags[at].ID(), l.index.params, fromURI, toURI}
+		return overlayKey{t.frags[at].Key(), t.frags[at].ID(), l.index.Params, fromURI, toURI}
 	}
-	overlays, err := loadAll(ctx, c, tail, key, l.buildOverlay)
+	overlays, err := segments.LoadAll(ctx, c, tail, key, l.buildOverlay)
 	for i := 0; i < len(tail) && err == nil; i++ {
 		// An overlay from a later version may have found nodes that this one lacks.
 		if o := &overlays[i]; o.needs[0] > from.NextRowID() || o.needs[1] > to.NextRowID() {

@@ -1,4 +1,4 @@
-package table
+package segments
 
 import (
 	"slices"
@@ -7,7 +7,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 )
 
-// openFiles are the files of the segments that a table has opened. Their pages are
+// openFiles are the files of the segments that a set has opened. Their pages are
 // checked only when first read, so each search starts by seeing that none has been cut short.
 type openFiles struct {
 	mu    sync.RWMutex
@@ -22,7 +22,9 @@ func (o *openFiles) add(f *blockfile.File) {
 	}
 }
 
-func (o *openFiles) intact() error {
+// Intact fails if the file of a segment that s has opened was cut short since.
+func (s *Set) Intact() error {
+	o := &s.opened
 	o.mu.RLock()
 	defer o.mu.RUnlock()
 	for _, f := range o.files {
