@@ -33,7 +33,7 @@ type CreateOptions struct {
 // be nil. It fails with [ErrExist] if a dataset is there.
 func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow.Schema, rows Batches, opts *CreateOptions) (*Dataset, error) {
 	o := orZero(opts)
-	return public(dataset.Create(ctx, store, dir, schema, rows, &dataset.CreateOptions{Config: o.Config, Properties: o.Properties, Cache: orZero(o.Cache).c}))
+	return public(dataset.Create(ctx, store, dir, schema, rows, &dataset.CreateOptions{Config: o.Config, Properties: o.Properties, Cache: orZero(o.Cache).c, Shared: true}))
 }
 
 // OpenOptions chooses a version. The zero value is the newest of the main branch.
@@ -52,7 +52,7 @@ type OpenOptions struct {
 func Open(ctx context.Context, store objstore.Store, dir string, opts *OpenOptions) (*Dataset, error) {
 	o := orZero(opts)
 	return public(dataset.Open(ctx, store, dir, &dataset.OpenOptions{
-		Branch: o.Branch, Version: o.Version, Tag: o.Tag, Cache: orZero(o.Cache).c, OpenBase: o.OpenBase,
+		Branch: o.Branch, Version: o.Version, Tag: o.Tag, Cache: orZero(o.Cache).c, OpenBase: o.OpenBase, Shared: true,
 	}))
 }
 

@@ -10,10 +10,6 @@ import (
 
 // Latest returns the newest version of d's branch, in one round trip if nothing is
 // new. If the branch was deleted and made again it returns the newest of the new one.
-//
-// The requests of that round trip go out together, so a cleanup that begins after
-// they are sent and deletes d's successor before the last arrives can be missed.
-// [Dataset.Checkout] of version 0 has no such window.
 func (d *Dataset) Latest(ctx context.Context) (*Dataset, error) { return public(d.d.Latest(ctx)) }
 
 // Checkout opens another version of the same dataset, sharing what d has parsed.
@@ -107,9 +103,9 @@ type CleanupReport struct {
 }
 
 // Cleanup deletes versions of d's branch, and then the files in its folder that no
-// version of any branch needs. The newest version and tagged or forked ones always
-// stay. It is safe beside writers that build on the newest version. It does not
-// know of shallow clones in other folders.
+// version of any branch needs. The newest version always stays, and so do tagged,
+// forked and detached ones. It is safe beside writers that build on the newest
+// version. It does not know of shallow clones in other folders.
 func (d *Dataset) Cleanup(ctx context.Context, opts *CleanupOptions) (CleanupReport, error) {
 	o := orZero(opts)
 	inner := dataset.CleanupOptions{OrphansBefore: o.OrphansBefore, DryRun: o.DryRun}

@@ -48,13 +48,20 @@ type CompactOptions struct {
 	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2. Until then
 	// such a dataset takes no new rows; afterwards it needs a Lance that reads 2.2.
 	Upgrade bool
+	// Unindex also rewrites the fragments that an index would then no longer cover.
+	// Their rows are scanned until the index is caught up.
+	Unindex bool
 
 	_ [0]func() // not comparable, so that it can gain a field of any type
 }
 
 // Compact commits a version with small fragments joined and deleted rows dropped.
 // With nothing to do it returns the same version.
+//
+// Indexes keep their coverage. One that names rows by their place, as every index does
+// without [Dataset.StableRowIDs], cannot follow rows that move. So the fragments that
+// it covers are left as they are, unless [CompactOptions.Unindex] is set.
 func (d *Dataset) Compact(ctx context.Context, opts *CompactOptions) (*Dataset, error) {
 	o := orZero(opts)
-	return public(d.d.Compact(ctx, &dataset.CompactOptions{TargetRows: o.TargetRows, MaxDeleted: o.MaxDeleted, Upgrade: o.Upgrade}))
+	return public(d.d.Compact(ctx, &dataset.CompactOptions{TargetRows: o.TargetRows, MaxDeleted: o.MaxDeleted, Upgrade: o.Upgrade, Unindex: o.Unindex}))
 }

@@ -50,6 +50,9 @@ func (s *state) freshFieldID() int32 {
 	return top + 1
 }
 
+// freshFieldID also passes over the IDs that tx has freed, which another writer's new rows may have.
+func (tx *Tx) freshFieldID(s *state) int32 { return max(s.freshFieldID(), tx.start.freshFieldID()) }
+
 func (s *state) setColumns(c *columns) {
 	if s.columns = c; s.maxFieldID != nil {
 		s.maxFieldID = new(s.freshFieldID() - 1)
@@ -98,7 +101,7 @@ func (tx *Tx) AddColumns(fields ...arrow.Field) error {
 				return nil, fmt.Errorf("column %q must be nullable, as the rows have no value for it", f.Name)
 			}
 		}
-		flat, err := newFields(fields, s.freshFieldID())
+		flat, err := newFields(fields, tx.freshFieldID(s))
 		if err != nil {
 			return nil, err
 		}

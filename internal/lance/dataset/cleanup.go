@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -178,7 +179,7 @@ func (s keySet) has(key string) bool {
 }
 
 // Cleanup deletes versions of d's branch, and then the files in its folder that no
-// version of any branch needs. The newest version and tagged or forked ones always
+// version of any branch needs, detached ones included. The newest version and tagged or forked ones always
 // stay. It is safe beside writers that build on the newest version. It does not
 // know of shallow clones in other folders.
 func (d *Dataset) Cleanup(ctx context.Context, opts CleanupOptions) (CleanupReport, error) {
@@ -225,7 +226,13 @@ func (d *Dataset) Cleanup(ctx context.Context, opts CleanupOptions) (CleanupRepo
 // traceOthers adds the files of the versions of d's branch after the given one, and of every other branch, with a ref or not.
 func (d *Dataset) traceOthers(ctx context.Context, after uint64, needed keySet) error {
 	add := func(v *Dataset, _ bool) { needed.addFiles(v) }
-	if _, err := d.eachVersion(ctx, d.home, after, add); err != nil {
+	trace := func(h *home, after uint64) error {
+		if _, err := d.eachVersion(ctx, h, after, add); err != nil {
+			return err
+		}
+		return d.traceDetached(ctx, h, needed)
+	}
+	if err := trace(d.home, after); err != nil {
 		return err
 	}
 	tree := path.Join(d.home.root, branchesDir)
@@ -241,11 +248,37 @@ func (d *Dataset) traceOthers(ctx context.Context, after uint64, needed keySet) 
 		traced[name] = true
 		h, err := d.home.at(name)
 		if err == nil {
-			_, err = d.eachVersion(ctx, h, 0, add)
+			err = trace(h, 0)
 		}
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// traceDetached adds the files of the versions that Lance has committed outside a branch's history.
+func (d *Dataset) traceDetached(ctx context.Context, h *home, needed keySet) error {
+	manifests, err := h.listFiles(ctx, versionsDir)
+	if err != nil {
+		return err
+	}
+	for _, info := range manifests {
+		digits, detached := strings.CutPrefix(strings.TrimSuffix(path.Base(info.Key), manifestSuffix), detachedPrefix)
+		version, err := strconv.ParseUint(digits, 10, 64)
+		if !detached || err != nil {
+			continue
+		}
+		v, err := h.load(ctx, version, d)
+		if errors.Is(err, ErrNotExist) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		if err := checkFlags(v.writerFlags, "clean up"); err != nil {
+			return fmt.Errorf("%s: %w", v.describe(), err)
+		}
+		needed.addFiles(v)
 	}
 	return nil
 }

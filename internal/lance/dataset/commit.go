@@ -167,11 +167,15 @@ func (tx *Tx) Commit(ctx context.Context) (*Dataset, error) {
 		}
 		d, began := tx.sealed.d, time.Now()
 		err := tx.sealed.publish(ctx)
+		request := time.Since(began)
+		if err == nil && d.home.shared {
+			err = tx.confirm(ctx, d)
+		}
 		tx.changed()
 		switch {
 		case err == nil:
 			if !tx.skipHint {
-				d.OfferHint(ctx, time.Since(began))
+				d.OfferHint(ctx, request)
 			}
 			tx.end(ctx, d)
 			return d, nil

@@ -17,6 +17,8 @@ type CompactOptions struct {
 	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2. Until then
 	// such a dataset takes no new rows; afterwards it needs a Lance that reads 2.2.
 	Upgrade bool
+	// Unindex also rewrites the fragments that an index would then no longer cover.
+	Unindex bool
 }
 
 // Compact commits a version with small fragments joined and deleted rows dropped.
@@ -32,7 +34,7 @@ func (d *Dataset) Compact(ctx context.Context, opts *CompactOptions) (*Dataset, 
 
 // Compact folds the fragments that are worth it and reports whether there were
 // any. It joins only neighbours that the same index segments cover, so those
-// stay valid. If it fails, some may be folded already.
+// stay valid, and leaves alone those of a segment that could not follow them. If it fails, some may be folded already.
 func (tx *Tx) Compact(ctx context.Context, opts *CompactOptions) (bool, error) {
 	if tx.err != nil {
 		return false, tx.err
@@ -63,6 +65,10 @@ func (s *state) compactionGroups(o CompactOptions) (groups [][]uint32) {
 	}
 	for _, f := range s.fragments {
 		worth := f.NumDeleted() > 0 && float64(f.NumDeleted()) > o.MaxDeleted*float64(f.Len()) || o.Upgrade && !f.isCurrent()
+		if !o.Unindex && !(o.Upgrade && !f.isCurrent()) && s.wouldLoseCoverage(f.id) {
+			end()
+			continue
+		}
 		full := f.live() >= o.TargetRows
 		if full || len(group) > 0 && !s.coveredAlike(group[0], f.id) {
 			end()

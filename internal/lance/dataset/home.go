@@ -51,6 +51,7 @@ type home struct {
 	openBase func(ctx context.Context, uri string) (objstore.Store, error)
 	// plainNames selects the older names of manifests, "7.manifest".
 	plainNames bool
+	shared     bool // see [OpenOptions]
 }
 
 func newHome(store objstore.Store, dir string, c *Cache) (*home, error) {
@@ -118,12 +119,16 @@ func (h *home) String() string { return h.uri(h.dir()) }
 const (
 	manifestSuffix = ".manifest"
 	// Numbers from here on are detached: outside every branch's history.
-	firstDetached = 1 << 63
+	firstDetached  = 1 << 63
+	detachedPrefix = "d"
 )
 
 // manifestKey names a version's manifest. The newer names count down from the
 // top, so that a listing starts with the newest version.
 func (h *home) manifestKey(version uint64) string {
+	if version >= firstDetached {
+		return h.key(versionsDir, detachedPrefix+strconv.FormatUint(version, 10)+manifestSuffix)
+	}
 	if h.plainNames {
 		return h.key(versionsDir, strconv.FormatUint(version, 10)+manifestSuffix)
 	}

@@ -214,6 +214,14 @@ func (x *segment) holdsRowIDs() bool {
 
 func (s *state) survivesFolds(x *segment) bool { return s.stable() && x.holdsRowIDs() }
 
+// wouldLoseCoverage reports whether a segment covers a fragment and could not cover its
+// rows after a fold. One from an early Lance does not say what it covers.
+func (s *state) wouldLoseCoverage(id uint32) bool {
+	return slices.ContainsFunc(s.indexes, func(x *segment) bool {
+		return len(x.pb.Fragments) == 0 && len(x.pb.Fields) > 0 || x.covers.Contains(id) && !s.survivesFolds(x)
+	})
+}
+
 // coveredAlike reports whether folding two fragments together would cost no segment its coverage.
 func (s *state) coveredAlike(a, b uint32) bool {
 	return !slices.ContainsFunc(s.indexes, func(x *segment) bool {

@@ -21,7 +21,8 @@ import (
 // deletes a version first raises the floor to it, so there is no gap above the
 // floor. If N+1 is absent and the floor, read afterwards, is below N, then N was
 // the newest. Anything else is settled by a listing. Lance ignores the floor and
-// does not keep it; its gaps show in its hint, or in a missing N-1.
+// does not keep it; most of its gaps show in its hint, or in a missing N-1. A
+// dataset that Lance may clean up is opened as shared, and trusts neither file.
 const (
 	hintFile  = "latest_version_hint.json"
 	floorFile = "highest_deleted_version.json"
@@ -204,6 +205,9 @@ func (d *Dataset) stillThere(ctx context.Context) (bool, error) {
 // they are sent and deletes d's successor before the last arrives can be missed.
 // [Dataset.Checkout] of version 0 has no such window.
 func (d *Dataset) Latest(ctx context.Context) (*Dataset, error) {
+	if d.home.shared {
+		return d.latestListed(ctx)
+	}
 	var last *Dataset
 	var intact bool
 	var hint uint64
@@ -270,6 +274,9 @@ func (h *home) newest(ctx context.Context, near *Dataset) (*Dataset, error) {
 
 // newestByHint returns nil if the hint does not settle it.
 func (h *home) newestByHint(ctx context.Context, near *Dataset) (*Dataset, error) {
+	if h.shared {
+		return nil, nil
+	}
 	hint, err := h.readMarker(ctx, hintFile)
 	if err != nil || hint == 0 || hint >= firstDetached {
 		return nil, err

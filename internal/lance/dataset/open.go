@@ -19,6 +19,9 @@ type OpenOptions struct {
 	// OpenBase opens a base path that lies outside the store, as those of a
 	// shallow clone may. If it is nil, reading a file there fails.
 	OpenBase func(ctx context.Context, uri string) (objstore.Store, error)
+	// Shared says that other programs may delete versions. The newest is then found
+	// by a listing, and each commit makes one more to check that it is not in a gap.
+	Shared bool
 }
 
 // Open opens the dataset in the folder dir of a store; "" is the store's root.
@@ -29,7 +32,7 @@ func Open(ctx context.Context, store objstore.Store, dir string, opts *OpenOptio
 	if err != nil {
 		return nil, err
 	}
-	h.openBase = o.OpenBase
+	h.openBase, h.shared = o.OpenBase, o.Shared
 	if o.Tag != "" {
 		if o.Branch != "" || o.Version != 0 {
 			return nil, errors.New("open a dataset either by tag or by branch and version, not both")
@@ -63,6 +66,9 @@ func (h *home) checkout(ctx context.Context, branch string, version uint64, near
 	}
 	if version == 0 {
 		return h.newest(ctx, near)
+	}
+	if version >= firstDetached {
+		return nil, errorOf(ErrNotExist, "there is no version %d in the history of %s: such a number is that of a detached version, which only Lance opens", version, h)
 	}
 	return h.load(ctx, version, near)
 }
@@ -104,18 +110,13 @@ func (h *home) versions(ctx context.Context) ([]uint64, *home, error) {
 	return versions, h, nil
 }
 
-type listedManifest struct {
-	version uint64
-	plain   bool
-}
-
 // manifests lists the branch's manifests in key order.
 func (h *home) manifests(ctx context.Context) iter.Seq2[listedManifest, error] {
 	return func(yield func(listedManifest, error) bool) {
 		dir := h.key(versionsDir, "")
 		for info, err := range h.store.List(ctx, dir) {
 			version, plain, ok := parseManifestName(strings.TrimPrefix(info.Key, dir+"/"))
-			if (ok || err != nil) && !yield(listedManifest{version, plain}, err) {
+			if (ok || err != nil) && !yield(listedManifest{version, plain, info.ModTime}, err) {
 				return
 			}
 		}

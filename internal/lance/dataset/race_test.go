@@ -49,6 +49,14 @@ func act(t *testing.T, tx *dataset.Tx, script string) *dataset.Tx {
 			check(t, tx.AddColumns(arrow.Field{Name: rest, Type: arrow.PrimitiveTypes.Int8, Nullable: true}))
 		case "drop":
 			check(t, tx.DropColumns(rest))
+		case "rename":
+			check(t, tx.RenameColumn(words[0], words[1]))
+		case "unindex":
+			for _, x := range tx.Preview().Indexes() {
+				tx.RemoveIndex(x.ID)
+			}
+		case "describe":
+			tx.SetSchemaMetadata(rest, "set")
 		case "config":
 			tx.SetConfig(rest, "set")
 		case "index":
@@ -80,6 +88,12 @@ func TestRebase(t *testing.T) {
 		{"put 9=a", "add mass", "Merge cannot follow Append"},
 		{"put 9=a", "drop name", first + " " + second + " 9=5=3=3 []"},
 		{"drop name", "index x 0", `a column of index "x" was dropped`},
+		{"drop name", "put 9=a", first + " " + second + " 9=5=4=4 []"},
+		{"rename name label", "put 9=a", first + " " + second + " 9=5=4=4 []"},
+		{"drop name; add mass", "put 9=a", `column "name" may have been cast or replaced`},
+		{"drop name; add name", "index x 0", `column "name" may have been cast or replaced`},
+		{"overwrite", "describe a", "UpdateConfig cannot follow Overwrite"},
+		{"overwrite", "config a", " []"},
 		{"config a", "config b", first + " " + second + " []"},
 		{"config a", "config a", `both set the config keys ["a"]`},
 		{"index x 0", "index y 1", first + " " + second + " [x{0} y{1}]"},
@@ -112,6 +126,29 @@ func TestRebase(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestADroppedIndexStaysDropped(t *testing.T) {
+	for _, c := range [][2]string{{"unindex", "index x 1"}, {"index x 1", "unindex"}} {
+		ctx := t.Context()
+		base := must(act(t, newParts(t, objstore.NewMemory(), "0=a").Begin(), "put 8=b; index x 0").Commit(ctx))
+		must(act(t, base.Begin(), c[0]).Commit(ctx))
+		fails(t, errOf(act(t, base.Begin(), c[1]).Commit(ctx)), nil, `both changed index "x"`)
+	}
+}
+
+// A column that has no data file is the only one whose ID comes free.
+func TestAFreedFieldIDTakesNoStaleValues(t *testing.T) {
+	for _, commits := range [][]string{{"drop name; add score"}, {"drop name", "add score"}, {"drop name", "add name"}} {
+		ctx := t.Context()
+		base := newParts(t, objstore.NewMemory(), "")
+		head := base
+		for _, script := range commits {
+			head = must(act(t, head.Begin(), script).Commit(ctx))
+		}
+		equal(t, head.FieldID("score") == base.FieldID("name"), commits[len(commits)-1] == "add score")
+		fails(t, errOf(base.Append(ctx, parts("1=a"))), nil, "cast or replaced")
 	}
 }
 

@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,7 +12,7 @@ import (
 )
 
 // A rebase has two parts. The operations committed meanwhile are checked by name
-// against Lance's table. Then the transaction's changes are made again on the
+// against Lance's table, in conflict.go. Then the transaction's changes are made again on the
 // newest state, which shows whatever touched the same rows, keys or indexes.
 
 // catchUp moves a flushed transaction on top of the newest version and flushes it again.
@@ -23,7 +22,7 @@ func (tx *Tx) catchUp(ctx context.Context) error {
 		return err
 	}
 	r := &rebase{old: tx, changes: tx.fragmentChanges(), head: head}
-	if err := r.checkOperations(ctx); err != nil {
+	if err := r.checkHistory(ctx); err != nil {
 		return err
 	}
 	moved := head.Begin()
@@ -52,66 +51,6 @@ type rebase struct {
 
 func (r *rebase) conflict(format string, args ...any) error {
 	return &ConflictError{r.head.URI(), r.head.version, fmt.Sprintf(format, args...)}
-}
-
-func (r *rebase) checkOperations(ctx context.Context) error {
-	base := r.old.head
-	if same, err := base.stillThere(ctx); err != nil {
-		return err
-	} else if !same || r.head.version <= base.version {
-		return r.conflict("version %d, which this transaction read, is gone", base.version)
-	}
-	theirs := make([]string, r.head.version-base.version)
-	err := forEach(ctx, len(theirs), func(ctx context.Context, i int) (err error) {
-		d := r.head
-		if version := base.version + 1 + uint64(i); version != d.version {
-			if d, err = d.home.load(ctx, version, d); err != nil {
-				return err
-			}
-		}
-		record, err := d.Transaction(ctx)
-		theirs[i] = record.Operation
-		return err
-	})
-	if errors.Is(err, ErrNotExist) {
-		return r.conflict("the history since version %d is gone", base.version)
-	} else if err != nil {
-		return err
-	}
-	ours := r.old.operation(r.changes)
-	for i, other := range theirs {
-		// A field ID that was dropped may have been given to a new column.
-		reusesIDs := other == opMerge && slices.Contains(theirs[:i], opProject) && len(r.changes.added) > 0 && ours != opOverwrite
-		if clash(ours, other) || reusesIDs {
-			if other == "" {
-				other = "an unknown operation"
-			}
-			return &ConflictError{r.head.URI(), base.version + 1 + uint64(i), fmt.Sprintf("%s cannot follow %s", ours, other)}
-		}
-	}
-	return nil
-}
-
-// clash reports whether Lance refuses our operation after theirs, whatever the two touch.
-func clash(ours, theirs string) bool {
-	among := func(names ...string) bool { return slices.Contains(names, theirs) }
-	switch {
-	case theirs == "":
-		return true
-	case ours == opUpdateConfig:
-		return false
-	case ours == opOverwrite:
-		return among(opOverwrite, opUpdateMemWAL)
-	case among(opOverwrite, opRestore, opUpdateMemWAL):
-		return true
-	case ours == opDelete || ours == opUpdate || ours == opRewrite:
-		return among(opMerge)
-	case ours == opProject:
-		return among(opMerge, opProject)
-	case ours == opMerge:
-		return among(opAppend, opDelete, opUpdate, opRewrite, opMerge, opProject, opDataReplacement)
-	}
-	return false
 }
 
 // mergeKeys returns theirs with our changes to base, or a key that both changed.
@@ -157,7 +96,7 @@ func (r *rebase) redoColumns(context.Context) error {
 		return r.conflict("both changed the columns")
 	}
 	for _, field := range theirs.fields {
-		if old := base.field(field.Id); len(r.changes.added) > 0 && !field.Nullable && (old == nil || old.Nullable) {
+		if old := base.field(field.Id); len(r.changes.added) > 0 && r.old.done.changedRows && !field.Nullable && (old == nil || old.Nullable) {
 			return r.conflict("the new rows may have no value for %q, which is no longer nullable", theirs.path(field.Id))
 		}
 	}
@@ -228,6 +167,11 @@ func (r *rebase) redoAdditions(context.Context) error {
 	if old.done.insertedByKey && r.head.nextFragmentID != old.start.nextFragmentID {
 		return r.conflict("both added rows, perhaps with the same keys")
 	}
+	for _, now := range r.head.fragments {
+		if then := old.start.fragment(now.id); old.done.insertedByKey && (then == nil || !sameValues(then, now)) {
+			return r.conflict("the values of fragment %d have changed, perhaps to the keys of the new rows", now.id)
+		}
+	}
 	for _, f := range r.changes.added {
 		rows, err := r.renumber(f)
 		if err != nil {
@@ -290,13 +234,22 @@ func (r *rebase) redoIndexes(context.Context) error {
 		}
 	}
 	added, removed := indexChanges(expected.indexes, r.old.next.indexes)
-	theirs, _ := indexChanges(r.old.start.indexes, r.head.indexes)
+	theirs, theyRemoved := indexChanges(r.old.start.indexes, r.head.indexes)
 	if r.old.done.overwrote {
-		added, theirs = r.old.next.indexes, nil
+		added, theirs, theyRemoved = r.old.next.indexes, nil, nil
+	}
+	// Two writers may both remove a segment. Anything else that they do to one index could
+	// bring back what one has dropped, or leave a part of it.
+	for _, pair := range [][2][]*segment{{theirs, added}, {theirs, removed}, {theyRemoved, added}} {
+		for _, x := range pair[0] {
+			if slices.ContainsFunc(pair[1], func(y *segment) bool { return x.pb.Name == y.pb.Name }) {
+				return r.conflict("both changed index %q", x.pb.Name)
+			}
+		}
 	}
 	for _, x := range theirs {
-		if slices.ContainsFunc(added, func(y *segment) bool { return x.pb.Name == y.pb.Name }) {
-			return r.conflict("both changed index %q", x.pb.Name)
+		if r.old.done.outdatesRows {
+			return r.conflict("index %q was built for the columns as they were", x.pb.Name)
 		}
 		if slices.ContainsFunc(r.folds, func(done fold) bool { return slices.ContainsFunc(done.from, x.covers.Contains) }) {
 			return r.conflict("index %q covers fragments that this transaction folds", x.pb.Name)

@@ -47,7 +47,9 @@ type effects struct {
 	changedRows             bool // as opposed to only moving them
 	// insertedByKey is set if it added rows because it found none with their keys.
 	insertedByKey bool
-	folds         []fold
+	// outdatesRows is set if rows that were written for the old columns would be wrong under the new.
+	outdatesRows bool
+	folds        []fold
 }
 
 // Begin starts a transaction on d. Its Commit follows Lance's rules: it goes on

@@ -16,6 +16,7 @@ type CreateOptions struct {
 	Config     map[string]string // see [Dataset.Config]
 	Properties map[string]string // see [Transaction]
 	Cache      *Cache            // nil gives the dataset a small cache of its own
+	Shared     bool              // see [OpenOptions]
 }
 
 // Create makes a dataset of Lance 2.2 files with stable row IDs in the folder dir
@@ -27,6 +28,7 @@ func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow
 	if err != nil {
 		return nil, err
 	}
+	h.shared = o.Shared
 	c, err := newColumns(schema, 0)
 	if err != nil {
 		return nil, fmt.Errorf("create %s: %w", h, err)

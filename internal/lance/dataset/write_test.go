@@ -230,7 +230,9 @@ func TestIndexCoverageStaysTrue(t *testing.T) {
 		addIndex(tx, "addresses", "/lance.table.BTreeIndexDetails", 1, 0, 1, 2),
 		addIndex(tx, "future", "/lance.table.FutureIndexDetails", 0, 0, 1)))
 	fails(t, addIndex(tx, "ids", "/x", 0, 1, 2), nil, "covers fragments {1} already")
-	must(must(tx.Commit(ctx)).Compact(ctx, nil))
+	d = must(tx.Commit(ctx))
+	equal(t, must(d.Compact(ctx, nil)), d)
+	must(d.Compact(ctx, &dataset.CompactOptions{Unindex: true}))
 	d = reopen(t, store)
 	equal(t, coverage(d), []string{"own{0,1,2,3,4,5}", "ids{0,1,4}", "addresses{0,1,2}", "future{0,1}"})
 
