@@ -24,6 +24,8 @@ type Change struct {
 	Drop []string `json:"drop,omitempty"` // keys of tables
 	// Schema is the hash of the stored schema that holds from now on.
 	Schema string `json:"schema"`
+	// IDs is the hash of the stored IDs of that schema, if the change gives it others.
+	IDs string `json:"ids,omitempty"`
 	// Key is the hash of the write's idempotency key.
 	Key string `json:"key,omitempty"`
 	// Keys are those of the requests that share the commit.
@@ -96,10 +98,18 @@ func (c *Change) keys() []string {
 	return append(slices.Clip(c.Keys), c.Key)
 }
 
+// record returns what the row of the change's commit says of the schema.
+func (c *Change) record() schemaRecord {
+	if c.IDs == "" {
+		return schemaRecord{Schema: c.Schema}
+	}
+	return schemaRecord{c.Schema, c.IDs, c.Expect.Schema}
+}
+
 // altersContent is false of bookkeeping and of empty commits, which recovery and
 // cleanup must be able to publish on any branch.
 func (c *Change) altersContent() bool {
-	return c.Commit != "" && (len(c.Pins) > 0 || len(c.Drop) > 0 || c.Merged != "")
+	return c.Commit != "" && (len(c.Pins) > 0 || len(c.Drop) > 0 || c.Merged != "" || c.IDs != "")
 }
 
 // surelyAbsent reports whether the snapshot shows, without its history being
@@ -123,8 +133,8 @@ func (c *Change) apply(before state, branch string, version uint64, now int64) s
 	}
 	next.Schema, next.Swept = c.Schema, max(before.Swept, c.Swept)
 	next.Closed = before.Closed || c.closes
-	if c.Schema != c.Expect.Schema {
-		next.SchemaSince = version
+	if c.Schema != c.Expect.Schema || c.IDs != "" {
+		next.SchemaSince, next.IDs = version, c.IDs
 	}
 	for _, key := range c.keys() {
 		next.Keys = append(slices.Clip(next.Keys), keyUse{key, version})

@@ -31,7 +31,7 @@ func Init(ctx context.Context, store objstore.Store, c *cache.Cache, cat *catalo
 		return nil, err
 	}
 	m := &Manifest{store: store, cache: c}
-	genesis := &Change{Commit: NewID(), Schema: HashSchema(cat), Pins: make([]Pin, len(cat.Entities()))}
+	genesis := &Change{Commit: NewID(), Schema: HashSchema(cat), IDs: firstIDs, Pins: make([]Pin, len(cat.Entities()))}
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(8)
 	group.Go(func() error { return m.StoreSchema(groupCtx, cat) })
@@ -51,7 +51,7 @@ func Init(ctx context.Context, store objstore.Store, c *cache.Cache, cat *catalo
 	for _, pin := range st.Pins {
 		rows = append(rows, registerTable(pin), pinTable(pin, m.manifestPath(pin)))
 	}
-	rows = append(rows, recordCommit(st.Head, commitRow, st.Schema), recordHead(st.Head, ""))
+	rows = append(rows, recordCommit(st.Head, commitRow, schemaRecord{Schema: st.Schema}), recordHead(st.Head, ""))
 	st.HeadRows = map[string]uint64{"": uint64(len(rows) - 1)}
 	schema := rowSchema()
 	root, err := dataset.Create(ctx, store, Dir, schema, dataset.Rows(rowBatch(schema, rows)), &dataset.CreateOptions{

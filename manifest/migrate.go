@@ -114,7 +114,7 @@ func (m *Manifest) stageMigration(ctx context.Context, tx *dataset.Tx, head *Sna
 	}
 	var rows []row
 	for _, c := range history.Commits {
-		rows = append(rows, recordCommit(c, commitRow, ""))
+		rows = append(rows, recordCommit(c, commitRow, schemaRecord{}))
 	}
 	next, branch := head.state, head.Branch()
 	if recorded, err := m.isRecorded(ctx, head); err != nil {
@@ -122,7 +122,7 @@ func (m *Manifest) stageMigration(ctx context.Context, tx *dataset.Tx, head *Sna
 	} else if !recorded {
 		change := Change{Commit: NewID(), Actor: migrationActor, Schema: next.Schema, Expect: Expect{Schema: next.Schema}}
 		next = change.apply(next, branch, head.Version()+1, time.Now().UnixMicro())
-		rows = append(rows, recordCommit(next.Head, commitRow, next.Schema))
+		rows = append(rows, recordCommit(next.Head, commitRow, change.record()))
 	}
 	if err := replaceRows(ctx, tx, nil, append(rows, recordHead(next.Head, branch))); err != nil {
 		return err

@@ -204,6 +204,9 @@ func (p *publisher) prepare(ctx context.Context, base *Snapshot) (*dataset.Tx, s
 func (m *Manifest) stageChange(ctx context.Context, tx *dataset.Tx, base *Snapshot, change *Change) (state, error) {
 	branch := base.Branch()
 	next := change.apply(base.state, branch, base.Version()+1, time.Now().UnixMicro())
+	if next.IDs == "" && change.Schema == change.Expect.Schema {
+		next.IDs = base.keepIDs(ctx)
+	}
 
 	var rows []row
 	var added []string
@@ -218,14 +221,14 @@ func (m *Manifest) stageChange(ctx context.Context, tx *dataset.Tx, base *Snapsh
 		rows = append(rows, dropTable(pin))
 	}
 	for _, ancestor := range change.Ancestors {
-		rows = append(rows, recordCommit(ancestor, ancestorRow, ""))
+		rows = append(rows, recordCommit(ancestor, ancestorRow, schemaRecord{}))
 	}
 	obsolete, err := droppedRows(ctx, base, added)
 	if err != nil {
 		return next, err
 	}
 	if change.Commit != "" {
-		rows = append(rows, recordCommit(next.Head, commitRow, change.Schema), recordHead(next.Head, branch))
+		rows = append(rows, recordCommit(next.Head, commitRow, change.record()), recordHead(next.Head, branch))
 		if old, found := base.state.HeadRows[branch]; found {
 			obsolete = append(obsolete, old)
 		}

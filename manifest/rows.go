@@ -152,7 +152,7 @@ type commitMetadata struct {
 	Merged    string `json:"merged_parent_commit_id,omitempty"`
 	Actor     string `json:"actor_id,omitempty"`
 	CreatedAt int64  `json:"created_at"`
-	Schema    string `json:"schema,omitempty"`
+	schemaRecord
 }
 
 func registerTable(pin Pin) row {
@@ -171,7 +171,7 @@ func dropTable(pin Pin) row {
 	return row{id: fmt.Sprintf("%s$tombstone$%020d", pin.Key, pin.Version), kind: tombstoneRow, key: pin.Key, version: pin.Version}
 }
 
-func recordCommit(c commitgraph.Commit, kind, schema string) row {
+func recordCommit(c commitgraph.Commit, kind string, schema schemaRecord) row {
 	id := c.ID
 	if kind == ancestorRow {
 		id = ancestorRow + ":" + id

@@ -25,13 +25,38 @@ func (s *Snapshot) guessSchema(ctx context.Context) (*catalog.Catalog, error) {
 		tables[pin.Key] = d.Schema()
 	}
 	current, err := s.m.rootSchema(ctx)
-	if err != nil || fits(current, tables) {
-		return current, err
+	if err != nil {
+		return nil, err
+	}
+	later, err := s.laterSchemas(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// The likeliest is the schema that was found there next. One that we applied
+	// after that may fit too, with its names swapped, so those come last.
+	next := current
+	if len(later) > 0 {
+		if next, err = s.m.storedSchema(ctx, later[0]); err != nil {
+			return nil, err
+		}
+	}
+	if fits(next, tables) {
+		return next, nil
+	}
+	var fallback *catalog.Catalog
+	if fits(current, tables) {
+		fallback = current
 	}
 	for cat, err := range s.m.Schemas(ctx) {
-		if err != nil || fits(cat, tables) {
+		if err != nil || fits(cat, tables) && !slices.Contains(later, HashSchema(cat)) {
 			return cat, err
 		}
+		if fallback == nil && fits(cat, tables) {
+			fallback = cat
+		}
+	}
+	if fallback != nil {
+		return fallback, nil
 	}
 	return s.m.compileSchema(ctx, "the schema of "+s.String(), describeTables(s.Pins(), tables, current))
 }
@@ -39,7 +64,10 @@ func (s *Snapshot) guessSchema(ctx context.Context) (*catalog.Catalog, error) {
 func fits(cat *catalog.Catalog, tables map[string]*arrow.Schema) bool {
 	return len(cat.Entities()) == len(tables) && !slices.ContainsFunc(cat.Entities(), func(e *catalog.Entity) bool {
 		stored := tables[e.Key()]
-		return stored == nil || !slices.EqualFunc(stored.Fields(), e.Columns, func(f arrow.Field, p *catalog.Property) bool { return f.Name == p.Name })
+		return stored == nil || !slices.EqualFunc(stored.Fields(), e.Columns, func(f arrow.Field, p *catalog.Property) bool {
+			t := typeOf(f)
+			return f.Name == p.Name && t.Kind == p.Type.Kind && t.List == p.Type.List && t.Dim == p.Type.Dim
+		})
 	})
 }
 

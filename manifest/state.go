@@ -33,6 +33,8 @@ type state struct {
 	HeadRows map[string]uint64 `json:"head_rows,omitempty"`
 	// Schema is the hash of the schema, or empty if another implementation wrote the version.
 	Schema string `json:"schema,omitempty"`
+	// IDs is the hash of the IDs of the schema's types and properties, or empty if the writer knew of none.
+	IDs string `json:"ids,omitempty"`
 	// SchemaSince is the version that last changed the schema, if we know of one.
 	SchemaSince uint64   `json:"schema_since,omitempty"`
 	Pins        []Pin    `json:"pins"` // by key

@@ -10,6 +10,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -25,7 +26,7 @@ type Attempt struct {
 	change  manifest.Change
 	tables  []*tableWrite
 	adopted []manifest.Pin
-	schema  *catalog.Catalog   // the new one, if it changes
+	schema  *migrate.Schema    // the new one, if it changes
 	source  *manifest.Snapshot // of a merge
 	// trustPins skips asking whether a table's HEAD is past its pin.
 	trustPins bool
@@ -196,8 +197,8 @@ func (a *Attempt) Merges(source *manifest.Snapshot, ancestors []commitgraph.Comm
 }
 
 // SetSchema switches the schema in the same publish, and drops the tables with the given keys.
-func (a *Attempt) SetSchema(cat *catalog.Catalog, drop []string) {
-	a.schema, a.change.Drop, a.always = cat, drop, true
+func (a *Attempt) SetSchema(schema migrate.Schema, drop []string) {
+	a.schema, a.change.Drop, a.always = &schema, drop, true
 	a.ReadsAll()
 }
 
@@ -240,7 +241,7 @@ func (a *Attempt) seal(ctx context.Context) (*sidecar, error) {
 		return nil, err
 	}
 	if change.Schema = change.Expect.Schema; a.schema != nil {
-		change.Schema = manifest.HashSchema(a.schema)
+		change.Schema, change.IDs = manifest.HashSchema(a.schema.Catalog), manifest.HashIDs(*a.schema)
 	}
 	// With no version for recovery to take from it, only a moved head can stop this attempt.
 	if len(a.tables) == 0 && change.Commit != "" {

@@ -62,7 +62,8 @@ func (a *Attempt) announce(ctx context.Context, s *sidecar, ofPublish func() []*
 	var group errgroup.Group
 	group.Go(func() error { return a.Base.KeepSchema(ctx) })
 	if a.schema != nil {
-		group.Go(func() error { return c.m.StoreSchema(ctx, a.schema) })
+		group.Go(func() error { return c.m.StoreSchema(ctx, a.schema.Catalog) })
+		group.Go(func() error { return c.m.StoreIDs(ctx, *a.schema) })
 	}
 	if a.source != nil {
 		group.Go(func() error { return a.Base.MarkShared(ctx, &a.change) })

@@ -26,11 +26,11 @@ import (
 // its plan. With no step to take it changes nothing.
 func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, opts migrate.Options) (*migrate.Plan, error) {
 	base := attempt.Base
-	current, err := base.Catalog(ctx)
+	current, err := base.Schema(ctx)
 	if err != nil {
 		return nil, err
 	}
-	plan := migrate.New(current, next, opts)
+	plan := migrate.New(current.Catalog, next, opts)
 	if err := plan.Err(); err != nil || len(plan.Steps) == 0 {
 		return plan, fault.Mark(fault.Invalid, err)
 	}
@@ -56,7 +56,7 @@ func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, 
 			area.CheckRequired(t.New)
 		}
 	}
-	attempt.SetSchema(next, drop)
+	attempt.SetSchema(migrate.Schema{Catalog: next, IDs: current.IDs.Next(next)}, drop)
 	return plan, area.Finish(ctx, table.Load)
 }
 

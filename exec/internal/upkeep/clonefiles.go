@@ -49,7 +49,7 @@ func (c *cloner) copyFile(ctx context.Context, f file) error {
 // copyFolders copies the files that no version lists. What has gone since the listing was not needed.
 func (c *cloner) copyFolders(ctx context.Context) error {
 	var files, last []file
-	for _, dir := range []string{manifest.SchemasDir, recovery.KeysDir, erasuresDir, auditDir} {
+	for _, dir := range []string{manifest.SchemasDir, manifest.IDsDir, recovery.KeysDir, erasuresDir, auditDir} {
 		for info, err := range c.from.Store().List(ctx, dir) {
 			switch {
 			case err != nil:
@@ -186,8 +186,11 @@ func (c *cloner) gatherSnapshot(ctx context.Context, v version) ([]byte, error) 
 	if err != nil {
 		return nil, err
 	}
-	if schema := fileAt(s.SchemaFile()); path.Dir(schema.Key) == manifest.SchemasDir {
-		if err := c.copyFile(ctx, schema); err != nil {
+	for _, key := range s.SchemaFiles() {
+		if path.Dir(key) == "." {
+			continue // the root's copy is written last
+		}
+		if err := c.copyFile(ctx, fileAt(key)); err != nil {
 			return nil, err
 		}
 	}
