@@ -101,7 +101,8 @@ const (
 	Overwrite LoadMode = "overwrite"
 )
 
-// LoadOptions describes a load.
+// LoadOptions describes a load. A load streams its rows and makes a commit of its own, so it
+// uses neither the memory that MemoryLimit allows nor the sharing that ShareCommit does.
 type LoadOptions struct {
 	WriteOptions
 	// Mode is [Append] if it is empty.

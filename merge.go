@@ -18,7 +18,9 @@ const (
 	Theirs Side = "theirs" // the source
 )
 
-// MergeOptions describes a merge. Its Branch is the one merged into.
+// MergeOptions describes a merge, a revert, a cherry-pick or a restore. Its Branch
+// is the one written. These writes stream their rows and make a commit of their own, so
+// they use neither the memory that MemoryLimit allows nor the sharing that ShareCommit does.
 type MergeOptions struct {
 	WriteOptions
 	// Prefer settles each conflict between two versions of an entity for one
@@ -29,12 +31,31 @@ type MergeOptions struct {
 	ByProperty bool
 	// DryRun finds the outcome and the conflicts, and publishes nothing.
 	DryRun bool
+	// Choices settle single conflicts, and Prefer then the rest. One that matches
+	// no conflict is an [ErrInvalid].
+	Choices []MergeChoice
+	// IfSourceCommit makes a merge fail with [ErrPrecondition] unless this commit is
+	// the source's head. With IfCommit, it holds the merge to the heads that were reviewed.
+	IfSourceCommit string
+}
+
+// MergeChoice settles the [MergeConflict] that has its Table and ID.
+//
+// Between two versions of an entity it is like [MergeOptions.Prefer]. For a broken
+// constraint it leaves the entity as that side has it, which may be absent; and for
+// a [CardinalityViolation], all the node's edges of that type.
+type MergeChoice struct {
+	Table, ID string
+	Take      Side
+
+	_ growable
 }
 
 // MergeOutcome says how the two branches were related.
 type MergeOutcome string
 
-// The outcomes. All but UpToDate make a commit with two parents.
+// The outcomes. All but UpToDate make a commit, which for a merge has two parents.
+// A revert, a cherry-pick or a restore is Merged, or UpToDate if it changes nothing.
 const (
 	UpToDate    MergeOutcome = "already_up_to_date" // the source had nothing new
 	FastForward MergeOutcome = "fast_forward"       // only the source had
@@ -46,6 +67,7 @@ type MergeResult struct {
 	Written
 	Outcome MergeOutcome
 	// Base is the ID of the common ancestor, and Source that of the commit merged.
+	// For a revert, a cherry-pick or a restore, they are the commits between which the change was taken.
 	Base, Source string
 	// Inserted, Updated and Deleted count the nodes and edges changed in the target.
 	Inserted, Updated, Deleted int64
@@ -56,15 +78,71 @@ type MergeResult struct {
 // [*MergeConflictError] and publishes nothing.
 func (g *Graph) Merge(ctx context.Context, source string, opts *MergeOptions) (MergeResult, error) {
 	o := orZero(opts)
-	if err := g.writable(); err != nil {
+	how, err := g.mergeOptions(o)
+	if err != nil {
 		return MergeResult{}, err
 	}
-	if o.Prefer != "" && o.Prefer != Ours && o.Prefer != Theirs {
-		return MergeResult{}, invalid("%q is not a side: prefer ours or theirs", o.Prefer)
+	how.Source = manifest.Lineage(source)
+	return mergeResult(g.engine.Merge(ctx, o.write(), how))
+}
+
+// Revert undoes what a commit changed in its first parent, as a new commit, and keeps
+// what has been written since. Where that has changed the same entities, it fails
+// with a [*MergeConflictError] in which Theirs is the state before the commit.
+func (g *Graph) Revert(ctx context.Context, commit string, opts *MergeOptions) (MergeResult, error) {
+	return g.pick(ctx, exec.Revert, commit, orZero(opts))
+}
+
+// CherryPick repeats what a commit of any branch changed in its first parent, as a
+// new commit. It conflicts as a merge does, with the commit's side as Theirs.
+func (g *Graph) CherryPick(ctx context.Context, commit string, opts *MergeOptions) (MergeResult, error) {
+	return g.pick(ctx, exec.CherryPick, commit, orZero(opts))
+}
+
+// Restore makes a branch's content that of a commit, as a new commit. The commits
+// in between stay in the history.
+func (g *Graph) Restore(ctx context.Context, commit string, opts *MergeOptions) (MergeResult, error) {
+	return g.pick(ctx, exec.Restore, commit, orZero(opts))
+}
+
+func (g *Graph) pick(ctx context.Context, verb exec.PickVerb, commit string, o MergeOptions) (MergeResult, error) {
+	how, err := g.mergeOptions(o)
+	switch {
+	case err != nil:
+		return MergeResult{}, err
+	case commit == "":
+		return MergeResult{}, invalid("name the commit to %s", verb)
+	case o.IfSourceCommit != "":
+		return MergeResult{}, invalid("a %s has no source branch whose head could be checked: name the commit by its ID", verb)
 	}
-	how := exec.MergeOptions{Source: manifest.Lineage(source), Prefer: exec.MergeSide(o.Prefer), ByProperty: o.ByProperty, DryRun: o.DryRun}
-	r, err := g.engine.Merge(ctx, o.write(), how)
+	return mergeResult(g.engine.Pick(ctx, o.write(), verb, commit, how))
+}
+
+func (g *Graph) mergeOptions(o MergeOptions) (exec.MergeOptions, error) {
+	if err := g.writable(); err != nil {
+		return exec.MergeOptions{}, err
+	}
+	if o.Prefer != "" && o.Prefer != Ours && o.Prefer != Theirs {
+		return exec.MergeOptions{}, invalid("%q is not a side: prefer ours or theirs", o.Prefer)
+	}
+	choices := convert(o.Choices, func(c MergeChoice) exec.MergeChoice {
+		return exec.MergeChoice{Table: c.Table, ID: c.ID, Take: exec.MergeSide(c.Take)}
+	})
+	return exec.MergeOptions{Prefer: exec.MergeSide(o.Prefer), ByProperty: o.ByProperty, Choices: choices, IfSourceCommit: o.IfSourceCommit, DryRun: o.DryRun}, nil
+}
+
+func mergeResult(r exec.Merged, err error) (MergeResult, error) {
 	return MergeResult{Written(r.Written), MergeOutcome(r.Outcome), r.Base, r.Source, r.Inserted, r.Updated, r.Deleted}, public(err)
+}
+
+// MergeBase returns the newest common ancestor of two snapshots, from which a merge of
+// them would start. The diff from it to one of them is what that one would bring.
+func (s *Snapshot) MergeBase(ctx context.Context, other *Snapshot) (*Snapshot, error) {
+	base, err := s.g.engine.MergeBase(ctx, s.s, other.s)
+	if err != nil {
+		return nil, s.readError(err)
+	}
+	return &Snapshot{g: s.g, s: base}, nil
 }
 
 // ConflictKind is a way in which two branches disagree.

@@ -20,6 +20,9 @@ type Change struct {
 	Merged    string               `json:"merged,omitempty"`
 	Ancestors []commitgraph.Commit `json:"ancestors,omitempty"`
 
+	// Pairs are the rows for the edges that the commit, or a merge that it brings in, has paired.
+	Pairs []PairBlock `json:"pairs,omitempty"`
+
 	Pins []Pin    `json:"pins,omitempty"`
 	Drop []string `json:"drop,omitempty"` // keys of tables
 	// Schema is the hash of the stored schema that holds from now on.

@@ -223,6 +223,7 @@ func (m *Manifest) stageChange(ctx context.Context, tx *dataset.Tx, base *Snapsh
 	for _, ancestor := range change.Ancestors {
 		rows = append(rows, recordCommit(ancestor, ancestorRow, schemaRecord{}))
 	}
+	rows = append(rows, stagePairs(tx, change.Pairs)...)
 	obsolete, err := droppedRows(ctx, base, added)
 	if err != nil {
 		return next, err

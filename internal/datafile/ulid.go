@@ -1,21 +1,22 @@
 package datafile
 
 import (
-	"crypto/rand"
 	"encoding/binary"
 	"math/bits"
 
 	"github.com/oklog/ulid/v2"
+
+	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
-// ulids counts up from a random ULID.
+// ulids counts up from a new ID.
 type ulids struct {
 	hi, lo uint64
 	text   [ulid.EncodedSize]byte // of the ID before but for its last digit, or zeros
 }
 
 func newULIDs() ulids {
-	id := ulid.MustNew(ulid.Now(), rand.Reader)
+	id := column.NewID()
 	return ulids{hi: binary.BigEndian.Uint64(id[:8]), lo: binary.BigEndian.Uint64(id[8:])}
 }
 

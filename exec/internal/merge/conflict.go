@@ -25,6 +25,16 @@ const (
 	ValueConstraintViolation Kind = "value_constraint_violation"
 )
 
+// ofConstraint reports whether the kind is a constraint that the merged graph would break.
+func (k Kind) ofConstraint() bool {
+	return k == OrphanEdge || k == UniqueViolation || k == CardinalityViolation || k == ValueConstraintViolation
+}
+
+// ofSchema reports whether the conflict is between the schemas, and not about rows.
+func (c Conflict) ofSchema() bool {
+	return !c.Kind.ofConstraint() && c.Kind != DivergentInsert && c.Kind != DivergentUpdate && c.Kind != DeleteVsUpdate
+}
+
 // Conflict is one row that cannot be merged.
 type Conflict struct {
 	Kind    Kind

@@ -78,7 +78,7 @@ func sameTables(a, b *table.View) bool {
 func (m *merger) run(ctx context.Context) error {
 	for _, e := range m.area.Catalog().Entities() {
 		before, _ := m.Base.Pin(e.Key())
-		if after, _ := m.Source.Pin(e.Key()); after == before {
+		if after, _ := m.Source.Pin(e.Key()); after == before && !m.imposesOn(e) {
 			continue
 		}
 		sides, err := m.sidesOf(ctx, e)

@@ -29,7 +29,11 @@ type Options struct {
 	Prefer Side
 	// ByProperty combines changes to different properties of one row.
 	ByProperty bool
-	DryRun     bool
+	// Choices settle single conflicts, before Prefer does.
+	Choices []Choice
+	// IfSourceCommit, if set, must be the source's head.
+	IfSourceCommit string
+	DryRun         bool
 }
 
 // Result is what a merge did to the target.
@@ -51,4 +55,10 @@ type Counts struct {
 // attempt works on.
 type inputs struct {
 	Base, Source, Target *manifest.Snapshot
+
+	// merging says that Base is a common ancestor, so that equal edges which both
+	// sides have added are paired.
+	merging bool
+	pairs   *manifest.Pairs // that any of the three knows
+	choices choices
 }

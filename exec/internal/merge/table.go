@@ -1,9 +1,8 @@
 package merge
 
 import (
-	"cmp"
 	"context"
-	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -21,19 +20,38 @@ import (
 type rowState struct {
 	inputs
 	counts Counts
+	// paired has the IDs of the equal edges that it has taken for one.
+	paired [][2]string
 }
 
 // sides is one table in the three snapshots. Rows read through any of them have
 // the columns of the entity that is being merged.
 type sides struct{ baseSide, ourSide, theirSide diff.Side }
 
+// versions is one node or edge in the three snapshots. Its rows have one ID, unless
+// it is an edge that an earlier merge has paired.
+type versions struct {
+	base, ours, theirs diff.Row
+	// changed says that theirs is known to differ from base.
+	changed bool
+	// split says that the edge has aliases, but stands for itself since a snapshot has two of them.
+	split bool
+}
+
 // tableMerge replays the source's changes to one table.
 type tableMerge struct {
 	*merger
-	entity *catalog.Entity
 	sides
-	equal func(ctx context.Context, x, y diff.Row) (bool, error)
-	twins *twins // made when first needed
+	entity *catalog.Entity
+	// compared has the columns but for the ID, those that are cheap to compare first.
+	compared []int
+
+	// aside has the IDs that are settled after the source's other changes: those of
+	// paired edges, and those that a choice imposes a side on.
+	aside   map[string]bool
+	imposed map[string]Side
+	aliases aliases
+	twins   twins // made when first needed
 
 	rows    *stage.Rows
 	targets []uint64 // beside rows
@@ -41,12 +59,9 @@ type tableMerge struct {
 }
 
 func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity, s sides) error {
-	t := &tableMerge{merger: m, entity: e, sides: s, equal: diff.Equality(e, e)}
-	for changes, err := range diff.Changes(ctx, t.baseSide, t.theirSide) {
-		if err == nil {
-			err = t.apply(ctx, changes)
-		}
-		if err != nil {
+	t := &tableMerge{merger: m, entity: e, sides: s, compared: comparedColumns(e), aside: map[string]bool{}, aliases: aliases{}}
+	for _, step := range []func(context.Context) error{t.findImposed, t.applyChanges, t.applyAside, t.pairTwins} {
+		if err := step(ctx); err != nil {
 			return err
 		}
 	}
@@ -59,61 +74,48 @@ func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity, s sides) err
 	return m.area.Delete(ctx, e, t.deletes)
 }
 
-// apply decides on some of the source's changes, whose new rows are all of one batch.
+func (t *tableMerge) applyChanges(ctx context.Context) error {
+	for changes, err := range diff.Changes(ctx, t.baseSide, t.theirSide) {
+		if err == nil {
+			err = t.apply(ctx, changes)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// apply settles some of the source's changes, whose new rows are all of one batch.
 func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
+	if err := t.learnAliases(ctx, idsOf(changes)); err != nil {
+		return err
+	}
+	changes = slices.DeleteFunc(changes, func(c diff.Change) bool {
+		if t.aliases[c.ID] != nil {
+			t.aside[strings.Clone(c.ID)] = true
+		}
+		return t.aside[c.ID]
+	})
 	ours, err := t.ourRows(ctx, changes)
 	if err != nil {
 		return err
 	}
-	var copied []diff.Row
-	var copiedOver, combinedOver []uint64
-	var combined [][]access.Cell
+	var out output
 	for i, c := range changes {
-		target := dataset.NewRow
-		if ours[i].Exists() {
-			target = ours[i].RowID
-		}
-		var values []access.Cell
-		verdict, err := t.decideByContent(ctx, c, ours[i])
-		if verdict == "" && err == nil {
-			verdict, values, err = t.decide(ctx, c, ours[i])
-		}
-		switch {
-		case err != nil:
-			return err
-		case values != nil:
-			combined, combinedOver = append(combined, values), append(combinedOver, target)
-		case verdict == Ours:
-		case c.After.Exists():
-			copied, copiedOver = append(copied, c.After), append(copiedOver, target)
-		default:
-			t.deletes = append(t.deletes, target)
-		}
-	}
-	if len(combined) > 0 {
-		if err := t.writeCombined(ctx, combined, combinedOver); err != nil {
+		if err := t.settle(ctx, versions{base: c.Before, ours: ours[i], theirs: c.After, changed: true}, &out); err != nil {
 			return err
 		}
 	}
-	if len(copied) == 0 {
-		return nil
-	}
-	batch := copied[0].Batch
-	if int(batch.NumRows()) != len(copied) {
-		rowIDs := make([]uint64, len(copied))
-		for i, row := range copied {
-			rowIDs[i] = row.RowID
-		}
-		if batch, err = t.theirSide.Take(ctx, rowIDs); err != nil {
-			return err
-		}
-	}
-	return t.write(ctx, batch, copiedOver)
+	return t.flush(ctx, &out)
 }
 
+// untouched reports whether our table is the base's.
+func (t *tableMerge) untouched() bool { return t.ourSide.Data == t.baseSide.Data }
+
 func (t *tableMerge) ourRows(ctx context.Context, changes []diff.Change) ([]diff.Row, error) {
-	if t.ourSide.Data != t.baseSide.Data {
-		return t.ourSide.Rows(ctx, idsOf(changes))
+	if !t.untouched() {
+		return t.ourSide.Rows(ctx, idColumn(idsOf(changes)))
 	}
 	rows := make([]diff.Row, len(changes))
 	for i, c := range changes {
@@ -122,12 +124,105 @@ func (t *tableMerge) ourRows(ctx context.Context, changes []diff.Change) ([]diff
 	return rows, nil
 }
 
-func idsOf(changes []diff.Change) arrow.Array {
-	ids := array.NewStringBuilder(memory.DefaultAllocator)
-	for _, c := range changes {
-		ids.Append(c.ID)
+func idsOf(changes []diff.Change) []string {
+	ids := make([]string, len(changes))
+	for i, c := range changes {
+		ids[i] = c.ID
 	}
-	return ids.NewArray()
+	return ids
+}
+
+func idColumn(ids []string) arrow.Array {
+	b := array.NewStringBuilder(memory.DefaultAllocator)
+	b.AppendValues(ids, nil)
+	return b.NewArray()
+}
+
+// idOf returns the ID of a row, or "" if there is no row.
+func idOf(r diff.Row) string {
+	if !r.Exists() {
+		return ""
+	}
+	return r.Batch.Column(catalog.IDColumn).ValueStr(r.Index)
+}
+
+// output is rows on their way to the staging area, each with the row that it replaces.
+type output struct {
+	copied                   []diff.Row // of the source
+	combined                 [][]access.Cell
+	copiedOver, combinedOver []uint64
+}
+
+// settle decides what becomes of one node or edge.
+func (t *tableMerge) settle(ctx context.Context, v versions, out *output) error {
+	if held, err := t.holdForTwin(ctx, v); held || err != nil {
+		return err
+	}
+	side, cells, err := t.decide(ctx, v)
+	if err != nil {
+		return err
+	}
+	kept, named := v.ours, v.named()
+	if side == Theirs {
+		kept = v.theirs
+	}
+	target := dataset.NewRow
+	switch {
+	case !v.ours.Exists():
+	case !kept.Exists() || idOf(named) != idOf(v.ours):
+		t.deletes = append(t.deletes, v.ours.RowID)
+	case side == Ours:
+		return nil
+	default:
+		target = v.ours.RowID
+	}
+	switch {
+	case !kept.Exists():
+	case side == Theirs && idOf(kept) == idOf(named):
+		out.copied, out.copiedOver = append(out.copied, kept), append(out.copiedOver, target)
+	default:
+		for c := len(cells); c < len(t.entity.Columns); c++ {
+			cells = append(cells, cellOf(kept, c))
+		}
+		cells[catalog.IDColumn] = cellOf(named, catalog.IDColumn)
+		out.combined, out.combinedOver = append(out.combined, cells), append(out.combinedOver, target)
+	}
+	return nil
+}
+
+func cellOf(r diff.Row, column int) access.Cell {
+	return access.Cell{Values: r.Batch.Column(column), At: r.Index}
+}
+
+// named returns the row whose ID the merged one has. The ID of a paired edge merges
+// like a value that cannot conflict, so branches that merge both ways come to agree on it.
+func (v versions) named() diff.Row {
+	if !v.ours.Exists() || v.base.Exists() && v.theirs.Exists() && idOf(v.ours) == idOf(v.base) {
+		return v.theirs
+	}
+	return v.ours
+}
+
+func (t *tableMerge) flush(ctx context.Context, out *output) (err error) {
+	if len(out.combined) > 0 {
+		if err := t.writeCombined(ctx, out.combined, out.combinedOver); err != nil {
+			return err
+		}
+	}
+	if len(out.copied) == 0 {
+		return nil
+	}
+	batch, rowIDs := out.copied[0].Batch, make([]uint64, len(out.copied))
+	whole := int(batch.NumRows()) == len(out.copied)
+	for i, row := range out.copied {
+		rowIDs[i], whole = row.RowID, whole && row.Index == i
+	}
+	if !whole {
+		if batch, err = t.theirSide.Take(ctx, rowIDs); err != nil {
+			return err
+		}
+	}
+	return t.write(ctx, batch, out.copiedOver)
 }
 
 func (t *tableMerge) writeCombined(ctx context.Context, rows [][]access.Cell, targets []uint64) (err error) {
@@ -148,6 +243,9 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 		if t.rows, err = t.area.NewRows(ctx, t.entity); err != nil {
 			return err
 		}
+		if t.theirSide.Data != nil {
+			t.rows.CopiedFrom(t.theirSide.Data)
+		}
 	}
 	for _, target := range targets {
 		if target == dataset.NewRow {
@@ -158,70 +256,4 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 	}
 	t.targets = append(t.targets, targets...)
 	return t.rows.Write(stage.Batch{Rows: batch})
-}
-
-// decide returns the side whose row stays, or else a row combined from both.
-// A conflict is recorded, and leaves ours.
-func (t *tableMerge) decide(ctx context.Context, c diff.Change, ours diff.Row) (Side, []access.Cell, error) {
-	base, theirs := c.Before, c.After
-	if ours == base {
-		return Theirs, nil, nil
-	}
-	if same, err := t.equal(ctx, ours, base); same || err != nil {
-		return Theirs, nil, err
-	}
-	if same, err := t.equal(ctx, ours, theirs); same || err != nil {
-		return Ours, nil, err
-	}
-	conflict := Conflict{Kind: DivergentUpdate, Entity: t.entity, ID: strings.Clone(c.ID)}
-	switch {
-	case !base.Exists():
-		conflict.Kind, conflict.Message = DivergentInsert, "both sides inserted it, with different values"
-	case !ours.Exists():
-		conflict.Kind, conflict.Message = DeleteVsUpdate, "the target deleted it and the source updated it"
-	case !theirs.Exists():
-		conflict.Kind, conflict.Message = DeleteVsUpdate, "the source deleted it and the target updated it"
-	default:
-		values, contested, err := t.combine(ctx, base, ours, theirs)
-		if err != nil || t.opts.ByProperty && (len(contested) == 0 || t.opts.Prefer != "") {
-			return "", values, err
-		}
-		conflict.Message = "both sides changed " + strings.Join(contested, ", ")
-		if len(contested) == 0 {
-			conflict.Message = "the sides changed different properties, which --by-property combines"
-		}
-	}
-	if t.opts.Prefer != "" {
-		return t.opts.Prefer, nil, nil
-	}
-	conflict.Message = fmt.Sprintf("%s %q: %s", t.entity.Name, c.ID, conflict.Message)
-	var failures [3]error
-	conflict.Base, failures[0] = base.Values(ctx)
-	conflict.Ours, failures[1] = ours.Values(ctx)
-	conflict.Theirs, failures[2] = theirs.Values(ctx)
-	t.conflicts = append(t.conflicts, conflict)
-	return Ours, nil, cmp.Or(failures[:]...)
-}
-
-// combine takes each property from the side that changed it, and names those
-// that both changed differently, which go to the preferred side.
-func (t *tableMerge) combine(ctx context.Context, base, ours, theirs diff.Row) (cells []access.Cell, contested []string, err error) {
-	for c, p := range t.entity.Columns {
-		same := func(x, y diff.Row) (equal bool) {
-			if err == nil {
-				equal, err = diff.SameCell(ctx, x, c, y, c)
-			}
-			return equal
-		}
-		from := theirs
-		if same(theirs, base) || same(theirs, ours) {
-			from = ours
-		} else if !same(ours, base) {
-			if contested = append(contested, p.Name); t.opts.Prefer != Theirs {
-				from = ours
-			}
-		}
-		cells = append(cells, access.Cell{Values: from.Batch.Column(c), At: from.Index})
-	}
-	return cells, contested, err
 }

@@ -1,91 +1,131 @@
 package merge
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
+	"slices"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
-// twins are our side's changes to edges whose IDs their side lacks, by content.
+// twins are the edges with generated IDs that only one side has, by content.
 //
-// Equal edges that two branches add have different IDs, and a merge keeps one.
-// From then on the branches know that edge by different IDs, so where an ID is
-// missing on our side the content says which edge is meant. An edge with a key has
-// one ID on every branch, and needs none of this.
-type twins struct {
-	added   map[[16]byte][]uint64 // rows
-	deleted map[[16]byte]int
+// Equal edges that two branches add have different IDs, and a merge keeps ours.
+// This is the only place where likeness stands for identity. The pair is recorded,
+// and later merges go by that: see [aliases].
+type twins map[[16]byte]*equalEdges
+
+type equalEdges struct {
+	ours   []string
+	theirs []heldEdge
 }
 
-// decideByContent settles a change to an edge whose ID our side lacks, if a twin
-// bears on it. Otherwise it returns no side. Each twin serves once.
-func (t *tableMerge) decideByContent(ctx context.Context, c diff.Change, ours diff.Row) (Side, error) {
-	if !t.entity.IsEdge() || len(t.entity.KeyProps) > 0 || ours.Exists() {
-		return "", nil
+type heldEdge struct {
+	id  string
+	row uint64
+}
+
+// holdForTwin keeps back an edge that the source added, if we added an equal one.
+func (t *tableMerge) holdForTwin(ctx context.Context, v versions) (held bool, _ error) {
+	if !t.merging || !t.pairable() || v.ours.Exists() || !t.mayPair(v, v.theirs) {
+		return false, nil
 	}
 	if t.twins == nil {
 		if err := t.findTwins(ctx); err != nil {
-			return "", err
+			return false, err
 		}
 	}
-	if len(t.twins.added)+len(t.twins.deleted) == 0 {
-		return "", nil
+	if len(t.twins) == 0 {
+		return false, nil
 	}
-	edge := c.Before
-	if !edge.Exists() {
-		edge = c.After
+	key, err := content(ctx, v.theirs)
+	equal := t.twins[key]
+	if err != nil || equal == nil {
+		return false, err
 	}
-	key, err := content(ctx, edge)
-	if err != nil {
-		return "", err
-	}
-	rows := t.twins.added[key]
-	switch {
-	case len(rows) > 0:
-		if t.twins.added[key] = rows[1:]; !c.Before.Exists() {
-			return Ours, nil // both added it
-		}
-		// They changed or deleted what we hold under another ID.
-		if t.deletes = append(t.deletes, rows[0]); c.After.Exists() {
-			return Theirs, nil
-		}
-		return Ours, nil
-	case !c.Before.Exists() && t.twins.deleted[key] > 0:
-		t.twins.deleted[key]-- // they only gave another ID to what we have deleted
-		return Ours, nil
-	}
-	return "", nil
+	equal.theirs = append(equal.theirs, heldEdge{strings.Clone(idOf(v.theirs)), v.theirs.RowID})
+	return true, nil
+}
+
+// mayPair reports whether one side's row is a new edge with a generated ID.
+func (t *tableMerge) mayPair(v versions, row diff.Row) bool {
+	return row.Exists() && !v.base.Exists() && !v.split && t.imposedOn(v) == "" && stage.Generated(row.Data, idOf(row))
 }
 
 func (t *tableMerge) findTwins(ctx context.Context) error {
-	t.twins = &twins{map[[16]byte][]uint64{}, map[[16]byte]int{}}
+	t.twins = twins{}
 	for changes, err := range diff.Changes(ctx, t.baseSide, t.ourSide) {
+		var added []versions
+		if err == nil {
+			added, err = t.additions(ctx, changes)
+		}
 		if err != nil {
 			return err
 		}
-		theirs, err := access.RowsOf(ctx, t.theirSide.View, t.theirSide.Entity, idsOf(changes))
-		if err != nil {
-			return err
-		}
-		for i, c := range changes {
-			if theirs[i] != access.NoRow || c.Before.Exists() && c.After.Exists() {
+		for _, v := range added {
+			if v.theirs.Exists() || !t.mayPair(v, v.ours) {
 				continue
 			}
-			key, err := content(ctx, cmp.Or(c.Before, c.After))
+			key, err := content(ctx, v.ours)
 			if err != nil {
 				return err
 			}
-			if c.After.Exists() {
-				t.twins.added[key] = append(t.twins.added[key], c.After.RowID)
+			if t.twins[key] == nil {
+				t.twins[key] = &equalEdges{}
+			}
+			t.twins[key].ours = append(t.twins[key].ours, strings.Clone(idOf(v.ours)))
+		}
+	}
+	return nil
+}
+
+// additions looks up the edges that some of our changes add.
+func (t *tableMerge) additions(ctx context.Context, changes []diff.Change) ([]versions, error) {
+	ids := idsOf(slices.DeleteFunc(changes, func(c diff.Change) bool { return c.Before.Exists() }))
+	if err := t.learnAliases(ctx, ids); err != nil || len(ids) == 0 {
+		return nil, err
+	}
+	return t.versionsOf(ctx, t.aliases.groups(ids))
+}
+
+// pairTwins pairs equal edges in order of ID, so that it does not matter which
+// branch is merged into which, and adds those of the source that are left over.
+func (t *tableMerge) pairTwins(ctx context.Context) error {
+	var rest []uint64
+	for _, equal := range t.twins {
+		slices.Sort(equal.ours)
+		slices.SortFunc(equal.theirs, func(a, b heldEdge) int { return strings.Compare(a.id, b.id) })
+		for i, edge := range equal.theirs {
+			if i < len(equal.ours) {
+				t.paired = append(t.paired, [2]string{equal.ours[i], edge.id})
 			} else {
-				t.twins.deleted[key]++
+				rest = append(rest, edge.row)
 			}
 		}
+	}
+	slices.Sort(rest)
+	var pacer access.Pacer
+	for len(rest) > 0 {
+		var batch arrow.RecordBatch
+		n, err := pacer.Next(ctx, min(len(rest), access.ChunkRows(t.entity)), func(ctx context.Context, n int) (err error) {
+			batch, err = t.theirSide.Take(ctx, rest[:n])
+			return err
+		})
+		if err == nil {
+			err = t.write(ctx, batch, slices.Repeat([]uint64{dataset.NewRow}, n))
+		}
+		if err != nil {
+			return err
+		}
+		rest = rest[n:]
 	}
 	return nil
 }

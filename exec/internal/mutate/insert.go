@@ -12,7 +12,6 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
-	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
 // adding is new rows on their way into one table.
@@ -69,7 +68,7 @@ func (w *write) newRow(e *catalog.Entity, at int) (row []any, given bool, err er
 	id := &row[catalog.IDColumn]
 	if len(e.KeyProps) == 0 {
 		if given = *id != nil; !given {
-			*id = manifest.NewID()
+			*id = column.NewID().String()
 		}
 		return row, given, nil
 	}

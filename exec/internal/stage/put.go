@@ -103,6 +103,9 @@ func (a *Area) Replace(ctx context.Context, rows *Rows, targets []uint64) error 
 	if rows.entity.Card.Min > 0 {
 		c.pending.replaced = append(c.pending.replaced, c.pending.had(targets)...)
 	}
+	if rows.ulids {
+		c.tx.SetConfig(givenULIDs, "true")
+	}
 	c.pending.suspect = c.pending.suspect || rows.suspect
 	if targets == nil {
 		err = c.tx.Append(ctx, staged)
@@ -124,7 +127,9 @@ func (a *Area) match(ctx context.Context, rows *Rows, replace bool) ([]uint64, e
 		existing, err := access.RowsOf(ctx, view, e, ids)
 		for i, row := range existing {
 			hashes = append(hashes, maphash.String(seed, ids.Value(i)))
-			if row != access.NoRow && !replace {
+			if row == access.NoRow {
+				rows.noteGiven(e, ids.Value(i))
+			} else if !replace {
 				a.found.Add(rows.duplicate(ids.Value(i), "already exists: load with --mode merge to replace it"))
 			}
 		}

@@ -23,6 +23,8 @@ type Rows struct {
 	found  *Violations
 	// given is set once a row has an ID that was not just generated.
 	given bool
+	// ulids is set once a new edge has a ULID that the data gave: see [Generated].
+	ulids bool
 	// former is set once a row has a former ID.
 	former bool
 	// provisional rows may yet be changed, so a value that breaks a rule only makes them suspect.
