@@ -25,7 +25,7 @@ func (g *Graph) Branches(ctx context.Context) ([]string, error) {
 
 // CreateBranch starts a branch from any state of the graph. It copies nothing,
 // whatever the graph's size. A name is letters, digits, ".", "-" and "_", in
-// parts that slashes may separate. It fails with [ErrExist] if the name is taken.
+// parts that slashes may separate. It fails with [ErrExist] if a branch or a tag has the name.
 func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
 	if err := errors.Join(g.writable(), manifest.CheckBranchName(name)); err != nil {
 		return err

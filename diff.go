@@ -3,6 +3,7 @@ package omnigraph
 import (
 	"context"
 	"iter"
+	"time"
 
 	"github.com/omnigraph-go/omnigraph/exec"
 )
@@ -16,6 +17,11 @@ type Change struct {
 	// Commit and Cursor are set by [Snapshot.Changes]: the commit that made the
 	// change, and the place just after the change.
 	Commit, Cursor string
+	// Actor, Message and Time are those of Commit.
+	Actor, Message string
+	Time           time.Time
+	// Baseline marks a row that Commit did not insert, but holds. See [Snapshot.Changes].
+	Baseline bool
 }
 
 // DiffOptions narrows a diff.
@@ -33,19 +39,11 @@ func (s *Snapshot) Diff(ctx context.Context, from *Snapshot, opts *DiffOptions) 
 	return s.changes(s.g.engine.Diff(ctx, from.s, s.s, orZero(opts).Types))
 }
 
-// Changes yields the changes of each commit in the snapshot's log that come after
-// a cursor, in order. A cursor is the Cursor of a change, to resume after it; the
-// ID of a commit, to start after all of it; or empty, to start at the beginning.
-// When the sequence ends without error, the ID of the snapshot's commit is the
-// cursor to poll a later snapshot with.
-func (s *Snapshot) Changes(ctx context.Context, cursor string) iter.Seq2[Change, error] {
-	return s.changes(s.g.engine.Changes(ctx, s.s, cursor))
-}
-
 func (s *Snapshot) changes(all iter.Seq2[exec.Change, error]) iter.Seq2[Change, error] {
 	return func(yield func(Change, error) bool) {
 		for c, err := range all {
-			if !yield(Change{c.Table, c.ID, entityOf(c.Before.Type, c.Before.Values), entityOf(c.After.Type, c.After.Values), c.Commit, c.Cursor}, s.readError(err)) {
+			change := Change{Table: c.Table, ID: c.ID, Before: entityOf(c.Before.Type, c.Before.Values), After: entityOf(c.After.Type, c.After.Values)}
+			if !yield(change.inFeed(c), s.feedError(err)) {
 				return
 			}
 		}

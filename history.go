@@ -24,17 +24,25 @@ type Commit struct {
 	Parent, MergedParent string
 	Actor                string
 	Time                 time.Time
+	// Message is what its writer said of it, if anything.
+	Message string
 }
 
 func commitOf(c commitgraph.Commit) Commit {
-	return Commit{c.ID, manifest.BranchName(c.Branch), c.Version, c.Parent, c.Merged, c.Actor, time.UnixMicro(c.CreatedAt).UTC()}
+	return Commit{c.ID, manifest.BranchName(c.Branch), c.Version, c.Parent, c.Merged, c.Actor, time.UnixMicro(c.CreatedAt).UTC(), c.Message}
 }
 
-// Commit returns the commit with an ID, on whichever branch it is. Cleanup
-// removes a commit's snapshot, but never this record of it. An ID that no branch
-// has in its history fails with [ErrNotFound].
-func (g *Graph) Commit(ctx context.Context, id string) (Commit, error) {
-	c, err := g.m.FindCommit(ctx, id)
+// Commit returns the commit that a name stands for, on whichever branch it is, or
+// fails with [ErrNotFound]. Cleanup removes a commit's snapshot, but never this record of it.
+//
+// A name is a commit's ID, a branch for its head, a tag, or four or more characters
+// that begin the ID of only one commit. Any of these steps may follow it:
+//
+//	main~2           two commits back, by first parents
+//	main^2           the second parent of a merge
+//	main@2030-01-31  the newest commit by the end of that day in UTC; a time may follow
+func (g *Graph) Commit(ctx context.Context, name string) (Commit, error) {
+	c, err := g.m.Resolve(ctx, name)
 	if err != nil {
 		return Commit{}, public(err)
 	}
@@ -60,4 +68,24 @@ func (s *Snapshot) Ancestry(ctx context.Context) ([]Commit, error) {
 	commits := convert(graph.Log(s.s.Head().ID), commitOf)
 	slices.Reverse(commits)
 	return commits, nil
+}
+
+// Kept reports, for each commit, whether its snapshot is still there, or only its
+// record is. [Graph.Purge] may have taken some types from a snapshot that is kept.
+func (g *Graph) Kept(ctx context.Context, commits ...Commit) ([]bool, error) {
+	kept, err := g.m.Kept(ctx, convert(commits, func(c Commit) commitgraph.Commit {
+		return commitgraph.Commit{Branch: manifest.Lineage(c.Branch), Version: c.Version}
+	}))
+	return kept, public(err)
+}
+
+// AheadBehind counts the commits in the snapshot's ancestry that another lacks, and
+// those in the other's that it lacks. Its cost follows those counts, not the history.
+func (s *Snapshot) AheadBehind(ctx context.Context, other *Snapshot) (ahead, behind int, _ error) {
+	ours, err := s.g.m.Diverge(ctx, other.s, s.s)
+	if err != nil {
+		return 0, 0, s.readError(err)
+	}
+	theirs, err := s.g.m.Diverge(ctx, s.s, other.s)
+	return len(ours.Brought), len(theirs.Brought), s.readError(err)
 }

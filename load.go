@@ -107,7 +107,7 @@ type LoadOptions struct {
 	WriteOptions
 	// Mode is [Append] if it is empty.
 	Mode LoadMode
-	// From, if set, is the branch from which Branch is made if it does not exist.
+	// From, if set, is the branch or commit from which Branch is made if it does not exist.
 	From string
 	// DryRun checks everything and publishes nothing.
 	DryRun bool

@@ -9,8 +9,8 @@ import (
 
 // PurgeOptions describes a run of [Graph.Purge].
 type PurgeOptions struct {
-	// Actor is recorded in the commits that rewrite tables.
-	Actor string
+	// Actor and Message are recorded in the commits that rewrite tables.
+	Actor, Message string
 	// DryRun only reports, and works on a read-only handle. It counts the past
 	// versions' files, and not those of the heads that would be rewritten.
 	DryRun bool
@@ -32,14 +32,14 @@ type Purged struct {
 // read the others. The exception is an edge type whose files hold the ID of a
 // deleted node of the type: it is purged too.
 //
-// If a branch or a Lance tag still needs such values, Purge names it in an
+// If a branch or a tag still needs such values, Purge names it in an
 // [ErrConflict] and erases nothing. One that is cut short is finished by calling it again.
 func (g *Graph) Purge(ctx context.Context, typeName string, opts *PurgeOptions) ([]Purged, error) {
 	o := orZero(opts)
 	if err := g.writable(); err != nil && !o.DryRun {
 		return nil, err
 	}
-	done, err := g.engine.Purge(ctx, exec.PurgeOptions{Type: typeName, Actor: o.Actor, DryRun: o.DryRun})
+	done, err := g.engine.Purge(ctx, exec.PurgeOptions{Type: typeName, Actor: o.Actor, Message: o.Message, DryRun: o.DryRun})
 	return convert(done, func(p exec.Purged) Purged { return Purged{p.Key, p.Rows, p.Versions, p.Files, p.Bytes} }), public(err)
 }
 

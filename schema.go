@@ -15,6 +15,8 @@ import (
 type SchemaOptions struct {
 	// Actor is recorded in the commit.
 	Actor string
+	// Message is recorded in the commit. See [WriteOptions.Message].
+	Message string
 	// AllowDataLoss erases what is dropped from past commits too, at once and for
 	// good. Those commits can then no longer read the tables concerned.
 	AllowDataLoss bool
@@ -95,7 +97,7 @@ func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOpti
 	if err != nil {
 		return SchemaResult{}, public(err)
 	}
-	done, err := g.engine.ApplySchema(ctx, exec.Write{Actor: o.Actor}, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
+	done, err := g.engine.ApplySchema(ctx, exec.Write{Actor: o.Actor, Message: o.Message}, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
 	if err = public(err); done.Plan == nil {
 		return SchemaResult{}, err
 	}

@@ -16,7 +16,7 @@ const Main = "main"
 // At names a state of the graph. The zero value is the head of [Main].
 type At struct {
 	Branch string
-	// Commit is the ID of a commit. With Branch, it must be in that branch's history.
+	// Commit names a commit, as [Graph.Commit] takes it. With Branch, it must be in that branch's history.
 	Commit string
 	// Version is a past manifest version of Branch.
 	Version uint64

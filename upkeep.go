@@ -13,6 +13,8 @@ import (
 // OptimizeOptions describes a run of [Graph.Optimize].
 type OptimizeOptions struct {
 	Branch, Actor string
+	// Message is recorded in each commit.
+	Message string
 	// IndexesOnly brings the indexes up to every row and compacts nothing large.
 	IndexesOnly bool
 	// Progress, if set, is called before each table.
@@ -40,7 +42,7 @@ func (g *Graph) Optimize(ctx context.Context, opts *OptimizeOptions) ([]Optimize
 	if err := g.writable(); err != nil {
 		return nil, err
 	}
-	done, err := g.engine.Optimize(ctx, exec.Write{Branch: o.Branch, Actor: o.Actor}, exec.OptimizeOptions{IndexesOnly: o.IndexesOnly, Progress: o.Progress})
+	done, err := g.engine.Optimize(ctx, exec.Write{Branch: o.Branch, Actor: o.Actor, Message: o.Message}, exec.OptimizeOptions{IndexesOnly: o.IndexesOnly, Progress: o.Progress})
 	return convert(done, func(t exec.Optimized) Optimized {
 		return Optimized{t.Key, t.FragmentsRemoved, t.FragmentsAdded, t.Committed, t.Drifted, t.Pinned, t.Head}
 	}), public(err)
@@ -145,6 +147,8 @@ type RepairOptions struct {
 	Force bool
 	// Discard, with Confirm, instead puts the graph's own rows back on top of those.
 	Discard bool
+	// Message is recorded in the commit, if the repair makes one.
+	Message string
 
 	_ growable
 }
@@ -175,7 +179,7 @@ func (g *Graph) Repair(ctx context.Context, opts *RepairOptions) ([]Repaired, er
 	if err := g.writable(); err != nil {
 		return nil, err
 	}
-	done, err := g.engine.Repair(ctx, exec.RepairOptions{Branch: manifest.Lineage(o.Branch), Confirm: o.Confirm, Force: o.Force, Discard: o.Discard})
+	done, err := g.engine.Repair(ctx, exec.RepairOptions{Branch: manifest.Lineage(o.Branch), Confirm: o.Confirm, Force: o.Force, Discard: o.Discard, Message: o.Message})
 	return convert(done, func(r exec.Repaired) Repaired {
 		return Repaired{r.Key, r.Pinned, r.Head, r.Classification, r.Action, r.Operations, r.Err}
 	}), public(err)

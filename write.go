@@ -13,7 +13,10 @@ type WriteOptions struct {
 	Branch string
 	// Actor is recorded in the commit.
 	Actor string
-	// IfCommit makes the write fail with [ErrPrecondition] unless this commit is
+	// Message is recorded in the commit, to say why it was made. It is at most 16 KiB of
+	// text. A shared commit has the distinct messages of its mutations, one after another.
+	Message string
+	// IfCommit makes the write fail with [ErrPrecondition] unless it names
 	// the branch's head at the moment that it would be published.
 	IfCommit string
 	// IdempotencyKey makes a repeat of the same write, by the same actor on the
@@ -43,7 +46,7 @@ type Written struct {
 }
 
 func (o WriteOptions) write() exec.Write {
-	return exec.Write{Branch: o.Branch, Actor: o.Actor, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey, MemoryLimit: o.MemoryLimit, ShareCommit: o.ShareCommit}
+	return exec.Write{Branch: o.Branch, Actor: o.Actor, Message: o.Message, IfCommit: o.IfCommit, IdempotencyKey: o.IdempotencyKey, MemoryLimit: o.MemoryLimit, ShareCommit: o.ShareCommit}
 }
 
 // MutateResult is what a mutation did.

@@ -23,9 +23,23 @@ type Commit struct {
 	// Merged is the second parent of a merge: the source's head.
 	Merged string `json:"merged,omitempty"`
 	Actor  string `json:"actor,omitempty"`
+	// Message is what its writer said of it, if anything.
+	Message string `json:"message,omitempty"`
 	// CreatedAt is in microseconds since the Unix epoch.
 	CreatedAt int64 `json:"created_at"`
+	// Rewrites is set on a commit that is known to insert, update and delete nothing.
+	Rewrites Rewrite `json:"rewrites,omitempty"`
 }
+
+// Rewrite is a way to give tables new versions without editing a row. Whoever follows a
+// branch's changes can pass such a commit even if the versions before it have been erased.
+type Rewrite string
+
+// The rewrites.
+const (
+	Files  Rewrite = "files"  // a compaction or a purge: every value stays
+	Schema Rewrite = "schema" // a schema change: rows differ only as the new schema makes them
+)
 
 // Parents returns the IDs of the commit's parents, the first parent first.
 func (c Commit) Parents() []string {

@@ -115,6 +115,8 @@ var cliDepartures = map[string]func(theirs string) string{
 
 var (
 	commitID = regexp.MustCompile(`\b[0-9A-HJKMNP-TV-Z]{26}\b`)
+	// We end a commit's line with its time, which the reference leaves out.
+	commitTime = regexp.MustCompile(`(?m) time=\d{4}-\S+Z$`)
 	// Times differ, and so do version numbers, as the two commit indexes differently.
 	varying = regexp.MustCompile(`(created_at"?: |_version"?: |version=| v)\d+`)
 )
@@ -148,6 +150,7 @@ func cliTranscript(t *testing.T, p program) (printed []string) {
 		}
 		out := p.run(t, "", step)
 		out = strings.ReplaceAll(out, dir+string(filepath.Separator), "")
+		out = commitTime.ReplaceAllString(out, "")
 		printed = append(printed, varying.ReplaceAllString(commitID.ReplaceAllString(out, "ID"), "${1}0"))
 	}
 	return printed

@@ -3,6 +3,7 @@ package exec
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/upkeep"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -35,7 +36,7 @@ func (e *Engine) resolve(ctx context.Context, at At, newest headFinder) (*manife
 	case at.Commit == "":
 		return newest(ctx, branch)
 	case at.Branch == "":
-		c, err := e.m.FindCommit(ctx, at.Commit)
+		c, err := e.m.Resolve(ctx, at.Commit)
 		if err != nil {
 			return nil, err
 		}
@@ -45,7 +46,11 @@ func (e *Engine) resolve(ctx context.Context, at At, newest headFinder) (*manife
 	if err != nil {
 		return nil, err
 	}
-	c, found, err := head.Find(ctx, at.Commit)
+	id, err := e.commitID(ctx, at.Commit)
+	if err != nil {
+		return nil, err
+	}
+	c, found, err := head.Find(ctx, id)
 	if err == nil && !found {
 		err = fault.New(fault.NotFound, "commit %q is not in the history of branch %s", at.Commit, at.Branch)
 	}
@@ -53,6 +58,30 @@ func (e *Engine) resolve(ctx context.Context, at At, newest headFinder) (*manife
 		return nil, err
 	}
 	return e.m.AtCommit(ctx, c)
+}
+
+// commitID returns the ID that a commit's name stands for. It does not look an ID up.
+func (e *Engine) commitID(ctx context.Context, name string) (string, error) {
+	if manifest.IsCommitID(name) && name == strings.ToUpper(name) {
+		return name, nil
+	}
+	c, err := e.m.Resolve(ctx, name)
+	return c.ID, err
+}
+
+// stateNamed returns the head of the branch with a name, which may move, or else the commit
+// with it. An ID comes first, so that no branch can pass for one.
+func (e *Engine) stateNamed(ctx context.Context, name string) (At, error) {
+	if manifest.IsCommitID(name) {
+		if _, err := e.m.FindCommit(ctx, name); !errors.Is(err, fault.NotFound) {
+			return At{Commit: name}, err
+		}
+	}
+	if _, err := e.m.Head(ctx, manifest.Lineage(name)); !errors.Is(err, fault.NotFound) {
+		return At{Branch: name}, err
+	}
+	c, err := e.m.Resolve(ctx, name)
+	return At{Commit: c.ID}, err
 }
 
 // CreateBranch starts a branch, whose name has been checked, from a state of the graph.
@@ -70,7 +99,7 @@ func (e *Engine) CreateBranch(ctx context.Context, name string, from At) error {
 	}
 }
 
-// DeleteBranch deletes a branch. Unless ifCommit is empty, that must be its head.
+// DeleteBranch deletes a branch. Unless ifCommit is empty, that must name its head.
 func (e *Engine) DeleteBranch(ctx context.Context, name, ifCommit string) error {
 	err := upkeep.DeleteBranch(ctx, e.writes, manifest.Lineage(name), ifCommit)
 	if errors.Is(err, upkeep.ErrLeftovers) {

@@ -45,9 +45,9 @@ func New(m *manifest.Manifest, writes recovery.Options, embedder embedding.Embed
 // Write holds the settings that every kind of write has. Their meaning is that
 // of omnigraph.WriteOptions.
 type Write struct {
-	Branch, Actor, IfCommit, IdempotencyKey string
-	ShareCommit                             bool
-	MemoryLimit                             int64
+	Branch, Actor, Message, IfCommit, IdempotencyKey string
+	ShareCommit                                      bool
+	MemoryLimit                                      int64
 }
 
 // Written identifies the commit that a write made.
@@ -59,12 +59,19 @@ type Written struct {
 // ViolationError refuses rows that do not fit the schema.
 type ViolationError = stage.ViolationError
 
+func (w Write) check() error {
+	if strings.HasPrefix(w.Actor, "omnigraph:") {
+		return invalid("the actor %q is reserved: those that begin with \"omnigraph:\" mark the system's own commits", w.Actor)
+	}
+	return manifest.CheckMessage(w.Message)
+}
+
 // request checks the settings of a write and starts its description.
 func (w Write) request(kind recovery.Kind) (*recovery.Request, error) {
-	if strings.HasPrefix(w.Actor, "omnigraph:") {
-		return nil, invalid("the actor %q is reserved: those that begin with \"omnigraph:\" mark the system's own commits", w.Actor)
+	if err := w.check(); err != nil {
+		return nil, err
 	}
-	return &recovery.Request{Kind: kind, Branch: manifest.Lineage(w.Branch), Actor: w.Actor, IfCommit: w.IfCommit, Key: w.IdempotencyKey}, nil
+	return &recovery.Request{Kind: kind, Branch: manifest.Lineage(w.Branch), Actor: w.Actor, Message: w.Message, IfCommit: w.IfCommit, Key: w.IdempotencyKey}, nil
 }
 
 func writtenOf(o recovery.Outcome) Written { return Written{o.Commit.ID, o.Replayed} }

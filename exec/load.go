@@ -52,9 +52,13 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 	}
 	base, err := e.m.Head(ctx, req.Branch)
 	forks := errors.Is(err, fault.NotFound) && o.From != ""
+	var from At
 	if forks {
 		if err = manifest.CheckBranchName(req.Branch); err == nil {
-			base, err = e.m.Head(ctx, manifest.Lineage(o.From))
+			from, err = e.stateNamed(ctx, o.From)
+		}
+		if err == nil {
+			base, err = e.resolve(ctx, from, e.m.Head)
 		}
 	}
 	if err != nil {
@@ -80,7 +84,12 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 	// A branch is made only for data that has been found to fit it.
 	if forks || o.DryRun {
 		rehearsal := &recovery.Request{Kind: req.Kind, Branch: base.Branch(), IfCommit: req.IfCommit, DryRun: true}
-		if _, err := e.writes.Write(ctx, rehearsal, l.Check); err != nil {
+		if from.Commit != "" {
+			err = e.writes.Rehearse(ctx, rehearsal, base, l.Check)
+		} else {
+			_, err = e.writes.Write(ctx, rehearsal, l.Check)
+		}
+		if err != nil {
 			return Loaded{}, err
 		}
 	}
@@ -89,7 +98,7 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 		return result, nil
 	}
 	if forks {
-		err := e.CreateBranch(ctx, req.Branch, At{Branch: o.From})
+		err := e.CreateBranch(ctx, req.Branch, from)
 		if result.BranchCreated = err == nil; err != nil && !errors.Is(err, fault.Exists) {
 			return Loaded{}, err
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -29,6 +30,9 @@ import (
 
 // maxMembers bounds a round, and with it the wait of its first member and of other actors.
 const maxMembers = 256
+
+// maxMessages bounds the bytes of the messages of a round's members together.
+const maxMessages = 4 * manifest.MaxMessage
 
 // sharers holds the lines that have members.
 type sharers struct {
@@ -196,13 +200,16 @@ func (r *round) admit(ctx context.Context) []*member {
 	s := &r.e.sharers
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	had := len(r.members)
+	had, said := len(r.members), 0
+	for _, m := range r.members {
+		said += len(m.req.Message)
+	}
 	r.line.waiting = slices.DeleteFunc(r.line.waiting, func(m *member) bool {
-		joins := ctx.Err() == nil && len(r.members) < maxMembers &&
+		joins := ctx.Err() == nil && len(r.members) < maxMembers && said+len(m.req.Message) <= maxMessages &&
 			!slices.ContainsFunc(m.req.Tables, func(key string) bool { return !slices.Contains(r.req.Tables, key) }) &&
 			(m.req.Key == "" || !slices.ContainsFunc(r.members, func(other *member) bool { return other.req.Key == m.req.Key }))
 		if joins {
-			r.members = append(r.members, m)
+			r.members, said = append(r.members, m), said+len(m.req.Message)
 		}
 		return joins
 	})
@@ -225,6 +232,7 @@ func (r *round) run(ctx context.Context, attempt *recovery.Attempt) error {
 			}
 		}
 	}
+	attempt.SetMessage(r.message())
 	if err := area.Finish(ctx, table.Write); err != nil || attempt.Publishes() {
 		return err
 	}
@@ -238,6 +246,17 @@ func (r *round) run(ctx context.Context, attempt *recovery.Attempt) error {
 		err = &manifest.ConflictError{Reason: "the branch moved"}
 	}
 	return err
+}
+
+// message joins the distinct messages of the members that the commit holds something of.
+func (r *round) message() string {
+	var messages []string
+	for _, m := range r.members {
+		if m.commits && m.req.Message != "" && !slices.Contains(messages, m.req.Message) {
+			messages = append(messages, m.req.Message)
+		}
+	}
+	return strings.Join(messages, "\n")
 }
 
 // findReplays starts members afresh, and settles those whose keys have been used before.

@@ -46,7 +46,7 @@ func (e *Engine) Optimize(ctx context.Context, w Write, o OptimizeOptions) ([]Op
 	if o.IndexesOnly {
 		effort = table.Build
 	}
-	return upkeep.Optimize(ctx, e.writes, upkeep.Options{Branch: req.Branch, Actor: req.Actor, Effort: effort, Progress: o.Progress})
+	return upkeep.Optimize(ctx, e.writes, upkeep.Options{Branch: req.Branch, Actor: req.Actor, Message: req.Message, Effort: effort, Progress: o.Progress})
 }
 
 const defaultGrace = 24 * time.Hour
@@ -63,6 +63,9 @@ func (e *Engine) Recover(ctx context.Context, all bool) (int, error) { return e.
 
 // Repair deals with tables that another program has written, after recovering every write in flight.
 func (e *Engine) Repair(ctx context.Context, o RepairOptions) ([]Repaired, error) {
+	if err := (Write{Message: o.Message}).check(); err != nil {
+		return nil, err
+	}
 	if _, err := e.Recover(ctx, true); err != nil {
 		return nil, err
 	}
@@ -86,7 +89,7 @@ func (e *Engine) CloneTo(ctx context.Context, target objstore.Store, progress fu
 
 // Purge erases a type's deleted rows and old values.
 func (e *Engine) Purge(ctx context.Context, o PurgeOptions) ([]Purged, error) {
-	if _, err := (Write{Actor: o.Actor}).request(recovery.Optimize); err != nil {
+	if err := (Write{Actor: o.Actor, Message: o.Message}).check(); err != nil {
 		return nil, err
 	}
 	return upkeep.Purge(ctx, e.writes, o)

@@ -76,7 +76,7 @@ func (d *Dataset) Tags(ctx context.Context) ([]Tag, error) {
 	tags, err := d.d.Tags(ctx)
 	var list []Tag
 	for _, tag := range tags {
-		list = append(list, Tag(tag))
+		list = append(list, Tag{tag.Name, tag.Branch, tag.Version})
 	}
 	return list, err
 }

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
@@ -112,8 +115,10 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	if from.Branch() == name {
 		return nil, exists
 	}
+	var group errgroup.Group
+	group.Go(func() error { return m.checkUntagged(ctx, name) })
 	base, err := m.nextBase(ctx, name)
-	if err != nil {
+	if err = errors.Join(err, group.Wait()); err != nil {
 		return nil, err
 	}
 	opts := &dataset.BranchOptions{}
@@ -130,20 +135,38 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	// Cleanup and deletion move their fence and then list the refs, so either
 	// they have seen this ref and spare its files, or this check sees them.
 	if err := m.checkForkPoint(ctx, from); errors.Is(err, fault.Gone) {
-		return nil, errors.Join(err, m.root.UnlinkBranch(ctx, name))
+		return nil, errors.Join(err, m.root.UnlinkTagged(ctx, name))
 	} else if err != nil {
 		return nil, fmt.Errorf("branch %q was created, but: %w", name, err)
 	}
 	return m.finishBranch(ctx, ref)
 }
 
+// checkUntagged keeps a new branch from taking a name over from a tag.
+func (m *Manifest) checkUntagged(ctx context.Context, name string) error {
+	_, err := m.lookupTag(ctx, name)
+	if errors.Is(err, fault.NotFound) {
+		return nil
+	}
+	return cmp.Or(err, fault.New(fault.Exists, "there is a tag %q: give the branch another name", name))
+}
+
+// checkForkPoint requires that a snapshot's branch goes on, and that its floor or a tag keeps the snapshot.
 func (m *Manifest) checkForkPoint(ctx context.Context, from *Snapshot) error {
 	ref, floor, err := m.readFence(ctx, from.Branch())
 	remade := from.Incarnation() != "" && from.Incarnation() != ref.ID
-	if errors.Is(err, fault.NotFound) || err == nil && (remade || from.Version() < floor) {
-		return gone(from.String())
+	switch {
+	case err != nil && !errors.Is(err, fault.NotFound):
+		return err
+	case err != nil || remade || from.Version() < firstVersion(ref):
+		return fault.New(fault.Gone, "no branch can start from %s, as that branch has been deleted. If a tag keeps the commit, start a branch elsewhere and run `omnigraph restore` on it", from)
+	case from.Version() >= floor:
+		return nil
 	}
-	return err
+	if tagged, err := m.isTagged(ctx, from.Branch(), from.Version(), ""); tagged || err != nil {
+		return err
+	}
+	return gone(from.String())
 }
 
 // nextBase returns a number above all that earlier lives of a name have used, or 0.
@@ -264,7 +287,7 @@ func (m *Manifest) DeleteBranch(ctx context.Context, head *Snapshot) (fence uint
 	if err := m.raiseFence(ctx, name, deletedFence, fence); err != nil {
 		return 0, err
 	}
-	switch err := m.root.UnlinkBranch(ctx, name); {
+	switch err := m.root.UnlinkTagged(ctx, name); {
 	case errors.Is(err, dataset.ErrNotExist):
 		return 0, noBranch(name)
 	case errors.Is(err, dataset.ErrInUse):

@@ -13,8 +13,10 @@ import (
 type Change struct {
 	// Commit is the ID of the commit to record. Without one the change is
 	// bookkeeping: it must leave every table's content as it is.
-	Commit string `json:"commit,omitempty"`
-	Actor  string `json:"actor,omitempty"`
+	Commit   string              `json:"commit,omitempty"`
+	Actor    string              `json:"actor,omitempty"`
+	Message  string              `json:"message,omitempty"`
+	Rewrites commitgraph.Rewrite `json:"rewrites,omitempty"`
 	// Merged is the second parent of a merge, and Ancestors are it and those of
 	// its ancestors that the branch does not know yet.
 	Merged    string               `json:"merged,omitempty"`
@@ -152,7 +154,8 @@ func (c *Change) apply(before state, branch string, version uint64, now int64) s
 			now = max(now, ancestor.CreatedAt+1)
 		}
 		next.Head = commitgraph.Commit{
-			ID: c.Commit, Branch: branch, Version: version, Parent: before.Head.ID, Merged: c.Merged, Actor: c.Actor, CreatedAt: now,
+			ID: c.Commit, Branch: branch, Version: version, Parent: before.Head.ID, Merged: c.Merged, Actor: c.Actor, Message: c.Message, CreatedAt: now,
+			Rewrites: c.Rewrites,
 		}
 	}
 	return next

@@ -29,15 +29,25 @@ func (s *Snapshot) NewCommitID() string {
 
 func branchHash(branch string) uint16 { return uint16(xxh3.HashString(branch)) }
 
-// FindCommit looks for a commit on main, then on the branch that its ID points
-// to, and only then on every other.
+// FindCommit returns the commit with an ID. [Manifest.Resolve] takes other names too.
 func (m *Manifest) FindCommit(ctx context.Context, id string) (commitgraph.Commit, error) {
-	if c, found, err := m.findOn(ctx, "", id); found || err != nil {
-		return c, err
+	c, in, err := m.locate(ctx, id)
+	if in == nil && err == nil {
+		err = notFound("commit %q is on no branch: see `omnigraph commit list`", id)
+	}
+	return c, err
+}
+
+// locate returns a commit and a snapshot that has it in its history, which is nil if
+// there is none. It looks on main, then on the branch that the ID points to, then on
+// every other, and last under the tags of deleted branches.
+func (m *Manifest) locate(ctx context.Context, id string) (none commitgraph.Commit, _ *Snapshot, _ error) {
+	if c, in, err := m.findOn(ctx, "", id); in != nil || err != nil {
+		return c, in, err
 	}
 	names, err := m.root.BranchNames(ctx)
 	if err != nil {
-		return commitgraph.Commit{}, err
+		return none, nil, err
 	}
 	parsed, _ := ulid.Parse(id) // an ID of another form points nowhere in particular
 	for _, likely := range []bool{true, false} {
@@ -45,23 +55,38 @@ func (m *Manifest) FindCommit(ctx context.Context, id string) (commitgraph.Commi
 			if likely != (branchHash(name) == binary.BigEndian.Uint16(parsed[14:])) {
 				continue
 			}
-			if c, found, err := m.findOn(ctx, name, id); found || err != nil {
-				return c, err
+			if c, in, err := m.findOn(ctx, name, id); in != nil || err != nil {
+				return c, in, err
 			}
 		}
 	}
-	return commitgraph.Commit{}, notFound("commit %q is on no branch: see `omnigraph commit list`", id)
+	stranded, err := m.strandedTags(ctx)
+	for _, s := range stranded {
+		if c, in, err := s.holding(ctx, id); in != nil || err != nil {
+			return c, in, err
+		}
+	}
+	return none, nil, err
 }
 
-func (m *Manifest) findOn(ctx context.Context, branch, id string) (commitgraph.Commit, bool, error) {
+func (m *Manifest) findOn(ctx context.Context, branch, id string) (none commitgraph.Commit, _ *Snapshot, _ error) {
 	head, err := m.Head(ctx, branch)
 	if branch != "" && errors.Is(err, fault.NotFound) {
-		return commitgraph.Commit{}, false, nil // deleted since the listing, or the system's own
+		return none, nil, nil // deleted since the listing, or the system's own
 	}
 	if err != nil {
-		return commitgraph.Commit{}, false, err
+		return none, nil, err
 	}
-	return head.Find(ctx, id)
+	return head.holding(ctx, id)
+}
+
+// holding is [Snapshot.Find] that returns s if it has the commit.
+func (s *Snapshot) holding(ctx context.Context, id string) (commitgraph.Commit, *Snapshot, error) {
+	c, found, err := s.Find(ctx, id)
+	if !found {
+		return c, nil, err
+	}
+	return c, s, nil
 }
 
 // Find returns a commit of the snapshot's history, if it has one with that ID.

@@ -153,6 +153,8 @@ type commitMetadata struct {
 	Actor     string `json:"actor_id,omitempty"`
 	CreatedAt int64  `json:"created_at"`
 	schemaRecord
+	Message  string              `json:"message,omitempty"`
+	Rewrites commitgraph.Rewrite `json:"rewrites,omitempty"`
 }
 
 func registerTable(pin Pin) row {
@@ -178,7 +180,7 @@ func recordCommit(c commitgraph.Commit, kind string, schema schemaRecord) row {
 	}
 	return row{
 		id: id, kind: kind, branch: c.Branch, version: c.Version,
-		metadata: mustJSON(commitMetadata{c.Parent, c.Merged, c.Actor, c.CreatedAt, schema}),
+		metadata: mustJSON(commitMetadata{c.Parent, c.Merged, c.Actor, c.CreatedAt, schema, c.Message, c.Rewrites}),
 	}
 }
 
@@ -196,7 +198,7 @@ func (r row) commit() (commitgraph.Commit, string, error) {
 	}
 	return commitgraph.Commit{
 		ID: strings.TrimPrefix(r.id, ancestorRow+":"), Branch: r.branch, Version: r.version,
-		Parent: meta.Parent, Merged: meta.Merged, Actor: meta.Actor, CreatedAt: meta.CreatedAt,
+		Parent: meta.Parent, Merged: meta.Merged, Actor: meta.Actor, Message: meta.Message, CreatedAt: meta.CreatedAt, Rewrites: meta.Rewrites,
 	}, meta.Schema, nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
@@ -50,10 +51,26 @@ func (w *writer) newAttempt(base *manifest.Snapshot) *Attempt {
 	if started.IsZero() {
 		started = time.Now()
 	}
-	a.change = manifest.Change{Commit: a.id, Actor: w.req.Actor, Key: w.req.keyHash(base), Expect: manifest.Expect{
-		Incarnation: base.Incarnation(), Version: base.Version(), Head: w.req.IfCommit, Started: started.UnixMicro(),
+	a.change = manifest.Change{Commit: a.id, Actor: w.req.Actor, Message: w.req.Message, Key: w.req.keyHash(base), Expect: manifest.Expect{
+		Incarnation: base.Incarnation(), Version: base.Version(), Started: started.UnixMicro(),
 	}}
+	if w.req.Kind == SchemaApply {
+		a.change.Rewrites = commitgraph.Schema
+	}
 	return a
+}
+
+// requireHead makes the write depend on a name, if there is one, standing for the head.
+func (a *Attempt) requireHead(ctx context.Context, name string) error {
+	if name == "" {
+		return nil
+	}
+	a.ReadsAll()
+	is, err := a.Base.IsHead(ctx, name)
+	if err == nil && !is {
+		err = fault.New(fault.Precondition, "the head of branch %s is %s, not %s: nothing was written", manifest.BranchName(a.Base.Branch()), a.Base.Head().ID, name)
+	}
+	return err
 }
 
 func (a *Attempt) publishes() bool { return a.always || len(a.tables) > 0 }
@@ -201,6 +218,9 @@ func (a *Attempt) SetSchema(schema migrate.Schema, drop []string) {
 	a.schema, a.change.Drop, a.always = &schema, drop, true
 	a.ReadsAll()
 }
+
+// KeepsRows records that the commit only stores the same rows in another way.
+func (a *Attempt) KeepsRows() { a.change.Rewrites = commitgraph.Files }
 
 // Bookkeeping leaves the commit out. The write must not change any table's rows.
 func (a *Attempt) Bookkeeping() { a.change.Commit = "" }

@@ -16,6 +16,9 @@ func (a *Attempt) Carries(req *Request) {
 	a.carried, a.change.Keys, a.always = append(a.carried, req), append(a.change.Keys, req.keyHash(a.Base)), true
 }
 
+// SetMessage replaces the message of the commit.
+func (a *Attempt) SetMessage(message string) { a.change.Message = message }
+
 // LostRace reports whether an error from an attempt would make [Coordinator.Write] try again.
 func LostRace(err error) bool { return lostRace(err) }
 

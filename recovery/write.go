@@ -8,7 +8,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
-	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
@@ -18,6 +17,8 @@ type Request struct {
 	Kind   Kind
 	Branch string // empty for main
 	Actor  string
+	// Message is recorded in the commit.
+	Message string
 	// Tables are the keys of the tables that it may write, to queue for.
 	Tables []string
 	// Cheap says that an attempt costs less to repeat than a round trip does to
@@ -28,7 +29,7 @@ type Request struct {
 	// Started is when the write made its first file, if that was before this call.
 	Started time.Time
 
-	// IfCommit, if set, must be the head of the branch at the publish.
+	// IfCommit, if set, must name the head of the branch at the publish.
 	IfCommit string
 	// Key makes a repeat of the request return the first one's result.
 	Key string
@@ -82,6 +83,17 @@ func (c *Coordinator) Write(ctx context.Context, req *Request, body func(context
 	}
 }
 
+// Rehearse runs the body of a dry run on a snapshot that need not be a head.
+func (c *Coordinator) Rehearse(ctx context.Context, req *Request, base *manifest.Snapshot, body func(context.Context, *Attempt) error) error {
+	a := (&writer{c: c, req: req}).newAttempt(base)
+	defer a.end()
+	defer a.abort(ctx)
+	if err := a.requireHead(ctx, req.IfCommit); err != nil {
+		return err
+	}
+	return blockfile.Guard(func() error { return body(ctx, a) })
+}
+
 // writer is one call of [Coordinator.Write].
 type writer struct {
 	c    *Coordinator
@@ -104,9 +116,7 @@ func (w *writer) attempt(ctx context.Context, body func(context.Context, *Attemp
 	a := w.newAttempt(base)
 	defer a.end()
 	a.trustPins = first && quiet && w.req.Cheap
-	if want := w.req.IfCommit; want != "" && want != base.Head().ID {
-		err = fault.New(fault.Precondition, "the head of branch %s is %s, not %s: nothing was written", manifest.BranchName(base.Branch()), base.Head().ID, want)
-	} else {
+	if err = a.requireHead(ctx, w.req.IfCommit); err == nil {
 		err = blockfile.Guard(func() error { return body(ctx, a) })
 	}
 	if err == nil && a.publishes() && !w.req.DryRun {

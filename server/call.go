@@ -220,13 +220,13 @@ func (c *call) decodeFrom(r io.Reader, request any) error {
 
 const maxIdempotencyKey = 255
 
-// conditions reads the headers of a write. An empty one is refused: it is most
+// conditions adds the headers of a write to what its body gave. An empty one is refused: it is most
 // likely an unset variable, and ignoring it would drop the protection asked for.
-func (c *call) conditions() (api.Conditions, error) {
+func (c *call) conditions(body api.Conditions) (api.Conditions, error) {
 	for _, name := range []string{api.IfCommit, api.IdempotencyKey} {
 		if values := c.r.Header[name]; len(values) > 1 || len(values) == 1 && (values[0] == "" || len(values[0]) > maxIdempotencyKey) {
 			return api.Conditions{}, api.Errorf(api.Invalid, "the header %s takes one value of 1 to %d bytes", name, maxIdempotencyKey)
 		}
 	}
-	return api.Conditions{IfCommit: c.r.Header.Get(api.IfCommit), IdempotencyKey: c.r.Header.Get(api.IdempotencyKey)}, nil
+	return api.Conditions{IfCommit: c.r.Header.Get(api.IfCommit), IdempotencyKey: c.r.Header.Get(api.IdempotencyKey), Message: body.Message}, nil
 }

@@ -107,7 +107,7 @@ func (c *call) mutate(req changeRequest) (api.MutateOutput, error) {
 }
 
 func (c *call) change(req api.MutateRequest) (_ api.MutateOutput, err error) {
-	if req.Conditions, err = c.conditions(); err != nil {
+	if req.Conditions, err = c.conditions(req.Conditions); err != nil {
 		return api.MutateOutput{}, err
 	}
 	return c.graph.Mutate(c.ctx, req)
@@ -137,7 +137,10 @@ func (c *call) invoke(req api.InvokeRequest) error {
 	if req.Snapshot != "" || req.Version != 0 || req.Explain || req.Profile {
 		return api.Errorf(api.Invalid, "a stored mutation takes a branch, and no snapshot, version, explain or profile")
 	}
-	out, err := c.change(api.MutateRequest{Statement: statement, Branch: req.Branch, MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows, ShareCommit: req.ShareCommit})
+	out, err := c.change(api.MutateRequest{
+		Statement: statement, Branch: req.Branch, MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows, ShareCommit: req.ShareCommit,
+		Conditions: api.Conditions{Message: req.Message},
+	})
 	if err != nil {
 		return err
 	}
@@ -171,10 +174,16 @@ func (c *call) deleteBranch(none) (api.BranchDeleteOutput, error) {
 }
 
 func (c *call) merge(req api.MergeRequest) (_ api.MergeOutput, err error) {
-	if req.Conditions, err = c.conditions(); err != nil {
+	if req.Conditions, err = c.conditions(req.Conditions); err != nil {
 		return api.MergeOutput{}, err
 	}
 	return c.graph.Merge(c.ctx, req)
+}
+
+func (c *call) tags(none) (api.TagListOutput, error) { return c.graph.Tags(c.ctx) }
+
+func (c *call) deleteTag(none) (api.TagDeleteOutput, error) {
+	return c.graph.DeleteTag(c.ctx, c.r.PathValue("tag"))
 }
 
 func (c *call) commit(none) (api.Commit, error) {

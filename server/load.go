@@ -12,7 +12,7 @@ import (
 )
 
 func (c *call) load(req api.LoadRequest, sources ...omnigraph.Source) (_ api.LoadOutput, err error) {
-	if req.Conditions, err = c.conditions(); err != nil {
+	if req.Conditions, err = c.conditions(req.Conditions); err != nil {
 		return api.LoadOutput{}, err
 	}
 	req.Sources, req.MaxBytes = sources, c.s.limits.LoadBytes

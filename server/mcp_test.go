@@ -78,9 +78,11 @@ func TestToolsWorkOnABranch(t *testing.T) {
 func TestEveryToolIsGuarded(t *testing.T) {
 	f := start(t)
 	f.branch("draft", "main")
+	f.tag("v1", "main")
 	arguments := map[string]string{
 		"schema": `{}`, "query": jsonOf("query", readParts), "mutate": adding("x"), "diff": `{"from":"main","to":"draft"}`,
 		"branch_list": `{}`, "branch_create": `{"name":"x"}`, "branch_merge": `{"source":"draft"}`, "branch_delete": `{"name":"draft"}`,
+		"tag_list": `{}`, "tag_create": `{"name":"x"}`, "tag_delete": `{"name":"v1"}`,
 	}
 	idler := f.agent("idler")
 	tools := idler.tools()

@@ -151,6 +151,15 @@ func routes() []route {
 		{method: post, path: graphPath + "/branches/merge", id: "cluster_mergeBranches", summary: "Merge one branch into another", conditional: true,
 			endpoint: answer(fromBody, (*call).merge)},
 
+		{method: get, path: graphPath + "/heads", id: "cluster_listHeads", summary: "List the branches with their heads, and how far each is ahead and behind", added: true,
+			endpoint: answer(fromQuery, verb(guard.Service.BranchHeads))},
+		{method: get, path: graphPath + "/tags", id: "cluster_listTags", summary: "List the tags", added: true,
+			endpoint: answer(fromQuery, (*call).tags)},
+		{method: post, path: graphPath + "/tags", id: "cluster_createTag", summary: "Name a commit", added: true,
+			endpoint: answer(fromBody, verb(guard.Service.CreateTag))},
+		{method: http.MethodDelete, path: graphPath + "/tags/{tag}", id: "cluster_deleteTag", summary: "Delete a tag", added: true,
+			endpoint: answer(fromQuery, (*call).deleteTag)},
+
 		{method: get, path: graphPath + "/commits", id: "cluster_listCommits", summary: "List commits",
 			endpoint: answer(fromQuery, verb(guard.Service.Commits))},
 		{method: get, path: graphPath + "/commits/{commit_id}", id: "cluster_getCommit", summary: "Describe a commit",

@@ -71,6 +71,11 @@ func samples() map[string]sample {
 		"cluster_deleteBranch":  {request: "DELETE ~/branches/a%2Fdraft", holds: `"name":"a/draft"`},
 		"cluster_mergeBranches": {request: "POST ~/branches/merge", body: `{"source":"a/draft"}`, holds: `"outcome":"fast_forward"`},
 
+		"cluster_listHeads": {request: "GET ~/heads", holds: `"ahead":1,"behind":0`},
+		"cluster_listTags":  {request: "GET ~/tags", holds: `"name":"v1"`},
+		"cluster_createTag": {request: "POST ~/tags", body: `{"name":"v2","commit":"a/draft~1"}`, holds: `"graph_commit_id":"COMMIT"`},
+		"cluster_deleteTag": {request: "DELETE ~/tags/v1", holds: `"graph_commit_id":"COMMIT"`},
+
 		"cluster_listCommits":      {request: "GET ~/commits", holds: "COMMIT"},
 		"cluster_getCommit":        {request: "GET ~/commits/COMMIT", holds: `"graph_commit_id":"COMMIT"`},
 		"cluster_getCommitChanges": {request: "GET ~/commits/COMMIT/changes?kinds=edge", holds: `"op":"insert"`},
@@ -102,6 +107,7 @@ func exercise(t *testing.T, seen func(*testing.T, route, response)) {
 				f.branch("a/draft", "main")
 				f.load("a/draft", partLine("washer"))
 			}
+			f.tag("v1", "main")
 			fill := strings.NewReplacer("COMMIT", f.first).Replace
 			if _, pattern := f.server.mux.Handler(f.request("", fill(s.request), nil)); strings.Replace(pattern, "...", "", 1) != rt.name() {
 				t.Fatalf("the sample goes to %q", pattern)

@@ -45,19 +45,31 @@ func (a *app) branchCreateCommand() *cobra.Command {
 }
 
 func (a *app) branchListCommand() *cobra.Command {
+	var req api.BranchHeadsRequest
+	var verbose bool
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List the branches",
-		Example: "  omnigraph branch list --store parts.omni",
+		Example: "  omnigraph branch list --store parts.omni\n  omnigraph branch list --store parts.omni --verbose",
 		Args:    exactly(),
 	}
-	return a.serviceVerb(cmd, reads, func(service api.Service, _ []string) error {
-		out, err := service.Branches(cmd.Context())
+	cmd.Flags().BoolVarP(&verbose, "verbose", "v", false, "show each head, and how many commits it is ahead of main and behind it")
+	cmd.Flags().StringVar(&req.Against, "against", "", "as --verbose, but count from this `BRANCH` or commit")
+	return a.serviceVerb(cmd, reads, func(service api.Service, _ []string) (err error) {
+		var out api.BranchListOutput
+		if verbose || req.Against != "" {
+			out, err = service.BranchHeads(cmd.Context(), req)
+		} else {
+			out, err = service.Branches(cmd.Context())
+		}
 		if err != nil {
 			return err
 		}
 		return a.answer(out, func() {
-			for _, name := range out.Branches {
+			for _, b := range out.Heads {
+				a.printf("%s %s ahead=%d behind=%d%s\n", b.Name, b.Head.ID, b.Ahead, b.Behind, signature(b.Head.Actor, b.Head.CreatedAt, b.Head.Message, false))
+			}
+			for _, name := range out.Branches[len(out.Heads):] {
 				a.printf("%s\n", name)
 			}
 		})

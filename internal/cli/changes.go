@@ -59,7 +59,7 @@ func (l *changeList) add(c api.Change) {
 	default:
 		if c.Commit != l.commit {
 			l.commit = c.Commit
-			l.printf("commit %s\n", c.Commit)
+			l.printf("%s\n", feedHeading(c))
 		}
 		l.printf("%s", render.Change(c))
 	}

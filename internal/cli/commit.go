@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -100,17 +101,32 @@ func (a *app) printCommits(commits []api.Commit, draw bool) {
 }
 
 func commitLine(c api.Commit) string {
-	line := fmt.Sprintf("%s branch=%s version=%d", c.ID, orMain(c.Branch), c.Version)
-	if c.Actor != nil {
-		line += " actor=" + render.Escape(*c.Actor)
+	return fmt.Sprintf("%s branch=%s version=%d%s", c.ID, orMain(c.Branch), c.Version, signature(c.Actor, c.CreatedAt, c.Message, c.Gone))
+}
+
+// signature ends the line of a commit or a tag with who made it, when and why.
+// Of the message it shows the first line.
+func signature(actor *string, createdAt int64, message string, gone bool) (text string) {
+	if actor != nil {
+		text = " actor=" + render.Escape(*actor)
 	}
-	return line
+	if text += " time=" + time.UnixMicro(createdAt).UTC().Format(time.RFC3339); gone {
+		text += " (gone)"
+	}
+	first, rest, _ := strings.Cut(strings.TrimSpace(message), "\n")
+	if first = strings.TrimSpace(first); rest != "" {
+		first += " …"
+	}
+	if first != "" {
+		text += "  " + render.Escape(first)
+	}
+	return text
 }
 
 func (a *app) commitShowCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "show COMMIT",
-		Short:   "Print a commit's branch, parents, actor and time",
+		Short:   "Print a commit's branch, parents, actor, time and message",
 		Example: "  omnigraph commit show --store parts.omni 01JC5W3N6H8Q0Z7R4T2V9XKBME",
 		Args:    exactly("COMMIT"),
 	}
@@ -130,6 +146,12 @@ func (a *app) commitShowCommand() *cobra.Command {
 			ifSet("merged_parent_commit_id", c.MergedParent)
 			ifSet("actor_id", c.Actor)
 			a.printf("created_at: %d\n", c.CreatedAt)
+			if c.Gone {
+				a.printf("gone: yes\n")
+			}
+			if c.Message != "" {
+				a.printf("message: %s\n", strings.ReplaceAll(strings.TrimRight(c.Message, "\n"), "\n", "\n  "))
+			}
 		})
 	})
 }

@@ -75,8 +75,9 @@ func (a *app) atFlags(cmd *cobra.Command, at *api.At) {
 	cmd.MarkFlagsMutuallyExclusive("version", "snapshot")
 }
 
-// conditionFlags adds the flags that make a write conditional or safe to repeat.
+// conditionFlags adds the flags that make a write conditional or safe to repeat, and --message.
 func conditionFlags(cmd *cobra.Command, c *api.Conditions) {
+	messageFlag(cmd, &c.Message)
 	cmd.Flags().Func("if-commit", "write only if this `COMMIT` is still the branch's head", func(id string) error {
 		c.IfCommit = id
 		return notEmpty(id)
@@ -85,6 +86,10 @@ func conditionFlags(cmd *cobra.Command, c *api.Conditions) {
 		c.IdempotencyKey = key
 		return notEmpty(key)
 	})
+}
+
+func messageFlag(cmd *cobra.Command, message *string) {
+	cmd.Flags().StringVarP(message, "message", "m", "", "record this `TEXT` in the commit, to say why it was made")
 }
 
 // notEmpty keeps an unset shell variable from switching a safeguard off.

@@ -29,6 +29,7 @@ type optimizedTable struct {
 func (a *app) optimizeVerb(cmd *cobra.Command, opts omnigraph.OptimizeOptions) *cobra.Command {
 	cmd.Args = cobra.MaximumNArgs(1)
 	a.branchFlag(cmd, &opts.Branch, "branch", "the `BRANCH` to work on")
+	messageFlag(cmd, &opts.Message)
 	a.jsonFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		local, err := a.direct(cmd, optional(args), writes)

@@ -34,7 +34,9 @@ func (a *app) changesCommand() *cobra.Command {
 		Long: `List a branch's changes after a cursor, commit by commit, and the cursor to go on from.
 
 A cursor file is saved after the changes before it have been printed, so a poll
-that is stopped and run again may repeat changes and never misses one.`,
+that is stopped and run again may repeat changes and never misses one. If a cleanup
+has removed the commits after a cursor, the poll fails and names the cursor to resume from.
+From the beginning it then starts with every row of the oldest commit that is left.`,
 		Example: `  omnigraph changes poll --store parts.omni --start beginning --json
   omnigraph changes poll --store parts.omni --cursor-file parts.cursor --follow --format jsonl`,
 		Args: exactly(),
@@ -123,6 +125,22 @@ func (p *poller) save(list *changeList, cursor string) error {
 		_, err := io.WriteString(w, cursor+"\n")
 		return err
 	})
+}
+
+// feedHeading is the line above the changes of one commit.
+func feedHeading(c api.Change) string {
+	heading := "commit " + c.Commit
+	if c.Baseline {
+		return heading + " (the oldest that is kept: all of its rows)"
+	}
+	if c.CreatedAt == 0 { // an older server's
+		return heading
+	}
+	var actor *string
+	if c.Actor != "" {
+		actor = &c.Actor
+	}
+	return heading + signature(actor, c.CreatedAt, c.Message, false)
 }
 
 func (l *changeList) endPoll(last api.PollOutput) {

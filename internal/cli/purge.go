@@ -28,8 +28,8 @@ type purgedTable struct {
 
 func (a *app) purgeCommand() *cobra.Command {
 	var (
-		typeName string
-		confirm  bool
+		typeName, message string
+		confirm           bool
 	)
 	cmd := &cobra.Command{
 		Use:   "purge [URI] --type TYPE",
@@ -50,7 +50,7 @@ node. It fails, naming them, if branches or tags still hold such values.`,
 			if err != nil {
 				return err
 			}
-			done, err := local.Graph.Purge(cmd.Context(), typeName, &omnigraph.PurgeOptions{Actor: local.Actor, DryRun: !confirm})
+			done, err := local.Graph.Purge(cmd.Context(), typeName, &omnigraph.PurgeOptions{Actor: local.Actor, Message: message, DryRun: !confirm})
 			if err != nil {
 				return err
 			}
@@ -63,6 +63,7 @@ node. It fails, naming them, if branches or tags still hold such values.`,
 	}
 	cmd.Flags().StringVar(&typeName, "type", "", "the node or edge `TYPE` to purge")
 	must(cmd.MarkFlagRequired("type"))
+	messageFlag(cmd, &message)
 	cmd.Flags().BoolVar(&confirm, "confirm", false, "erase, and do not only report")
 	a.jsonFlag(cmd)
 	return cmd

@@ -58,6 +58,7 @@ Without --confirm it only reports.`,
 		},
 	}
 	a.branchFlag(cmd, &opts.Branch, "branch", "the `BRANCH` to work on")
+	messageFlag(cmd, &opts.Message)
 	cmd.Flags().BoolVar(&opts.Confirm, "confirm", false, "accept the outside versions that change no row, such as a compaction")
 	cmd.Flags().BoolVar(&opts.Force, "force", false, "also accept those that may change rows, if the schema's constraints then hold")
 	cmd.Flags().BoolVar(&opts.Discard, "discard", false, "undo outside versions that may change rows, and give up commits that are damaged")

@@ -149,7 +149,10 @@ func (a *app) schemaApplyCommand() *cobra.Command {
 		Short:   "Change the schema, with the tables, in one commit",
 		Example: "  omnigraph schema apply --schema next.pg parts.omni",
 	}
+	var message string
+	messageFlag(cmd, &message)
 	return a.migrationCommand(cmd, func(uri string, req api.SchemaApplyRequest) error {
+		req.Message = message
 		service, err := a.service(cmd, uri, writes)
 		if local, is := service.(api.Local); is && err == nil {
 			err = refuseManaged(cmd.Context(), local.URI)

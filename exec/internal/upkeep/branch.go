@@ -24,8 +24,11 @@ func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name, ifCommit s
 	m := c.Manifest()
 	head, err := m.Head(ctx, name)
 	if err == nil && ifCommit != "" {
-		head, err = m.CloseBranch(ctx, head, ifCommit)
-		if _, moved := errors.AsType[*manifest.ConflictError](err); moved {
+		var is bool
+		if is, err = head.IsHead(ctx, ifCommit); is {
+			head, err = m.CloseBranch(ctx, head, head.Head().ID)
+		}
+		if _, moved := errors.AsType[*manifest.ConflictError](err); moved || !is && err == nil {
 			return fault.New(fault.Precondition, "the head of branch %s is not %s: it was not deleted", name, ifCommit)
 		}
 	}
@@ -80,11 +83,19 @@ func reclaim(ctx context.Context, c *recovery.Coordinator, head *manifest.Snapsh
 	if used, err := stillUsed(ctx, head, owned); used || err != nil {
 		return err
 	}
+	keep := roots{}
 	shared, err := head.MayBeMergeBase(ctx)
-	var needed fileSet
 	if shared && err == nil {
-		needed, err = filesOfMergeBases(ctx, c, head.Branch())
+		keep, err = mergeBases(ctx, c, head.Branch())
 	}
+	// A tag that is being made is seen here, or has itself seen the deletion.
+	if err == nil {
+		err = keep.addTags(ctx, m, func(branch string) bool { return branch == head.Branch() })
+	}
+	if err != nil {
+		return err
+	}
+	needed, err := filesOf(ctx, m, keep)
 	if err != nil {
 		return err
 	}
@@ -112,9 +123,9 @@ func stillUsed(ctx context.Context, head *manifest.Snapshot, owned []object) (bo
 	return false, nil
 }
 
-// filesOfMergeBases returns the files that merges among the living branches could
+// mergeBases returns the versions that merges among the living branches could
 // need from one that is deleted. It reads every branch.
-func filesOfMergeBases(ctx context.Context, c *recovery.Coordinator, name string) (fileSet, error) {
+func mergeBases(ctx context.Context, c *recovery.Coordinator, name string) (roots, error) {
 	m := c.Manifest()
 	inFlight, err := c.InFlight(ctx)
 	if err != nil {
@@ -134,5 +145,5 @@ func filesOfMergeBases(ctx context.Context, c *recovery.Coordinator, name string
 	}
 	// No version of another living branch refers to this one's files.
 	maps.DeleteFunc(keep, func(v version, _ bool) bool { return living[v.branch] })
-	return filesOf(ctx, m, keep)
+	return keep, nil
 }

@@ -168,7 +168,7 @@ func planClone(ctx context.Context, m *manifest.Manifest) (p *clonePlan, err err
 	tags, err := p.heads[0].Dataset().Tags(ctx)
 	for _, tag := range tags {
 		v := version{lineage{manifest.Dir, tag.Branch}, tag.Version}
-		if _, planned := p.versions[v]; !planned && !slices.Contains(branches, tag.Branch) && p.numbers.has(v) {
+		if _, planned := p.versions[v]; !planned && p.numbers.has(v) {
 			p.versions[v] = ifWhole
 		}
 	}
@@ -230,6 +230,11 @@ func (p *clonePlan) addBranch(ctx context.Context, head *manifest.Snapshot) erro
 		}
 	}
 	return nil
+}
+
+// isLiving reports whether a version is of a branch that goes on. A tag may keep one of an earlier life of the name.
+func (p *clonePlan) isLiving(v version) bool {
+	return slices.ContainsFunc(p.heads, func(head *manifest.Snapshot) bool { return head.Branch() == v.branch && v.number >= head.Base() })
 }
 
 func byNumber(a, b version) int {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"net/url"
 	"path"
 	"slices"
 	"sync"
@@ -126,7 +125,7 @@ func (c *cloner) copyTable(ctx context.Context, v version) error {
 	return c.files.results.get(v.key(), func() error {
 		text, err := c.gather(ctx, v, true)
 		// A fork of this table's branch needs its ref.
-		if _, living := c.plan.refs[v.branch]; err == nil && living {
+		if err == nil && v.branch != "" && c.plan.isLiving(v) {
 			err = c.files.results.get(v.refKey(), func() error { return c.copyRef(ctx, v.refKey()) })
 		}
 		if err != nil {
@@ -237,7 +236,7 @@ func (c *cloner) copyTags(ctx context.Context, dir string, copied numbering) err
 			err = c.copyTable(ctx, v)
 		}
 		if err == nil && c.holds(fileAt(v.key())) {
-			err = c.copyRef(ctx, dir+"/_refs/tags/"+url.PathEscape(tags[i].Name)+".json")
+			err = c.copyRef(ctx, tagKey(dir, tags[i].Name))
 		}
 	}
 	return err

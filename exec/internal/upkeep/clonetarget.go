@@ -27,6 +27,8 @@ type cloneRecord struct {
 	Source string `json:"source"`
 	// Branches must all be there.
 	Branches []string `json:"branches"`
+	// Tags are those that the source had. One that it has lost since is deleted, and any other is the target's own.
+	Tags []string `json:"tags,omitempty"`
 	// Versions has the checksum of each manifest that a clone may have left as a branch's newest, by key.
 	Versions map[string]uint32 `json:"versions"`
 }
@@ -243,6 +245,9 @@ func (c *cloner) finish(ctx context.Context) error {
 		return err
 	}
 	record := cloneRecord{Format: cloneFormat, Source: c.record.Source, Versions: map[string]uint32{}}
+	if record.Tags, err = c.dropTags(ctx); err != nil {
+		return err
+	}
 	for _, head := range c.plan.heads {
 		key := versionOfSnapshot(head).key()
 		text, err := c.to.Store().Get(ctx, key)

@@ -123,6 +123,8 @@ type pendingErasure struct {
 	Tables map[string]uint64 `json:"tables"`
 }
 
+func (p pendingErasure) takes(v version) bool { return v.branch == "" && v.number <= p.Tables[v.path] }
+
 // PlanErasure records that, once an attempt is published, the past versions of some tables must go.
 func PlanErasure(ctx context.Context, a *recovery.Attempt, keys []string) (err error) {
 	p := pendingErasure{Commit: a.ID(), Tables: map[string]uint64{}}
@@ -134,6 +136,9 @@ func PlanErasure(ctx context.Context, a *recovery.Attempt, keys []string) (err e
 		if pin, pinned := a.Base.Pin(key); pinned {
 			p.Tables[pin.Path] = pin.Version
 		}
+	}
+	if err := checkTags(ctx, a.Base.Manifest(), p.holds); err != nil {
+		return err
 	}
 	text, err := json.Marshal(p)
 	if err != nil {
@@ -181,7 +186,10 @@ func finishErasure(ctx context.Context, c *recovery.Coordinator, key string) err
 		return err
 	}
 	if published {
-		e, err := newErasure(ctx, m, slices.Collect(maps.Keys(p.Tables)), func(v version) bool { return v.branch == "" && v.number <= p.Tables[v.path] })
+		e, err := newErasure(ctx, m, slices.Collect(maps.Keys(p.Tables)), p.takes)
+		if err == nil {
+			err = checkTags(ctx, m, p.takes) // one may have been made since the drop was planned
+		}
 		if err == nil {
 			_, err = e.run(ctx, c, false)
 		}

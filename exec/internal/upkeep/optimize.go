@@ -33,7 +33,7 @@ type Optimized struct {
 
 // Options describes a run of [Optimize].
 type Options struct {
-	Branch, Actor string
+	Branch, Actor, Message string
 	// Effort is [table.Optimize], or [table.Build] for indexes alone.
 	Effort table.Effort
 	// Progress, if set, is called before each table.
@@ -81,13 +81,14 @@ func Optimize(ctx context.Context, c *recovery.Coordinator, opts Options) ([]Opt
 }
 
 func optimizeTable(ctx context.Context, c *recovery.Coordinator, key string, opts Options) (result Optimized, _ error) {
-	req := &recovery.Request{Kind: recovery.Optimize, Branch: opts.Branch, Actor: opts.Actor, Tables: []string{key}}
+	req := &recovery.Request{Kind: recovery.Optimize, Branch: opts.Branch, Actor: opts.Actor, Message: opts.Message, Tables: []string{key}}
 	if opts.Effort != table.Optimize {
 		req.Kind = recovery.EnsureIndices
 	}
 	files := newChecker(c.Manifest())
 	outcome, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) error {
 		result = Optimized{Key: key}
+		a.KeepsRows()
 		view, err := access.View(ctx, a.Base)
 		if err != nil {
 			return err

@@ -24,8 +24,8 @@ import (
 
 // PurgeOptions describes a run of [Purge].
 type PurgeOptions struct {
-	Type, Actor string
-	DryRun      bool
+	Type, Actor, Message string
+	DryRun               bool
 }
 
 // Purged is what [Purge] took from one table.
@@ -292,7 +292,7 @@ func (p *purger) rewrite(ctx context.Context) error {
 				p.totals[key].Rows += int64(f.NumDeleted())
 			}
 			if holdsDeadValues(d) && !p.opts.DryRun {
-				done, err := optimizeTable(ctx, p.c, key, Options{Branch: head.Branch(), Actor: p.opts.Actor, Effort: table.Optimize, purge: true})
+				done, err := optimizeTable(ctx, p.c, key, Options{Branch: head.Branch(), Actor: p.opts.Actor, Message: p.opts.Message, Effort: table.Optimize, purge: true})
 				if err == nil && done.Drifted {
 					err = fault.New(fault.Drift, "another program has written %s: see `omnigraph repair`", key)
 				}

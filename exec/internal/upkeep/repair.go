@@ -47,7 +47,7 @@ const (
 
 // RepairOptions says how far [Repair] may go. The zero value only reports.
 type RepairOptions struct {
-	Branch string
+	Branch, Message string
 	// Confirm publishes outside versions that change no row, and covers abandoned ones.
 	Confirm bool
 	// Force also publishes those that may, if the graph's constraints then hold.
@@ -67,7 +67,7 @@ type Repaired struct {
 
 // Repair reconciles each table's HEAD with its pin.
 func Repair(ctx context.Context, c *recovery.Coordinator, opts RepairOptions) (all []Repaired, _ error) {
-	req := &recovery.Request{Kind: recovery.Optimize, Branch: opts.Branch, Actor: repairActor}
+	req := &recovery.Request{Kind: recovery.Optimize, Branch: opts.Branch, Actor: repairActor, Message: opts.Message}
 	if opts.Force {
 		req.Actor = forcedActor
 	}

@@ -24,6 +24,11 @@ func (g *collector) findRoots(ctx context.Context) error {
 			g.busy[versionOf(pin)], writing[pin.Path] = true, true
 		}
 	}
+	// A commit below its floor can pass from a tag to a new branch or tag, and from a branch
+	// to a new tag. The tags are read before and after the branches, so one holder is seen.
+	if err := g.keep.addTags(ctx, g.m, nil); err != nil {
+		return err
+	}
 	heads, err := g.m.Heads(ctx)
 	if err != nil {
 		return err
@@ -45,10 +50,13 @@ func (g *collector) findRoots(ctx context.Context) error {
 	}
 	err = g.eachRef(ctx, heads[0].Dataset(), func(branch string, number uint64, isTag bool) error {
 		if isTag {
-			return g.keep.addVersion(ctx, g.m, branch, number)
+			return nil
 		}
-		return g.vital.addVersion(ctx, g.m, branch, number)
+		return g.keepForkPoint(ctx, branch, number)
 	})
+	if err == nil {
+		err = g.keep.addTags(ctx, g.m, nil)
+	}
 	if err != nil {
 		return err
 	}
@@ -60,6 +68,21 @@ func (g *collector) findRoots(ctx context.Context) error {
 	}
 	maps.Copy(g.keep, g.vital)
 	return g.keepTables(ctx, writing)
+}
+
+// keepForkPoint keeps the version that a branch starts from, and that of its commit, which a tag would name.
+func (g *collector) keepForkPoint(ctx context.Context, branch string, number uint64) error {
+	s, err := g.m.Checkout(ctx, branch, number)
+	if errors.Is(err, fault.Gone) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	g.vital.addSnapshot(s)
+	if c := s.Head(); c.Branch == branch && c.Version < number {
+		return g.keep.addVersion(ctx, g.m, c.Branch, c.Version)
+	}
+	return nil
 }
 
 // eachRef visits the versions of a dataset that a tag names or a living branch starts from.

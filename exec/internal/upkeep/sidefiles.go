@@ -25,9 +25,9 @@ func (s *survey) surveyOthers(ctx context.Context, history bool) error {
 			s.note(bad[0], gapMarker, o.lineage, o.path, o.branch, false)
 		}
 	}
-	dirs := []string{recovery.Dir}
+	dirs := []string{recovery.Dir, manifest.Dir + "/_refs/tags"}
 	if history {
-		dirs = append(dirs, recovery.KeysDir, manifest.Dir+"/_refs/tags", auditDir)
+		dirs = append(dirs, recovery.KeysDir, auditDir)
 	}
 	var files []file
 	for _, dir := range dirs {

@@ -42,6 +42,8 @@ type damage struct {
 	// heads are the branches whose heads need it, and past counts the other versions that do.
 	heads []string
 	past  int
+	// tags are those whose commits need it.
+	tags []string
 	// branch is the first branch that was found to need it.
 	branch string
 }
@@ -93,6 +95,9 @@ func takeSurvey(ctx context.Context, c *recovery.Coordinator, opts VerifyOptions
 		if err != nil && (len(opts.Branches) > 0 || !errors.Is(err, fault.NotFound)) {
 			return nil, err
 		}
+	}
+	if err := s.surveyTags(ctx, len(opts.Branches) == 0); err != nil {
+		return nil, err
 	}
 	return s, s.surveyOthers(ctx, opts.History)
 }
@@ -369,6 +374,9 @@ func (d *damage) neededBy() string {
 	for _, branch := range d.heads {
 		parts = append(parts, "the head of "+manifest.BranchName(branch))
 	}
+	for _, name := range d.tags {
+		parts = append(parts, "tag "+name)
+	}
 	if d.past == 1 {
 		parts = append(parts, "1 past version")
 	} else if d.past > 1 {
@@ -392,6 +400,8 @@ func (d *damage) remedy() string {
 		return fetch + ", or `omnigraph repair --confirm --discard" + on + "` writes it again"
 	case d.role == perhapsExtra:
 		return fetch + ", or `omnigraph repair --confirm" + on + "` goes on without it"
+	case d.heads == nil && d.tags != nil:
+		return fetch + ", or `omnigraph tag delete " + d.tags[0] + "` gives the commit up"
 	case d.heads == nil:
 		return fetch + ", or `omnigraph cleanup --keep N` lets go of the commits that need it"
 	case d.role == holdsIndex && d.table == manifest.Dir:

@@ -234,6 +234,21 @@ func (d *Dataset) UnlinkBranch(ctx context.Context, name string) error {
 	return d.home.store.Delete(ctx, d.home.refKey(branchRefs, name))
 }
 
+// UnlinkTagged is [Dataset.UnlinkBranch] for a caller that will keep the files of the branch's tags.
+func (d *Dataset) UnlinkTagged(ctx context.Context, name string) error {
+	if _, err := d.LookupBranch(ctx, name); err != nil {
+		return err
+	}
+	nested, err := d.NestedBranches(ctx)
+	if err != nil {
+		return err
+	}
+	if i := slices.IndexFunc(nested, func(b Branch) bool { return b.Parent == name }); i >= 0 {
+		return fmt.Errorf("branch %q of %s is %w: delete branch %q first", name, d.home.uri(d.home.root), ErrInUse, nested[i].Name)
+	}
+	return d.home.store.Delete(ctx, d.home.refKey(branchRefs, name))
+}
+
 // pins returns the versions of a branch that a tag or a fork needs, with one that does.
 func (d *Dataset) pins(ctx context.Context, branch string) (map[uint64]string, error) {
 	var branches []Branch

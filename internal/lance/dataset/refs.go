@@ -119,7 +119,8 @@ func checkBranchName(name string) error {
 	return nil
 }
 
-func checkTagName(name string) error {
+// CheckTagName refuses a name that no tag can have.
+func CheckTagName(name string) error {
 	if !isRefWord(name) || name[0] == '.' || strings.HasSuffix(name, ".") || strings.HasSuffix(name, ".lock") {
 		return errorOf(fs.ErrInvalid, `tag name %q: use letters, digits, ".", "-" and "_", with no "..", no "." at either end and no ending ".lock"`, name)
 	}
@@ -136,9 +137,11 @@ func optional(branch string) *string {
 
 // Tag is a name for a version, which keeps it from being cleaned up.
 type Tag struct {
-	Name    string
-	Branch  string // "" for the main branch
-	Version uint64
+	Name     string
+	Branch   string // "" for the main branch
+	Version  uint64
+	Created  time.Time
+	Metadata map[string]string
 }
 
 type tagRef struct {
@@ -151,7 +154,7 @@ type tagRef struct {
 }
 
 func (h *home) readTag(ctx context.Context, name string) (Tag, error) {
-	if err := checkTagName(name); err != nil {
+	if err := CheckTagName(name); err != nil {
 		return Tag{}, err
 	}
 	var ref tagRef
@@ -161,7 +164,7 @@ func (h *home) readTag(ctx context.Context, name string) (Tag, error) {
 	if ref.Version == 0 {
 		return Tag{}, damaged("%s is damaged: it names no version", h.uri(h.refKey(tagRefs, name)))
 	}
-	tag := Tag{name, orZero(ref.Branch), ref.Version}
+	tag := Tag{name, orZero(ref.Branch), ref.Version, ref.CreatedAt, ref.Metadata}
 	if tag.Branch == mainBranch {
 		tag.Branch = ""
 	}
@@ -170,14 +173,26 @@ func (h *home) readTag(ctx context.Context, name string) (Tag, error) {
 
 // CreateTag names d. It fails with [ErrExist] if the name is taken.
 func (d *Dataset) CreateTag(ctx context.Context, name string) error {
-	if err := checkTagName(name); err != nil {
+	if err := CheckTagName(name); err != nil {
 		return err
 	}
 	if err := d.checkStored(ctx); err != nil {
 		return err
 	}
-	now := time.Now().UTC()
-	return d.home.writeRef(ctx, tagRefs, "tag", name, tagRef{optional(d.home.branch), d.version, now, now, d.file.size, map[string]string{}}, false)
+	_, err := d.LinkTag(ctx, name, map[string]string{})
+	return err
+}
+
+// LinkTag writes a tag of d, for a caller that has checked the name and will check that d stays.
+func (d *Dataset) LinkTag(ctx context.Context, name string, metadata map[string]string) (Tag, error) {
+	now := time.Now().UTC().Truncate(time.Microsecond)
+	err := d.home.writeRef(ctx, tagRefs, "tag", name, tagRef{optional(d.home.branch), d.version, now, now, d.file.size, metadata}, false)
+	return Tag{name, d.home.branch, d.version, now, metadata}, err
+}
+
+// LookupTag describes one tag, in one request. It fails with [ErrNotExist] if there is none.
+func (d *Dataset) LookupTag(ctx context.Context, name string) (Tag, error) {
+	return d.home.readTag(ctx, name)
 }
 
 func (d *Dataset) checkStored(ctx context.Context) error {
@@ -195,7 +210,7 @@ func (d *Dataset) Tags(ctx context.Context) ([]Tag, error) {
 
 // DeleteTag removes a tag. It fails with [ErrNotExist] if there is none.
 func (d *Dataset) DeleteTag(ctx context.Context, name string) error {
-	if err := checkTagName(name); err != nil {
+	if err := CheckTagName(name); err != nil {
 		return err
 	}
 	key := d.home.refKey(tagRefs, name)

@@ -11,7 +11,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 )
 
-// A read as Arrow is an ordinary IPC stream, at [Level] 1:
+// A read as Arrow is an ordinary IPC stream, since [Level] 1:
 //
 //	schema       metadata omnigraph.query_name
 //	batch ...    the rows

@@ -10,20 +10,19 @@ import (
 	"github.com/omnigraph-go/omnigraph"
 )
 
-// Resolve returns the state that a branch's name or a commit's ID stands for.
-// A commit comes first, so no branch can pass for one.
+// Resolve returns the state that a name stands for: a branch, or the ID of the commit
+// that any other name leads to. An ID comes first, so no branch can pass for one.
 func (l Local) Resolve(ctx context.Context, ref string) (At, error) {
-	if _, err := ulid.ParseStrict(ref); err != nil {
-		return At{Branch: ref}, nil
+	if _, err := ulid.ParseStrict(ref); err == nil {
+		if c, err := l.Graph.Commit(ctx, ref); c.ID == ref || err != nil && !errors.Is(err, omnigraph.ErrNotFound) {
+			return At{Snapshot: ref}, err
+		}
 	}
-	_, err := l.Graph.Commit(ctx, ref)
-	if !errors.Is(err, omnigraph.ErrNotFound) {
-		return At{Snapshot: ref}, err
+	if _, err := l.Graph.Snapshot(ctx, omnigraph.At{Branch: ref}); !errors.Is(err, omnigraph.ErrNotFound) {
+		return At{Branch: ref}, err
 	}
-	if _, err = l.Graph.Snapshot(ctx, omnigraph.At{Branch: ref}); errors.Is(err, omnigraph.ErrNotFound) {
-		err = Errorf(NotFound, "the graph has no commit or branch %q: see `omnigraph commit list`", ref)
-	}
-	return At{Branch: ref}, err
+	c, err := l.Graph.Commit(ctx, ref)
+	return At{Snapshot: c.ID}, err
 }
 
 // BranchCreateRequest asks for a branch.
@@ -53,12 +52,14 @@ func (l Local) CreateBranch(ctx context.Context, req BranchCreateRequest) (Branc
 // BranchListOutput has the names of the branches, in order.
 type BranchListOutput struct {
 	Branches []string `json:"branches"`
+	// Heads is set, in the same order, if it was asked for.
+	Heads []BranchHead `json:"heads,omitempty"`
 }
 
 // Branches lists the branches.
 func (l Local) Branches(ctx context.Context) (BranchListOutput, error) {
 	names, err := l.Graph.Branches(ctx)
-	return BranchListOutput{names}, err
+	return BranchListOutput{Branches: names}, err
 }
 
 // BranchDeleteOutput names a deleted branch.

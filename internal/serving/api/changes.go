@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"errors"
 	"iter"
 	"slices"
 	"strings"
@@ -28,6 +29,22 @@ type Change struct {
 	// the place just after the change.
 	Commit string `json:"graph_commit_id,omitempty"`
 	Cursor string `json:"cursor,omitempty"`
+	// Actor, CreatedAt and Message are those of that commit, as in [Commit].
+	Actor     string `json:"actor_id,omitempty"`
+	CreatedAt int64  `json:"created_at,omitempty"`
+	Message   string `json:"message,omitempty"`
+	// Baseline marks a row that the commit did not insert, but holds: a poll from the
+	// beginning starts with all rows of the oldest commit that is kept.
+	Baseline bool `json:"baseline,omitempty"`
+}
+
+// inFeed adds what only a poll knows of a change.
+func (c Change) inFeed(from omnigraph.Change) Change {
+	if from.Cursor != "" {
+		c.Commit, c.Cursor, c.Baseline = from.Commit, from.Cursor, from.Baseline
+		c.Actor, c.CreatedAt, c.Message = from.Actor, from.Time.UnixMicro(), from.Message
+	}
+	return c
 }
 
 // ChangeFilter keeps the changes that match one item of each list that has any.
@@ -64,7 +81,7 @@ func (f ChangeFilter) admit(c omnigraph.Change) (Change, bool) {
 	kind, name, _ := strings.Cut(c.Table, ":")
 	allows := func(list []string, item string) bool { return len(list) == 0 || slices.Contains(list, item) }
 	if allows(f.Kinds, kind) && allows(f.Ops, op) && (allows(f.Types, name) || allows(f.Types, c.Table)) {
-		return Change{op, c.Table, c.ID, recordOf(c.Before), recordOf(c.After), c.Commit, c.Cursor}, true
+		return Change{Op: op, Table: c.Table, ID: c.ID, Before: recordOf(c.Before), After: recordOf(c.After)}.inFeed(c), true
 	}
 	return Change{}, false
 }
@@ -130,7 +147,7 @@ const (
 // PollRequest asks for the next changes of a branch.
 type PollRequest struct {
 	Branch string `json:"branch,omitempty"`
-	// Cursor is one that a poll gave, the ID of a commit to start after,
+	// Cursor is one that a poll gave, the name of a commit to start after,
 	// [Beginning], or [Now], which is also what an empty one means.
 	Cursor string `json:"cursor,omitempty"`
 	// Limit bounds the page. Zero means 1000, and more than 100,000 means that.
@@ -168,6 +185,11 @@ func (l Local) Poll(ctx context.Context, req PollRequest) (PollOutput, error) {
 	}
 	limit, size := min(cmp.Or(req.Limit, defaultPageChanges), maxPageChanges), 0
 	for c, err := range head.Changes(ctx, req.Cursor) {
+		// What comes before a gap is delivered, and the next poll meets the gap.
+		if n := len(out.Changes); n > 0 && errors.Is(err, omnigraph.ErrGone) {
+			out.Cursor, out.More = out.Changes[n-1].Cursor, true
+			break
+		}
 		if err != nil {
 			return PollOutput{}, err
 		}
@@ -180,7 +202,7 @@ func (l Local) Poll(ctx context.Context, req PollRequest) (PollOutput, error) {
 			break
 		}
 		out.Changes = append(out.Changes, change)
-		size += len(change.Before) + len(change.After)
+		size += len(change.Before) + len(change.After) + len(change.Message)
 	}
 	return out, nil
 }

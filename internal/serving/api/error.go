@@ -83,6 +83,8 @@ type Error struct {
 	MoreFaults bool    `json:"more_faults,omitempty"`
 	// Commit is the one to look for after an [Unsettled] write.
 	Commit string `json:"graph_commit_id,omitempty"`
+	// Resume is the cursor from which a poll can go on, past changes that are [Gone].
+	Resume string `json:"resume_cursor,omitempty"`
 }
 
 // ManifestConflict names the table that a write kept losing races for.
@@ -160,6 +162,9 @@ func withDetails(e *Error, err error) *Error {
 			e.Faults = append(e.Faults, Fault{Source: f.Source, Line: f.Line, Type: f.Type, Property: f.Property, ID: f.ID, Message: f.Message})
 		}
 		e.MoreFaults = v.More
+	}
+	if gap, ok := errors.AsType[*omnigraph.GapError](err); ok {
+		e.Resume = gap.Resume
 	}
 	if c, ok := errors.AsType[*omnigraph.ConflictError](err); ok && c.Table != "" {
 		e.ManifestConflict = &ManifestConflict{c.Table, c.Expected, c.Actual}

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph"
 )
@@ -47,11 +48,14 @@ type Commit struct {
 	MergedParent *string `json:"merged_parent_commit_id"`
 	Actor        *string `json:"actor_id"`
 	// CreatedAt is in microseconds since 1970.
-	CreatedAt int64 `json:"created_at"`
+	CreatedAt int64  `json:"created_at"`
+	Message   string `json:"message,omitempty"`
+	// Gone says that a cleanup has removed its snapshot, and left only this record.
+	Gone bool `json:"gone,omitempty"`
 }
 
 func commitOf(c omnigraph.Commit) Commit {
-	return Commit{c.ID, lineage(c.Branch), c.Version, nullable(c.Parent), nullable(c.MergedParent), nullable(c.Actor), c.Time.UnixMicro()}
+	return Commit{c.ID, lineage(c.Branch), c.Version, nullable(c.Parent), nullable(c.MergedParent), nullable(c.Actor), c.Time.UnixMicro(), c.Message, false}
 }
 
 // CommitListRequest asks for the commits that lead to a state.
@@ -81,20 +85,40 @@ func (l Local) Commits(ctx context.Context, req CommitListRequest) (CommitListOu
 		list = s.Ancestry
 	}
 	all, err := list(ctx)
-	commits := []Commit{}
-	for _, c := range all {
-		if req.Actor == "" || c.Actor == req.Actor {
-			commits = append(commits, commitOf(c))
-		}
+	if err != nil {
+		return CommitListOutput{}, err
 	}
+	all = slices.DeleteFunc(all, func(c omnigraph.Commit) bool { return req.Actor != "" && c.Actor != req.Actor })
 	if req.Limit > 0 {
-		commits = commits[max(0, len(commits)-req.Limit):]
+		all = all[max(0, len(all)-req.Limit):]
 	}
+	commits, err := l.marked(ctx, all...)
 	return CommitListOutput{commits}, err
 }
 
-// Commit returns the commit with an ID.
+// marked returns the wire form of commits, with those that are gone marked.
+func (l Local) marked(ctx context.Context, all ...omnigraph.Commit) ([]Commit, error) {
+	kept, err := l.Graph.Kept(ctx, all...)
+	if err != nil {
+		return nil, err
+	}
+	commits := make([]Commit, len(all))
+	for i, c := range all {
+		commits[i] = commitOf(c)
+		commits[i].Gone = !kept[i]
+	}
+	return commits, nil
+}
+
+// Commit returns the commit with a name.
 func (l Local) Commit(ctx context.Context, id string) (Commit, error) {
 	c, err := l.Graph.Commit(ctx, id)
-	return commitOf(c), err
+	if err != nil {
+		return Commit{}, err
+	}
+	commits, err := l.marked(ctx, c)
+	if err != nil {
+		return Commit{}, err
+	}
+	return commits[0], nil
 }

@@ -27,7 +27,7 @@ type FileOptions struct {
 type LoadRequest struct {
 	Sources []omnigraph.Source `json:"-"`
 	Branch  string             `json:"branch,omitempty"`
-	// From, if set, is the branch from which Branch is made if it does not exist.
+	// From, if set, is the branch or commit from which Branch is made if it does not exist.
 	From string `json:"from,omitempty"`
 	// Mode is "append", "patch", "overwrite" or, also when empty, "merge".
 	Mode   string `json:"mode,omitempty"`

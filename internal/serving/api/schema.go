@@ -27,6 +27,7 @@ func (l Local) Schema(ctx context.Context, at At) (SchemaOutput, error) {
 type SchemaApplyRequest struct {
 	Source        string `json:"schema_source"`
 	AllowDataLoss bool   `json:"allow_data_loss,omitempty"`
+	Message       string `json:"message,omitempty"`
 	// File names the source in errors. It is never opened.
 	File string `json:"file,omitempty"`
 }
@@ -73,7 +74,7 @@ func (l Local) ApplySchema(ctx context.Context, req SchemaApplyRequest) (SchemaA
 }
 
 func (l Local) schemaOptions(req SchemaApplyRequest) *omnigraph.SchemaOptions {
-	return &omnigraph.SchemaOptions{Actor: l.Actor, AllowDataLoss: req.AllowDataLoss, File: req.File}
+	return &omnigraph.SchemaOptions{Actor: l.Actor, Message: req.Message, AllowDataLoss: req.AllowDataLoss, File: req.File}
 }
 
 func (l Local) planOutput(plan omnigraph.SchemaPlan) (SchemaPlanOutput, error) {

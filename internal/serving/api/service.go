@@ -31,8 +31,13 @@ type Service interface {
 
 	CreateBranch(ctx context.Context, req BranchCreateRequest) (BranchCreateOutput, error)
 	Branches(ctx context.Context) (BranchListOutput, error)
+	BranchHeads(ctx context.Context, req BranchHeadsRequest) (BranchListOutput, error)
 	DeleteBranch(ctx context.Context, name string) (BranchDeleteOutput, error)
 	Merge(ctx context.Context, req MergeRequest) (MergeOutput, error)
+
+	CreateTag(ctx context.Context, req TagCreateRequest) (Tag, error)
+	Tags(ctx context.Context) (TagListOutput, error)
+	DeleteTag(ctx context.Context, name string) (TagDeleteOutput, error)
 
 	Commits(ctx context.Context, req CommitListRequest) (CommitListOutput, error)
 	Commit(ctx context.Context, id string) (Commit, error)
@@ -50,7 +55,7 @@ type Service interface {
 // At names a state of the graph. The zero value is the head of main.
 type At struct {
 	Branch string `json:"branch,omitempty"`
-	// Snapshot is the ID of a commit. With Branch, it must be in that branch's log.
+	// Snapshot names a commit. With Branch, it must be in that branch's log.
 	Snapshot string `json:"snapshot,omitempty"`
 	// Version is a past manifest version of Branch.
 	Version uint64 `json:"version,omitempty"`
@@ -61,11 +66,12 @@ func (at At) Graph() omnigraph.At {
 	return omnigraph.At{Branch: at.Branch, Commit: at.Snapshot, Version: at.Version}
 }
 
-// Conditions are what a mutation, a load and a merge all take. They travel
-// beside a request's body. See [omnigraph.WriteOptions].
+// Conditions are what a mutation, a load and a merge all take. Only the message
+// travels in a request's body, and the rest beside it. See [omnigraph.WriteOptions].
 type Conditions struct {
 	IfCommit       string `json:"-"`
 	IdempotencyKey string `json:"-"`
+	Message        string `json:"message,omitempty"`
 }
 
 // Written is what a mutation, a load and a merge all answer.
@@ -89,7 +95,7 @@ type Local struct {
 var _ Service = Local{}
 
 func (l Local) writeOptions(branch string, c Conditions) omnigraph.WriteOptions {
-	return omnigraph.WriteOptions{Branch: branch, Actor: l.Actor, IfCommit: c.IfCommit, IdempotencyKey: c.IdempotencyKey}
+	return omnigraph.WriteOptions{Branch: branch, Actor: l.Actor, Message: c.Message, IfCommit: c.IfCommit, IdempotencyKey: c.IdempotencyKey}
 }
 
 func (l Local) written(w omnigraph.Written) Written {

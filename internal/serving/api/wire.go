@@ -30,7 +30,8 @@ const (
 const DefaultGraph = "default"
 
 // Level counts the sets of additions to the API of the Rust implementation 0.8.0.
-const Level = 1
+// The first release has level 1.
+const Level = 2
 
 // Health is the answer of a server that is up.
 type Health struct {
@@ -64,6 +65,8 @@ type InvokeRequest struct {
 	TimeoutMillis  int64 `json:"timeout_ms,omitempty"`
 	ArrowRows      bool  `json:"arrow_rows,omitempty"`
 	ShareCommit    *bool `json:"share_commit,omitempty"`
+	// Message is for a mutation's commit.
+	Message string `json:"message,omitempty"`
 }
 
 // InlineLoadRequest is a load whose JSONL is a string in the request.

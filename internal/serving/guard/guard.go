@@ -11,8 +11,6 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
@@ -86,99 +84,6 @@ func Enforce(ctx context.Context, logger *slog.Logger, d policy.Decision) error 
 		slog.String("branch", d.Branch), slog.String("target_branch", d.Target), slog.Bool("allowed", d.Allowed), slog.String("rule", d.Rule))
 	if !d.Allowed {
 		return api.Errorf(api.Forbidden, "%s", d)
-	}
-	return nil
-}
-
-// requireState requires an action on the branch that a state is named by, and on
-// the one that it was published on.
-func (s Service) requireState(ctx context.Context, action policy.Action, at api.At) error {
-	if at.Branch != "" || at.Snapshot == "" {
-		if err := s.require(ctx, action, orMain(at.Branch), ""); err != nil || at.Snapshot == "" && at.Version == 0 {
-			return err
-		}
-	}
-	if s.may(action, "") {
-		return nil
-	}
-	home, commit, err := s.home(ctx, at)
-	if err != nil {
-		return err
-	}
-	// Until its first write, a branch's head is a commit of its parent.
-	if at.Branch != "" && !s.may(action, home) {
-		if head, err := s.g.Graph.Snapshot(ctx, omnigraph.At{Branch: at.Branch}); err != nil || head.Commit().ID == commit {
-			return err
-		}
-	}
-	return s.requireCommit(ctx, action, home)
-}
-
-// home returns the branch that a past state was published on, and its commit.
-func (s Service) home(ctx context.Context, at api.At) (branch, commit string, _ error) {
-	if at.Snapshot != "" {
-		c, err := s.g.Graph.Commit(ctx, at.Snapshot)
-		return c.Branch, c.ID, err
-	}
-	state, err := s.g.Graph.Snapshot(ctx, at.Graph())
-	if err != nil {
-		return "", "", err
-	}
-	return state.Commit().Branch, state.Commit().ID, nil
-}
-
-// requireCommit does not name the commit's branch, which the actor may not know of.
-func (s Service) requireCommit(ctx context.Context, action policy.Action, home string) error {
-	if s.require(ctx, action, orMain(home), "") != nil {
-		return api.Errorf(api.Forbidden, "policy denied %s for actor %q on the branch where that commit was made", action, s.local.Actor)
-	}
-	return nil
-}
-
-// requireRef requires read on a branch or a commit, and returns the branch.
-func (s Service) requireRef(ctx context.Context, ref string) (branch string, _ error) {
-	at, err := s.local.Resolve(ctx, ref)
-	if err != nil {
-		return "", err
-	}
-	if at.Snapshot == "" {
-		return orMain(ref), s.require(ctx, policy.Read, orMain(ref), "")
-	}
-	if branch, _, err = s.home(ctx, at); err != nil {
-		return "", err
-	}
-	return branch, s.requireCommit(ctx, policy.Read, branch)
-}
-
-// requireCursor requires read wherever the commits after a cursor were made,
-// since a branch's log begins with those of the branches that it came from.
-func (s Service) requireCursor(ctx context.Context, branch, cursor string) error {
-	if cursor == "" || cursor == api.Now || s.readsAll() {
-		return nil
-	}
-	head, err := s.g.Graph.Snapshot(ctx, omnigraph.At{Branch: branch})
-	if err != nil || head.Commit().ID == cursor {
-		return err
-	}
-	log, err := head.Log(ctx)
-	if err != nil {
-		return err
-	}
-	if cursor != api.Beginning {
-		id, _, within := strings.Cut(cursor, ".")
-		at := slices.IndexFunc(log, func(c omnigraph.Commit) bool { return c.ID == id })
-		if at < 0 {
-			return api.Errorf(api.NotFound, "the cursor %q names no commit of this branch", cursor)
-		}
-		if !within {
-			at++
-		}
-		log = log[at:]
-	}
-	for _, c := range slices.CompactFunc(log, func(a, b omnigraph.Commit) bool { return a.Branch == b.Branch }) {
-		if s.require(ctx, policy.Read, c.Branch, "") != nil {
-			return api.Errorf(api.Forbidden, "policy denied read for actor %q on a branch whose commits follow that cursor: start from a later one, or from %s", s.local.Actor, api.Now)
-		}
 	}
 	return nil
 }

@@ -17,7 +17,7 @@ func (s Service) Query(ctx context.Context, req api.QueryRequest) (_ *api.Result
 	if req.Statement, err = s.statement(ctx, req.Statement, false); err != nil {
 		return nil, err
 	}
-	if err := s.requireState(ctx, policy.Read, req.At); err != nil {
+	if err := s.requireState(ctx, policy.Read, &req.At); err != nil {
 		return nil, err
 	}
 	if most := s.g.QueryMemory; most > 0 && (req.MemoryLimit <= 0 || req.MemoryLimit > most) {
@@ -50,48 +50,48 @@ func (s Service) withTimeout(ctx context.Context) (context.Context, context.Canc
 
 // Export needs export.
 func (s Service) Export(ctx context.Context, w io.Writer, req api.ExportRequest) error {
-	if err := s.requireState(ctx, policy.Export, req.At); err != nil {
+	if err := s.requireState(ctx, policy.Export, &req.At); err != nil {
 		return err
 	}
 	return s.local.Export(ctx, w, req)
 }
 
-// read runs a verb that needs read on one state.
-func read[Req, Out any](ctx context.Context, s Service, at api.At, verb func(context.Context, Req) (Out, error), req Req) (none Out, _ error) {
+// read runs a verb that needs read on one state, which is a part of its request.
+func read[Req, Out any](ctx context.Context, s Service, at *api.At, verb func(context.Context, Req) (Out, error), req *Req) (none Out, _ error) {
 	if err := s.requireState(ctx, policy.Read, at); err != nil {
 		return none, err
 	}
-	return verb(ctx, req)
+	return verb(ctx, *req)
 }
 
 // Snapshot needs read.
 func (s Service) Snapshot(ctx context.Context, at api.At) (api.SnapshotOutput, error) {
-	return read(ctx, s, at, s.local.Snapshot, at)
+	return read(ctx, s, &at, s.local.Snapshot, &at)
 }
 
 // Schema needs read.
 func (s Service) Schema(ctx context.Context, at api.At) (api.SchemaOutput, error) {
-	return read(ctx, s, at, s.local.Schema, at)
+	return read(ctx, s, &at, s.local.Schema, &at)
 }
 
 // Entity needs read.
 func (s Service) Entity(ctx context.Context, req api.EntityRequest) (api.EntityOutput, error) {
-	return read(ctx, s, req.At, s.local.Entity, req)
+	return read(ctx, s, &req.At, s.local.Entity, &req)
 }
 
 // StatBlob needs read.
 func (s Service) StatBlob(ctx context.Context, req api.BlobRequest) (api.BlobOutput, error) {
-	return read(ctx, s, req.At, s.local.StatBlob, req)
+	return read(ctx, s, &req.At, s.local.StatBlob, &req)
 }
 
 // OpenBlob needs read.
 func (s Service) OpenBlob(ctx context.Context, req api.BlobRequest) (*api.BlobRange, error) {
-	return read(ctx, s, req.At, s.local.OpenBlob, req)
+	return read(ctx, s, &req.At, s.local.OpenBlob, &req)
 }
 
 // ReadBlob needs read.
 func (s Service) ReadBlob(ctx context.Context, w io.Writer, req api.BlobRequest) error {
-	if err := s.requireState(ctx, policy.Read, req.At); err != nil {
+	if err := s.requireState(ctx, policy.Read, &req.At); err != nil {
 		return err
 	}
 	return s.local.ReadBlob(ctx, w, req)
@@ -105,14 +105,22 @@ func (s Service) Branches(ctx context.Context) (api.BranchListOutput, error) {
 	return s.local.Branches(ctx)
 }
 
+// BranchHeads needs read on every branch.
+func (s Service) BranchHeads(ctx context.Context, req api.BranchHeadsRequest) (api.BranchListOutput, error) {
+	if err := s.require(ctx, policy.Read, "", ""); err != nil {
+		return api.BranchListOutput{}, err
+	}
+	return s.local.BranchHeads(ctx, req)
+}
+
 // Commits needs read, and leaves out the commits of branches without it.
 func (s Service) Commits(ctx context.Context, req api.CommitListRequest) (api.CommitListOutput, error) {
 	if s.readsAll() {
-		return read(ctx, s, req.At, s.local.Commits, req)
+		return read(ctx, s, &req.At, s.local.Commits, &req)
 	}
 	limit := req.Limit
 	req.Limit = 0
-	out, err := read(ctx, s, req.At, s.local.Commits, req)
+	out, err := read(ctx, s, &req.At, s.local.Commits, &req)
 	out.Commits = slices.DeleteFunc(out.Commits, func(c api.Commit) bool { return !s.may(policy.Read, branchOf(c)) })
 	if limit > 0 {
 		out.Commits = out.Commits[max(0, len(out.Commits)-limit):]
@@ -128,30 +136,32 @@ func branchOf(c api.Commit) string {
 }
 
 // Commit needs read where the commit was made.
-func (s Service) Commit(ctx context.Context, id string) (api.Commit, error) {
-	c, err := s.local.Commit(ctx, id)
+func (s Service) Commit(ctx context.Context, name string) (api.Commit, error) {
+	c, err := s.commitNamed(ctx, policy.Read, name)
 	if err == nil {
-		err = s.requireCommit(ctx, policy.Read, branchOf(c))
+		err = s.requireCommit(ctx, policy.Read, c.Branch)
 	}
 	if err != nil {
 		return api.Commit{}, err
 	}
-	return c, nil
+	return s.local.Commit(ctx, c.ID)
 }
 
 // CommitChanges needs read where the commit was made. Its parent is a state
 // that the same branch had, even if another branch published it.
 func (s Service) CommitChanges(ctx context.Context, id string, filter api.ChangeFilter) iter.Seq2[api.Change, error] {
-	if _, err := s.Commit(ctx, id); err != nil {
+	c, err := s.Commit(ctx, id)
+	if err != nil {
 		return api.Failed[api.Change](err)
 	}
-	return s.local.CommitChanges(ctx, id, filter)
+	return s.local.CommitChanges(ctx, c.ID, filter)
 }
 
 // Diff needs read on both sides.
 func (s Service) Diff(ctx context.Context, req api.DiffRequest) iter.Seq2[api.Change, error] {
-	for _, ref := range []string{req.From, req.To} {
-		if _, err := s.requireRef(ctx, ref); err != nil {
+	for _, ref := range []*string{&req.From, &req.To} {
+		var err error
+		if *ref, _, err = s.requireRef(ctx, *ref); err != nil {
 			return api.Failed[api.Change](err)
 		}
 	}
@@ -162,7 +172,7 @@ func (s Service) Diff(ctx context.Context, req api.DiffRequest) iter.Seq2[api.Ch
 func (s Service) Poll(ctx context.Context, req api.PollRequest) (api.PollOutput, error) {
 	err := s.require(ctx, policy.Read, orMain(req.Branch), "")
 	if err == nil {
-		err = s.requireCursor(ctx, req.Branch, req.Cursor)
+		err = s.requireCursor(ctx, req.Branch, &req.Cursor)
 	}
 	if err != nil {
 		return api.PollOutput{}, err

@@ -45,8 +45,9 @@ func (s Service) Load(ctx context.Context, req api.LoadRequest) (api.LoadOutput,
 		case !errors.Is(err, omnigraph.ErrNotFound):
 			refusal = err
 		default:
-			if refusal = s.require(ctx, policy.BranchCreate, from, branch); refusal == nil {
-				refusal = s.require(ctx, policy.Read, from, "")
+			var home string
+			if req.From, home, refusal = s.requireRef(ctx, from); refusal == nil {
+				refusal = s.require(ctx, policy.BranchCreate, home, branch)
 			}
 		}
 	}
@@ -59,11 +60,13 @@ func (s Service) Load(ctx context.Context, req api.LoadRequest) (api.LoadOutput,
 
 // CreateBranch needs read on the source and branch_create.
 func (s Service) CreateBranch(ctx context.Context, req api.BranchCreateRequest) (api.BranchCreateOutput, error) {
-	from, refusal := s.requireRef(ctx, req.From)
+	judged, from, refusal := s.requireRef(ctx, req.From)
 	if refusal == nil {
 		refusal = s.require(ctx, policy.BranchCreate, from, orMain(req.Name))
 	}
-	return write(ctx, s, refusal, s.local.CreateBranch, req)
+	out, err := write(ctx, s, refusal, s.local.CreateBranch, api.BranchCreateRequest{From: judged, Name: req.Name})
+	out.From = orMain(req.From)
+	return out, err
 }
 
 // DeleteBranch needs branch_delete.

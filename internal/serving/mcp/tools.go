@@ -24,7 +24,7 @@ func anyObject() map[reflect.Type]*jsonschema.Schema {
 
 type state struct {
 	Branch   string `json:"branch,omitempty" jsonschema:"the branch to read; main by default"`
-	Snapshot string `json:"snapshot,omitempty" jsonschema:"in place of a branch, the ID of a commit to read"`
+	Snapshot string `json:"snapshot,omitempty" jsonschema:"in place of a branch, a commit to read: its ID, a tag, main~2 or main@2030-01-31"`
 }
 
 func (s state) at() api.At { return api.At{Branch: s.Branch, Snapshot: s.Snapshot} }
@@ -45,6 +45,7 @@ type writeArgs struct {
 	Branch         string          `json:"branch,omitempty" jsonschema:"the branch to change; main by default"`
 	IfCommit       string          `json:"if_commit,omitempty" jsonschema:"write only if this graph_commit_id is still the branch's head"`
 	IdempotencyKey string          `json:"idempotency_key,omitempty" jsonschema:"makes a repeat of this call return the first one's result"`
+	Message        string          `json:"message,omitempty" jsonschema:"why the change is made; it is kept in the commit"`
 }
 
 type queryArgs struct {
@@ -75,9 +76,10 @@ type createArgs struct {
 }
 
 type mergeArgs struct {
-	Source string `json:"source" jsonschema:"the branch whose changes are brought over"`
-	Target string `json:"target,omitempty" jsonschema:"the branch that gets them; main by default"`
-	DryRun bool   `json:"dry_run,omitempty" jsonschema:"only find the outcome and the conflicts"`
+	Source  string `json:"source" jsonschema:"the branch whose changes are brought over"`
+	Target  string `json:"target,omitempty" jsonschema:"the branch that gets them; main by default"`
+	DryRun  bool   `json:"dry_run,omitempty" jsonschema:"only find the outcome and the conflicts"`
+	Message string `json:"message,omitempty" jsonschema:"why the merge is made; it is kept in the commit"`
 }
 
 type diffArgs struct {
@@ -102,7 +104,10 @@ func (s *Server) addBuiltIn() {
 		}
 		return s.mutate(ctx, statement{in.Query, in.Name}, in.writeArgs, in.Mutations...)
 	})
-	add(s, tool[struct{}]("branch_list", "List the branches.", reads), func(ctx context.Context, _ struct{}) (any, error) {
+	add(s, tool[branchListArgs]("branch_list", "List the branches.", reads), func(ctx context.Context, in branchListArgs) (any, error) {
+		if in.Verbose || in.Against != "" {
+			return s.graph.BranchHeads(ctx, api.BranchHeadsRequest{Against: in.Against})
+		}
 		return s.graph.Branches(ctx)
 	})
 	add(s, tool[createArgs]("branch_create", "Start a branch. It copies nothing, and changes there touch no other branch.", adds),
@@ -111,7 +116,7 @@ func (s *Server) addBuiltIn() {
 		})
 	add(s, tool[mergeArgs]("branch_merge", "Merge one branch into another as one commit. On a conflict nothing changes.", changes),
 		func(ctx context.Context, in mergeArgs) (any, error) {
-			return s.graph.Merge(ctx, api.MergeRequest{Source: in.Source, Target: in.Target, DryRun: in.DryRun})
+			return s.graph.Merge(ctx, api.MergeRequest{Source: in.Source, Target: in.Target, DryRun: in.DryRun, Conditions: api.Conditions{Message: in.Message}})
 		})
 	add(s, tool[branchArgs]("branch_delete", "Delete a branch, with whatever has not been merged from it.", changes),
 		func(ctx context.Context, in branchArgs) (any, error) { return s.graph.DeleteBranch(ctx, in.Name) })
@@ -165,7 +170,7 @@ func (s *Server) query(ctx context.Context, st statement, in readArgs) (any, err
 func (s *Server) mutate(ctx context.Context, st statement, in writeArgs, list ...listedMutation) (any, error) {
 	req := api.MutateRequest{
 		Statement: api.Statement{Source: st.Query, Name: st.Name, Params: in.Params},
-		Branch:    in.Branch, Conditions: api.Conditions{IfCommit: in.IfCommit, IdempotencyKey: in.IdempotencyKey},
+		Branch:    in.Branch, Conditions: api.Conditions{IfCommit: in.IfCommit, IdempotencyKey: in.IdempotencyKey, Message: in.Message},
 	}
 	for _, m := range list {
 		req.Mutations = append(req.Mutations, api.Statement{Source: m.Query, Name: m.Name, Params: m.Params})

@@ -78,8 +78,10 @@ type request struct {
 	api.Conditions
 	// writes says that the request may change the graph.
 	writes bool
-	// addition names what the request uses that 0.8.0 lacks, if anything.
+	// addition names what the request uses that 0.8.0 lacks, if anything, and
+	// level is the [api.Level] that brought it.
 	addition string
+	level    int
 }
 
 func (c *Client) get(path string, query any) request {
@@ -95,12 +97,15 @@ func (c *Client) post(path string, body any) request {
 
 func (r request) writing(c api.Conditions) request {
 	r.writes, r.Conditions = true, c
-	return r.using(c != api.Conditions{}, "conditional or idempotent writes")
+	return r.using(c != api.Conditions{}, "conditional or idempotent writes").since(2, c.Message != "", "commit messages")
 }
 
-func (r request) using(used bool, addition string) request {
-	if used {
-		r.addition = addition
+func (r request) using(used bool, addition string) request { return r.since(1, used, addition) }
+
+// since notes an addition that only servers of a level have.
+func (r request) since(level int, used bool, addition string) request {
+	if used && level >= r.level {
+		r.addition, r.level = addition, level
 	}
 	return r
 }
@@ -119,7 +124,7 @@ func (c *Client) hasAdditions(ctx context.Context) (bool, error) {
 		}
 		c.health.Store(&health)
 	}
-	return c.health.Load().Level >= api.Level, nil
+	return c.health.Load().Level > 0, nil
 }
 
 func (c *Client) lacks(addition string) error {
@@ -157,7 +162,7 @@ func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
 	if r.addition != "" {
 		if has, err := c.hasAdditions(ctx); err != nil {
 			return nil, err
-		} else if !has {
+		} else if !has || c.health.Load().Level < r.level {
 			return nil, c.lacks(r.addition)
 		}
 	}

@@ -46,6 +46,7 @@ func (c *Client) Mutate(ctx context.Context, req api.MutateRequest) (api.MutateO
 	if isStored(req.Statement) {
 		r = c.post("/queries/"+url.PathEscape(req.Name), api.InvokeRequest{
 			Params: req.Params, At: api.At{Branch: req.Branch}, ExpectMutation: new(true), MemoryLimit: req.MemoryLimit, ArrowRows: req.ArrowRows, ShareCommit: req.ShareCommit,
+			Message: req.Message,
 		})
 	}
 	return fetch[api.MutateOutput](ctx, c, r.writing(req.Conditions).using(req.MemoryLimit != 0, "limits on a mutation"))

@@ -50,7 +50,7 @@ func (c *Client) Schema(ctx context.Context, at api.At) (api.SchemaOutput, error
 
 // ApplySchema implements [api.Service].
 func (c *Client) ApplySchema(ctx context.Context, req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
-	return fetch[api.SchemaApplyOutput](ctx, c, c.post("/schema/apply", req).writing(api.Conditions{}))
+	return fetch[api.SchemaApplyOutput](ctx, c, c.post("/schema/apply", req).writing(api.Conditions{Message: req.Message}))
 }
 
 // CreateBranch implements [api.Service].

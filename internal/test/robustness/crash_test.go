@@ -84,7 +84,7 @@ type trial struct {
 	write
 	before, after string
 	// absolute says that an error other than Unsettled promises that nothing
-	// happened. Branches are made and deleted by one operation, and say so themselves.
+	// happened. Branches and tags are made and deleted by one operation, and say so themselves.
 	absolute bool
 }
 
@@ -94,7 +94,7 @@ func newTrial(t *testing.T, w write, store objstore.Store, clone func() objstore
 	if w.setup != nil {
 		storetest.Must(t, w.setup(t.Context(), g))
 	}
-	tr := trial{write: w, before: mustDump(t, g), absolute: w.name != "create branch" && w.name != "delete branch"}
+	tr := trial{write: w, before: mustDump(t, g), absolute: !strings.HasPrefix(w.name, "create ") && !strings.HasPrefix(w.name, "delete ")}
 	g = mustOpen(t, clone())
 	storetest.Must(t, w.do(t.Context(), g))
 	tr.after = mustDump(t, g)
@@ -138,6 +138,11 @@ func (tr trial) check(ctx context.Context, store objstore.Store, told error) err
 	if unsettled, ok := errors.AsType[*omnigraph.UnsettledError](told); ok && tr.before != tr.after {
 		if _, err := g.Commit(ctx, unsettled.Commit); (err == nil) != (got == tr.after) {
 			return fmt.Errorf("looking for the commit gave %w, but the graph is:\n%s", err, got)
+		}
+	}
+	if tr.name == "with a message" && got == tr.after {
+		if c, err := g.Commit(ctx, "main"); c.Message != "for the record" {
+			return fmt.Errorf("the commit has lost its message: %+v, %w", c, err)
 		}
 	}
 	if err := atRest(ctx, g, store); err != nil {

@@ -81,7 +81,7 @@ func content(ctx context.Context, g *omnigraph.Graph, at omnigraph.At) (string, 
 	return source + strings.Join(slices.Sorted(strings.Lines(ulids.ReplaceAllString(rows.String(), "ID"))), ""), err
 }
 
-// dump returns the content of every branch.
+// dump returns the content of every branch and tag.
 func dump(ctx context.Context, g *omnigraph.Graph) (string, error) {
 	branches, err := g.Branches(ctx)
 	var all strings.Builder
@@ -89,6 +89,15 @@ func dump(ctx context.Context, g *omnigraph.Graph) (string, error) {
 		var text string
 		text, err = content(ctx, g, omnigraph.At{Branch: branches[i]})
 		fmt.Fprintf(&all, "== %s\n%s", branches[i], text)
+	}
+	var tags []omnigraph.Tag
+	if err == nil {
+		tags, err = g.Tags(ctx)
+	}
+	for i := 0; i < len(tags) && err == nil; i++ {
+		var text string
+		text, err = content(ctx, g, omnigraph.At{Commit: tags[i].Name})
+		fmt.Fprintf(&all, "== tag %s: %s\n%s", tags[i].Name, tags[i].Message, text)
 	}
 	return all.String(), err
 }

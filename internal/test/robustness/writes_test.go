@@ -65,6 +65,10 @@ var everyWrite = []write{
 	{name: "append", do: rows(omnigraph.Append, linkedRows)},
 	{name: "upsert", do: rows(omnigraph.Upsert, linkedRows+`{"type":"Item","data":{"code":"a","serial":9}}`)},
 	{name: "overwrite", do: rows(omnigraph.Overwrite, linkedRows)},
+	{name: "with a message", do: saying("", "for the record", addLinked)},
+	{name: "create tag", do: tagAs("v1", "main")},
+	{name: "delete tag", setup: tagAs("v1", "main"), do: untag("v1")},
+	{name: "delete tagged branch", setup: steps(createSide, statements("side", addLinked), tagAs("v1", "side"), statements("side", `delete Item where code = "c"`)), do: deleteSide},
 	{name: "create branch", do: createSide},
 	{name: "first write on a branch", setup: createSide, do: statements("side", addLinked)},
 	{name: "write on a remade branch", setup: steps(createSide, statements("side", addLinked), deleteSide, createSide), do: statements("side", `delete Item where code = "b"`)},
@@ -90,7 +94,7 @@ var everyWrite = []write{
 	},
 	{
 		name:  "cleanup",
-		setup: steps(statements("", addLinked), createSide, statements("", `delete Item where code = "b"`), statements("", `delete Item where code = "c"`)),
+		setup: steps(tagAs("v1", "main"), statements("", addLinked), createSide, statements("", `delete Item where code = "b"`), statements("", `delete Item where code = "c"`)),
 		do: func(ctx context.Context, g *omnigraph.Graph) error {
 			return drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1}))
 		},
