@@ -1,9 +1,9 @@
 // Package diff finds the rows that differ between two snapshots, by ID.
 //
 // Versions of a table share most of their fragments, even across branches, and a
-// row that is live in a shared fragment on both sides is the same row. Only the
-// others are read, so the cost follows the change and not the table, unless one
-// side has been compacted since. Memory is bounded either way.
+// row that is live in a shared fragment on both sides is the same row. So is one
+// that compaction has only moved, which [dataset.Dataset.Origins] tells. Only the
+// others are read, so the cost follows the change and not the table. Memory is bounded.
 package diff
 
 import (
@@ -11,7 +11,6 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
@@ -102,45 +101,6 @@ func Changes(ctx context.Context, from, to Side) iter.Seq2[[]Change, error] {
 	}
 }
 
-// unshared yields the live rows of a side that are not live in the same fragment of the other.
-func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] {
-	return func(yield func([]uint64, error) bool) {
-		if side.Data == nil {
-			return
-		}
-		twins := map[string]*dataset.Fragment{}
-		if other.Data != nil {
-			for _, f := range other.Data.Fragments() {
-				twins[f.Key()] = f
-			}
-		}
-		limit := access.ChunkRows(side.Entity)
-		var rows []uint64
-		for _, f := range side.Data.Fragments() {
-			twin := twins[f.Key()]
-			if twin != nil && !sameColumns(side, other, f, twin) {
-				twin = nil
-			}
-			offsets, err := unsharedOffsets(ctx, f, twin)
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			for next := offsets.Iterator(); next.HasNext(); {
-				if rows = append(rows, f.RowID(int(next.Next()))); len(rows) == limit {
-					if !yield(rows, nil) {
-						return
-					}
-					rows = nil
-				}
-			}
-		}
-		if len(rows) > 0 {
-			yield(rows, nil)
-		}
-	}
-}
-
 // sameColumns reports whether two sides read a shared fragment alike. They do
 // not if a schema change has dropped or renamed a column that it stores.
 func sameColumns(a, b Side, inA, inB *dataset.Fragment) bool {
@@ -150,27 +110,6 @@ func sameColumns(a, b Side, inA, inB *dataset.Fragment) bool {
 	return !slices.ContainsFunc(slices.Concat(a.Entity.Columns, b.Entity.Columns), func(p *catalog.Property) bool {
 		return a.Data.ColumnKey(inA, p.Name) != b.Data.ColumnKey(inB, p.Name)
 	})
-}
-
-func unsharedOffsets(ctx context.Context, f, twin *dataset.Fragment) (*roaring.Bitmap, error) {
-	offsets := roaring.New()
-	switch {
-	case twin == nil:
-		offsets.AddRange(0, uint64(f.Len()))
-	case twin.NumDeleted() == 0 || twin.DeletedKey() == f.DeletedKey():
-		return offsets, nil
-	default:
-		gone, err := twin.Deleted(ctx)
-		if err != nil {
-			return nil, err
-		}
-		offsets.Or(gone)
-	}
-	gone, err := f.Deleted(ctx)
-	if gone != nil {
-		offsets.AndNot(gone)
-	}
-	return offsets, err
 }
 
 // written compares rows of the later side with their namesakes.

@@ -35,6 +35,7 @@ type heldRows struct {
 	columns *columns
 	arrays  []arrow.Array
 	size    int64
+	origins []byte // see [originsMark]
 }
 
 // array returns the values of a column, or nil.
@@ -167,7 +168,12 @@ func (w *fileWriter) write(ctx context.Context, arrays []arrow.Array) (err error
 	return w.encoder.Write(array.NewRecordBatch(schema, arrays, int64(arrays[0].Len())))
 }
 
-func (w *fileWriter) close() error {
+func (w *fileWriter) close(origins []byte) error {
+	if origins != nil {
+		if _, err := w.encoder.AddBuffer(origins); err != nil {
+			return err
+		}
+	}
 	if err := w.encoder.Close(); err != nil {
 		return err
 	}
@@ -184,7 +190,7 @@ func (h *home) encodeHeld(ctx context.Context, f *dataFile) (*dataFile, *batch.F
 	}
 	defer w.blobs.abort()
 	if err = w.write(ctx, f.unwritten.arrays); err == nil {
-		err = w.close()
+		err = w.close(f.unwritten.origins)
 	}
 	keys := append(w.blobs.keys, f.key)
 	if err != nil {
@@ -198,7 +204,7 @@ func (h *home) encodeHeld(ctx context.Context, f *dataFile) (*dataFile, *batch.F
 func (h *home) remember(f *dataFile, content []byte) {
 	rows := f.unwritten
 	if !slices.ContainsFunc(rows.columns.list, (*column).hasBlobs) {
-		size := int64(1024 * len(rows.arrays))
+		size := int64(1024*len(rows.arrays) + len(rows.origins))
 		for _, a := range rows.arrays {
 			size += int64(a.Data().SizeInBytes()) * 5 / 4 // buffers are rounded up
 		}

@@ -70,6 +70,11 @@ func (tx *Tx) Fold(ctx context.Context, fragmentIDs []uint32, opts *FoldOptions)
 			slices.SortFunc(order, byFirstID)
 			job.order = order
 		}
+		if !o.ResetLineage {
+			if job.origins, err = tx.noteOrigins(ctx, sources); err != nil {
+				return err
+			}
+		}
 		file, err := tx.rewrite(ctx, job)
 		if err != nil {
 			return err
@@ -129,7 +134,8 @@ type rewriting struct {
 	sources []*Fragment // of d
 	order   []stretch   // nil for the live rows as they are stored
 	to      *columns
-	from    []int // the column of d that fills each of to, or -1; nil pairs them in order
+	from    []int  // the column of d that fills each of to, or -1; nil pairs them in order
+	origins []byte // the note for the file, or nil
 }
 
 func (tx *Tx) rewrite(ctx context.Context, job rewriting) (*dataFile, error) {
@@ -142,6 +148,7 @@ func (tx *Tx) rewrite(ctx context.Context, job rewriting) (*dataFile, error) {
 		return nil, err
 	}
 	out := newSpool(tx.next.home, to)
+	out.origins = job.origins
 	defer func() {
 		out.abort()
 		tx.written = append(tx.written, out.keys()...)

@@ -20,6 +20,7 @@ type spool struct {
 	rows          int
 	bytes         int64
 	referenceMark string // see [sidecarWriter]
+	origins       []byte // see [originsMark]
 
 	held   [][]arrow.Array // by batch, until writer is set
 	out    objstore.Writer
@@ -71,7 +72,7 @@ func (s *spool) finish(ctx context.Context) (*dataFile, error) {
 			return nil, err
 		}
 	}
-	if err := s.writer.close(); err != nil {
+	if err := s.writer.close(s.origins); err != nil {
 		return nil, err
 	}
 	if err := s.out.Commit(); err != nil {
@@ -82,7 +83,7 @@ func (s *spool) finish(ctx context.Context) (*dataFile, error) {
 
 // join returns nil if the batches cannot be one: their dictionaries may have too many values between them.
 func (s *spool) join() *heldRows {
-	rows := &heldRows{columns: s.columns, size: s.bytes}
+	rows := &heldRows{columns: s.columns, size: s.bytes, origins: s.origins}
 	parts := make([]arrow.Array, len(s.held))
 	for i, c := range s.columns.list {
 		for k, arrays := range s.held {
