@@ -6,10 +6,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -20,7 +20,6 @@ const (
 	bytesPerNumber = 64
 	// maxMessage is how much of a provider's complaint is passed on.
 	maxMessage = 400
-	maxPause   = time.Minute
 )
 
 // client is an Embedder over HTTP.
@@ -28,7 +27,9 @@ type client struct {
 	cfg        Config
 	wire       wire
 	http       *http.Client
-	fixedSizes sync.Map // the dimensions that the provider will not be told
+	pacing     pacing
+	served     atomic.Int64 // counts the requests that succeeded
+	fixedSizes sync.Map     // the dimensions that the provider will not be told
 }
 
 // call is where a request goes and how large its answer should be.
@@ -36,6 +37,7 @@ type call struct {
 	path                 string
 	keyHeader, keyPrefix string
 	numbers              int
+	role                 Role
 }
 
 // post sends request as JSON, with retries, and decodes the answer.
@@ -44,35 +46,34 @@ func (c *client) post(ctx context.Context, call call, request, answer any) error
 	if err != nil {
 		return err
 	}
-	backoff := min(c.cfg.Backoff, maxPause)
-	for attempt := 1; ; attempt++ {
-		f := c.attempt(ctx, call, body, answer)
+	for r := c.newRetries(call.role); ; {
+		f := c.attempt(ctx, call, body, answer, r.deadline)
 		if f == nil {
+			c.served.Add(1)
 			return nil
 		}
-		f.message = c.redact(f.message)
-		switch {
-		case ctx.Err() != nil:
+		if ctx.Err() != nil {
 			return context.Cause(ctx)
-		case !f.transient():
-			return f
-		case attempt >= c.cfg.Attempts:
-			return fmt.Errorf("gave up after %d attempts: %w", attempt, f)
 		}
-		pause := max(backoff+rand.N(backoff/2+1), f.retryAfter)
-		if deadline, ok := ctx.Deadline(); ok && time.Until(deadline) < pause {
-			return fmt.Errorf("%w (no retry, as the wait of %v would pass the deadline: see OMNIGRAPH_EMBED_DEADLINE_MS)", f, pause.Round(time.Millisecond))
+		f.message = c.redact(f.message)
+		pause, err := r.after(f)
+		if err != nil {
+			return err
 		}
 		select {
 		case <-time.After(pause):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
-		backoff = min(2*backoff, maxPause)
 	}
 }
 
-func (c *client) attempt(ctx context.Context, call call, body []byte, answer any) *failure {
+func (c *client) attempt(ctx context.Context, call call, body []byte, answer any, deadline time.Time) *failure {
+	if !deadline.IsZero() {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, deadline)
+		defer cancel()
+	}
 	ctx, cancel := context.WithTimeoutCause(ctx, c.cfg.Timeout, fmt.Errorf("no answer within %v (OMNIGRAPH_EMBED_TIMEOUT_MS)", c.cfg.Timeout))
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, c.cfg.BaseURL+call.path, bytes.NewReader(body))

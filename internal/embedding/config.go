@@ -15,14 +15,14 @@ import (
 
 // ErrNotConfigured reports that no provider, URL or key was given at all, as
 // opposed to a configuration that is wrong.
-var ErrNotConfigured = errors.New("no embedding provider is configured: set OPENROUTER_API_KEY, " +
+var ErrNotConfigured = errors.New("no embedding provider is configured: set OMNIGRAPH_EMBED_PROVIDER=local to run a model here, or OPENROUTER_API_KEY, " +
 	"or OMNIGRAPH_EMBED_PROVIDER=openai with OPENAI_API_KEY, or OMNIGRAPH_EMBED_PROVIDER=gemini with GEMINI_API_KEY, " +
 	"or OMNIGRAPH_EMBED_BASE_URL for a server of your own")
 
 // Config describes a provider. Zero fields take the provider's defaults.
 type Config struct {
 	// Provider is "openai-compatible" (the default, at OpenRouter), "openai",
-	// "gemini" or "mock".
+	// "gemini", "local" or "mock".
 	Provider string
 	BaseURL  string
 	Model    string
@@ -41,7 +41,7 @@ type Limits struct {
 	Backoff time.Duration
 	// Timeout bounds one attempt (30 s).
 	Timeout time.Duration
-	// Deadline bounds one batch with all its retries (60 s; none if negative).
+	// Deadline bounds one batch with all its retries (60 s; none if negative). See [pacing] for documents.
 	Deadline time.Duration
 }
 
@@ -63,7 +63,7 @@ func providerNamed(name string) (provider, error) {
 	case "gemini":
 		return provider{gemini, "https://generativelanguage.googleapis.com/v1beta", "gemini-embedding-2", "GEMINI_API_KEY", 100}, nil
 	}
-	return provider{}, fmt.Errorf("unknown embedding provider %q: use openai-compatible, openai, gemini or mock", name)
+	return provider{}, fmt.Errorf("unknown embedding provider %q: use openai-compatible, openai, gemini, local or mock", name)
 }
 
 // complete checks cfg and fills in its defaults.
@@ -99,6 +99,11 @@ func (cfg Config) complete() (Config, wire, error) {
 
 func env(name string) string { return strings.TrimSpace(os.Getenv(name)) }
 
+// IsSet reports whether a variable says yes.
+func IsSet(name string) bool {
+	return slices.Contains([]string{"1", "true", "yes", "on"}, strings.ToLower(env(name)))
+}
+
 // ConfigFromEnv reads the OMNIGRAPH_EMBED_* variables and the provider's key.
 func ConfigFromEnv() (Config, error) {
 	limits, err := LimitsFromEnv()
@@ -111,10 +116,10 @@ func ConfigFromEnv() (Config, error) {
 		Model:    env("OMNIGRAPH_EMBED_MODEL"),
 		Limits:   limits,
 	}
-	if slices.Contains([]string{"1", "true", "yes", "on"}, strings.ToLower(env("OMNIGRAPH_EMBEDDINGS_MOCK"))) {
+	if IsSet("OMNIGRAPH_EMBEDDINGS_MOCK") {
 		cfg.Provider = mockProvider
 	}
-	if cfg.Provider == mockProvider {
+	if cfg.Provider == mockProvider || cfg.Provider == LocalProvider {
 		return cfg, nil
 	}
 	p, err := providerNamed(cfg.Provider)

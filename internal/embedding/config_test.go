@@ -69,6 +69,7 @@ func TestBadEnvironmentsAreRefused(t *testing.T) {
 		"*PROVIDER=gemini OPENAI_API_KEY=k":            "set GEMINI_API_KEY",
 		"*PROVIDER=openai-compatible OPENAI_API_KEY=k": "set OPENROUTER_API_KEY",
 		"*PROVIDER=other":                              `unknown embedding provider "other"`,
+		"*PROVIDER=local":                              `import _ "github.com/omnigraph-go/omnigraph/localembed"`,
 		"*BASE_URL=127.0.0.1:1":                        "must look like https://host/path",
 		"*BASE_URL=http://me:" + secret + "@127.0.0.1": "no credentials",
 		"*BASE_URL=http://127.0.0.1?key=" + secret:     "or query",

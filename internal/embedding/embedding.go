@@ -1,4 +1,5 @@
-// Package embedding turns text into vectors through a provider's HTTP API.
+// Package embedding turns text into vectors through a provider's HTTP API, or
+// through a model in the process if package localembed is linked.
 //
 // Vectors come back in the order of their texts, with the dimension asked for
 // and unit length, or the whole call fails. Nothing is ever made up: the
@@ -7,6 +8,7 @@
 package embedding
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,16 +46,20 @@ const (
 
 // New returns the embedder that cfg describes. It sends nothing yet.
 func New(cfg Config) (Embedder, error) {
-	if cfg.Provider == mockProvider {
+	switch cfg.Provider {
+	case mockProvider:
 		return mock{model: cfg.Model}, nil
+	case LocalProvider:
+		return newLocal(cfg.Model)
 	}
+	pacing := pacing{patience: cmp.Or(cfg.Deadline, defaultPatience), attempts: cfg.Attempts}
 	cfg, wire, err := cfg.complete()
 	if err != nil {
 		return nil, err
 	}
 	// A redirect would carry the key and the texts to a host nobody configured.
 	noRedirects := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &client{cfg: cfg, wire: wire, http: &http.Client{CheckRedirect: noRedirects}}, nil
+	return &client{cfg: cfg, wire: wire, pacing: pacing, http: &http.Client{CheckRedirect: noRedirects}}, nil
 }
 
 // FromEnv is [New] of [ConfigFromEnv].
@@ -81,7 +87,7 @@ func (c *client) Embed(ctx context.Context, texts []string, dim int, role Role) 
 		n := batchLen(texts[start:], c.cfg.BatchSize)
 		batch, out := texts[start:start+n], vectors[start:start+n]
 		start += n
-		group.Go(func() error { return c.embedBatch(groupCtx, batch, dim, role, out) })
+		group.Go(func() error { return c.embedOrBlame(groupCtx, batch, dim, role, out) })
 	}
 	err := group.Wait()
 	if ctx.Err() != nil {
@@ -114,12 +120,6 @@ func batchLen(texts []string, limit int) int {
 }
 
 func (c *client) embedBatch(ctx context.Context, texts []string, dim int, role Role, out [][]float32) error {
-	if c.cfg.Deadline > 0 {
-		late := fmt.Errorf("%w: no vectors within %v (OMNIGRAPH_EMBED_DEADLINE_MS)", context.DeadlineExceeded, c.cfg.Deadline)
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, c.cfg.Deadline, late)
-		defer cancel()
-	}
 	vectors, err := c.wire(ctx, c, texts, dim, role)
 	if err != nil {
 		return err
@@ -131,7 +131,7 @@ func (c *client) embedBatch(ctx context.Context, texts []string, dim int, role R
 		if len(vector) != dim {
 			return fmt.Errorf("the provider sent a vector of %d dimensions where %d are needed: choose a model that fits the property's Vector(%d)", len(vector), dim, dim)
 		}
-		if !normalize(vector) {
+		if !Normalize(vector) {
 			return errors.New("the provider sent a vector of zero or unbounded length, which no search could rank")
 		}
 		out[i] = vector
@@ -139,9 +139,9 @@ func (c *client) embedBatch(ctx context.Context, texts []string, dim int, role R
 	return nil
 }
 
-// normalize scales v to unit length, if it has one. The roundings are those of
+// Normalize scales v to unit length, if it has one. The roundings are those of
 // the Rust Omnigraph, so that both store the same bits.
-func normalize(v []float32) bool {
+func Normalize(v []float32) bool {
 	var sum float64
 	for _, x := range v {
 		sum += float64(x) * float64(x) // exact, so a fused multiply-add changes nothing

@@ -16,6 +16,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
 
 const secret = "sk-test-0123456789"
@@ -292,5 +294,83 @@ func TestMockVectors(t *testing.T) {
 	got, err := e.Embed(t.Context(), []string{"gear"}, 4, Query)
 	if want := []float32{-0.088929854, -0.6779993, 0.72432154, -0.08812926}; err != nil || !slices.Equal(got[0], want) || e.Model() != "m" {
 		t.Errorf("model %q gave %v, %v, want %v", e.Model(), got, err, want)
+	}
+}
+
+func vectorsFor(w http.ResponseWriter, n int) {
+	fmt.Fprintf(w, `{"data":[%s]}`, strings.Join(slices.Repeat([]string{`{"embedding":[3,4]}`}, n), ","))
+}
+
+func inputOf(r *http.Request) []string {
+	var request struct{ Input []string }
+	_ = json.NewDecoder(r.Body).Decode(&request)
+	return request.Input
+}
+
+func TestPacingUsesUpNeitherAttemptsNorTheDeadline(t *testing.T) {
+	// The first batch is held back until the provider has served all others, which takes longer than the deadline.
+	for _, header := range [][]string{{"Retry-After-Ms", "2"}, nil} {
+		var served atomic.Int64
+		e, _ := serve(t, Config{Limits: Limits{BatchSize: 1, Deadline: time.Second}}, func(w http.ResponseWriter, r *http.Request) {
+			if inputOf(r)[0] == "first" && served.Load() < 120 {
+				reply(429, "slow down", header...)(w, r)
+				return
+			}
+			time.Sleep(30 * time.Millisecond)
+			served.Add(1)
+			vectorsFor(w, 1)
+		})
+		_, err := e.Embed(t.Context(), append([]string{"first"}, slices.Repeat([]string{"a"}, 120)...), 2, Document)
+		must(t, err)
+	}
+}
+
+func TestAProviderThatServesNothingIsGivenUp(t *testing.T) {
+	for _, c := range []struct {
+		limits Limits
+		header []string
+		want   string
+	}{
+		{Limits{Deadline: 50 * time.Millisecond}, []string{"Retry-After-Ms", "5"}, "OMNIGRAPH_EMBED_DEADLINE_MS"},
+		{Limits{}, []string{"Retry-After", "3600"}, "would have served nothing for 5m0s"},
+		{Limits{Attempts: 3}, nil, "gave up after 3 attempts"},
+	} {
+		e, _ := serve(t, Config{Limits: c.limits}, reply(429, "slow down", c.header...))
+		_, err := e.Embed(t.Context(), []string{"a"}, 2, Document)
+		wantError(t, err, c.want)
+	}
+}
+
+func TestARefusedTextIsFound(t *testing.T) {
+	texts := make([]string, 250)
+	for i := range texts {
+		texts[i] = strconv.Itoa(i)
+	}
+	for _, c := range []struct {
+		refuses func(texts []string) bool
+		answer  http.HandlerFunc
+		want    int // the text that is blamed, or -1
+		fails   bool
+	}{
+		{func(texts []string) bool { return slices.Contains(texts, "177") }, reply(400, "over the maximum context length"), 177, true},
+		{func(texts []string) bool { return slices.Contains(texts, "0") }, reply(422, "no"), 0, true},
+		{func(texts []string) bool { return slices.Contains(texts, "249") }, reply(500, "input is too large"), 249, true},
+		{func([]string) bool { return true }, reply(400, "no such model"), -1, true},
+		{func(texts []string) bool { return len(texts) > 30 }, reply(413, ""), -1, false},
+	} {
+		e, requests := serve(t, Config{}, func(w http.ResponseWriter, r *http.Request) {
+			if input := inputOf(r); c.refuses(input) {
+				c.answer(w, r)
+			} else {
+				vectorsFor(w, len(input))
+			}
+		})
+		vectors, err := e.Embed(t.Context(), texts, 2, Document)
+		if got := Refused(err, texts); got != c.want || (err != nil) != c.fails || errors.Is(err, fault.Invalid) != (got >= 0) || requests.Load() > 40 {
+			t.Errorf("text %d is blamed after %d requests, want %d: %v", got, requests.Load(), c.want, err)
+		}
+		if slices.ContainsFunc(vectors, func(v []float32) bool { return v == nil }) {
+			t.Error("a text has no vector")
+		}
 	}
 }

@@ -142,3 +142,8 @@ func duration(number string, unit time.Duration) (time.Duration, bool) {
 	}
 	return 0, false
 }
+
+// paces reports whether a transient failure is a rate limit, and not a fault.
+func (f *failure) paces() bool {
+	return f.status == http.StatusTooManyRequests || f.retryAfter > 0
+}

@@ -31,7 +31,7 @@ func (mock) Embed(ctx context.Context, texts []string, dim int, _ Role) ([][]flo
 			state ^= state << 17
 			vectors[i][j] = 2*float32(float64(state)/math.MaxUint64) - 1
 		}
-		normalize(vectors[i])
+		Normalize(vectors[i])
 	}
 	return vectors, nil
 }

@@ -16,7 +16,7 @@ type openAIVector struct {
 }
 
 // openAI speaks POST {base}/embeddings, which knows no roles.
-func openAI(ctx context.Context, c *client, texts []string, dim int, _ Role) ([][]float32, error) {
+func openAI(ctx context.Context, c *client, texts []string, dim int, role Role) ([][]float32, error) {
 	request := struct {
 		Model      string   `json:"model"`
 		Input      []string `json:"input"`
@@ -25,7 +25,7 @@ func openAI(ctx context.Context, c *client, texts []string, dim int, _ Role) ([]
 	var answer struct {
 		Data []openAIVector `json:"data"`
 	}
-	call := call{path: "/embeddings", keyHeader: "Authorization", keyPrefix: "Bearer ", numbers: len(texts) * dim}
+	call := call{path: "/embeddings", keyHeader: "Authorization", keyPrefix: "Bearer ", numbers: len(texts) * dim, role: role}
 
 	// A model of one fixed size may refuse to be told it, even the right one.
 	if _, fixed := c.fixedSizes.Load(dim); !fixed {
@@ -99,7 +99,7 @@ func gemini(ctx context.Context, c *client, texts []string, dim int, role Role) 
 		Embedding  geminiVector   `json:"embedding"`
 		Embeddings []geminiVector `json:"embeddings"`
 	}
-	call := call{path: "/models/" + url.PathEscape(model), keyHeader: "X-Goog-Api-Key", numbers: len(texts) * dim}
+	call := call{path: "/models/" + url.PathEscape(model), keyHeader: "X-Goog-Api-Key", numbers: len(texts) * dim, role: role}
 
 	if len(texts) == 1 {
 		call.path += ":embedContent"

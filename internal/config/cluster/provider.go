@@ -22,7 +22,7 @@ type profile struct {
 
 func (p profile) digest() string { return digestOf("embedding-provider\x00" + compactJSON(p)) }
 
-func (p profile) needsKey() bool { return p.Kind != "mock" }
+func (p profile) needsKey() bool { return p.Kind != "mock" && p.Kind != embedding.LocalProvider }
 
 // keyVariable returns the NAME of an APIKey written as ${NAME}, or "".
 func (p profile) keyVariable() string {
