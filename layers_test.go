@@ -23,6 +23,7 @@ var layers = [][]string{
 	{"internal/config/cluster", "internal/config/operator"},
 	{"server", "internal/serving/remote", "internal/serving/mcp", "internal/serving/guard"},
 	{"internal/serving/api", "internal/serving/policy"},
+	{"localembed"},
 	{"."},
 	{"exec"},
 	{"recovery"},
@@ -60,7 +61,7 @@ var belowTheLibrary = []string{
 // libraries are the top-level packages that the binary is built from.
 var libraries = []string{
 	"lanceformat", "fragments", "index/btree", "index/fts", "index/vector", "objstore",
-	"manifest", "commitgraph", "recovery", "compiler", "exec",
+	"manifest", "commitgraph", "recovery", "compiler", "exec", "localembed",
 }
 
 func within(dir string, roots []string) bool {

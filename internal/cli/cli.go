@@ -13,11 +13,13 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/internal/cli/lancecmd"
+	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/objstore"
 	_ "github.com/omnigraph-go/omnigraph/objstore/s3" // s3:// URIs
@@ -46,6 +48,7 @@ type app struct {
 	// out buffers standard output, and keeps a failure to write it for the end.
 	out     *bufio.Writer
 	printed tally
+	bar     atomic.Pointer[progress.Bar] // the last that was started
 
 	scope   scope
 	session *session // nil outside the shell
@@ -74,7 +77,7 @@ func (a *app) execute(ctx context.Context, args []string) int {
 		context.AfterFunc(ctx, stop)
 	}
 	a.interrupted = ctx.Done()
-	cmd, err := root.ExecuteContextC(ctx)
+	cmd, err := root.ExecuteContextC(a.showDownloads(ctx))
 	if flushErr := a.out.Flush(); err == nil && flushErr != nil {
 		err = fmt.Errorf("write the output: %w", flushErr)
 	}

@@ -62,7 +62,9 @@ func (a *app) progressBar(label string, unit progress.Unit, total int64) *progre
 	if a.scope.quiet || columnsOf(a.streams.Err) == 0 || os.Getenv("TERM") == "dumb" {
 		return nil
 	}
-	return progress.Start(a.streams.Err, func() int { return columnsOf(a.streams.Err) }, label, unit, total)
+	bar := progress.Start(a.streams.Err, func() int { return columnsOf(a.streams.Err) }, label, unit, total)
+	a.bar.Store(bar)
+	return bar
 }
 
 // terminalOf returns the terminal that a stream is, or nil.

@@ -141,6 +141,12 @@ func (a *app) storeConfig(ctx context.Context, uri string, f ruleFlags, logger *
 	if opts.Embedder, err = omnigraph.EmbedderFromEnv(); err != nil {
 		return config, err
 	}
+	// A local model is loaded now, so that no request waits for its download.
+	if opts.Embedder != nil {
+		if _, err := opts.Embedder.Embed(ctx, omnigraph.EmbedRequest{Dim: 1}); err != nil {
+			return config, err
+		}
+	}
 	if opts.CacheBytes, err = envNumber("OMNIGRAPH_CACHE_BYTES", parseSize); err != nil {
 		return config, err
 	}

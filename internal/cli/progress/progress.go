@@ -36,6 +36,8 @@ type Bar struct {
 
 	mu sync.Mutex
 	state
+	cover *Bar // shown in place of this one
+	drawn int  // the columns that the line takes
 }
 
 type state struct {
@@ -56,24 +58,56 @@ func Start(w io.Writer, width func() int, label string, unit Unit, total int64) 
 // draw overwrites with spaces, which needs no escape code and so works on every console.
 func (b *Bar) draw(w io.Writer, width func() int, stop <-chan struct{}) {
 	defer close(b.stopped)
-	began, drawn := time.Now(), 0
+	began := time.Now()
 	for wait := firstFrame; ; wait = nextFrame {
 		select {
 		case <-stop:
-			if drawn > 0 {
-				_, _ = fmt.Fprintf(w, "\r%*s\r", min(drawn+echo, width()-1), "")
-			}
+			b.update(func() {
+				if b.drawn > 0 {
+					_, _ = fmt.Fprintf(w, "\r%*s\r", min(b.drawn+echo, width()-1), "")
+				}
+				b.drawn = 0
+			})
 			return
 		case <-time.After(wait):
 		}
-		b.mu.Lock()
-		s := b.state
-		b.mu.Unlock()
-		room := max(width()-1-echo, 0)
-		line := s.line(room, time.Since(began))
-		drawn = min(max(drawn, len(line)), room)
-		_, _ = fmt.Fprintf(w, "\r%-*s", drawn, line)
+		b.update(func() {
+			s := b.state
+			b.cover.update(func() { s = b.cover.state })
+			room := max(width()-1-echo, 0)
+			line := s.line(room, time.Since(began))
+			b.drawn = min(max(b.drawn, len(line)), room)
+			_, _ = fmt.Fprintf(w, "\r%-*s", b.drawn, line)
+		})
 	}
+}
+
+// Cover returns a bar that is shown in place of b until it stops, or nil if b has stopped.
+func (b *Bar) Cover(unit Unit) *Bar {
+	if b == nil {
+		return nil
+	}
+	select {
+	case <-b.stopped:
+		return nil
+	default:
+	}
+	cover := &Bar{stop: func() { b.update(func() { b.cover = nil }) }, stopped: make(chan struct{}), state: state{unit: unit}}
+	close(cover.stopped)
+	b.update(func() { b.cover = cover })
+	return cover
+}
+
+// Note prints a line above the bar. A nil Bar prints it too.
+func (b *Bar) Note(w io.Writer, line string) {
+	if b != nil {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		if b.drawn > 0 {
+			line, b.drawn = fmt.Sprintf("\r%-*s", b.drawn, line), 0
+		}
+	}
+	_, _ = fmt.Fprintln(w, line)
 }
 
 // line is ASCII of at most width characters.
