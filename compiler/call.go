@@ -18,7 +18,7 @@ import (
 // because they take more than values or do not evaluate all their arguments.
 var specialForms = []string{
 	"now", "date", "datetime", "if", "coalesce", "cast", "properties", "embed",
-	"search", "match_text", "fuzzy", "bm25", "nearest", "rrf",
+	"search", "match_text", "fuzzy", "websearch", "highlight", "bm25", "nearest", "rrf",
 }
 
 func (c *checker) call(x *syntax.Call) ir.Expr {
@@ -57,7 +57,7 @@ func (c *checker) call(x *syntax.Call) ir.Expr {
 		return c.properties(x)
 	case "embed":
 		return c.embed(x, nil)
-	case "search", "match_text", "fuzzy", "bm25", "nearest":
+	case "search", "match_text", "fuzzy", "websearch", "highlight", "bm25", "nearest":
 		return c.search(x)
 	case "rrf":
 		return c.fusion(x)

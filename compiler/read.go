@@ -43,6 +43,7 @@ func (c *checker) stages(written []*syntax.Stage, inputs []ir.Column) (last *ir.
 				last.Columns = append(last.Columns, ir.Column{Name: name[1:], Expr: c.scope.named[name]})
 			}
 		}
+		scoreAsWebsearch(last)
 		sources, inputs = []*ir.Stage{last}, last.Columns
 	}
 	return last

@@ -9,7 +9,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
-// search checks a call of search, match_text, fuzzy, bm25 or nearest.
+// search checks a call of search, match_text, fuzzy, websearch, highlight, bm25 or nearest.
 func (c *checker) search(x *syntax.Call) ir.Expr {
 	name, code := x.Func.Text, "T19"
 	switch name {
@@ -17,6 +17,11 @@ func (c *checker) search(x *syntax.Call) ir.Expr {
 		return c.nearest(x)
 	case "fuzzy":
 		c.arity(x, 2, 3, code, "fuzzy($x.property, text) or fuzzy($x.property, text, edits)")
+	case "highlight":
+		const usage = `highlight($x.property, text) or highlight($x.property, text, "before", "after")`
+		if c.arity(x, 2, 4, code, usage); len(x.Args) == 3 {
+			c.arity(x, 4, 4, code, usage)
+		}
 	case "match_text", "bm25":
 		code = "T20"
 		fallthrough
@@ -33,12 +38,56 @@ func (c *checker) search(x *syntax.Call) ir.Expr {
 	switch {
 	case name == "bm25":
 		return &ir.BM25{Field: field, Query: query}
+	case name == "highlight":
+		return &ir.Highlight{Field: field, Query: query, Before: c.mark(x, 2, "<b>"), After: c.mark(x, 3, "</b>")}
 	case name != "fuzzy":
-		return &ir.Search{Field: field, Query: query}
+		return &ir.Search{Field: field, Query: query, Web: name == "websearch"}
 	case len(x.Args) == 2:
 		return &ir.Search{Field: field, Query: query, Edits: integerLiteral(ir.MaxEdits)}
 	}
 	return &ir.Search{Field: field, Query: query, Edits: c.integer(x.Args[2], code, "the edits of fuzzy", 0, ir.MaxEdits)}
+}
+
+// mark checks an argument of highlight that may be left out. Its bound keeps a snippet small.
+func (c *checker) mark(x *syntax.Call, i int, usual string) *ir.Literal {
+	if i >= len(x.Args) {
+		return &ir.Literal{Value: usual, T: catalog.Type{Kind: catalog.String}}
+	}
+	const maxBytes = 100
+	if literal, ok := c.value(x.Args[i]).(*ir.Literal); ok {
+		if text, ok := literal.Value.(string); ok && len(text) <= maxBytes {
+			return literal
+		}
+	}
+	c.Fail(x.Args[i].At(), "T19", `a mark of highlight is a text in quotes, of at most %d bytes, such as "**"`, maxBytes)
+	return nil
+}
+
+// scoreAsWebsearch makes each bm25 of a stage read its query as a websearch does, if the
+// match requires a websearch of the same property for the same query. Otherwise ordering
+// by it would leave out the rows that only a prefix finds.
+func scoreAsWebsearch(s *ir.Stage) {
+	exprs := s.Match.Exprs()
+	for _, column := range s.Columns {
+		exprs = append(exprs, column.Expr)
+	}
+	for _, key := range s.Order {
+		exprs = append(exprs, key.Expr)
+	}
+	for _, condition := range s.Match.Conditions {
+		search, ok := condition.(*ir.Search)
+		if !ok || !search.Web || !ir.Constant(search.Query) {
+			continue
+		}
+		for _, e := range exprs {
+			ir.Any(e, func(e ir.Expr) bool {
+				if score, ok := e.(*ir.BM25); ok && score.Field.Var == search.Field.Var && score.Field.Name == search.Field.Name {
+					score.Web = score.Web || ir.Format(score.Query) == ir.Format(search.Query)
+				}
+				return false
+			})
+		}
+	}
 }
 
 func integerLiteral(n int64) *ir.Literal {
@@ -49,10 +98,8 @@ func integerLiteral(n int64) *ir.Literal {
 func (c *checker) searched(x *syntax.Call, code string) *ir.Prop {
 	field, ok := c.expr(x.Args[0]).(*ir.Prop)
 	ok = ok && field.Var != nil
-	if ok && field.Var.T.Kind == catalog.Edge {
-		c.Fail(x.Args[0].At(), "T23", "%s searches the properties of nodes, and %s is an edge", x.Func.Text, field.Var)
-	}
-	if !ok || field.Name == "id" || field.Name == ir.TypeName {
+	isEnd := ok && field.Var.T.Kind == catalog.Edge && (field.Name == "src" || field.Name == "dst")
+	if !ok || isEnd || field.Name == "id" || field.Name == ir.TypeName {
 		c.Fail(x.Args[0].At(), code, "%s searches a property, such as $x.title", x.Func.Text)
 	}
 	return field

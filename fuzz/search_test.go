@@ -8,6 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"unicode/utf8"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 )
 
 // patchedSegment changes a segment file and gives it checksums that pass, so
@@ -93,6 +95,11 @@ func FuzzTextSegment(f *testing.F) {
 			return
 		}
 		const query = "fog rain hail deck4"
+		if web, err := s.Websearch(ctx, `"fog hail hail" or "snow* deck*" -deck4`); err == nil {
+			onlyDamage(t, patches, errorOf(web.Match(ctx, nil)), errorOf(web.TopK(ctx, 3, nil)))
+		} else {
+			onlyDamage(t, patches, err)
+		}
 		onlyDamage(t, patches, err,
 			errorOf(s.TopK(ctx, query, 3, nil)),
 			errorOf(s.TopK(ctx, query, 1, roaring64.BitmapOf(4, 200))),
@@ -170,8 +177,60 @@ func FuzzAnalyzers(f *testing.F) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if rows, err := s.Phrase(ctx, text); err != nil || rows.Contains(7) != (len(terms) > 0) {
-			t.Fatalf("a search for the text itself, with terms %q, gave %v, %v", terms, rows, err)
+		// A query of stop words alone finds nothing, though some of them are indexed.
+		words, err := s.Match(ctx, text)
+		if err != nil || words.Contains(7) && len(terms) == 0 {
+			t.Fatalf("a search for the text itself, with terms %q, gave %v, %v", terms, words, err)
+		}
+		if rows, err := s.Phrase(ctx, text); err != nil || words.Contains(7) && !rows.Contains(7) {
+			t.Fatalf("the text as a phrase, with terms %q, gave %v, %v", terms, rows, err)
+		}
+	})
+}
+
+// FuzzWebsearch holds that any text is a query, that its answer does not depend on how the
+// rows are split among segments, and that a snippet is a stretch of its text.
+func FuzzWebsearch(f *testing.F) {
+	names := fts.AnalyzerNames()
+	for i, query := range []string{
+		`"united mills" or millst* -flour`, `-"`, `or or -or "or`, `*-* "a* b*"* --x`, "“東京 タワー”，C++ .NET* is_a* ÿ​*", `-mill`, `l'hôtel* 1,000,`,
+	} {
+		f.Add(uint8(i), query, "United Mills: a millstone, 東京タワー, C++ in ASP.NET is_a l'hôtel for 1,000")
+	}
+	f.Fuzz(func(t *testing.T, which uint8, query, text string) {
+		ctx := t.Context()
+		a, err := fts.AnalyzerNamed(names[int(which)%len(names)])
+		if err != nil {
+			t.Fatal(err)
+		}
+		rows := []string{text, query, "", "mills of flour"}
+		ranked := func(splits ...[]string) []fts.Hit {
+			var parts []fts.Part
+			var row uint64
+			for _, texts := range splits {
+				built, err := fts.InMemory(ctx, a, func(add func(uint64, string) error) (err error) {
+					for i := 0; i < len(texts) && err == nil; i, row = i+1, row+1 {
+						err = add(row, texts[i])
+					}
+					return err
+				})
+				storetest.Must(t, err)
+				parts = append(parts, fts.Part{Segment: built})
+			}
+			s, err := fts.NewSearcher(ctx, a, parts)
+			storetest.Must(t, err)
+			web, err := s.Websearch(ctx, query)
+			storetest.Must(t, err)
+			hits, err := web.TopK(ctx, len(rows), nil)
+			storetest.Must(t, err)
+			return hits
+		}
+		if whole, split := ranked(rows), ranked(rows[:1], rows[1:]); !slices.Equal(whole, split) {
+			t.Fatalf("one segment gives %v, and two give %v", whole, split)
+		}
+		snippet := a.Highlighter(query).Snippet(text, "", "")
+		if !strings.Contains(text, strings.TrimSuffix(strings.TrimPrefix(snippet, "…"), "…")) || utf8.RuneCountInString(snippet) > 202 {
+			t.Fatalf("the snippet is %q", snippet)
 		}
 	})
 }

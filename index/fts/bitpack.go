@@ -60,6 +60,39 @@ func (p packed) at(i int) uint32 {
 	return uint32(p.word(uint(bit/8)) >> (bit % 8) & (1<<(p.width%64) - 1))
 }
 
+// lowestBits has, for each width, the lowest bit of each value that fits in 56 bits.
+var lowestBits = func() (masks [9]uint64) {
+	for width := 1; width < len(masks); width++ {
+		for bit := 0; bit+width <= 56; bit += width {
+			masks[width] |= 1 << bit
+		}
+	}
+	return masks
+}()
+
+// sum adds the values from start up to end. Narrow values are added many at a time, by
+// counting the bits of each significance.
+func (p packed) sum(start, end int) (sum uint64) {
+	if p.width == 0 {
+		return 0
+	}
+	if p.width >= uint(len(lowestBits)) {
+		for i := start; i < end; i++ {
+			sum += uint64(p.at(i))
+		}
+		return sum
+	}
+	lowest := lowestBits[p.width]
+	step := uint(bits.OnesCount64(lowest)) * p.width
+	for bit, last := uint(start)*p.width, uint(end)*p.width; bit < last; bit += step {
+		word := p.word(bit/8) >> (bit % 8) & (1<<(min(last-bit, step)%64) - 1)
+		for b := range p.width {
+			sum += uint64(bits.OnesCount64(word>>(b%64)&lowest)) << (b % 64)
+		}
+	}
+	return sum
+}
+
 // unpack sets dst[i] to the i-th value, at least for each i from start on.
 func (p packed) unpack(dst []uint32, start int) {
 	width, i := p.width%64, start&^7

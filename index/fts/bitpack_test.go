@@ -24,6 +24,13 @@ func TestEveryWidthUnpacks(t *testing.T) {
 			if p.unpack(got, start); !slices.Equal(got[start:], values[start:]) {
 				t.Errorf("%d bits, from %d: got %v, want %v", width, start, got, values)
 			}
+			end, sum := start+r.IntN(n-start+1), uint64(0)
+			for _, v := range values[start:end] {
+				sum += uint64(v)
+			}
+			if got := p.sum(start, end); got != sum {
+				t.Errorf("%d bits, from %d to %d: the sum is %d, want %d", width, start, end, got, sum)
+			}
 			if end := p.sumGaps(got, 5); end != last || !slices.Equal(got, docs) {
 				t.Errorf("%d bits: the gaps lead to %v and %d, want %v and %d", width, got, end, docs, last)
 			}

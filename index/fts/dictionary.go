@@ -184,3 +184,32 @@ func (w *boundedWalk) CanMatch(state int) bool {
 	w.steps--
 	return w.steps >= 0 && w.Automaton.CanMatch(state)
 }
+
+// listsOf returns the lists of the keys that the automaton accepts, in the chunks from
+// first up to end.
+func (s *Segment) listsOf(ctx context.Context, first, end int, accept vellum.Automaton) ([]list, error) {
+	var wanted []segment.Section
+	for _, c := range s.chunks[first:end] {
+		wanted = append(wanted, c.at)
+	}
+	err := s.file.Prefetch(ctx, wanted)
+	var entries []entry
+	for i := first; err == nil && i < end; i++ {
+		if entries, err = s.entries(ctx, entries, i, accept); err == nil {
+			err = ctx.Err()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	wanted = wanted[:0]
+	for _, e := range entries {
+		wanted = append(wanted, segment.Section{Off: e.offset, Len: 1})
+	}
+	err = s.file.Prefetch(ctx, wanted)
+	lists := make([]list, len(entries))
+	for i := 0; err == nil && i < len(entries); i++ {
+		lists[i], err = s.listAt(ctx, entries[i].offset)
+	}
+	return lists, err
+}

@@ -9,5 +9,8 @@
 // Segments are searched in place. A query reads the row IDs and lengths, one
 // chunk of the dictionary for each term, and the postings of its terms.
 //
+// What an [Analyzer] makes of a text is stored, so a segment is good only for a
+// caller with the same [Params].
+//
 // Analyzers, Segments and Searchers are safe for concurrent use.
 package fts

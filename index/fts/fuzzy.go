@@ -16,12 +16,12 @@ func (s *Searcher) Fuzzy(ctx context.Context, query string, edits int) (*roaring
 	if edits < 0 {
 		return nil, fault.New(fault.Invalid, "a fuzzy search cannot allow %d edits: give 0 or more", edits)
 	}
-	forms := s.analyzer.Forms(query)
+	forms := s.analyzer.forms(query, sought)
 	return s.collect(func(i int, docs segment.Bits) error {
 		for _, form := range forms {
-			lists, err := s.parts[i].listsNear(ctx, newLevenshtein(form, edits))
+			lists, err := s.parts[i].listsOf(ctx, 0, len(s.parts[i].chunks), newLevenshtein(form, edits))
 			if err == nil {
-				err = s.parts[i].union(ctx, lists, docs)
+				err = s.parts[i].union(ctx, lists, nil, docs)
 			}
 			if err != nil {
 				return err
@@ -29,33 +29,6 @@ func (s *Searcher) Fuzzy(ctx context.Context, query string, edits int) (*roaring
 		}
 		return nil
 	})
-}
-
-func (s *Segment) listsNear(ctx context.Context, near *levenshtein) ([]list, error) {
-	wanted := make([]segment.Section, len(s.chunks))
-	for i, c := range s.chunks {
-		wanted[i] = c.at
-	}
-	err := s.file.Prefetch(ctx, wanted)
-	var entries []entry
-	for i := 0; err == nil && i < len(s.chunks); i++ {
-		if entries, err = s.entries(ctx, entries, i, near); err == nil {
-			err = ctx.Err()
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	wanted = wanted[:0]
-	for _, e := range entries {
-		wanted = append(wanted, segment.Section{Off: e.offset, Len: 1})
-	}
-	err = s.file.Prefetch(ctx, wanted)
-	lists := make([]list, len(entries))
-	for i := 0; err == nil && i < len(entries); i++ {
-		lists[i], err = s.listAt(ctx, entries[i].offset)
-	}
-	return lists, err
 }
 
 // levenshtein is the automaton of the keys near a word, simulated with one row

@@ -16,8 +16,8 @@ import (
 //	for each key:  u64 length of the key | u64 length of its steps | key | steps
 //
 // A step is a uvarint. An odd one starts a row, and its other bits are the
-// gap from the row before; for a term, the first position follows. An even one
-// is the gap to the term's next position in the same row.
+// gap from the row before; the first position follows. An even one
+// is the gap to the key's next position in the same row.
 
 // inverter gathers the postings of rows that come in ascending order. It only
 // appends as they come and sorts once for each run, since a list for each term
@@ -29,8 +29,6 @@ type inverter struct {
 	sorted []occurrence
 	run    []byte
 }
-
-type event struct{ key, position uint32 }
 
 type rowEnd struct {
 	row uint32 // plus one
@@ -46,17 +44,7 @@ func (v *inverter) size() int { return 18*len(v.events) + 16*len(v.rows) }
 
 // add takes in one row and returns its length.
 func (v *inverter) add(row uint32, text string) (length uint32) {
-	words := v.words.read(text)
-	v.events = withRoom(v.events, 2*len(words))
-	for _, w := range words {
-		if w.term != noKey {
-			v.events = append(v.events, event{w.term, w.position})
-			length++
-		}
-		if w.word != noKey {
-			v.events = append(v.events, event{key: w.word})
-		}
-	}
+	v.events, length = v.words.read(v.events, text)
 	v.rows = append(withRoom(v.rows, 1), rowEnd{row + 1, len(v.events)})
 	return length
 }
@@ -104,17 +92,15 @@ func (v *inverter) takeRun() []byte {
 
 func appendRecord(run []byte, key string, occurrences []occurrence) []byte {
 	run = binary.LittleEndian.AppendUint64(run, uint64(len(key)))
-	sizeAt, isTerm := len(run), key[0] != wordMark[0]
+	sizeAt := len(run)
 	run = append(binary.LittleEndian.AppendUint64(run, 0), key...)
 	start := len(run)
 	var last occurrence
 	for _, o := range occurrences {
 		if o.row != last.row {
-			if run = binary.AppendUvarint(run, uint64(o.row-last.row)<<1|1); isTerm {
-				run = binary.AppendUvarint(run, uint64(o.position))
-			}
-		} else if isTerm {
-			run = binary.AppendUvarint(run, uint64(max(1, o.position-last.position))<<1)
+			run = binary.AppendUvarint(binary.AppendUvarint(run, uint64(o.row-last.row)<<1|1), uint64(o.position))
+		} else {
+			run = binary.AppendUvarint(run, uint64(o.position-last.position)<<1)
 		}
 		last = o
 	}
@@ -150,7 +136,6 @@ func (r *runSource) next(context.Context) ([]byte, error) {
 }
 
 func (r *runSource) appendTo(_ context.Context, p *postings) error {
-	isTerm := r.record[0] != wordMark[0]
 	var row uint32
 	for data := r.record[r.keyLen:]; len(data) > 0; {
 		step, n := binary.Uvarint(data)
@@ -161,10 +146,8 @@ func (r *runSource) appendTo(_ context.Context, p *postings) error {
 		}
 		row += uint32(step >> 1)
 		p.docs, p.counts = append(p.docs, r.docs[row-1]), append(p.counts, 1)
-		if isTerm {
-			position, n := binary.Uvarint(data)
-			p.positions, data = append(p.positions, uint32(position)), data[n:]
-		}
+		position, n := binary.Uvarint(data)
+		p.positions, data = append(p.positions, uint32(position)), data[n:]
 	}
 	return nil
 }

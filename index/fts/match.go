@@ -1,9 +1,9 @@
 package fts
 
 import (
+	"cmp"
 	"context"
 	"runtime"
-	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
@@ -19,11 +19,9 @@ func (s *Searcher) Match(ctx context.Context, query string) (*roaring64.Bitmap, 
 	return s.collect(func(i int, docs segment.Bits) error {
 		var lists []list
 		for _, t := range terms {
-			if t.lists[i].docs > 0 {
-				lists = append(lists, t.lists[i])
-			}
+			lists = append(lists, t.in(i)...)
 		}
-		return s.parts[i].union(ctx, lists, docs)
+		return s.parts[i].union(ctx, lists, nil, docs)
 	})
 }
 
@@ -36,20 +34,16 @@ func (s *Searcher) collect(mark func(part int, docs segment.Bits) error) (*roari
 		if err := mark(i, docs); err != nil {
 			return nil, err
 		}
-		for j, word := range p.live {
-			docs[j] &= word
-		}
+		intersect(docs, p.live)
 		p.rows.AddTo(rows, docs)
 	}
 	return rows, nil
 }
 
-func (s *Segment) union(ctx context.Context, lists []list, docs segment.Bits) error {
-	bodies := make([]segment.Section, len(lists))
-	for i, l := range lists {
-		bodies[i] = l.body
-	}
-	if err := s.file.Prefetch(ctx, bodies); err != nil {
+// union adds to docs those of some lists. It may leave out docs that within, if it is
+// not nil, lacks.
+func (s *Segment) union(ctx context.Context, lists []list, within, docs segment.Bits) error {
+	if err := s.prefetch(ctx, lists, false); err != nil {
 		return err
 	}
 	var c cursor
@@ -57,92 +51,28 @@ func (s *Segment) union(ctx context.Context, lists []list, docs segment.Bits) er
 		if err := c.open(ctx, s, l); err != nil {
 			return err
 		}
-		for ; c.decode(); c.block++ {
+		for c.nextBlock(within) {
 			for _, doc := range c.docs {
 				docs.Set(doc)
 			}
 		}
-		if err := c.err(s); err != nil {
-			return err
-		}
-		if err := ctx.Err(); err != nil {
+		if err := cmp.Or(c.err(s), ctx.Err()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// Phrase returns the rows that hold the terms of query in order and as far
-// apart as they are there. A stop word inside it stands for any one word.
-func (s *Searcher) Phrase(ctx context.Context, query string) (*roaring64.Bitmap, error) {
-	tokens := s.analyzer.tokens(query)
-	terms, err := s.lookup(ctx, s.analyzer.Terms(query))
-	if err != nil {
-		return nil, err
+// prefetch asks a remote file for some lists at once.
+func (s *Segment) prefetch(ctx context.Context, lists []list, positions bool) error {
+	if s.file.Mapped(segment.Section{}) != nil {
+		return nil
 	}
-	return s.collect(func(i int, docs segment.Bits) error {
-		if len(terms) == 0 || slices.ContainsFunc(terms, func(t *term) bool { return t.lists[i].docs == 0 }) {
-			return nil
-		}
-		p, cursors := s.parts[i], make([]cursor, len(terms))
-		for j, t := range terms {
-			if err := cursors[j].openWithPositions(ctx, p.Segment, t.lists[i]); err != nil {
-				return err
-			}
-		}
-		phrase := phrase{tokens: tokens, cursors: cursors}
-		for doc := phrase.nextWithAll(0); doc != noDoc && ctx.Err() == nil; doc = phrase.nextWithAll(doc + 1) {
-			if phrase.inPlace() {
-				docs.Set(doc)
-			}
-		}
-		for j := range cursors {
-			if err := cursors[j].err(p.Segment); err != nil {
-				return err
-			}
-		}
-		return ctx.Err()
-	})
-}
-
-// phrase has a cursor for each token.
-type phrase struct {
-	tokens  []token
-	cursors []cursor
-	steps   []uint32
-	starts  []int64
-}
-
-// nextWithAll moves to the first doc at or after doc that holds every term.
-func (p *phrase) nextWithAll(doc uint32) uint32 {
-	for i, agreed := 0, 0; agreed < len(p.cursors) && doc != noDoc; i = (i + 1) % len(p.cursors) {
-		if next := p.cursors[i].seek(doc); next != doc {
-			doc, agreed = next, 0
-		}
-		agreed++
-	}
-	return doc
-}
-
-// inPlace reports whether, in the current doc, some start puts every term at
-// one of its positions.
-func (p *phrase) inPlace() bool {
-	for i := range p.cursors {
-		c := &p.cursors[i]
-		p.steps = c.appendSteps(p.steps[:0], c.i)
-		start, rest, kept := -int64(p.tokens[i].position), p.starts, p.starts[:0]
-		for _, step := range p.steps {
-			start += int64(step)
-			for i > 0 && len(rest) > 0 && rest[0] < start {
-				rest = rest[1:]
-			}
-			if i == 0 || len(rest) > 0 && rest[0] == start {
-				kept = append(kept, start)
-			}
-		}
-		if p.starts = kept; len(kept) == 0 {
-			return false
+	wanted := make([]segment.Section, 0, 2*len(lists))
+	for _, l := range lists {
+		if wanted = append(wanted, l.body); positions {
+			wanted = append(wanted, l.positions)
 		}
 	}
-	return true
+	return s.file.Prefetch(ctx, wanted)
 }

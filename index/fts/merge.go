@@ -62,7 +62,7 @@ func writeSegment(ctx context.Context, out io.Writer, a *Analyzer, ids []uint64,
 	if err != nil {
 		return err
 	}
-	h := header{Analyzer: analyzerTag(a)}
+	h := header{Params: paramsOf(a)}
 	docs, sortedLengths := make([]uint32, len(ids)), make([]uint32, len(ids))
 	for doc, i := range order {
 		docs[i], sortedLengths[doc] = uint32(doc), lengths[i]
@@ -171,9 +171,7 @@ func (s *postingSorter) sort(p *postings) *postings {
 	for _, key := range s.keys {
 		i := uint32(key)
 		out.docs, out.counts = append(out.docs, p.docs[i]), append(out.counts, p.counts[i])
-		if len(p.positions) > 0 {
-			out.positions = append(out.positions, p.positions[s.starts[i]:s.starts[i+1]]...)
-		}
+		out.positions = append(out.positions, p.positions[s.starts[i]:s.starts[i+1]]...)
 	}
 	return out
 }
@@ -230,16 +228,13 @@ func (s *segmentSource) appendTo(ctx context.Context, p *postings) error {
 	if err := c.openWithPositions(ctx, s.Segment, l); err != nil {
 		return err
 	}
-	isTerm := s.current.key[0] != wordMark[0]
 	for ; c.decode(); c.block++ {
 		for i, doc := range c.docs {
 			if s.docs[doc] == noDoc || c.malformed {
 				continue
 			}
 			p.docs, p.counts = append(p.docs, s.docs[doc]), append(p.counts, c.count(i))
-			if isTerm {
-				p.positions = c.appendSteps(p.positions, i)
-			}
+			p.positions = c.appendSteps(p.positions, i)
 		}
 	}
 	return c.err(s.Segment)

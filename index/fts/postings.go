@@ -13,12 +13,12 @@ import (
 //	uvarint docs | uvarint bytes of blocks | uvarint bytes of positions
 //	skips      for each block: u32 its last doc | u32 its offset in blocks |
 //	           f32 the least damping of its docs, rounded down (see bm25.go)
-//	blocks     for each: packed gaps between docs, less one | packed counts, less one
-//	positions  for each block: uvarint bytes | packed positions, doc after doc,
-//	           each but a doc's first as the step from the one before
+//	blocks     for each: packed gaps between docs, less one | packed counts, less one |
+//	           uvarint its offset in positions
+//	positions  for each block: packed positions, doc after doc, each but a doc's
+//	           first as the step from the one before
 //
-// A word has no positions and counts of one. Something always follows a list
-// in the file, which gives packed values their slack.
+// Something always follows a list in the file, which gives packed values their slack.
 const (
 	blockDocs = 128
 	skipSize  = 12
@@ -60,10 +60,8 @@ func (e *listWriter) write(w *segment.Writer, p *postings) {
 		e.skips = binary.LittleEndian.AppendUint32(e.skips, uint32(len(e.blocks)))
 		e.skips = binary.LittleEndian.AppendUint32(e.skips, math.Float32bits(math.Nextafter32(float32(least), 0)))
 		e.blocks = appendPacked(appendPacked(e.blocks, gaps[:len(docs)]), counts[:len(docs)])
-		if len(positions) > 0 {
-			e.pack, positions = appendPacked(e.pack[:0], positions[:total]), positions[total:]
-			e.positions = append(binary.AppendUvarint(e.positions, uint64(len(e.pack))), e.pack...)
-		}
+		e.blocks = binary.AppendUvarint(e.blocks, uint64(len(e.positions)))
+		e.positions, positions = appendPacked(e.positions, positions[:total]), positions[total:]
 	}
 	e.pack = e.pack[:0]
 	for _, n := range [...]int{len(p.docs), len(e.blocks), len(e.positions)} {
@@ -114,11 +112,12 @@ type cursor struct {
 	i       int               // the place in docs
 	buffer  [blockDocs]uint32 // docs, then noDoc
 
-	// The positions are read in step with the blocks, by those who want them.
-	positions     []byte // from positionBlock on
-	positionBlock int
-	steps         packed // of block positionBlock-1
-	starts        []int  // where each doc's are in steps
+	// The positions are read only by those who want them.
+	positions []byte
+	tail      []byte // of the decoded block, from the offset of its positions; nil once that is read
+	steps     packed // of the decoded block
+	passed    int    // docs of the block whose positions are behind
+	skipped   uint64 // their positions
 }
 
 func (c *cursor) open(ctx context.Context, s *Segment, l list) error {
@@ -128,7 +127,7 @@ func (c *cursor) open(ctx context.Context, s *Segment, l list) error {
 	}
 	n := (l.docs + blockDocs - 1) / blockDocs * skipSize
 	c.skips, c.blocks, c.total, c.limit = data[:n], data[n:], l.docs, uint32(s.Len())
-	c.malformed, c.block, c.decoded, c.positions, c.positionBlock = false, 0, -1, nil, 0
+	c.malformed, c.block, c.decoded, c.positions = false, 0, -1, nil
 	return nil
 }
 
@@ -184,7 +183,7 @@ func (c *cursor) decode() bool {
 	offset := uint64(binary.LittleEndian.Uint32(c.skips[c.block*skipSize+4:]))
 	gaps, rest, ok := cutPacked(c.blocks[min(offset, uint64(len(c.blocks))):], uint64(n))
 	if ok {
-		c.counts, _, ok = cutPacked(rest, uint64(n))
+		c.counts, c.tail, ok = cutPacked(rest, uint64(n))
 	}
 	var next uint32
 	if c.block > 0 {
@@ -198,6 +197,22 @@ func (c *cursor) decode() bool {
 		c.buffer[i] = noDoc
 	}
 	return true
+}
+
+// nextBlock decodes the next block that spans a doc of within, or any if that is nil,
+// and reports whether there is one.
+func (c *cursor) nextBlock(within segment.Bits) bool {
+	if c.decoded == c.block {
+		c.block++
+	}
+	if within == nil || !c.has(c.block) {
+		return c.decode()
+	}
+	var from uint32
+	if c.block > 0 {
+		from = c.lastDoc(c.block-1) + 1
+	}
+	return c.skipTo(within.Next(from)) && c.decode()
 }
 
 // place returns where the first doc at or after target is in the decoded block,
@@ -231,39 +246,31 @@ func (c *cursor) seek(target uint32) uint32 {
 // count is how often the key occurs in the i-th doc of the decoded block.
 func (c *cursor) count(i int) uint32 { return c.counts.at(i) + 1 }
 
-// appendSteps appends the stored positions of the i-th doc of the decoded block.
+// appendSteps appends the stored positions of the i-th doc of the decoded block. Within
+// a block, i must not go back.
 func (c *cursor) appendSteps(dst []uint32, i int) []uint32 {
-	if c.positionBlock <= c.block && !c.decodePositions() {
+	if c.tail != nil && !c.findPositions() {
 		return dst
 	}
-	for j := c.starts[i]; j < c.starts[i+1]; j++ {
+	c.skipped += uint64(i-c.passed) + c.counts.sum(c.passed, i)
+	start, end := c.skipped, c.skipped+uint64(c.counts.at(i))+1
+	c.passed, c.skipped = i+1, end
+	// Only a first position can be zero, so a second one takes bits.
+	if end > math.MaxInt32 || end*uint64(c.steps.width)/8+packSlack > uint64(len(c.steps.data)) || c.steps.width == 0 && end > start+1 {
+		c.fail()
+		return dst
+	}
+	for j := int(start); j < int(end); j++ {
 		dst = append(dst, c.steps.at(j))
 	}
 	return dst
 }
 
-func (c *cursor) decodePositions() bool {
-	var data []byte
-	var size [1]int64
-	for ; c.positionBlock <= c.block; c.positionBlock++ {
-		var ok bool
-		if data, ok = uvarints(c.positions, size[:]); !ok || size[0] > int64(len(data)) {
-			return c.fail()
-		}
-		c.positions = data[size[0]:]
-	}
-	c.starts = append(c.starts[:0], 0)
-	var total uint64
-	for i := range c.docs {
-		total += uint64(c.counts.at(i)) + 1
-		c.starts = append(c.starts, int(total))
-	}
-	steps, _, ok := cutPacked(data, total)
-	// Only a first position can be zero, so more values than docs take bits.
-	if !ok || total > math.MaxInt32 || steps.width == 0 && total > uint64(len(c.docs)) {
-		c.positionBlock = 0
+func (c *cursor) findPositions() (ok bool) {
+	offset, n := binary.Uvarint(c.tail)
+	if c.steps, _, ok = cutPacked(c.positions[min(offset, uint64(len(c.positions))):], 0); !ok || n <= 0 {
 		return c.fail()
 	}
-	c.steps = steps
+	c.tail, c.passed, c.skipped = nil, 0, 0
 	return true
 }

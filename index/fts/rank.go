@@ -45,12 +45,16 @@ func (s *Searcher) TopK(ctx context.Context, query string, k int, filter *roarin
 			return nil, err
 		}
 	}
+	return r.hits(), nil
+}
+
+func (r *ranker) hits() []Hit {
 	best := r.best.Sorted()
 	hits := make([]Hit, len(best))
 	for i, row := range best {
 		hits[i] = Hit(row)
 	}
-	return hits, nil
+	return hits
 }
 
 // Scores returns the score that TopK gives each of rows, or 0 for one that

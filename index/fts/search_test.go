@@ -80,7 +80,7 @@ func (p prose) words(n int) string {
 
 // split spreads rows over segments, with dead rows among them: deleted ones,
 // old texts of live ones, and IDs that the segment never held.
-func split(t *testing.T, p prose, a *Analyzer, rows texts, n int) []Part {
+func split(t *testing.T, p *rand.Rand, draw func(words int) string, a *Analyzer, rows texts, n int) []Part {
 	pieces, parts := make([]texts, n), make([]Part, n)
 	for i := range n {
 		pieces[i], parts[i].Dead = texts{}, roaring64.BitmapOf(1<<50)
@@ -89,7 +89,7 @@ func split(t *testing.T, p prose, a *Analyzer, rows texts, n int) []Part {
 		home := min(p.IntN(n), p.IntN(n))
 		pieces[home][row] = rows[row]
 		if other := p.IntN(8 * n); other < n && other != home {
-			pieces[other][row] = p.words(p.IntN(200))
+			pieces[other][row] = draw(p.IntN(200))
 			parts[other].Dead.Add(row)
 		}
 	}
@@ -108,9 +108,14 @@ type oracle struct {
 func newOracle(a *Analyzer, rows texts) oracle {
 	o := oracle{a, map[uint64][]token{}}
 	for row, text := range rows {
-		o.tokens[row] = a.plainTokens(text)
+		o.tokens[row] = o.read(text)
 	}
 	return o
+}
+
+// read returns the words of prose that are not stop words.
+func (o oracle) read(text string) []token {
+	return slices.DeleteFunc(slices.Collect(o.a.tokens(text)), func(t token) bool { return t.is(stopWord) })
 }
 
 func (o oracle) scores(query string) map[uint64]float64 {
@@ -172,7 +177,7 @@ func within(a, b []rune, edits int) bool {
 }
 
 func (o oracle) phrase(query string) []uint64 {
-	want := o.a.plainTokens(query)
+	want := o.read(query)
 	return o.where(func(tokens []token, i int) bool {
 		for _, w := range want {
 			at := tokens[i].position + w.position - want[0].position
@@ -191,6 +196,10 @@ func topOf(ids []uint64, scores []float64, k int, filter *roaring64.Bitmap) []Hi
 			hits = append(hits, Hit{row, scores[i]})
 		}
 	}
+	return best(hits, k)
+}
+
+func best(hits []Hit, k int) []Hit {
 	slices.SortFunc(hits, func(a, b Hit) int { return cmp.Or(cmp.Compare(b.Score, a.Score), cmp.Compare(a.Row, b.Row)) })
 	for k < len(hits) && hits[k].Score == hits[k-1].Score {
 		k++
@@ -214,7 +223,7 @@ func checkSplits(t *testing.T, seed uint64) {
 	}
 	ids, plain := slices.Sorted(maps.Keys(rows)), newOracle(a, rows)
 	whole := must(NewSearcher(ctx, a, []Part{{Segment: must(InMemory(ctx, a, rows.feed))}}))
-	parts := split(t, p, a, rows, 2+p.IntN(3))
+	parts := split(t, p.Rand, p.words, a, rows, 2+p.IntN(3))
 	pieces := must(NewSearcher(ctx, a, parts))
 
 	var merged bytes.Buffer
@@ -309,7 +318,7 @@ func TestErrors(t *testing.T) {
 		t.Errorf("a failed feed gave %v", err)
 	}
 	parts := []Part{{Segment: must(Open(ctx, blockfile.FromBytes(built(t, a, rows, defaultLimits()))))}}
-	if _, err := NewSearcher(ctx, analyzer(t, "de"), parts); err == nil || !strings.Contains(err.Error(), `"en", not "de"`) {
+	if _, err := NewSearcher(ctx, analyzer(t, "de"), parts); err == nil || !strings.Contains(err.Error(), fmt.Sprintf("%q, not %q", Params("en"), Params("de"))) {
 		t.Errorf("another analyzer gave %v", err)
 	}
 	if err := Merge(ctx, &bytes.Buffer{}, a, append(parts, parts...)); err == nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
@@ -21,7 +22,8 @@ type Searcher struct {
 	norm     normalizer
 
 	mu    sync.RWMutex
-	terms map[string]*term
+	terms map[string]*term // a prefix is under wordMark and its text
+	lists int              // in terms
 }
 
 type part struct {
@@ -30,16 +32,25 @@ type part struct {
 	liveCount  int
 }
 
-// term is what the live rows hold of one term.
+// term is what the live rows hold of one term, or of all the terms and words with a prefix.
 type term struct {
-	text   string
-	df     int
-	weight float64
-	lists  []list // by part; no docs where the part lacks the term
+	text     string
+	df       int
+	weight   float64
+	lists    []list   // by part; no docs where the part lacks the term
+	prefixed [][]list // by part, in place of lists
+}
+
+// in returns the lists of t in one part.
+func (t *term) in(part int) []list {
+	if t.prefixed != nil {
+		return t.prefixed[part]
+	}
+	return t.lists[part : part+min(t.lists[part].docs, 1)]
 }
 
 // maxRemembered bounds the lists that a Searcher remembers.
-const maxRemembered = 8192
+const maxRemembered = 16384
 
 // NewSearcher returns a Searcher of parts, in which no row is live twice.
 func NewSearcher(ctx context.Context, a *Analyzer, parts []Part) (*Searcher, error) {
@@ -48,9 +59,9 @@ func NewSearcher(ctx context.Context, a *Analyzer, parts []Part) (*Searcher, err
 	var totalLength uint64
 	for _, given := range parts {
 		p := part{Segment: given.Segment, dead: given.Segment.rows.In(given.Dead)}
-		if tag := p.header.Analyzer; tag != analyzerTag(a) {
-			return nil, fmt.Errorf("%s was built with analyzer %q, not %q; run `omnigraph index build`",
-				p.file.Name(), bytes.TrimRight(tag[:], "\x00"), a.name)
+		if params := p.header.Params; params != paramsOf(a) {
+			return nil, fmt.Errorf("%s was built with the format and analyzer %q, not %q; run `omnigraph index build`",
+				p.file.Name(), bytes.TrimRight(params[:], "\x00"), Params(a.name))
 		}
 		if p.live, p.liveCount = p.dead.Complement(p.Len()), p.Len()-p.dead.Count(); p.liveCount == 0 {
 			continue
@@ -86,7 +97,10 @@ func (s *Searcher) Estimate(ctx context.Context, query string) (int, error) {
 // resolve returns the distinct terms of query that some live row holds, in the
 // order in which scores add them: the rarest first.
 func (s *Searcher) resolve(ctx context.Context, query string) ([]*term, error) {
-	texts := s.analyzer.Terms(query)
+	return s.resolveTerms(ctx, s.analyzer.soughtTerms(query))
+}
+
+func (s *Searcher) resolveTerms(ctx context.Context, texts []string) ([]*term, error) {
 	slices.Sort(texts)
 	terms, err := s.lookup(ctx, slices.Compact(texts))
 	terms = slices.DeleteFunc(terms, func(t *term) bool { return t.df == 0 })
@@ -101,7 +115,7 @@ func (s *Searcher) lookup(ctx context.Context, texts []string) ([]*term, error) 
 	s.mu.RLock()
 	for i, text := range texts {
 		if terms[i] = s.terms[text]; terms[i] == nil {
-			terms[i] = &term{text: text, lists: make([]list, len(s.parts))}
+			terms[i] = &term{text: strings.Clone(text), lists: make([]list, len(s.parts))}
 			unknown = append(unknown, terms[i])
 		}
 	}
@@ -114,15 +128,25 @@ func (s *Searcher) lookup(ctx context.Context, texts []string) ([]*term, error) 
 			return nil, err
 		}
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	for _, t := range unknown {
-		if len(s.terms)*max(1, len(s.parts)) >= maxRemembered {
-			clear(s.terms)
-		}
-		t.weight, s.terms[t.text] = termWeight(s.rows, t.df), t
+		s.remember(t.text, t, len(s.parts))
 	}
 	return terms, nil
+}
+
+// remember completes a term that has some lists, and keeps it for later queries.
+func (s *Searcher) remember(key string, t *term, lists int) {
+	t.weight = termWeight(s.rows, t.df)
+	if lists > maxRemembered/4 {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.lists += lists + 1; s.lists > maxRemembered {
+		clear(s.terms)
+		s.lists = lists + 1
+	}
+	s.terms[key] = t
 }
 
 // find adds to terms what p, the part at index, holds of them. It goes a step

@@ -13,7 +13,7 @@ import (
 )
 
 // Version is the number of the segment format.
-const Version = 1
+const Version = 2
 
 var format = segment.Format{Magic: "OGFT", Version: Version}
 
@@ -21,13 +21,13 @@ var format = segment.Format{Magic: "OGFT", Version: Version}
 //
 //	a list of postings for each key, in key order      see postings.go
 //	  with a dictionary chunk after every so many      see dictionary.go
-//	lengths   the number of terms in each row, in 1, 2 or 4 bytes
+//	lengths   the number of words in each row that are not stop words, in 1, 2 or 4 bytes
 //	rows      the row IDs
 //	chunks    the first key and the place of each dictionary chunk
 //
 // A row is called a doc where it is named by its ordinal.
 type header struct {
-	Analyzer              [16]byte
+	Params                [48]byte // padded with zeros
 	TotalLength           uint64
 	Lengths, Rows, Chunks segment.Section
 }
@@ -76,12 +76,12 @@ func (s *Segment) Len() int { return s.rows.Len() }
 // MemorySize is about how many bytes of the heap the segment keeps alive.
 func (s *Segment) MemorySize() int64 { return 256 + s.resident }
 
-func analyzerTag(a *Analyzer) (tag [16]byte) {
-	copy(tag[:], a.name)
-	return tag
+func paramsOf(a *Analyzer) (params [48]byte) {
+	copy(params[:], Params(a.name))
+	return params
 }
 
-// lengths is the number of terms in each doc. They are exact, so that a score
+// lengths holds the length of each doc. They are exact, so that a score
 // is the plain formula's.
 type lengths struct {
 	data  []byte

@@ -17,19 +17,19 @@ func (s *spelling) halves() [2]uint64 {
 // wordTable maps words to values. Short words lie inside its slots, so finding
 // one costs one cache miss, and the collector has nothing to follow.
 type wordTable[V any] struct {
-	slots []slot[V] // open addressing, at most half full
+	slots []bucket[V] // open addressing, at most half full
 	used  int
 	seed  [2]uint64
 	long  map[string]V
 }
 
-type slot[V any] struct {
+type bucket[V any] struct {
 	word  [2]uint64
 	value V
 }
 
 func newWordTable[V any]() wordTable[V] {
-	return wordTable[V]{slots: make([]slot[V], 64), seed: [2]uint64{rand.Uint64(), rand.Uint64()}, long: map[string]V{}}
+	return wordTable[V]{slots: make([]bucket[V], 64), seed: [2]uint64{rand.Uint64(), rand.Uint64()}, long: map[string]V{}}
 }
 
 // get returns the value of word, which is spelt s, asking create the first time.
@@ -44,7 +44,7 @@ func (t *wordTable[V]) get(word string, s *spelling, create func(string) V) V {
 	}
 	at := t.slotOf(s.halves())
 	if at.word[0] == 0 {
-		if *at, t.used = (slot[V]{s.halves(), create(word)}), t.used+1; 2*t.used > len(t.slots) {
+		if *at, t.used = (bucket[V]{s.halves(), create(word)}), t.used+1; 2*t.used > len(t.slots) {
 			t.grow()
 		}
 	}
@@ -57,7 +57,7 @@ func (t *wordTable[V]) home(word [2]uint64) int {
 }
 
 // slotOf returns the slot that holds word, or the empty one where it belongs.
-func (t *wordTable[V]) slotOf(word [2]uint64) *slot[V] {
+func (t *wordTable[V]) slotOf(word [2]uint64) *bucket[V] {
 	for i := t.home(word); ; i = (i + 1) & (len(t.slots) - 1) {
 		if at := &t.slots[i]; at.word == word || at.word[0] == 0 {
 			return at
@@ -67,7 +67,7 @@ func (t *wordTable[V]) slotOf(word [2]uint64) *slot[V] {
 
 func (t *wordTable[V]) grow() {
 	old := t.slots
-	t.slots = make([]slot[V], 2*len(old))
+	t.slots = make([]bucket[V], 2*len(old))
 	for _, s := range old {
 		if s.word[0] != 0 {
 			*t.slotOf(s.word) = s

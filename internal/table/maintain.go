@@ -106,7 +106,7 @@ func (v *View) declared(ctx context.Context, t *Table) (indexes []segments.Index
 		indexes = append(indexes, l.index)
 	}
 	for _, p := range e.Columns {
-		isVector := p.Type.Kind == catalog.Vector && !e.IsEdge()
+		isVector := p.Type.Kind == catalog.Vector
 		if !isVector && (!p.Type.Scalar() || !e.Indexed(p)) {
 			continue
 		}
@@ -120,7 +120,7 @@ func (v *View) declared(ctx context.Context, t *Table) (indexes []segments.Index
 		}
 		indexes = append(indexes, c.stored.BTree())
 		has := func(group []*catalog.Property) bool { return slices.Contains(group, p) }
-		if isFreeText(e, p) && !e.IsEdge() && (has(e.KeyProps) || slices.ContainsFunc(e.Indexes, has)) {
+		if isFreeText(e, p) && (has(e.KeyProps) || slices.ContainsFunc(e.Indexes, has)) {
 			indexes = append(indexes, c.textIndex())
 		}
 	}

@@ -13,7 +13,7 @@ const (
 	operatorWords = `as asc desc not and or in is contains starts_with ends_with order`
 	valueWords    = `not null true false distinct exists let for optional through shortest all_shortest cheapest paths
 		count sum avg min max exact_sum stddev percentile collect
-		search fuzzy match_text bm25 nearest rrf embed pagerank component strong_component community
+		search fuzzy websearch highlight match_text bm25 nearest rrf embed pagerank component strong_component community
 		if coalesce cast div abs floor ceil round sqrt power ln exp
 		concat lower upper trim length substring replace split contains starts_with ends_with matches json
 		now date datetime year month day hour minute second date_trunc date_add date_diff

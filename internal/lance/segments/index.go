@@ -37,7 +37,7 @@ func (c *Column) BTree() Index { return Index{Kind: BTree, Columns: []*Column{c}
 
 // Text names the column's text index. [Details.Analyzer] reads its params back.
 func (c *Column) Text(analyzer string) Index {
-	return Index{Kind: Text, Columns: []*Column{c}, Params: fmt.Sprint(fts.Version, " ", analyzer), Analyzer: analyzer}
+	return Index{Kind: Text, Columns: []*Column{c}, Params: fts.Params(analyzer), Analyzer: analyzer}
 }
 
 // Vectors names the column's vector index. [Details.Metric] reads its params back.

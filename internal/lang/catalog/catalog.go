@@ -173,7 +173,7 @@ type Property struct {
 
 // Analyzers returns the names that @analyzer takes, the default first.
 func Analyzers() []string {
-	return strings.Fields("en standard cjk ar ckb da de es fa fi fr hi hu it nl no pt ro ru sv tr")
+	return strings.Fields("en standard code cjk ar ckb da de es fa fi fr hi hu it nl no pt ro ru sv tr")
 }
 
 // Embed says that a vector is the embedding of another property's text.

@@ -79,7 +79,12 @@ func functionName(e Expr) string {
 		if e.Edits != nil {
 			return "fuzzy"
 		}
+		if e.Web {
+			return "websearch"
+		}
 		return "search"
+	case *Highlight:
+		return "highlight"
 	case *BM25:
 		return "bm25"
 	case *Nearest:

@@ -5,10 +5,10 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
-// In every search function Field is a declared property of a node variable. Text is
-// split into terms by Field's analyzer. None of them needs an index.
+// In every search function Field is a declared property of a node or edge variable. Text
+// is split into terms by Field's analyzer. None of them needs an index.
 
-// Search is search(), match_text() or fuzzy(). It is true when Field holds at
+// Search is search(), match_text(), fuzzy() or websearch(). It is true when Field holds at
 // least one term of Query, and false otherwise, also when either is null or
 // Query has no terms. Edits is nil except for fuzzy(), where a term also matches
 // those within that many single-character edits; see Args.Edits.
@@ -16,6 +16,8 @@ type Search struct {
 	Field *Prop
 	Query Expr
 	Edits Expr
+	// Web makes it websearch(), which is true when Field matches Query as fts.Websearch reads it.
+	Web bool
 }
 
 // BM25 is the relevance of Field to the terms of Query, with term statistics
@@ -24,6 +26,17 @@ type Search struct {
 type BM25 struct {
 	Field *Prop
 	Query Expr
+	// Web is set where the stage requires a websearch() of the same Field and Query. The
+	// score is then that of fts.Websearch, and finds every row that the websearch does.
+	Web bool
+}
+
+// Highlight is a snippet of Field with the matches of Query between two marks, or null if
+// Field or Query is null.
+type Highlight struct {
+	Field         *Prop
+	Query         Expr
+	Before, After *Literal
 }
 
 // Nearest is the distance from the vector Field to Query under Field's metric,
@@ -107,7 +120,7 @@ func Found(ranking Expr) Expr {
 	}
 	var terms []Expr
 	for _, score := range TextScores(ranking) {
-		terms = append(terms, &Search{Field: score.Field, Query: score.Query})
+		terms = append(terms, &Search{Field: score.Field, Query: score.Query, Web: score.Web})
 	}
 	if len(terms) == 1 {
 		return terms[0]
@@ -147,6 +160,10 @@ func (e *Algorithm) Type() catalog.Type { return e.T }
 
 func (e *Nearest) Type() catalog.Type {
 	return catalog.Type{Kind: catalog.F64, Nullable: e.Field.Type().Nullable || e.Query.Type().Nullable}
+}
+
+func (e *Highlight) Type() catalog.Type {
+	return catalog.Type{Kind: catalog.String, Nullable: e.Field.Type().Nullable || e.Query.Type().Nullable}
 }
 
 func (e *Embed) Type() catalog.Type {

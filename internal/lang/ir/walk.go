@@ -42,6 +42,8 @@ func Operands(e Expr) (all []Expr) {
 		return []Expr{e.Field, e.Query}
 	case *Nearest:
 		return []Expr{e.Field, e.Query}
+	case *Highlight:
+		return []Expr{e.Field, e.Query, e.Before, e.After}
 	case *RRF:
 		return append(slices.Clip(e.Rankings), e.K)
 	case *Embed:

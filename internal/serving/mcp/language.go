@@ -43,8 +43,9 @@ collect(x order { k desc }).
 Functions: if(c, a, b) coalesce cast(x, String) div abs floor ceil round sqrt power ln exp concat lower upper trim length
 substring(s, start, n) replace split matches(s, regex) json(s, "$.a") size range(a, b) now date("2030-01-31") datetime
 year month day hour minute second date_trunc(t, "month") date_add(t, n, "day") date_diff(from, to, "day") embed(s).
-Search: the conditions search($p.text, $q), match_text and fuzzy; or, with a limit, order by bm25($p.text, $q),
-nearest($p.vector, $q) or rrf(bm25(...), nearest(...)).
+Search: the conditions search($p.text, $q), match_text, fuzzy and websearch (all words, "a phrase", prefix*, or, -word);
+or, with a limit, order by bm25($p.text, $q), nearest($p.vector, $q) or rrf(bm25(...), nearest(...)).
+highlight($p.text, $q) is a snippet with the matches marked.
 Algorithms over all edges of the types named: pagerank($n, uses, weight: count, from: $ids), and component($n, uses),
 strong_component($n, uses) and community($n, uses, resolution: 1), which give the least ID in the node's group.`
 

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/omnigraph-go/omnigraph/internal/test/textmodel"
 )
 
 // drawer draws one query.
@@ -377,12 +379,15 @@ func (d *drawer) aggregate() *expr {
 	return e
 }
 
-// searchable returns the node variables of one known type.
+// searchable returns the node and edge variables of one known type.
 func (d *drawer) searchable() []variable {
-	return d.variables(func(t typ) bool { return t.node() && len(t.widest) == 1 })
+	return d.variables(func(t typ) bool { return (t.node() || t.entity() && d.language >= Basic) && len(t.widest) == 1 })
 }
 
 func (d *drawer) noteOf(x variable) *expr {
+	if !x.t.node() {
+		d.note("search of an edge")
+	}
 	return d.property(d.read(x), field{"note", typ{kind: kString}})
 }
 
@@ -425,6 +430,10 @@ func (d *drawer) score(fused bool) *expr {
 }
 
 func (d *drawer) search(x variable) *expr {
+	if d.novel(40) {
+		query := func() any { return textmodel.Draw{Rand: d.rng, Words: words}.Query() }
+		return d.test("websearch", d.noteOf(x), d.constant(typ{kind: kString}, query))
+	}
 	if !d.novel(30) {
 		return d.test(pick(d.World, "search", "match_text"), d.noteOf(x), d.terms())
 	}

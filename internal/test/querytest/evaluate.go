@@ -99,7 +99,7 @@ func (v *evaluator) apply(e *expr, x []any) any {
 		return unknown == (e.op == "is null")
 	case "list":
 		return whole(each(x, func(item any) any { return widen(item, *e.t.item) }))
-	case "search", "match_text", "fuzzy", "bm25", "nearest":
+	case "search", "match_text", "fuzzy", "websearch", "bm25", "nearest":
 		return v.search(e, x)
 	case "component", "strong_component", "pagerank":
 		node, _ := x[0].(*row)

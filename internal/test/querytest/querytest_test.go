@@ -46,7 +46,7 @@ const everyForm = `
 	path between known ends, path from one end, path with no known end
 	with, with distinct, with limit, with offset, with aggregate, with ranking, stage without match, match after match
 	offset, computed limit, union, union all
-	search, match_text, fuzzy, bm25, nearest, weighted, rrf, rrf of three
+	search, match_text, fuzzy, websearch, bm25, nearest, weighted, rrf, rrf of three, search of an edge
 	component, strong_component, pagerank, weighted pagerank, personalised pagerank`
 
 // TestQueriesAreWorthAsking keeps the generator honest. A form counts only in a
@@ -104,7 +104,7 @@ func TestSharesNoCodeWithTheCompiler(t *testing.T) {
 	}
 	for _, path := range pkg.Imports {
 		name, ours := strings.CutPrefix(path, "github.com/omnigraph-go/omnigraph")
-		if ours && !slices.Contains([]string{"/index/fts", "/index/vector", "/internal/lang/value"}, name) {
+		if ours && !slices.Contains([]string{"/index/fts", "/index/vector", "/internal/lang/value", "/internal/test/textmodel"}, name) {
 			t.Errorf("the oracle imports %s", path)
 		}
 	}

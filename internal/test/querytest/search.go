@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/index/vector"
+	"github.com/omnigraph-go/omnigraph/internal/test/textmodel"
 )
 
 // terms splits text as the default analyzer does, which is all that a World uses.
@@ -92,6 +93,8 @@ func (v *evaluator) search(e *expr, x []any) any {
 		return v.bm25(node.table, x[0].(string), x[1].(string))
 	case unknown:
 		return false
+	case e.op == "websearch":
+		return textmodel.Parse(x[1].(string)).Matches(textmodel.Read(x[0].(string)))
 	case e.op != "fuzzy":
 		return v.finds(x[0].(string), x[1].(string), false, 0)
 	case len(x) == 2:

@@ -5,7 +5,7 @@
 // A query is drawn as a tree of this package's own (draw_*.go), which is printed
 // as text for the product and evaluated by brute force for the answer. Values,
 // their order and all functions are written anew from the manual. Only the text
-// analyzer and the vector distances are borrowed, and only adapter.go knows the
+// analyzer (which websearch does without) and the vector distances are borrowed, and only adapter.go knows the
 // product's Go values.
 package querytest
 
@@ -137,6 +137,11 @@ func (w *World) drawSchema() {
 		w.edges = append(w.edges, t)
 		fmt.Fprintf(&b, "edge %s: %s -> %s {\n", name, t.from.name, t.to.name)
 		some(t, 1+w.rng.IntN(2), w.language >= Basic)
+		if w.language >= Basic {
+			t.metric = pick(w, "cosine", "l2", "dot")
+			declare(t, "note", typ{kind: kString, nullable: w.chance(50)}, pick(w, "", " @index"))
+			declare(t, "spot", typ{kind: kVector, nullable: w.chance(50)}, fmt.Sprintf(" @metric(%q)", t.metric))
+		}
 		if w.language == Everything {
 			declare(t, "toll", typ{kind: pick(w, kI32, kU32, kF64)}, "")
 		}

@@ -99,7 +99,7 @@ func TestTheReleaseGraph(t *testing.T) {
 	if *recordRelease != "" {
 		record(t, store, *recordRelease)
 	}
-	checkRelease(t, store)
+	checkRelease(t, store, false)
 }
 
 func record(t *testing.T, store objstore.Store, name string) {
@@ -118,15 +118,16 @@ func record(t *testing.T, store objstore.Store, name string) {
 
 func TestReleasedGraphsOpen(t *testing.T) {
 	for _, name := range releases {
-		t.Run(name, func(t *testing.T) { checkRelease(t, unpack(t, name, objstore.NewLocal(t.TempDir()))) })
+		t.Run(name, func(t *testing.T) { checkRelease(t, unpack(t, name, objstore.NewLocal(t.TempDir())), true) })
 	}
 }
 
-func checkRelease(t *testing.T, store objstore.Store) {
+// The text indexes of an older analyzer must be passed over, and all others used.
+func checkRelease(t *testing.T, store objstore.Store, olderAnalyzer bool) {
 	ctx := t.Context()
 	reader, err := omnigraph.Open(ctx, "", &omnigraph.Options{Store: unwritten(t, store), ReadOnly: true})
 	storetest.Must(t, err)
-	checkReleaseAnswers(t, reader)
+	checkReleaseAnswers(t, reader, olderAnalyzer)
 	want(t, "sidecars", len(keys(t, store, "__recovery")), 1)
 	const late = `match { $i: Isle { name: "late" } } return { $i.story }`
 	want(t, "the pending write, before recovery", ask(t, reader, omnigraph.At{}, late), "")
@@ -140,7 +141,7 @@ func checkRelease(t *testing.T, store objstore.Store) {
 	reloaded, err := keyedLoad(ctx, g)
 	storetest.Must(t, err)
 	want(t, "the load replayed", reloaded.Replayed, true)
-	checkReleaseAnswers(t, g)
+	checkReleaseAnswers(t, g, olderAnalyzer)
 
 	storetest.Must(t, mergeInto("draft", "main")(ctx, g))
 	storetest.Must(t, g.CreateBranch(ctx, "dropped", omnigraph.At{}))
@@ -151,7 +152,7 @@ func checkRelease(t *testing.T, store objstore.Store) {
 
 const fromFirstIsle = `match { $a: Isle { name: "i0" }  $a ferry $b } return { $b.name } order { $b.name }`
 
-func checkReleaseAnswers(t *testing.T, g *omnigraph.Graph) {
+func checkReleaseAnswers(t *testing.T, g *omnigraph.Graph, olderAnalyzer bool) {
 	ctx, main, draft := t.Context(), omnigraph.At{}, omnigraph.At{Branch: "draft"}
 	head, err := g.Snapshot(ctx, main)
 	storetest.Must(t, err)
@@ -196,7 +197,9 @@ func checkReleaseAnswers(t *testing.T, g *omnigraph.Graph) {
 	storetest.Must(t, err)
 	inUse := map[string]bool{}
 	for _, x := range indexes {
-		if inUse[x.Kind] = true; x.Stale || x.Covered < isles-5 {
+		if inUse[x.Kind] = true; x.Kind == "text" && olderAnalyzer {
+			want(t, "rows under an older analyzer's index", x.Covered, 0)
+		} else if x.Stale || x.Covered < isles-5 {
 			t.Errorf("an index is not in use: %+v", x)
 		}
 	}

@@ -7,13 +7,14 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
+	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 	"github.com/omnigraph-go/omnigraph/internal/lang/vec"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
-// hit is a node that a search found. Lists of hits have the best first.
+// hit is a node or edge that a search found. Lists of hits have the best first.
 type hit struct {
 	row   uint64  // as the ranked variable holds it
 	score float64 // the higher the better
@@ -56,12 +57,8 @@ func (r *run) topK(e ir.Expr, k int, among *roaring64.Bitmap) (hits []hit, err e
 			}
 			return err
 		}
-		searcher, err := col.Text(r.ctx)
-		if err != nil {
-			return err
-		}
 		words, _ := query.(string)
-		found, err := searcher.TopK(r.ctx, words, k, rows)
+		found, err := r.topText(e.(*ir.BM25), col, words, k, rows)
 		for _, h := range found {
 			hits = append(hits, hit{base | h.Row, h.Score})
 		}
@@ -71,6 +68,21 @@ func (r *run) topK(e ir.Expr, k int, among *roaring64.Bitmap) (hits []hit, err e
 		hits = cutHits(bestFirst(hits), k)
 	}
 	return hits, err
+}
+
+func (r *run) topText(e *ir.BM25, col *table.Column, words string, k int, among *roaring64.Bitmap) ([]fts.Hit, error) {
+	searcher, err := col.Text(r.ctx)
+	if err != nil {
+		return nil, err
+	}
+	if !e.Web {
+		return searcher.TopK(r.ctx, words, k, among)
+	}
+	web, err := searcher.Websearch(r.ctx, words)
+	if err != nil {
+		return nil, err
+	}
+	return web.TopK(r.ctx, k, among)
 }
 
 // rowsAt returns the row IDs of those references that are of the type with a base.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
@@ -16,7 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
-// searching evaluates search, fuzzy, bm25 or nearest.
+// searching evaluates search, fuzzy, websearch, bm25 or nearest.
 type searching struct {
 	run      *run
 	expr     ir.Expr
@@ -91,6 +92,9 @@ type columnSearch struct {
 	tested  int
 	matches *roaring64.Bitmap
 	words   string // that matches is of
+
+	web      *fts.Websearch
+	webWords string
 }
 
 // append adds the values of some rows for one query.
@@ -120,6 +124,9 @@ func (s *columnSearch) append(query any, rows []uint64) error {
 	if err != nil {
 		return err
 	}
+	if score, _ := s.expr.(*ir.BM25); isTest && search.Web || score != nil && score.Web {
+		return s.appendWeb(searcher, words, rows, isTest)
+	}
 	scores, err := searcher.Scores(r.ctx, words, rows)
 	for _, score := range scores {
 		if isTest {
@@ -127,6 +134,29 @@ func (s *columnSearch) append(query any, rows []uint64) error {
 		} else {
 			s.out.AppendFloat(score)
 		}
+	}
+	return err
+}
+
+// appendWeb adds whether each row matches a websearch, or else its score.
+func (s *columnSearch) appendWeb(searcher *fts.Searcher, words string, rows []uint64, isTest bool) (err error) {
+	ctx := s.run.ctx
+	if s.web == nil || s.webWords != words {
+		if s.web, err = searcher.Websearch(ctx, words); err != nil {
+			return err
+		}
+		s.webWords = words
+	}
+	if !isTest {
+		scores, err := s.web.Scores(ctx, rows)
+		for _, score := range scores {
+			s.out.AppendFloat(score)
+		}
+		return err
+	}
+	matches, err := s.web.Match(ctx, roaring64.BitmapOf(rows...))
+	for _, row := range rows {
+		s.out.AppendBool(matches.Contains(row))
 	}
 	return err
 }
@@ -155,8 +185,14 @@ func (r *run) textMatches(e *ir.Search, col *table.Column, words string) (*roari
 		return nil, err
 	case e.Edits != nil:
 		return searcher.Fuzzy(r.ctx, words, r.Args.Edits(e))
+	case !e.Web:
+		return searcher.Match(r.ctx, words)
 	}
-	return searcher.Match(r.ctx, words)
+	web, err := searcher.Websearch(r.ctx, words)
+	if err != nil {
+		return nil, err
+	}
+	return web.Match(r.ctx, nil)
 }
 
 // steadyMatches is textMatches for a search whose query is the same for every row.

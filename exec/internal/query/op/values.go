@@ -74,6 +74,8 @@ func (c compiler) values(e ir.Expr) (values, error) {
 		return c.fold(e)
 	case *ir.Search, *ir.BM25, *ir.Nearest:
 		return c.search(e)
+	case *ir.Highlight:
+		return c.highlight(e)
 	case *ir.RRF:
 		return c.fused(e), nil
 	case *ir.Embed:

@@ -136,13 +136,23 @@ func (s *Step) isDegree() bool {
 // bindEdge starts a chain at the edges that pass their conditions.
 func (s *search) bindEdge(l link) *Step {
 	own := s.condsOf(l.Var)
-	step := s.after(s.rowsOf(l.Var, own, s.share), Ends, ir.SetOf(l.Var), 2*costLookup)
+	return s.settle(s.ends(s.rowsOf(l.Var, own, s.share), l), nil, own)
+}
+
+// ends goes on from a step that binds the edge of l to the nodes at its ends.
+func (p *planner) ends(at *Step, l link) *Step {
+	step := p.after(at, Ends, ir.SetOf(l.Var), 2*costLookup)
 	step.Bound |= l.ends
 	step.Arms = []Arm{l.towards(l.Dst)}
 	if l.Src == l.Dst {
-		step.Rows /= s.size(l.Src)
+		step.Rows /= p.size(l.Src)
 	}
-	return s.settle(step, nil, own)
+	return step
+}
+
+// mayStart reports whether a chain can begin at the edge of l, if its ends are among free.
+func (l link) mayStart(free ir.VarSet) bool {
+	return l.Var != nil && l.Edge != nil && !l.Undirected && free.Covers(l.ends)
 }
 
 // settle follows step with each traversal and condition that can be tested after

@@ -148,8 +148,15 @@ func (p *planner) estimateText(e *ir.Search) float64 {
 		if err != nil {
 			return 0, err
 		}
-		rows, err := searcher.Estimate(p.ctx, words)
-		return int64(rows), err
+		if !e.Web {
+			rows, err := searcher.Estimate(p.ctx, words)
+			return int64(rows), err
+		}
+		web, err := searcher.Websearch(p.ctx, words)
+		if err != nil {
+			return 0, err
+		}
+		return int64(web.Estimate()), nil
 	})
 }
 

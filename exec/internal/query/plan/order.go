@@ -105,7 +105,7 @@ func (s *search) candidates(at *Step, left ir.VarSet) []*Step {
 	}
 	if at.isUnit() {
 		for _, l := range s.links {
-			if l.Var != nil && l.Edge != nil && !l.Undirected && free.Covers(l.ends) {
+			if l.mayStart(free) {
 				next = append(next, s.bindEdge(l))
 			}
 		}

@@ -173,7 +173,7 @@ func (p *planner) groups(at *Step, out *Output, uses ir.VarSet) *Step {
 
 func (p *planner) sort(at *Step, out *Output, shown ir.VarSet, keys []ir.Expr) *Step {
 	for _, o := range out.Order {
-		dear := ir.Any(o.Expr, func(e ir.Expr) bool { return ir.Nested(e) != nil || is[*ir.Embed](e) })
+		dear := ir.Any(o.Expr, func(e ir.Expr) bool { return ir.Nested(e) != nil || is[*ir.Embed](e) || is[*ir.Highlight](e) })
 		if (dear || p.args.Fallible(o.Expr)) && !slices.Contains(out.Held, o.Expr) {
 			out.Held = append(out.Held, o.Expr)
 		}

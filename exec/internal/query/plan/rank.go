@@ -54,7 +54,8 @@ func (p *planner) ranking(b *block, e ir.Expr, depth int64, at *Step) *Ranking {
 	}
 	tried := &Step{Rows: 2 * float64(ranking.Depth) / ranking.Share, unique: ir.SetOf(v)}
 	if verifying := tried.Rows * costRankedRow; verifying < ranking.Among.Root.Cost || p.dice != nil {
-		verify := p.sub(tried, subKey{block: b, nodes: b.unbound &^ ir.SetOf(v), keys: ir.SetOf(v), enough: 1, use: forExists})
+		from := b.linkOf(v)
+		verify := p.sub(tried, subKey{block: b, nodes: b.unbound &^ (ir.SetOf(v) | from.ends), keys: ir.SetOf(v), from: from, enough: 1, use: forExists})
 		if p.choose(verifying+verify.cost < ranking.Among.Root.Cost) {
 			ranking.Verify = verify
 		}
@@ -63,10 +64,23 @@ func (p *planner) ranking(b *block, e ir.Expr, depth int64, at *Step) *Ranking {
 }
 
 // startsAt reports whether a chain for b that would go on from at can begin with v instead.
-func (b *block) startsAt(at *Step, v *ir.Var) bool { return at.isUnit() && b.nodes.Covers(ir.SetOf(v)) }
+func (b *block) startsAt(at *Step, v *ir.Var) bool {
+	l := b.linkOf(v)
+	return at.isUnit() && (b.nodes.Covers(ir.SetOf(v)) || l.Traversal != nil && l.mayStart(b.nodes))
+}
+
+// linkOf returns the traversal whose edge v is, or the zero link.
+func (b *block) linkOf(v *ir.Var) link {
+	for _, l := range b.links {
+		if l.Var == v {
+			return l
+		}
+	}
+	return link{}
+}
 
 // ranked plans the matches of a stage whose first sort key is a ranking.
-// Where it can, it starts from the best nodes, of which it needs no more than
+// Where it can, it starts from the best nodes or edges, of which it needs no more than
 // the limit, as each has at least one match.
 func (p *planner) ranked(st *ir.Stage, out *Output, s search, at *Step) *Step {
 	e, desc := st.Order[0].Expr, st.Order[0].Desc
@@ -105,12 +119,15 @@ func (p *planner) ranked(st *ir.Stage, out *Output, s search, at *Step) *Step {
 	}
 	source := p.source(Ranked, v, min(float64(ranking.Depth), p.size(v)*ranking.Share), costText)
 	source.Ranking = ranking
-	return s.finish(s.settle(source, nil, s.condsOf(v)), s.unbound&^ir.SetOf(v))
+	if l := s.linkOf(v); l.Traversal != nil {
+		source = p.ends(source, l)
+	}
+	return s.finish(s.settle(source, nil, s.condsOf(v)), s.unbound&^source.Bound)
 }
 
 // sameSearch reports whether cond is true of just the nodes that score finds.
 func (p *planner) sameSearch(cond ir.Expr, score *ir.BM25) bool {
 	search, ok := cond.(*ir.Search)
-	return ok && search.Edits == nil && sameProp(search.Field, score.Field) &&
+	return ok && search.Edits == nil && search.Web == score.Web && sameProp(search.Field, score.Field) &&
 		p.args.Known(search.Query) && p.args.Known(score.Query) && p.value(search.Query) == p.value(score.Query)
 }

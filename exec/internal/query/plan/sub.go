@@ -25,6 +25,7 @@ type subKey struct {
 	block       *block
 	nodes, keys ir.VarSet // the variables to bind, and those that the rows asked about have
 	needed      ir.VarSet // those of the matches that are read
+	from        link      // if it is set, the key is its edge, and the Sub begins by binding its ends
 	use         use
 	aggregate   *ir.Aggregate
 	enough      uint64
@@ -72,9 +73,12 @@ func (p *planner) sub(at *Step, key subKey) *Sub {
 		sub.Output = &Output{Limit: Unbounded}
 		s.needed, s.enough = p.fold(sub.Output, key.aggregate)
 	}
-	if key.use == forWeight {
+	switch {
+	case key.use == forWeight:
 		sub.Root = s.run(start, key.nodes)
-	} else {
+	case key.from.Traversal != nil:
+		sub.Pattern, sub.Root = b.pattern, s.runAll(p.ends(start, key.from), key.nodes)
+	default:
 		sub.Pattern, sub.Root = b.pattern, s.runAll(start, key.nodes)
 	}
 	if key.use == forFold {
@@ -106,10 +110,14 @@ func (p *planner) members(b *block) *Set {
 	return b.members
 }
 
-// values plans the set of the nodes that v takes in the matches of b that go on from at.
+// values plans the set of the nodes or edges that v takes in the matches of b that go on from at.
 func (p *planner) values(b *block, v *ir.Var, at *Step) *Set {
 	s := search{planner: p, block: b, needed: ir.SetOf(v), enough: 1, share: 1}
-	return &Set{v, s.runAll(at, (b.unbound|ir.SetOf(v))&^at.Bound)}
+	left := b.unbound
+	if v.T.Kind != catalog.Edge { // which comes with its ends
+		left |= ir.SetOf(v)
+	}
+	return &Set{v, s.runAll(at, left&^at.Bound)}
 }
 
 // subsOf plans the blocks in some expressions that are evaluated for the rows of at. It
