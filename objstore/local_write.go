@@ -45,6 +45,13 @@ func (l *local) Put(ctx context.Context, key string, data []byte, opts ...WriteO
 	return l.write(ctx, key, data, replace)
 }
 
+// Overwrite implements [objkey.Overwriter].
+func (l *local) Overwrite(ctx context.Context, key string, data []byte) bool {
+	name, err := l.existing(ctx, key)
+	_, onDisk := l.fs.(vfs.OS)
+	return err == nil && onDisk && vfs.Overwrite(name, data)
+}
+
 func (l *local) Create(ctx context.Context, key string, data []byte) error {
 	return l.write(ctx, key, data, exclusive)
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
+	"github.com/omnigraph-go/omnigraph/internal/storage/objkey"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
@@ -30,7 +31,12 @@ func (e *LostError) Unwrap() error { return lanceformat.ErrCorrupt }
 // Witness is [Dataset.WriteHint] for a dataset whose newest version must not go missing unnoticed.
 func (d *Dataset) Witness(ctx context.Context) error {
 	text := checksum.SealJSON(fmt.Appendf(nil, `{"version":%d}`, d.version))
-	return d.home.store.Put(ctx, d.home.key(versionsDir, hintFile), text, objstore.NoSync)
+	key := d.home.key(versionsDir, hintFile)
+	// Half of a write fails the checksum, and so counts as no hint.
+	if disk, ok := d.home.store.(objkey.Overwriter); ok && disk.Overwrite(ctx, key, text) {
+		return nil
+	}
+	return d.home.store.Put(ctx, key, text, objstore.NoSync)
 }
 
 // OfferWitness is to [Dataset.Witness] what [Dataset.OfferHint] is to [Dataset.WriteHint].

@@ -56,3 +56,10 @@ func CheckRange(name string, size, off, n int64) error {
 	}
 	return nil
 }
+
+// Overwriter is a store that can change a small object in place, which on a disk costs a
+// fraction of replacing it. A reader may see a mixture of the old and the new bytes.
+type Overwriter interface {
+	// Overwrite reports false if the object must be put instead.
+	Overwrite(ctx context.Context, key string, data []byte) bool
+}

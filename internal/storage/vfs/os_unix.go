@@ -135,3 +135,20 @@ func Map(f File, size int64) (data []byte, release func()) {
 	}
 	return data, func() { _ = unix.Munmap(data) }
 }
+
+// Overwrite puts data in the place of a file's bytes, neither atomically nor durably, and
+// reports whether it has. It leaves alone a file of another size, and one with a second
+// name, which may be in a backup that was made with hard links.
+func Overwrite(name string, data []byte) bool {
+	fd, err := unix.Open(name, unix.O_WRONLY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = unix.Close(fd) }()
+	var st unix.Stat_t
+	if unix.Fstat(fd, &st) != nil || st.Nlink != 1 || st.Size != int64(len(data)) {
+		return false
+	}
+	n, err := unix.Pwrite(fd, data, 0)
+	return err == nil && n == len(data)
+}

@@ -34,3 +34,20 @@ func TestLinkAndUnlink(t *testing.T) {
 		t.Errorf("target holds %q, among %q", data, names)
 	}
 }
+
+func TestOverwriteSparesAFileWithTwoNames(t *testing.T) {
+	name := filepath.Join(t.TempDir(), "hint")
+	if err := os.WriteFile(name, []byte("one"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	if !Overwrite(name, []byte("two")) || Overwrite(name, []byte("three")) {
+		t.Error("only bytes of the same length can be written in place")
+	}
+	if err := os.Link(name, name+".backup"); err != nil {
+		t.Fatal(err)
+	}
+	overwritten := Overwrite(name, []byte("six"))
+	if text, _ := os.ReadFile(name + ".backup"); overwritten || string(text) != "two" {
+		t.Errorf("the backup has %q", text)
+	}
+}

@@ -124,3 +124,6 @@ func (OS) SyncDir(name string) (DirID, error) {
 
 // Map never maps on Windows, where a mapped file cannot be deleted.
 func Map(File, int64) (data []byte, release func()) { return nil, nil }
+
+// Overwrite does nothing here, so the caller replaces the file.
+func Overwrite(string, []byte) bool { return false }
