@@ -73,21 +73,19 @@ func countUnlike(ctx context.Context, area *stage.Area, e *catalog.Entity, p *ca
 	}
 	slices.Sort(rows)
 	usual := string(value.AppendJSON(nil, p.Default))
-	for chunk := range slices.Chunk(rows, access.ChunkRows(e)) {
-		batch, err := t.Dataset().Take(ctx, chunk, &dataset.ReadOptions{Columns: []string{p.Name}, BlobValues: p.Default != nil})
-		if err != nil {
-			return 0, err
-		}
+	opts := &dataset.ReadOptions{Columns: []string{p.Name}, BlobValues: p.Default != nil}
+	err = access.TakeParts(ctx, t.Dataset(), rows, access.ChunkRows(e), opts, func(_ int, batch arrow.RecordBatch) error {
 		stored := batch.Column(0)
 		if p.Default == nil {
 			n += stored.Len() - stored.NullN()
-			continue
+			return nil
 		}
 		for i := range stored.Len() {
 			if string(value.AppendJSON(nil, column.Value(stored, i))) != usual {
 				n++
 			}
 		}
-	}
-	return n, nil
+		return nil
+	})
+	return n, err
 }

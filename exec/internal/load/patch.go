@@ -14,6 +14,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 )
 
 // The files of a patch are staged as drafts, whose omitted columns hold defaults,
@@ -78,15 +79,17 @@ func patch(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) 
 		targets = slices.Repeat([]uint64{dataset.NewRow}, staged.Len())
 	}
 	p := patcher{area, e, in, map[string][]cell{}}
-	for start, step := 0, access.ChunkRows(e); start < staged.Len(); start += step {
-		positions := make([]uint64, min(step, staged.Len()-start))
-		for i := range positions {
-			positions[i] = uint64(start + i)
+	var pacer access.Pacer
+	for start, size := 0, 0; start < staged.Len(); start += size {
+		var part patchPart
+		size, err = pacer.Next(ctx, min(access.ChunkRows(e), staged.Len()-start), func(ctx context.Context, n int) (err error) {
+			part, err = p.read(ctx, staged, start, targets[start:start+n])
+			return err
+		})
+		if err != nil {
+			return err
 		}
-		batch, err := staged.Take(ctx, positions, access.ByReference(e))
-		if err == nil {
-			batch, err = p.complete(ctx, batch, start, targets[start:start+len(positions)])
-		}
+		batch, err := p.complete(part, start, targets[start:start+size])
 		if err == nil {
 			err = rows.Write(stage.Batch{Rows: batch})
 		}
@@ -97,13 +100,28 @@ func patch(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) 
 	return area.Replace(ctx, rows, targets)
 }
 
-// complete returns whole rows for some drafts, the first of which is at start.
-func (p *patcher) complete(ctx context.Context, drafts arrow.RecordBatch, start int, targets []uint64) (arrow.RecordBatch, error) {
-	e, ids := p.entity, drafts.Column(catalog.IDColumn)
-	stored, at, err := p.stored(ctx, ids, targets)
-	if err != nil {
-		return nil, err
+// patchPart is some drafts and the stored rows that they patch.
+type patchPart struct {
+	drafts, stored arrow.RecordBatch
+	at             []int // for each draft, its row in stored, or -1
+}
+
+// read returns the part whose first draft is at start.
+func (p *patcher) read(ctx context.Context, staged *dataset.Staged, start int, targets []uint64) (part patchPart, err error) {
+	positions := make([]uint64, len(targets))
+	for i := range positions {
+		positions[i] = uint64(start + i)
 	}
+	if part.drafts, err = staged.Take(ctx, positions, access.ByReference(p.entity)); err == nil {
+		part.stored, part.at, err = p.stored(ctx, part.drafts.Column(catalog.IDColumn), targets)
+	}
+	return part, err
+}
+
+// complete returns whole rows for some drafts, the first of which is at start.
+func (p *patcher) complete(part patchPart, start int, targets []uint64) (_ arrow.RecordBatch, err error) {
+	drafts, stored, at := part.drafts, part.stored, part.at
+	e, ids := p.entity, drafts.Column(catalog.IDColumn)
 	width := len(e.Columns)
 	cells, old := make([]cell, len(targets)*width), make([]cell, width)
 	for i, target := range targets {
@@ -142,7 +160,7 @@ func (p *patcher) stored(ctx context.Context, ids arrow.Array, targets []uint64)
 	view := p.area.View()
 	t, err := view.Table(ctx, p.entity)
 	if err == nil && slices.Contains(targets, dataset.SkipRow) {
-		targets, err = access.RowsOf(ctx, view, p.entity, ids)
+		targets, err = access.RowsOf(allowance.Without(ctx), view, p.entity, ids)
 	}
 	if err != nil {
 		return nil, nil, err

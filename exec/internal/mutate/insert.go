@@ -18,6 +18,7 @@ import (
 type adding struct {
 	entity  *catalog.Entity
 	waiting [][]any
+	bytes   int  // of the waiting rows
 	given   bool // some waiting row's ID was not generated
 	staged  *stage.Rows
 }
@@ -25,7 +26,7 @@ type adding struct {
 // add takes a row, and stages a batch of them now and then.
 func (r *run) add(to *adding, row []any, given bool) error {
 	to.waiting, to.given = append(to.waiting, row), to.given || given
-	if len(to.waiting) < access.ChunkRows(to.entity) {
+	if to.bytes += access.SizeOf(row); len(to.waiting) < access.ChunkRows(to.entity) && !access.Fills(to.bytes) {
 		return nil
 	}
 	return r.stageWaiting(to)
@@ -44,7 +45,7 @@ func (r *run) stageWaiting(to *adding) (err error) {
 		return err
 	}
 	batch := stage.Batch{Rows: access.BatchOf(to.entity, to.waiting), NewIDs: !to.given}
-	to.waiting, to.given = to.waiting[:0], false
+	to.waiting, to.bytes, to.given = to.waiting[:0], 0, false
 	return to.staged.Write(batch)
 }
 

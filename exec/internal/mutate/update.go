@@ -82,7 +82,7 @@ func (w *write) changedRows(ctx context.Context, t targets) (arrow.RecordBatch, 
 			return nil, nil, err
 		}
 		// One large parameter may be given to every row.
-		if allowance.Spend(ctx, sizeOf(values)) < 0 {
+		if allowance.Spend(ctx, int64(access.SizeOf(values))) < 0 {
 			return nil, nil, lanceformat.ErrTooLarge
 		}
 		columns[e.Column(a.Name).Column] = column.Array(e.Column(a.Name).Type, values...)
@@ -120,19 +120,4 @@ func (w *write) changedRows(ctx context.Context, t targets) (arrow.RecordBatch, 
 		columns[catalog.IDColumn] = stage.KeyIDs(e, columns)
 	}
 	return access.Batch(e, columns), t.ids, nil
-}
-
-// sizeOf returns about the bytes that some values take in a column, beyond what their type fixes.
-func sizeOf(values []any) (n int64) {
-	for _, v := range values {
-		switch v := v.(type) {
-		case string:
-			n += int64(len(v))
-		case []byte:
-			n += int64(len(v))
-		case []any:
-			n += 8*int64(len(v)) + sizeOf(v)
-		}
-	}
-	return n
 }

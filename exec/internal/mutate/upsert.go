@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
@@ -181,12 +182,12 @@ func (f *finder) search() error {
 	if err != nil {
 		return err
 	}
-	for rows := range slices.Chunk(candidates, access.ChunkRows(e)) {
-		batch, err := f.take(e, rows, &dataset.ReadOptions{Columns: f.s.Finder})
-		if err != nil {
-			return err
-		}
-		for i, row := range rows {
+	t, err := view.Table(f.ctx, e)
+	if err != nil {
+		return err
+	}
+	return access.TakeParts(f.ctx, t.Dataset(), candidates, access.ChunkRows(e), &dataset.ReadOptions{Columns: f.s.Finder}, func(start int, batch arrow.RecordBatch) error {
+		for i, row := range candidates[start:][:batch.NumRows()] {
 			at, wanted := f.byKey[f.keyOf(access.Values(batch, i))]
 			if wanted && f.sought[at].id != access.NoRow {
 				return fault.New(fault.Invalid, "upsert finds several %s with the %s %s; give @id, or change them with update", e.Name, strings.Join(f.s.Finder, ", "), f.sought[at].key)
@@ -194,8 +195,8 @@ func (f *finder) search() error {
 				f.sought[at].id = row
 			}
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // candidates returns the rows that agree with some sought entity in one of the columns

@@ -53,7 +53,7 @@ func (b *buffer) has(id any) bool {
 // false, and does nothing, for any others. The rows are as value.Coerce returns them, with
 // the IDs that their keys give. given says that some ID was not generated.
 func (a *Area) Buffer(e *catalog.Entity, rows [][]any, given bool) bool {
-	if len(rows) == 0 || len(rows) > tinyRows || slices.ContainsFunc(rows, func(row []any) bool { return sizeOf(row) > tinyBytes || !fits(e, row) }) {
+	if len(rows) == 0 || len(rows) > tinyRows || slices.ContainsFunc(rows, func(row []any) bool { return access.SizeOf(row) > tinyBytes || !fits(e, row) }) {
 		return false
 	}
 	if b := a.buffers[e]; b != nil && len(b.rows) >= maxBuffered {
@@ -87,22 +87,6 @@ func detached(v any) any {
 		return items
 	}
 	return v
-}
-
-func sizeOf(v any) (size int) {
-	switch v := v.(type) {
-	case string:
-		size = len(v)
-	case []float32:
-		size = 4 * len(v)
-	case value.Blob:
-		size = len(v.Data) + len(v.URI)
-	case []any:
-		for _, item := range v {
-			size += sizeOf(item)
-		}
-	}
-	return size + 16
 }
 
 // fits is [CheckValues] for one row of values, which are of their properties' types.

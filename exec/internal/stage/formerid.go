@@ -258,16 +258,12 @@ func (a *Area) eachWithFirst(ctx context.Context, e *catalog.Entity, values []an
 		return err
 	}
 	slices.Sort(rows)
-	for chunk := range slices.Chunk(slices.Compact(rows), lookupRows) {
-		batch, err := t.Dataset().Take(ctx, chunk, idAndKey(e))
-		if err != nil {
-			return err
-		}
-		for i := range chunk {
+	return access.TakeParts(ctx, t.Dataset(), slices.Compact(rows), lookupRows, idAndKey(e), func(_ int, batch arrow.RecordBatch) error {
+		for i := range int(batch.NumRows()) {
 			visit(identify(e, batch, i))
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 func idAndKey(e *catalog.Entity) *dataset.ReadOptions {

@@ -52,19 +52,23 @@ func (a *Area) skipUnchanged(ctx context.Context, rows *Rows, targets []uint64) 
 	a.Reads(e)
 	d, same := t.Dataset(), diff.Equality(e, e)
 	return rows.each(ctx, access.ByReference(e), func(start int, batch arrow.RecordBatch) error {
-		part := targets[start : start+int(batch.NumRows())]
-		old, err := d.Take(ctx, slices.DeleteFunc(slices.Clone(part), func(target uint64) bool { return !isStored(target) }), access.ByReference(e))
-		for i, next := 0, 0; i < len(part) && err == nil; i++ {
-			if !isStored(part[i]) {
-				continue
+		var places []int // in the batch, of the rows that have a target
+		var stored []uint64
+		for i, target := range targets[start:][:batch.NumRows()] {
+			if isStored(target) {
+				places, stored = append(places, i), append(stored, target)
 			}
-			var unchanged bool
-			if unchanged, err = same(ctx, diff.Row{Data: d, Batch: old, Index: next}, diff.Row{Data: d, Batch: batch, Index: i}); unchanged {
-				part[i] = dataset.SkipRow
-			}
-			next++
 		}
-		return err
+		return access.TakeParts(ctx, d, stored, len(stored), access.ByReference(e), func(first int, old arrow.RecordBatch) error {
+			for k, i := range places[first:][:old.NumRows()] {
+				if unchanged, err := same(ctx, diff.Row{Data: d, Batch: old, Index: k}, diff.Row{Data: d, Batch: batch, Index: i}); err != nil {
+					return err
+				} else if unchanged {
+					targets[start+i] = dataset.SkipRow
+				}
+			}
+			return nil
+		})
 	})
 }
 

@@ -105,11 +105,7 @@ func (a *Area) follow(ctx context.Context, edge *catalog.Entity, targets []uint6
 	if err != nil {
 		return err
 	}
-	for chunk := range slices.Chunk(targets, access.ChunkRows(edge)) {
-		old, err := t.Dataset().Take(ctx, chunk, access.ByReference(edge))
-		if err != nil {
-			return err
-		}
+	err = access.TakeParts(ctx, t.Dataset(), targets, access.ChunkRows(edge), access.ByReference(edge), func(_ int, old arrow.RecordBatch) error {
 		columns := slices.Clone(old.Columns())
 		for _, end := range access.Ends(edge) {
 			if end.Node == node {
@@ -119,9 +115,10 @@ func (a *Area) follow(ctx context.Context, edge *catalog.Entity, targets []uint6
 		if len(edge.KeyProps) > 0 {
 			columns[catalog.IDColumn] = KeyIDs(edge, columns)
 		}
-		if err := rows.Write(Batch{Rows: access.Batch(edge, columns)}); err != nil {
-			return err
-		}
+		return rows.Write(Batch{Rows: access.Batch(edge, columns)})
+	})
+	if err != nil {
+		return err
 	}
 	if len(edge.KeyProps) == 0 {
 		return a.Replace(ctx, rows, targets)

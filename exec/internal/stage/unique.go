@@ -42,16 +42,9 @@ func (v validator) unique(ctx context.Context, e *catalog.Entity, tuple []*catal
 		return err
 	}
 	rivals.AndNot(inScope)
-	for chunk := range slices.Chunk(rivals.ToArray(), lookupRows) {
-		batch, err := d.Take(ctx, chunk, &dataset.ReadOptions{Columns: names, WithRowID: true})
-		if err == nil {
-			err = u.try(ctx, batch, false)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return access.TakeParts(ctx, d, rivals.ToArray(), lookupRows, &dataset.ReadOptions{Columns: names, WithRowID: true}, func(_ int, batch arrow.RecordBatch) error {
+		return u.try(ctx, batch, false)
+	})
 }
 
 type uniqueCheck struct {

@@ -357,14 +357,7 @@ const lookupRows = 1 << 16
 
 // eachChunk visits one column of the given rows, a bounded number at a time.
 func eachChunk(ctx context.Context, d *dataset.Dataset, rows []uint64, p *catalog.Property, visit func(arrow.Array) error) error {
-	for chunk := range slices.Chunk(rows, lookupRows) {
-		batch, err := d.Take(ctx, chunk, &dataset.ReadOptions{Columns: []string{p.Name}})
-		if err == nil {
-			err = visit(batch.Column(0))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return access.TakeParts(ctx, d, rows, lookupRows, &dataset.ReadOptions{Columns: []string{p.Name}}, func(_ int, batch arrow.RecordBatch) error {
+		return visit(batch.Column(0))
+	})
 }

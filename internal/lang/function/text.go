@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"regexp/syntax"
 	"strings"
 	"sync/atomic"
 	"unicode"
@@ -179,8 +180,28 @@ func (p *lastParsed[T]) check(args []Arg) (literal bool, _ error) {
 	return true, nil
 }
 
+// maxPatternSize keeps a short pattern from compiling to a gigabyte.
+const maxPatternSize = 100_000
+
+func patternSize(re *syntax.Regexp) int {
+	size := 1
+	if re.Op == syntax.OpLiteral {
+		size = len(re.Rune)
+	}
+	for _, sub := range re.Sub {
+		size += patternSize(sub)
+	}
+	if re.Op == syntax.OpRepeat {
+		size *= max(re.Min, re.Max, 1)
+	}
+	return min(size, maxPatternSize+1)
+}
+
 func matches(args []Arg) (Func, error) {
 	patterns := &lastParsed[*regexp.Regexp]{parse: func(text string) (*regexp.Regexp, error) {
+		if tree, err := syntax.Parse(text, syntax.Perl); err == nil && patternSize(tree) > maxPatternSize {
+			return nil, fmt.Errorf("the regular expression %s has over %d parts once its repetitions are written out", value.Describe(text), maxPatternSize)
+		}
 		pattern, err := regexp.Compile(text)
 		if err != nil {
 			return nil, fmt.Errorf("%s is not a regular expression: %w", value.Describe(text), err)
