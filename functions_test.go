@@ -49,6 +49,7 @@ split("a,,b", ",") => [a  b]
 split("né", "") => [n é]
 [matches("abc", "^a.c$"), matches("abc", "d"), ends_with("abc", "bc")] => [true false true]
 matches("a", concat("(", "a")) => !missing closing
+matches("a", replace("xxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxxx", "x", "a{1000}")) => !once its repetitions are written out
 json("{\"a\": {\"b c\": [1, \"x\\n\", {\"k\": 1.50}]}}", "$.a.\"b c\"[2]") => {"k": 1.50}
 json("{\"a\": [\"x\", null]}", "$.a[0]") => x
 json("{\"a\": [\"x\", null]}", "$.a[1]") => <nil>

@@ -9,6 +9,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
 	"github.com/omnigraph-go/omnigraph/index/fts"
 	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/index/topology"
@@ -88,7 +92,12 @@ func (c *checker) rowIDs(t *table.Table) map[string]uint64 {
 	ctx, ids := c.t.Context(), map[string]uint64{}
 	var all []uint64
 	for _, m := range ok(t.Morsels(ctx)) {
-		values := ok(ok(t.Column("id")).Read(ctx, m))
+		var parts []arrow.Array
+		ok(0, ok(t.Column("id")).Read(ctx, m, func(_ int, part arrow.Array) error {
+			parts = append(parts, part)
+			return nil
+		}))
+		values := ok(array.Concatenate(parts, memory.DefaultAllocator))
 		rows, offsets := m.Rows(nil, nil)
 		first, isRun := m.Run()
 		for i, row := range rows {

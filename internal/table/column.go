@@ -2,6 +2,8 @@ package table
 
 import (
 	"context"
+	"errors"
+	"math/bits"
 	"slices"
 	"sync/atomic"
 
@@ -16,7 +18,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
+	"github.com/omnigraph-go/omnigraph/internal/storage/allowance"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
 // Column is one column of a table. Its arrays have the type that column.Type gives.
@@ -32,6 +36,9 @@ type Column struct {
 
 	chunkShift int // a chunk has 1<<chunkShift rows
 	blockRows  int // a multiple of that and of MorselRows
+	// narrowed, if not 0, is the most rows of any piece. It is a power of two, and is
+	// set once values have proved too wide for a chunk or a block.
+	narrowed atomic.Int64
 
 	found []memo[[]cache.Ref[*piece]] // by fragment and morsel, the piece last fetched there
 
@@ -91,16 +98,9 @@ func (c *Column) decode(ctx context.Context, at, lo, hi int) (arrow.Array, error
 
 // stream decodes all stored rows of a fragment, a block at a time, without caching them.
 func (c *Column) stream(ctx context.Context, at int, visit func(lo int, values arrow.Array) error) error {
-	for lo, n := 0, c.table.frags[at].Len(); lo < n; lo += 4 * c.blockRows {
-		values, err := c.decode(ctx, at, lo, min(lo+4*c.blockRows, n))
-		if err != nil {
-			return err
-		}
-		if err := visit(lo, values); err != nil {
-			return err
-		}
-	}
-	return nil
+	return c.table.ds.ReadParts(ctx, c.table.frags[at], 4*c.blockRows, &c.options, func(lo int, part arrow.RecordBatch) error {
+		return visit(lo, part.Column(0))
+	})
 }
 
 // piece is a decoded chunk or block.
@@ -111,6 +111,12 @@ type piece struct {
 	bytes   int64
 }
 
+// A piece of several rows decodes at most maxPieceBytes, and one whose rows average
+// over wideValue bytes is wide. Compression hides both sizes until the piece is read.
+const maxPieceBytes, wideValue = 16 << 20, 16 << 10
+
+func (p *piece) wide() bool { return p.bytes > wideValue*int64(p.hi-p.lo) }
+
 type pieceKey struct {
 	column string
 	lo, hi int
@@ -118,13 +124,20 @@ type pieceKey struct {
 
 // keyOf names the piece of the given size that holds an offset.
 func (c *Column) keyOf(at, offset, rows int) pieceKey {
+	if most := int(c.narrowed.Load()); most > 0 {
+		rows = min(rows, most)
+	}
 	lo := offset &^ (rows - 1)
 	return pieceKey{c.keys[at], lo, min(lo+rows, c.table.frags[at].Len())}
 }
 
 func (c *Column) load(ctx context.Context, at int, key pieceKey) (*piece, error) {
 	return cache.Get(ctx, c.table.cache, key, func() (*piece, int64, error) {
-		values, err := c.decode(ctx, at, key.lo, key.hi)
+		bounded := allowance.Without(ctx)
+		if key.hi-key.lo > 1 {
+			bounded = allowance.With(ctx, maxPieceBytes)
+		}
+		values, err := c.decode(bounded, at, key.lo, key.hi)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -164,6 +177,13 @@ func (c *Column) fetch(ctx context.Context, at, offset int, wantBlock bool) (*pi
 		return p, nil
 	}
 	p, err := c.load(ctx, at, want)
+	if rows := want.hi - want.lo; errors.Is(err, lanceformat.ErrTooLarge) && rows > 1 {
+		c.narrowed.Store(1 << max(bits.Len(uint(rows))-3, 0))
+		return c.fetch(ctx, at, offset, wantBlock)
+	}
+	if err == nil && allowance.Spend(ctx, p.bytes) < 0 {
+		return nil, lanceformat.ErrTooLarge
+	}
 	ref.Point(c.table.cache, want)
 	return p, err
 }
@@ -175,23 +195,32 @@ func (c *Column) ref(at, offset int) *cache.Ref[*piece] {
 	return &(*refs)[offset/MorselRows]
 }
 
-// Read returns a morsel's values, those of deleted rows included.
-func (c *Column) Read(ctx context.Context, m Morsel) (arrow.Array, error) {
-	if c.table.cache == nil {
-		return c.decode(ctx, m.at, m.lo, m.hi)
+// Read visits a morsel's values, those of deleted rows included: at once, unless they
+// are very wide. It gives the offset in the morsel of each part's first.
+func (c *Column) Read(ctx context.Context, m Morsel, visit func(first int, values arrow.Array) error) error {
+	for lo := m.lo; lo < m.hi; {
+		p, err := c.fetch(ctx, m.at, lo, true)
+		if err != nil {
+			return err
+		}
+		hi := min(m.hi, p.hi)
+		values := p.morsels[(lo-p.lo)/MorselRows]
+		if first := (lo - p.lo) % MorselRows; values.Len() != hi-lo {
+			values = array.NewSlice(values, int64(first), int64(first+hi-lo))
+		}
+		if err := visit(lo-m.lo, values); err != nil {
+			return err
+		}
+		lo = hi
 	}
-	p, err := c.load(ctx, m.at, c.keyOf(m.at, m.lo, c.blockRows))
-	if err != nil {
-		return nil, err
-	}
-	return p.morsels[(m.lo-p.lo)/MorselRows], nil
+	return nil
 }
 
 // Prefetch loads, in parallel, the chunks of the given rows that are not cached, or
 // their whole block if they are a quarter of it, which takes one read for many.
 // Rows that are not live are passed over.
 func (c *Column) Prefetch(ctx context.Context, rows []uint64) error {
-	if c.table.cache == nil || len(rows) < 2 {
+	if most := c.narrowed.Load(); c.table.cache == nil || len(rows) < 2 || most > 0 && most < 1<<c.chunkShift {
 		return nil
 	}
 	type place struct{ at, chunk int }

@@ -54,6 +54,9 @@ func (r *Reader) At(row uint64) (arrow.Array, int) {
 	return r.last.values, offset - r.lo
 }
 
+// Wide reports whether the array that was last returned has very large values.
+func (r *Reader) Wide() bool { return r.last.wide() }
+
 // Run is like At, and adds a length n of at least 1 such that, for every j
 // below n, row+j is live and has its value at position i+j.
 func (r *Reader) Run(row uint64) (values arrow.Array, i, n int) {
@@ -88,7 +91,7 @@ func (r *Reader) fail(row uint64, err error) {
 func (r *Reader) piece(at, offset int) *piece {
 	c := r.column
 	if r.pinned != nil && r.pinned[at] != nil {
-		if p := r.pinned[at][offset>>c.chunkShift]; p != nil {
+		if p := r.pinned[at][offset>>c.chunkShift]; p != nil && p.lo <= offset && offset < p.hi {
 			return p
 		}
 	}
@@ -106,7 +109,7 @@ func (r *Reader) piece(at, offset int) *piece {
 		r.err = err
 		return nil
 	}
-	if r.fetches > pinAfterFetches {
+	if r.fetches > pinAfterFetches && !p.wide() {
 		r.pin(at, p)
 	}
 	return p

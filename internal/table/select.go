@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
+	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
 )
@@ -90,18 +91,17 @@ func (c *Column) searchTail(ctx context.Context, s *sorted, set *scalar.Set, dst
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		values, err := c.Read(ctx, m)
-		if err != nil {
-			return nil, err
-		}
-		keys, err := scalar.KeysOf(values)
-		if err != nil {
-			return nil, err
-		}
-		for i := range keys.Len() {
-			if set.Contains(&keys, i) && (m.deleted == nil || !m.deleted.Contains(uint32(m.lo+i))) {
-				dst = append(dst, m.fragment.RowID(m.lo+i))
+		err := c.Read(ctx, m, func(first int, values arrow.Array) error {
+			keys, err := scalar.KeysOf(values)
+			for i := 0; err == nil && i < keys.Len(); i++ {
+				if offset := m.lo + first + i; set.Contains(&keys, i) && (m.deleted == nil || !m.deleted.Contains(uint32(offset))) {
+					dst = append(dst, m.fragment.RowID(offset))
+				}
 			}
+			return err
+		})
+		if err != nil {
+			return nil, err
 		}
 	}
 	return dst, nil

@@ -122,17 +122,9 @@ const storedRows = 4096
 func (c *Column) stored(ctx context.Context, at int) Source {
 	return func(visit func(arrow.Array, []uint64) error) error {
 		f := c.set.frags[at]
-		for lo := 0; lo < f.Len(); lo += storedRows {
-			hi := min(lo+storedRows, f.Len())
-			batch, err := c.set.ds.ReadRange(ctx, f, lo, hi, &dataset.ReadOptions{Columns: c.Path[:1]})
-			if err != nil {
-				return err
-			}
-			if err := visit(splice.Field(batch.Column(0), c.Path[1:]), f.AppendRowIDs(nil, lo, hi)); err != nil {
-				return err
-			}
-		}
-		return nil
+		return c.set.ds.ReadParts(ctx, f, storedRows, &dataset.ReadOptions{Columns: c.Path[:1]}, func(lo int, part arrow.RecordBatch) error {
+			return visit(splice.Field(part.Column(0), c.Path[1:]), f.AppendRowIDs(nil, lo, lo+int(part.NumRows())))
+		})
 	}
 }
 

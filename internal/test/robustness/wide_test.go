@@ -49,7 +49,7 @@ func peakHeap(work func()) int64 {
 func TestWideRowsAreHandledAFewAtATime(t *testing.T) {
 	ctx, store := t.Context(), objstore.NewMemory()
 	opts := &omnigraph.Options{Store: store, CacheBytes: 32 << 20}
-	g := must(omnigraph.Init(ctx, "", `node Page { n: I64 @key  text: String? }`, opts))
+	g := must(omnigraph.Init(ctx, "", `node Page { n: I64 @key  text: String?  seen: Bool? }  node Copy { n: I64 @key  text: String }`, opts))
 	var rows strings.Builder
 	const n, size = 3000, 200_000
 	for i := range n {
@@ -57,6 +57,23 @@ func TestWideRowsAreHandledAFewAtATime(t *testing.T) {
 	}
 	storetest.Must(t, load(ctx, g, "", omnigraph.Append, rows.String()))
 	before := head(t, g)
+	answers := func(body, expected string) func() error {
+		return func() error {
+			rows, err := g.Query(ctx, omnigraph.At{}, omnigraph.Query{Source: "query q() { " + body + " }"}, &omnigraph.QueryOptions{MemoryLimit: 32 << 20})
+			if err != nil {
+				return err
+			}
+			var got string
+			for values, err := range rows.Values() {
+				if err != nil {
+					return err
+				}
+				got += fmt.Sprintln(values...)
+			}
+			want(t, body, got, expected)
+			return nil
+		}
+	}
 	for _, c := range []struct {
 		name string
 		work func() error
@@ -73,6 +90,13 @@ func TestWideRowsAreHandledAFewAtATime(t *testing.T) {
 			}
 			want(t, "the changes", changes, n)
 			return failure
+		}},
+		{"filter", answers(`match { $p: Page  $p.text contains "y" or $p.n = 7 } return { $p.n }`, "7\n")},
+		{"aggregate", answers(`match { $p: Page } return { sum(length($p.text)) as total }`, fmt.Sprintln(float64(n*size)))},
+		{"patch", func() error { return load(ctx, g, "", omnigraph.Patch, strings.ReplaceAll(rows.String(), "}}", `,"seen":true}}`)) }},
+		{"insert", func() error {
+			q := omnigraph.Query{Source: `query q($x: String) { match { $p: Page } insert Copy { n: $p.n, text: $x } }`, Params: map[string]any{"x": strings.Repeat("x", size)}}
+			return drop(g.Mutate(ctx, q, nil))
 		}},
 	} {
 		if peak := peakHeap(func() { storetest.Must(t, c.work()) }); peak > n*size*2/3 {

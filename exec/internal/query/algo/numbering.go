@@ -3,6 +3,7 @@ package algo
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -127,15 +128,23 @@ func scan(w *work, t *table.Table, name string, visit func(values arrow.Array, r
 		var ids []uint64
 		return func(i int) error {
 			for _, m := range morsels[i*run : min(len(morsels), (i+1)*run)] {
-				values, err := column.Read(w.ctx, m)
-				if err != nil {
-					return err
-				}
 				var at []int32
 				if ids, at = m.Rows(ids, nil); at == nil {
 					at = all[:len(ids)]
 				}
-				if err := visit(values, ids, at); err != nil {
+				err := column.Read(w.ctx, m, func(first int, values arrow.Array) error {
+					if values.Len() == m.Len() {
+						return visit(values, ids, at)
+					}
+					begin, _ := slices.BinarySearch(at, int32(first))
+					end, _ := slices.BinarySearch(at, int32(first+values.Len()))
+					within := slices.Clone(at[begin:end])
+					for i := range within {
+						within[i] -= int32(first)
+					}
+					return visit(values, ids[begin:end], within)
+				})
+				if err != nil {
 					return err
 				}
 			}

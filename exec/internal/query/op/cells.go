@@ -3,6 +3,7 @@ package op
 import (
 	"errors"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -26,6 +27,7 @@ type cells struct {
 	column *table.Column
 	reader table.Reader
 	out    vec.Vec
+	wide   lease // the very large values in out
 
 	patience int // how many more scattered rows to look up; below 0 for all
 	whole    *vec.Vec
@@ -90,6 +92,7 @@ func scattered(ids []uint64) bool { return len(ids) < 3 || ids[2]-ids[0] >= maxB
 
 // lookUp takes as many rows at a time as lie in one run of a chunk.
 func (p *cells) lookUp(ids []uint64) error {
+	p.letGo()
 	p.out.Reset()
 	var watch coldWatch
 	for len(ids) > 0 {
@@ -110,15 +113,53 @@ func (p *cells) lookUp(ids []uint64) error {
 			return p.reader.Err()
 		}
 		n := 1
-		for n < len(ids) && ids[n]-first < uint64(run) {
-			n++
+		if p.reader.Wide() {
+			if err := p.appendWide(chunk, at); err != nil {
+				return err
+			}
+		} else {
+			for n < len(ids) && ids[n]-first < uint64(run) {
+				n++
+			}
+			column.AppendCells(&p.out, chunk, ids[:n], uint64(at)-first)
 		}
-		column.AppendCells(&p.out, chunk, ids[:n], uint64(at)-first)
 		if ids = ids[n:]; p.patience > 0 {
 			p.patience--
 		}
 	}
 	return nil
+}
+
+// letGo frees the very large values that were last looked up.
+func (p *cells) letGo() {
+	if p.wide.bytes > 0 {
+		clear(p.out.Strings)
+		p.wide.release()
+	}
+}
+
+// appendWide adds a value that may be very large. It counts against the budget, and is
+// copied, so that it does not keep its neighbours in memory.
+func (p *cells) appendWide(chunk arrow.Array, at int) error {
+	texts := &p.out.Strings
+	if p.out.Items != nil {
+		texts = &p.out.Items.Strings
+	}
+	row, before := p.out.Len(), len(*texts)
+	column.AppendCells(&p.out, chunk, []uint64{0}, uint64(at))
+	p.run.metWide.Store(true)
+	p.wide.run, p.wide.task = p.run, "read "+p.entity.Name+"."+p.column.Property().Name
+	// A first value is refused only for its own size. Other workers may fill the budget
+	// for a moment, until they too find their batches too large.
+	size := p.wide.bytes + p.out.Size(row, row+1)
+	if err := p.wide.resizeWith(0, 0, size); err != nil && (row > 0 || size > p.run.Memory) {
+		p.letGo()
+		return err
+	}
+	for i := before; i < len(*texts); i++ {
+		(*texts)[i] = strings.Clone((*texts)[i])
+	}
+	return p.run.ctx.Err()
 }
 
 // coldWatch notices that look-ups are waiting for storage, and then it pays to
@@ -182,7 +223,7 @@ func (r *run) wholeColumn(e *catalog.Entity, c *table.Column, verbatim bool) (*v
 				return hold(int64(text))
 			})
 		}
-		if errors.Is(err, errTooLarge) {
+		if _, over := errors.AsType[*MemoryError](err); over || errors.Is(err, errTooLarge) {
 			r.copied.Add(-held.Load())
 			return nil, nil
 		}
@@ -200,6 +241,7 @@ func (r *run) scanColumn(e *catalog.Entity, prop *catalog.Property, verbatim boo
 		return operatorFunc(func(in *batch) error {
 			ids := in.cols[0][:in.n]
 			p.out.Verbatim = verbatim
+			defer p.letGo()
 			if err := p.lookUp(ids); err != nil {
 				return err
 			}

@@ -1,6 +1,7 @@
 package op
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/query/plan"
@@ -112,10 +113,28 @@ func (f *filter) push(in *batch) error {
 	if isValueError(err) {
 		kept, err = f.keepFailing(in)
 	}
+	if _, over := errors.AsType[*MemoryError](err); over && f.metWide.Load() {
+		kept, err = f.keepSingly(in)
+	}
 	if err != nil {
 		return err
 	}
 	return f.pass(in, kept)
+}
+
+// keepSingly tests the rows one at a time, for values that are too large to hold together.
+func (f *filter) keepSingly(in *batch) (kept []int32, _ error) {
+	for i := range in.n {
+		passed, failed, err := attempt(f.test, in, everyRow[i:i+1])
+		if err != nil {
+			return nil, err
+		}
+		if failed != nil {
+			f.faulted.Store(true)
+		}
+		kept = append(kept, withFailed(passed, failed)...)
+	}
+	return kept, nil
 }
 
 // keepFailing returns the rows that pass and those for which the test fails. A later

@@ -52,6 +52,7 @@ type run struct {
 	used      atomic.Int64 // of the budget
 	copied    atomic.Int64 // see wholeColumn
 	faulted   atomic.Bool  // a condition has failed for some row, which an Assert must look for
+	metWide   atomic.Bool  // some stored values were very large
 
 	mu     sync.Mutex
 	shared map[any]*sharedValue
@@ -83,10 +84,21 @@ func Run(ctx context.Context, p *plan.Plan, c Config, yield func(Rows) bool) err
 	if p.Root.Output.Limit == 0 {
 		return ctx.Err()
 	}
-	r := newRun(ctx, p, c)
-	err := r.project(p.Root, yield)
-	r.recycle()
-	return err
+	for shrink := 0; ; shrink += 5 {
+		r := newRun(ctx, p, c)
+		r.batchRows = max(r.batchRows>>shrink, 1)
+		var yielded bool
+		err := r.project(p.Root, func(rows Rows) bool {
+			yielded = true
+			return yield(rows)
+		})
+		// Stored values can be too wide for a whole batch, which nothing shows in advance.
+		_, over := errors.AsType[*MemoryError](err)
+		again := over && r.metWide.Load() && !yielded && r.batchRows > 1 && c.Profile == nil
+		if r.recycle(); !again {
+			return err
+		}
+	}
 }
 
 // pace returns how many goroutines may share a chain, and how long one works

@@ -94,7 +94,7 @@ func (f *feed) read(w *worker, begin, end int) int {
 		return end
 	}
 	base := begin - begin%maxBatch
-	end = min(end, base+maxBatch)
+	end = min(end, base+maxBatch, begin+w.batchRows)
 	t, at := f.tables, base/maxBatch
 	for at >= len(t[0].morsels) {
 		t, at = t[1:], at-len(t[0].morsels)
