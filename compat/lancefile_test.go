@@ -26,7 +26,7 @@ var updateLanceFiles = flag.Bool("update-lance-files", false, "rewrite lanceform
 // fileCase is one table that each side writes for the other to read.
 type fileCase struct {
 	Name      string   `json:"name"`
-	Minor     int      `json:"minor"` // of the format that pylance writes
+	Minor     int      `json:"minor"` // of the format that both write
 	PageBytes int      `json:"pageBytes"`
 	Rows      []uint64 `json:"rows"` // to take, ascending
 
@@ -67,7 +67,7 @@ func (c *fileCase) writeInputs(t *testing.T, dir string) {
 	var stream, file bytes.Buffer
 	schema := c.batches[0].Schema()
 	arrows := ipc.NewWriter(&stream, ipc.WithSchema(schema))
-	lances, err := lanceformat.NewWriter(&file, schema, &lanceformat.WriterOptions{PageBytes: c.PageBytes})
+	lances, err := lanceformat.NewWriter(&file, schema, &lanceformat.WriterOptions{PageBytes: c.PageBytes, Format: fmt.Sprint("2.", c.Minor)})
 	storetest.Must(t, err)
 	for _, batch := range c.batches {
 		storetest.Must(t, arrows.Write(batch))
@@ -176,16 +176,21 @@ func TestLanceFilesBothWays(t *testing.T) {
 		})
 	}
 
-	ours.require(t, "lanceformat", commonPages...)
 	for _, page := range commonPages {
+		ours.require(t, "lanceformat", "2.2 "+page)
 		theirs.require(t, "pylance", "2.2 "+page)
 	}
-	theirs.require(t, "pylance",
-		"2.2 mini-block def=inline-bitpacking", "2.2 mini-block def=flat",
-		"2.1 mini-block values=fsst", "2.1 mini-block values=run-length", "2.1 mini-block dictionary=variable", "2.1 mini-block rep= def=",
-		"2.1 full-zip rep= def=", "2.1 all-null", "2.1 blob",
-		"2.0 flat(1)", "2.0 nullable(", "2.0 all-null", "2.0 fixed-size-list", "2.0 list(flat", "2.0 struct", "2.0 packed-struct",
-		"2.0 binary(flat", "2.0 binary(zstd", "2.0 binary(lz4", "2.0 fsst", "2.0 dictionary")
+	ours.require(t, "lanceformat", olderPages...)
+	theirs.require(t, "pylance", olderPages...)
+	theirs.require(t, "pylance", "2.2 mini-block def=inline-bitpacking", "2.2 mini-block def=flat", "2.0 binary(lz4", "2.0 fsst")
+}
+
+// Pages that both sides write in the older formats.
+var olderPages = []string{
+	"2.1 mini-block values=fsst", "2.1 mini-block values=run-length", "2.1 mini-block dictionary=variable", "2.1 mini-block rep= def=",
+	"2.1 full-zip rep= def=", "2.1 all-null", "2.1 blob",
+	"2.0 flat(1)", "2.0 nullable(", "2.0 all-null", "2.0 fixed-size-list", "2.0 list(flat", "2.0 struct", "2.0 packed-struct",
+	"2.0 binary(flat", "2.0 binary(zstd", "2.0 dictionary",
 }
 
 func (c *fileCase) checkReads(t *testing.T, r *lanceformat.Reader) {

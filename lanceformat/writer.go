@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"runtime"
 	"slices"
 	"sync"
@@ -20,6 +19,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/storage/checksum"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/leaf"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page"
+	"github.com/omnigraph-go/omnigraph/lanceformat/internal/page20"
 	"github.com/omnigraph-go/omnigraph/lanceformat/internal/source"
 )
 
@@ -43,9 +43,12 @@ type WriterOptions struct {
 	// PageBytes is about how many bytes of values, before compression, make a
 	// page. The default is 4 MiB, or less if there are over 32 columns.
 	PageBytes int
+	// Format is "2.0", "2.1" or "2.2", which is the default. The older two are for older
+	// readers. They lack some types, and 2.0 cannot store a null struct.
+	Format string
 }
 
-// Writer writes one file in format 2.2. It holds up to a page of each column,
+// Writer writes one file. It holds up to a page of each column,
 // and encodes full pages on other cores while the caller goes on.
 //
 // A field's metadata can steer it, as in Lance: lance-encoding:compression may
@@ -59,6 +62,7 @@ type Writer struct {
 	schema    *arrow.Schema
 	stored    *lancepb.Schema
 	columns   []columnWriter
+	minor     int // of the format 2.x
 	pageBytes int
 	rows      uint64
 	globals   []source.Span
@@ -71,10 +75,18 @@ type columnWriter struct {
 	shape   *leaf.Shape
 	options page.Options
 	open    *leaf.Column // the rows of the next page, or nil
-	pages   []*lancepb.Page
-	rows    uint64 // in pages
+	columnPages
+	layers []*columnPages // in format 2.0: see layerColumns
 	// The lengths of the last page's buffers, which the next is likely to need.
 	data, offsets int
+}
+
+// columnPages is what has been written of one physical column.
+type columnPages struct {
+	pages []*lancepb.Page
+	rows  uint64
+	// In format 2.0 these two kinds of column are special.
+	isStruct, isBlob bool
 }
 
 // pageJob is the encoding of a column's rows.
@@ -83,7 +95,9 @@ type pageJob struct {
 	rows    *leaf.Column
 	size    int
 	encoder *page.Encoder
+	minor   int
 	pages   []page.Encoded
+	pages20 []page20.Encoded
 	err     error
 	done    sync.WaitGroup
 }
@@ -99,13 +113,18 @@ func NewWriter(w io.Writer, schema *arrow.Schema, options *WriterOptions) (*Writ
 		options = new(WriterOptions)
 	}
 	fields := schema.Fields()
-	stored, err := storedFields(fields, options.FieldIDs)
+	minor, err := lanceschema.Minor(options.Format)
+	if err != nil {
+		return nil, err
+	}
+	stored, err := storedFields(fields, options.FieldIDs, minor)
 	if err != nil {
 		return nil, err
 	}
 	writer := &Writer{
 		out:     output{w: w, sums: checksum.Summer{BlockSize: firstBlockSize, MaxBlockSize: lastBlockSize}},
 		schema:  schema,
+		minor:   minor,
 		stored:  &lancepb.Schema{Fields: stored, Metadata: lanceschema.FromMetadata(schema.Metadata())},
 		columns: make([]columnWriter, 0, len(fields)),
 		globals: make([]source.Span, 1),
@@ -115,8 +134,8 @@ func NewWriter(w io.Writer, schema *arrow.Schema, options *WriterOptions) (*Writ
 		if places, err = leaf.AppendPlaces(places[:0], fields[i:i+1]); err != nil {
 			return nil, err
 		}
-		for _, place := range places {
-			if err := writer.addColumn(i, place); err != nil {
+		for k, place := range places {
+			if err := writer.addColumn(i, place, places[:k]); err != nil {
 				return nil, fmt.Errorf("field %q: %w", place.Name(), err)
 			}
 		}
@@ -128,10 +147,16 @@ func NewWriter(w io.Writer, schema *arrow.Schema, options *WriterOptions) (*Writ
 	return writer, nil
 }
 
-func storedFields(fields []arrow.Field, ids []int32) ([]*lancepb.Field, error) {
+func storedFields(fields []arrow.Field, ids []int32, minor int) ([]*lancepb.Field, error) {
 	stored, err := lanceschema.FromArrow(fields, 0)
 	if err != nil {
 		return nil, err
+	}
+	if minor < lanceschema.NewestMinor {
+		nodes, err := lanceschema.Tree(stored)
+		if err = cmp.Or(err, lanceschema.CheckFormat(nodes, minor)); err != nil {
+			return nil, err
+		}
 	}
 	if ids != nil {
 		if len(ids) != len(stored) {
@@ -146,7 +171,8 @@ func storedFields(fields []arrow.Field, ids []int32) ([]*lancepb.Field, error) {
 	return describeBlobs(stored)
 }
 
-func (w *Writer) addColumn(field int, place leaf.Place) (err error) {
+// addColumn also takes the leaves that come before this one in its top-level field.
+func (w *Writer) addColumn(field int, place leaf.Place, before []leaf.Place) (err error) {
 	c := columnWriter{Shredder: leaf.Shredder{Place: place}, field: field}
 	if c.shape, err = storedShape(place.Field()); err != nil {
 		return err
@@ -158,6 +184,10 @@ func (w *Writer) addColumn(field int, place leaf.Place) (err error) {
 		c.Store, c.options.Blob = w.storeBlobsV1, true
 	case isBlobV2(place.Field()):
 		c.Store = w.storeBlobsV2
+	}
+	c.options.Text, c.options.Format21 = place.Field().Type.ID() == arrow.STRING, w.minor == 1
+	if w.minor == 0 {
+		c.layers, c.isStruct, c.isBlob = layerColumns(place, before), c.shape.IsEmptyStruct(), c.options.Blob
 	}
 	var wish string
 	for _, f := range place.Fields {
@@ -243,7 +273,7 @@ func (w *Writer) append(c *columnWriter, n int) error {
 // closePage starts to encode a column's open rows, and writes earlier pages so
 // that only one for each core is in memory.
 func (w *Writer) closePage(c *columnWriter) {
-	job := &pageJob{column: c, rows: c.open, size: c.open.Bytes(), encoder: encoders.Get().(*page.Encoder)}
+	job := &pageJob{column: c, rows: c.open, size: c.open.Bytes(), minor: w.minor, encoder: encoders.Get().(*page.Encoder)}
 	c.data, c.offsets = min(len(c.open.Data), w.pageBytes), min(len(c.open.Offsets), w.pageBytes/4)
 	c.open, w.queue = nil, append(w.queue, job)
 	if job.size >= minPageBytes/2 {
@@ -254,7 +284,13 @@ func (w *Writer) closePage(c *columnWriter) {
 	w.drain(runtime.GOMAXPROCS(0) + 1)
 }
 
-func (j *pageJob) encode() { j.pages, j.err = j.encoder.Encode(j.rows, j.column.options) }
+func (j *pageJob) encode() {
+	if j.minor == 0 {
+		j.pages20, j.err = page20.Encode(j.rows, j.column.options)
+	} else {
+		j.pages, j.err = j.encoder.Encode(j.rows, j.column.options)
+	}
+}
 
 // drain writes pages until at most keep jobs are left.
 func (w *Writer) drain(keep int) {
@@ -263,7 +299,11 @@ func (w *Writer) drain(keep int) {
 		w.queue = w.queue[:copy(w.queue, w.queue[1:])]
 		job.done.Wait()
 		for i := 0; job.err == nil && i < len(job.pages); i++ {
-			job.err = w.writePage(job.column, job.pages[i])
+			p := job.pages[i]
+			job.err = w.addPage(&job.column.columnPages, uint64(p.Rows), page.TypeURL, p.Layout, p.Buffers, p.Bulk)
+		}
+		for i := 0; job.err == nil && i < len(job.pages20); i++ {
+			job.err = w.writePage20(job.column, job.pages20[i])
 		}
 		if job.err != nil {
 			w.out.err = cmp.Or(w.out.err, job.column.wrap(job.err))
@@ -273,23 +313,24 @@ func (w *Writer) drain(keep int) {
 	}
 }
 
-func (w *Writer) writePage(c *columnWriter, p page.Encoded) error {
-	description, err := proto.Marshal(p.Layout)
+// addPage writes a page's buffers, starting with number bulk.
+func (w *Writer) addPage(c *columnPages, rows uint64, typeURL string, layout proto.Message, buffers [][]byte, bulk int) error {
+	description, err := proto.Marshal(layout)
 	if err != nil {
 		return err
 	}
-	n := len(p.Buffers)
+	n := len(buffers)
 	words := make([]uint64, 2*n)
-	m := &lancepb.Page{BufferOffsets: words[:n], BufferSizes: words[n:], Length: uint64(p.Rows), Priority: c.rows, Encoding: encoding(page.TypeURL, description)}
+	m := &lancepb.Page{BufferOffsets: words[:n], BufferSizes: words[n:], Length: rows, Priority: c.rows, Encoding: encoding(typeURL, description)}
 	put := func(i int) {
-		span := w.out.buffer(p.Buffers[i])
+		span := w.out.buffer(buffers[i])
 		m.BufferOffsets[i], m.BufferSizes[i] = uint64(span.Off), uint64(span.Len)
 	}
-	if p.Bulk > 0 {
-		put(p.Bulk)
+	if bulk > 0 {
+		put(bulk)
 	}
 	for i := range n {
-		if i == 0 || i != p.Bulk {
+		if i == 0 || i != bulk {
 			put(i)
 		}
 	}
@@ -300,6 +341,12 @@ func (w *Writer) writePage(c *columnWriter, p page.Encoded) error {
 func encoding(typeURL string, description []byte) *lancepb.Encoding {
 	return &lancepb.Encoding{Direct: &lancepb.Encoding_Direct{Encoding: &lancepb.Encoding_Description{TypeUrl: typeURL, Value: description}}}
 }
+
+// These are ColumnEncoding messages. Field 1 is "plain values", which is empty, and field 3 wraps that for blobs.
+var (
+	plainColumn = encoding("/lance.encodings.ColumnEncoding", []byte{1<<3 | 2, 0})
+	blobColumn  = encoding("/lance.encodings.ColumnEncoding", []byte{3<<3 | 2, 4, 1<<3 | 2, 2, 1<<3 | 2, 0})
+)
 
 // AddBuffer stores a global buffer and returns its number, counting from 1,
 // for [Reader.Buffer].
@@ -367,13 +414,28 @@ func (w *Writer) writeMetadata() (err error) {
 		return fmt.Errorf("write the schema: %w", err)
 	}
 
-	// A ColumnEncoding whose field 1, "plain values", is set and empty.
-	m := &lancepb.ColumnMetadata{Encoding: encoding("/lance.encodings.ColumnEncoding", []byte{1<<3 | 2, 0})}
-	first, columns := end(), make([]source.Span, len(w.columns))
+	first, columns := end(), make([]source.Span, 0, len(w.columns))
+	m := new(lancepb.ColumnMetadata)
+	describe := func(c *columnPages) (err error) {
+		if c.isStruct {
+			err = w.closeStruct(c)
+		}
+		if m.Encoding, m.Pages = plainColumn, c.pages; c.isBlob {
+			m.Encoding = blobColumn
+		}
+		span, failure := add(m)
+		columns = append(columns, span)
+		return cmp.Or(err, failure)
+	}
 	for i := range w.columns {
-		m.Pages = w.columns[i].pages
-		if columns[i], err = add(m); err != nil {
-			return w.columns[i].wrap(err)
+		c := &w.columns[i]
+		for _, layer := range c.layers {
+			if layer != nil && err == nil {
+				err = describe(layer)
+			}
+		}
+		if err = cmp.Or(err, describe(&c.columnPages)); err != nil {
+			return c.wrap(err)
 		}
 	}
 	word := func(x int64) { tail = binary.LittleEndian.AppendUint64(tail, uint64(x)) }
@@ -386,55 +448,13 @@ func (w *Writer) writeMetadata() (err error) {
 	word(tables)
 	word(tables + entrySize*int64(len(columns)))
 	word(int64(len(globals)) | int64(len(columns))<<32)
-	tail = append(append(tail, 2, 0, 2, 0), magic...)
+	version := [4]byte{2, 0, byte(w.minor), 0}
+	if w.minor == 0 {
+		version = [4]byte{0, 0, 3, 0} // how files spell 2.0
+	}
+	tail = append(append(tail, version[:]...), magic...)
 	binary.LittleEndian.PutUint32(tail[sums.Len-sealSize:], sealOf(tail, sums.Len))
 	w.out.write(tail)
 	w.out.flush()
 	return w.out.err
-}
-
-func checkBatch(schema *arrow.Schema, batch arrow.RecordBatch) error {
-	if batch.NumRows() > math.MaxInt32 {
-		return fmt.Errorf("write a batch of %d rows: cut it into smaller ones", batch.NumRows())
-	}
-	if batch.Schema() == schema {
-		return nil
-	}
-	if int(batch.NumCols()) != schema.NumFields() {
-		return fmt.Errorf("write a batch of %d columns to a file of %d", batch.NumCols(), schema.NumFields())
-	}
-	for i := range schema.NumFields() {
-		if want, got := schema.Field(i), batch.Schema().Field(i); want.Name != got.Name || !fits(want, got) {
-			return fmt.Errorf("write column %d: the file has %q of type %s and the batch has %q of type %s", i, want.Name, want.Type, got.Name, got.Type)
-		}
-	}
-	return nil
-}
-
-// fits reports whether values of one field can be written to another. What may
-// be null is checked value by value, and only structs have names that matter.
-func fits(want, got arrow.Field) bool {
-	want, got = lanceschema.Storage(want), lanceschema.Storage(got)
-	a, nested := want.Type.(arrow.NestedType)
-	b, _ := got.Type.(arrow.NestedType)
-	switch {
-	case want.Type.ID() != got.Type.ID():
-		return false
-	case isBlobV2(want):
-		return true
-	case !nested:
-		return arrow.TypeEqual(want.Type, got.Type)
-	case a.NumFields() != b.NumFields():
-		return false
-	}
-	if list, ok := a.(*arrow.FixedSizeListType); ok && list.Len() != b.(*arrow.FixedSizeListType).Len() {
-		return false
-	}
-	others := b.Fields()
-	for i, f := range a.Fields() {
-		if a.ID() == arrow.STRUCT && f.Name != others[i].Name || !fits(f, others[i]) {
-			return false
-		}
-	}
-	return true
 }

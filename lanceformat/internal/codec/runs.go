@@ -153,10 +153,11 @@ func IntegerChunker(v *leaf.Values) (Chunker, int) {
 
 // LevelEncoder picks the smaller encoding for 16-bit levels of up to highest,
 // which will be cut into the given number of blocks of about equal length.
-func LevelEncoder(levels []byte, highest, blocks int) (*layoutpb.Encoding, func(dst, levels []byte) []byte) {
+// Format 2.1 does not allow runs.
+func LevelEncoder(levels []byte, highest, blocks int, allowRuns bool) (*layoutpb.Encoding, func(dst, levels []byte) []byte) {
 	width := max(1, bits.Len(uint(highest)))
 	packed := blocks * outOfLineSize((len(levels)/2+blocks-1)/blocks, 2, width)
-	if runsSize(levels, 2, packed)+(8+3)*blocks < packed {
+	if allowRuns && runsSize(levels, 2, packed)+(8+3)*blocks < packed {
 		return describeRuns(2), func(dst, levels []byte) []byte { return appendRunBlock(dst, levels, 2) }
 	}
 	return describeOutOfLine(2, width), func(dst, levels []byte) []byte { return appendOutOfLine(dst, levels, 2, width) }

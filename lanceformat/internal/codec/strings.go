@@ -215,8 +215,8 @@ func (s Strings) Chunker() Chunker {
 }
 
 // AppendDictionary appends the distinct values of a page as a block, under
-// LZ4 where that pays.
-func AppendDictionary(dst []byte, v *leaf.Values) ([]byte, *layoutpb.Encoding) {
+// LZ4 where that pays and is allowed.
+func AppendDictionary(dst []byte, v *leaf.Values, compress bool) ([]byte, *layoutpb.Encoding) {
 	at := len(dst)
 	var e *layoutpb.Encoding
 	if v.Kind == leaf.Variable {
@@ -228,7 +228,7 @@ func AppendDictionary(dst []byte, v *leaf.Values) ([]byte, *layoutpb.Encoding) {
 		dst, e = l.encode(dst, v, 0, v.N, unpadded), l.describe(v.Shape)
 	}
 	plain := len(dst) - at
-	if plain < 256 {
+	if plain < 256 || !compress {
 		return dst, e
 	}
 	best, encoding := plain-plain/8, e

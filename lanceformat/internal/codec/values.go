@@ -135,7 +135,7 @@ func packedDecoder(e *layoutpb.PackedStruct, s *leaf.Shape) (Decoder, error) {
 	}, err
 }
 
-// PackedChunker encodes a struct of scalar fields.
+// PackedChunker encodes a struct of fixed-width fields.
 func PackedChunker(v *leaf.Values) Chunker {
 	bits := 8 * PackedSize(v.Shape)
 	e := &layoutpb.PackedStruct{Values: FlatOf(bits)}
@@ -146,15 +146,28 @@ func PackedChunker(v *leaf.Values) Chunker {
 		Encoding: &layoutpb.Encoding{PackedStruct: e},
 		Buffers:  1,
 		Count:    fixedCount(bits),
-		Append: oneBuffer(func(dst []byte, lo, hi int) []byte {
-			for row := lo; row < hi; row++ {
-				for i := range v.Children {
-					dst = append(dst, v.Children[i].At(row)...)
-				}
-			}
-			return dst
-		}),
+		Append:   oneBuffer(func(dst []byte, lo, hi int) []byte { return Pack(dst, v, lo, hi) }),
 	}
+}
+
+// Pack appends values lo to hi of a struct of fixed-width fields.
+func Pack(dst []byte, v *leaf.Values, lo, hi int) []byte {
+	for row := lo; row < hi; row++ {
+		for i := range v.Children {
+			dst = append(dst, v.Children[i].At(row)...)
+		}
+	}
+	return dst
+}
+
+// CheckPacked fails if [Pack] would lose the null items of a fixed-size list.
+func CheckPacked(v *leaf.Values) error {
+	for i := range v.Children {
+		if listOf(&v.Children[i]).buffers() > 1 {
+			return unsupported("a null item in a fixed-size list of a packed struct needs format 2.2")
+		}
+	}
+	return nil
 }
 
 // CutValue splits the first value off b. It has size bytes or, if size is -1,

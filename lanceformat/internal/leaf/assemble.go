@@ -185,7 +185,7 @@ func (v *Values) dictionary(t *arrow.DictionaryType, layer *Layer) (arrow.ArrayD
 		return nil, err
 	}
 	var d Dictionary
-	if !d.Build(v, layer.nullFlags(), shape.MaxKeys, false) {
+	if !d.Build(v, layer.NullFlags(), shape.MaxKeys, false) {
 		return nil, fmt.Errorf("over %d distinct values for %s: %w", shape.MaxKeys, t, ErrTooLarge)
 	}
 	var indices Values

@@ -116,8 +116,8 @@ func layerOf(n int, levels []byte, null byte) Layer {
 	return l
 }
 
-// nullFlags undoes [NewLayer].
-func (l *Layer) nullFlags() []byte {
+// NullFlags undoes [NewLayer].
+func (l *Layer) NullFlags() []byte {
 	if l.Validity == nil {
 		return nil
 	}

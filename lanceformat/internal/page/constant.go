@@ -239,6 +239,13 @@ func (e *Encoder) allNull(c *leaf.Column) Encoded {
 		return p
 	}
 	d := declare(c, false)
+	if e.options.Format21 {
+		l.Layers, p.Buffers = d.layers, [][]byte{nil, e.keep(d.toPage.widen(e.def[:0], c.Def, c.Entries))}
+		if c.Path.HasLists() {
+			p.Buffers[0] = e.keep(repLevels(c.Path).widen(e.rep[:0], c.Rep, c.Entries))
+		}
+		return p
+	}
 	var levels []levelWriter
 	l.Layers, l.NumDefValues = d.layers, uint64(c.Entries)
 	if levels, l.Rep, l.Def = e.levelWriters(c, d, 1); l.Rep != nil {

@@ -33,6 +33,11 @@ type Options struct {
 	General codec.Scheme
 	// Blob says that the values describe blobs of version 1.
 	Blob bool
+	// Text says that the values are strings with 32-bit offsets.
+	Text bool
+	// Format21 keeps to format 2.1. It has no constant pages, does not compress
+	// dictionaries, has no runs of levels, and counts the bytes of a chunk in 16 bits.
+	Format21 bool
 }
 
 // Encoded is a page to be written.
@@ -51,11 +56,11 @@ type Encoder struct {
 	pages   []Encoded
 	out     []byte // the buffers of all pages
 
-	table, rep, def, nulls []byte
-	cuts                   []cut
-	rowStarts              []int
-	dictionary             leaf.Dictionary
-	derived                leaf.Values // indices, or compressed strings
+	table, rep, def, nulls, trial []byte
+	cuts                          []cut
+	rowStarts                     []int
+	dictionary                    leaf.Dictionary
+	derived                       leaf.Values // indices, or compressed strings
 }
 
 var symbolEncoders = sync.Pool{New: func() any { return new(fsst.Encoder) }}
@@ -70,6 +75,11 @@ func (e *Encoder) Encode(c *leaf.Column, options Options) ([]Encoded, error) {
 	}
 	if c.IsEmptyStruct() && (c.Path.HasLists() || !leaf.AllZero(c.Def)) {
 		return nil, fmt.Errorf("%w: a struct without fields that is null or in a list", errors.ErrUnsupported)
+	}
+	if options.Format21 {
+		if err := codec.CheckPacked(&c.Values); err != nil {
+			return nil, err
+		}
 	}
 	err := e.add(c)
 	return e.pages, err
@@ -89,16 +99,21 @@ func (e *Encoder) add(c *leaf.Column) error {
 		e.pages = append(e.pages, p)
 		return nil
 	}
-	rows, middle := c.Rows(), c.Entries/2
-	if rows == 1 {
-		if c.IndexWidth > 0 || c.Kind == leaf.Bool && len(c.Dims) > 0 {
-			return fmt.Errorf("%w: a row of this type with over %d null or empty lists in a run", errors.ErrUnsupported, maxChunkLevels)
-		}
-		e.pages = append(e.pages, e.fullZip(c, codec.NewValueEncoder(&c.Values)))
-		return nil
+	if c.Rows() > 1 {
+		return EachHalf(c, e.add)
 	}
+	if c.IndexWidth > 0 || c.Kind == leaf.Bool && len(c.Dims) > 0 || c.Kind == leaf.Struct && e.options.Format21 {
+		return fmt.Errorf("%w: a row of this type that is too wide for a chunk, or has over %d null or empty lists in a run", errors.ErrUnsupported, e.maxLevels())
+	}
+	e.pages = append(e.pages, e.fullZip(c, codec.NewValueEncoder(&c.Values)))
+	return nil
+}
+
+// EachHalf visits a copy of each half of the rows of c, which has at least two.
+func EachHalf(c *leaf.Column, visit func(*leaf.Column) error) error {
+	middle := c.Entries / 2
 	if c.Path.HasLists() {
-		middle = skipRows(c, 0, rows/2)
+		middle = skipRows(c, 0, c.Rows()/2)
 	}
 	for _, r := range []leaf.Range{{Lo: 0, Hi: middle}, {Lo: middle, Hi: c.Entries}} {
 		half := new(leaf.Column)
@@ -106,7 +121,7 @@ func (e *Encoder) add(c *leaf.Column) error {
 		if err := half.Append(c, r.Lo, r.Hi); err != nil {
 			return err
 		}
-		if err := e.add(half); err != nil {
+		if err := visit(half); err != nil {
 			return err
 		}
 	}
@@ -122,7 +137,7 @@ func (e *Encoder) encode(c *leaf.Column) (Encoded, bool) {
 	if c.IsEmptyStruct() || len(nulls) == c.N && bytes.IndexByte(nulls, 0) < 0 {
 		return e.allNull(c), true
 	}
-	if isConstant(c) {
+	if !e.options.Format21 && isConstant(c) {
 		return e.constant(c), true
 	}
 	c.Scrub(nulls)
@@ -141,13 +156,13 @@ func (e *Encoder) encode(c *leaf.Column) (Encoded, bool) {
 		if chunker, dictionary = e.tryDictionary(values, nulls, values.Bytes()/2+2*values.N); dictionary != nil {
 			break
 		}
-		if isWide(values, nulls) && !hasStructAboveList(c.Path) {
+		if e.isWide(values, nulls) && !hasStructAboveList(c.Path) {
 			return e.fullZip(c, e.wideStrings(values, nulls).ValueEncoder()), true
 		}
 		chunker = e.narrowStrings(values).Chunker()
 	case c.Kind == leaf.Struct:
 		// Lance 7 reads fixed-size lists only in the variable kind of packed struct.
-		if slices.ContainsFunc(c.Fields, func(f *leaf.Shape) bool { return !f.IsScalar() }) {
+		if !e.options.Format21 && slices.ContainsFunc(c.Fields, func(f *leaf.Shape) bool { return !f.IsScalar() }) {
 			return e.fullZip(c, codec.NewValueEncoder(values)), true
 		}
 		chunker = codec.PackedChunker(values)
@@ -177,7 +192,7 @@ func (e *Encoder) fixed(v *leaf.Values, nulls []byte) (codec.Chunker, *leaf.Valu
 	} else {
 		chunker = codec.FlatChunker(v)
 	}
-	if v.Width >= 4 {
+	if v.Width >= 4 && (!e.options.Format21 || v.Width == 16) {
 		if indices, dictionary := e.tryDictionary(v, nulls, size); dictionary != nil {
 			return indices, dictionary
 		}
@@ -202,8 +217,11 @@ func (e *Encoder) tryDictionary(v *leaf.Values, nulls []byte, size int) (codec.C
 		return codec.Chunker{}, nil
 	}
 	chunker, indices := e.indexChunker(widthFor(d.Values.N - 1))
-	// The distinct values will be compressed too, to about a half.
-	if indices+d.Values.Bytes()/2 >= size {
+	distinct := d.Values.Bytes()
+	if !e.options.Format21 {
+		distinct /= 2 // they will be compressed too
+	}
+	if indices+distinct >= size {
 		return codec.Chunker{}, nil
 	}
 	return chunker, &d.Values
@@ -215,9 +233,13 @@ func (e *Encoder) indexChunker(width int) (codec.Chunker, int) {
 }
 
 // isWide reports whether strings are long on average, or one would swell its chunk.
-func isWide(v *leaf.Values, nulls []byte) bool {
+func (e *Encoder) isWide(v *leaf.Values, nulls []byte) bool {
+	swelling := int32(16 * longValue)
+	if e.options.Format21 {
+		swelling = maxValueBytes21 / 4
+	}
 	valid := v.N - len(nulls) + bytes.Count(nulls, []byte{0})
-	return len(v.Data)/valid >= wideValue || longBytes(v, 16*longValue) > 0
+	return len(v.Data)/valid >= wideValue || longBytes(v, swelling) > 0
 }
 
 // longBytes sums the strings of at least n bytes.

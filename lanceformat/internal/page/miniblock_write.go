@@ -15,13 +15,45 @@ import (
 // of one, at three bytes each.
 const maxChunkLevels = 20_000
 
+// In format 2.1 a chunk has at most 32 KiB. Its levels, of up to 7 bits in each of two
+// kinds, take at most 14 KiB of those, which leaves room for the values and the header.
+const (
+	maxChunkLevels21 = 8 << 10
+	maxValueBytes21  = 17 << 10
+)
+
+func (e *Encoder) maxLevels() int {
+	if e.options.Format21 {
+		return maxChunkLevels21
+	}
+	return maxChunkLevels
+}
+
+// sizeWidth returns the bytes in which a chunk's size and those of its buffers are stored.
+func (e *Encoder) sizeWidth() int {
+	if e.options.Format21 {
+		return 2
+	}
+	return 4
+}
+
+// valuesFit reports whether values lo to hi fit in a chunk. Only encoding them tells.
+func (e *Encoder) valuesFit(values codec.Chunker, lo, hi int) bool {
+	if !e.options.Format21 {
+		return true
+	}
+	e.trial = values.Append(e.trial[:0], make([]int, values.Buffers), lo, hi)
+	return len(e.trial) <= maxValueBytes21
+}
+
 // cut is where a chunk ends.
 type cut struct{ value, entry int }
 
 // planChunks cuts c into e.cuts. It fails where so many null or empty lists lie
-// between two values that no chunk can hold their levels.
+// between two values that no chunk can hold their levels, or the values are too wide.
 func (e *Encoder) planChunks(c *leaf.Column, values codec.Chunker) bool {
 	e.cuts = e.cuts[:0]
+	maxLevels := e.maxLevels()
 	for at := (cut{}); at.value < c.N; e.cuts = append(e.cuts, at) {
 		for n := values.Count(at.value); ; n /= 2 {
 			if n < 2 {
@@ -30,11 +62,11 @@ func (e *Encoder) planChunks(c *leaf.Column, values codec.Chunker) bool {
 			end := cut{c.N, c.Entries}
 			if at.value+n < c.N {
 				end = cut{at.value + n, at.entry + n}
-				for missing := n - c.Visible(at.entry, end.entry); missing > 0 && end.entry-at.entry <= maxChunkLevels; {
+				for missing := n - c.Visible(at.entry, end.entry); missing > 0 && end.entry-at.entry <= maxLevels; {
 					end.entry, missing = end.entry+missing, missing-c.Visible(end.entry, end.entry+missing)
 				}
 			}
-			if end.entry-at.entry <= maxChunkLevels {
+			if end.entry-at.entry <= maxLevels && e.valuesFit(values, at.value, end.value) {
 				at = end
 				break
 			}
@@ -55,13 +87,13 @@ func (e *Encoder) levelWriters(c *leaf.Column, d declared, blocks int) (writers 
 	if c.Path.HasLists() {
 		e.rep = repLevels(c.Path).widen(e.rep[:0], c.Rep, c.Entries)
 		w := levelWriter{wide: e.rep}
-		rep, w.encode = codec.LevelEncoder(e.rep, int(c.Path.MaxRep()), blocks)
+		rep, w.encode = codec.LevelEncoder(e.rep, int(c.Path.MaxRep()), blocks, !e.options.Format21)
 		writers = append(writers, w)
 	}
 	if d.highest > 0 {
 		e.def = d.toPage.widen(e.def[:0], c.Def, c.Entries)
 		w := levelWriter{wide: e.def}
-		def, w.encode = codec.LevelEncoder(e.def, d.highest, blocks)
+		def, w.encode = codec.LevelEncoder(e.def, d.highest, blocks, !e.options.Format21)
 		writers = append(writers, w)
 	}
 	return writers, rep, def
@@ -70,7 +102,7 @@ func (e *Encoder) levelWriters(c *leaf.Column, d declared, blocks int) (writers 
 // miniBlock writes the chunks of e.cuts. With a dictionary, values encodes its indices.
 func (e *Encoder) miniBlock(c *leaf.Column, values codec.Chunker, dictionary *leaf.Values) Encoded {
 	d := declare(c, false)
-	l := &layoutpb.MiniBlock{Values: values.Encoding, Layers: d.layers, NumBuffers: uint64(values.Buffers), NumItems: uint64(c.N), HasLargeChunk: true}
+	l := &layoutpb.MiniBlock{Values: values.Encoding, Layers: d.layers, NumBuffers: uint64(values.Buffers), NumItems: uint64(c.N), HasLargeChunk: !e.options.Format21}
 	var levels []levelWriter
 	levels, l.Rep, l.Def = e.levelWriters(c, d, len(e.cuts))
 
@@ -87,7 +119,7 @@ func (e *Encoder) miniBlock(c *leaf.Column, values codec.Chunker, dictionary *le
 		if i < len(e.cuts)-1 {
 			word |= uint32(bits.TrailingZeros(uint(to.value - from.value)))
 		}
-		e.table, from = binary.LittleEndian.AppendUint32(e.table, word), to
+		e.table, from = leaf.AppendUint(e.table, e.sizeWidth(), uint64(word)), to
 	}
 	chunks := e.since(start)
 
@@ -95,7 +127,7 @@ func (e *Encoder) miniBlock(c *leaf.Column, values codec.Chunker, dictionary *le
 	p.Buffers = append(make([][]byte, 0, 4), e.keep(e.table), chunks)
 	if dictionary != nil {
 		start = len(e.out)
-		e.out, l.Dictionary = codec.AppendDictionary(e.out, dictionary)
+		e.out, l.Dictionary = codec.AppendDictionary(e.out, dictionary, !e.options.Format21)
 		p.Buffers, l.NumDictionaryItems = append(p.Buffers, e.since(start)), uint64(dictionary.N)
 	}
 	if c.Path.HasLists() {
@@ -105,8 +137,8 @@ func (e *Encoder) miniBlock(c *leaf.Column, values codec.Chunker, dictionary *le
 }
 
 func (e *Encoder) appendChunk(levels []levelWriter, values codec.Chunker, sizes []int, from, to cut) {
-	header := len(e.out)
-	out := codec.Align(leaf.Pad(e.out, header+2+2*len(levels)+4*len(sizes)))
+	header, width := len(e.out), e.sizeWidth()
+	out := codec.Align(leaf.Pad(e.out, header+2+2*len(levels)+width*len(sizes)))
 	if len(levels) > 0 {
 		binary.LittleEndian.PutUint16(out[header:], uint16(to.entry-from.entry))
 	}
@@ -118,7 +150,7 @@ func (e *Encoder) appendChunk(levels []levelWriter, values codec.Chunker, sizes 
 	}
 	out = values.Append(out, sizes, from.value, to.value)
 	for i, size := range sizes {
-		binary.LittleEndian.PutUint32(out[header+2+2*len(levels)+4*i:], uint32(size))
+		leaf.PutUint(out[header+2+2*len(levels)+width*i:], width, uint64(size))
 	}
 	e.out = out
 }

@@ -1,4 +1,4 @@
-// Package page20 reads the pages of format 2.0.
+// Package page20 reads and writes the pages of format 2.0.
 //
 // A page is a tree of array encodings whose leaves are flat buffers:
 //

@@ -634,8 +634,10 @@ func (x *Fsst) GetSymbolTable() []byte {
 }
 
 type PackedStruct struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Buffer        *Buffer                `protobuf:"bytes,2,opt,name=buffer,proto3" json:"buffer,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How each field would be stored alone.
+	Fields        []*ArrayEncoding `protobuf:"bytes,1,rep,name=fields,proto3" json:"fields,omitempty"`
+	Buffer        *Buffer          `protobuf:"bytes,2,opt,name=buffer,proto3" json:"buffer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -668,6 +670,13 @@ func (x *PackedStruct) ProtoReflect() protoreflect.Message {
 // Deprecated: Use PackedStruct.ProtoReflect.Descriptor instead.
 func (*PackedStruct) Descriptor() ([]byte, []int) {
 	return file_arraypb_array_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *PackedStruct) GetFields() []*ArrayEncoding {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
 }
 
 func (x *PackedStruct) GetBuffer() *Buffer {
@@ -872,8 +881,9 @@ const file_arraypb_array_proto_rawDesc = "" +
 	"\tnum_items\x18\x03 \x01(\rR\bnumItems\"g\n" +
 	"\x04Fsst\x12<\n" +
 	"\x06binary\x18\x01 \x01(\v2$.omnigraph.lance.array.ArrayEncodingR\x06binary\x12!\n" +
-	"\fsymbol_table\x18\x02 \x01(\fR\vsymbolTable\"E\n" +
-	"\fPackedStruct\x125\n" +
+	"\fsymbol_table\x18\x02 \x01(\fR\vsymbolTable\"\x83\x01\n" +
+	"\fPackedStruct\x12<\n" +
+	"\x06fields\x18\x01 \x03(\v2$.omnigraph.lance.array.ArrayEncodingR\x06fields\x125\n" +
 	"\x06buffer\x18\x02 \x01(\v2\x1d.omnigraph.lance.array.BufferR\x06bufferBBZ@github.com/omnigraph-go/omnigraph/internal/lance/lancepb/arraypbb\x06proto3"
 
 var (
@@ -927,15 +937,16 @@ var file_arraypb_array_proto_depIdxs = []int32{
 	0,  // 18: omnigraph.lance.array.Dictionary.indices:type_name -> omnigraph.lance.array.ArrayEncoding
 	0,  // 19: omnigraph.lance.array.Dictionary.items:type_name -> omnigraph.lance.array.ArrayEncoding
 	0,  // 20: omnigraph.lance.array.Fsst.binary:type_name -> omnigraph.lance.array.ArrayEncoding
-	2,  // 21: omnigraph.lance.array.PackedStruct.buffer:type_name -> omnigraph.lance.array.Buffer
-	0,  // 22: omnigraph.lance.array.Nullable.NoNulls.values:type_name -> omnigraph.lance.array.ArrayEncoding
-	0,  // 23: omnigraph.lance.array.Nullable.SomeNulls.validity:type_name -> omnigraph.lance.array.ArrayEncoding
-	0,  // 24: omnigraph.lance.array.Nullable.SomeNulls.values:type_name -> omnigraph.lance.array.ArrayEncoding
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	0,  // 21: omnigraph.lance.array.PackedStruct.fields:type_name -> omnigraph.lance.array.ArrayEncoding
+	2,  // 22: omnigraph.lance.array.PackedStruct.buffer:type_name -> omnigraph.lance.array.Buffer
+	0,  // 23: omnigraph.lance.array.Nullable.NoNulls.values:type_name -> omnigraph.lance.array.ArrayEncoding
+	0,  // 24: omnigraph.lance.array.Nullable.SomeNulls.validity:type_name -> omnigraph.lance.array.ArrayEncoding
+	0,  // 25: omnigraph.lance.array.Nullable.SomeNulls.values:type_name -> omnigraph.lance.array.ArrayEncoding
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_arraypb_array_proto_init() }
