@@ -11,6 +11,7 @@ APIDIFF   := $(TOOLS)/apidiff-e1094eeca1b5/apidiff
 PUBLIC    := . fragments lanceformat objstore objstore/s3 server
 VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 PLATFORMS := linux/amd64 linux/arm64 linux/386 linux/s390x darwin/arm64 windows/amd64 freebsd/amd64
+OLDER     := LanceFilesBothWays|DatasetsTakingTurns|DatasetsOfOlderFormats|DatasetStale|DatasetForeignCleanup|DatasetJSON
 FUZZTIME  ?= 5m
 SIZE      ?= quick
 SUITES    ?= $(patsubst bench/%/main.go,%,$(wildcard bench/*/main.go))
@@ -28,7 +29,7 @@ demo: build
 test:
 	go test -vet=off ./...
 
-tools: $(TOOLS)/compat/installed $(VERSITYGW) $(GOLANGCI) $(APIDIFF)
+tools: $(TOOLS)/compat/installed $(TOOLS)/compat/older/installed $(VERSITYGW) $(GOLANGCI) $(APIDIFF)
 
 # The same as test, with the tests that skip for want of an S3 server.
 test-s3: $(VERSITYGW)
@@ -46,8 +47,10 @@ race-all:
 	$(RACE) -timeout 1h ./...
 
 # Checks against pylance, and against Omnigraph 0.8.0 if OMNIGRAPH_REFERENCE names its binary.
-compat: $(TOOLS)/compat/installed $(VERSITYGW)
+# The older pylance writes format 2.0 and keeps no version hint.
+compat: $(TOOLS)/compat/installed $(TOOLS)/compat/older/installed $(VERSITYGW)
 	OMNIGRAPH_PYTHON=$(TOOLS)/compat/bin/python OMNIGRAPH_S3_SERVER=$(VERSITYGW) go test -vet=off -count=1 -timeout 30m ./compat
+	OMNIGRAPH_PYTHON=$(TOOLS)/compat/older/bin/python go test -vet=off -count=1 -timeout 30m -run '$(OLDER)' ./compat
 
 lint: $(GOLANGCI) $(TOOLS)/compat/installed
 	go vet ./...

@@ -43,7 +43,10 @@ func TestDatasetsTakingTurns(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			ran++
 			s := &turns{peer.share(t), lancemodel.New(seed), []string{""}, map[string][]modelled{}, met}
-			s.g.Log, s.g.Accept = t.Logf, peer.canRewrite
+			s.g.Log, s.g.Accept, s.g.Minor = t.Logf, peer.canRewrite, int(seed%3)
+			if peer.old {
+				s.g.Minor = 0
+			}
 			s.create(seed)
 			for range 16 {
 				if branch := s.branches[s.g.IntN(len(s.branches))]; s.g.IntN(2) == 0 {
@@ -97,10 +100,10 @@ func (s *turns) create(seed uint64) {
 	s.Logf("create with %d rows of %s", n, table.Schema())
 	table.PutAll(rows, 1)
 	if seed%2 == 0 {
-		s.record(s.ok(dataset.Create(s.Context(), s.store(), "", table.Schema(), dataset.Rows(rows), nil)), table)
+		s.record(s.ok(dataset.Create(s.Context(), s.store(), "", table.Schema(), dataset.Rows(rows), &dataset.CreateOptions{Format: s.g.Format(), Shared: true})), table)
 		return
 	}
-	s.call(place{}, "create", peerArgs{"rows": rows, "stable": seed%8 != 7, "plain_names": seed%4 == 1, "form": "2.2"})
+	s.call(place{}, "create", peerArgs{"rows": rows, "stable": seed%8 != 7, "plain_names": seed%4 == 1, "form": s.g.Format()})
 	s.record(s.open(place{}), table)
 }
 
@@ -110,6 +113,7 @@ func (s *turns) record(d *dataset.Dataset, table *lancemodel.Table) {
 	storetest.Must(s, table.Check(s.Context(), d))
 	s.compare(d)
 	s.notice(d)
+	s.same("the format", d.Format(), s.g.Format())
 	s.history[d.Branch()] = append(s.history[d.Branch()], modelled{d, table})
 }
 
@@ -141,7 +145,7 @@ func (s *turns) ourTurn(versions []modelled) {
 			}
 		}
 		storetest.Must(s, tx.Delete(ctx, gone))
-		_, err := tx.Compact(ctx, &dataset.CompactOptions{MaxDeleted: -1})
+		_, err := tx.Compact(ctx, &dataset.CompactOptions{MaxDeleted: -1, Unindex: true})
 		storetest.Must(s, err)
 		s.record(s.ok(tx.Commit(ctx)), table)
 	default:

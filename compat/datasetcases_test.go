@@ -159,7 +159,7 @@ func TestDatasetRefsBothWays(t *testing.T) {
 	storetest.Must(t, err)
 	s.same("pylance's branch", []any{branches[1].Name, branches[1].Parent, branches[1].ParentVersion, len(branches[1].ID)}, "[a/theirs a 2 32]")
 	tags, err := main.Tags(ctx)
-	s.same("the tags", []any{tags, err}, "[[{ours a 2} {theirs  1}] <nil>]")
+	s.same("the tags", []any{len(tags), tags[0].Name, tags[0].Branch, tags[0].Version, tags[1].Name, tags[1].Branch, tags[1].Version, err}, "[2 ours a 2 theirs  1 <nil>]")
 
 	if s.try(place{}, "delete_branch", peerArgs{"name": "a/theirs"}).Error == "" {
 		t.Fatal("pylance deleted a branch that our fork depends on")
@@ -210,7 +210,7 @@ func TestDatasetKeepsWhatIsNotOurs(t *testing.T) {
 	s.createThere(keyed(wordFields, 0, 50), "2.2")
 	s.call(place{}, "annotate", peerArgs{"value": "quarry"})
 	s.call(place{}, "index", peerArgs{"kind": "BTREE"})
-	d := s.ok(s.ok(s.open(place{}).Upsert(ctx, []string{"k"}, dataset.Rows(keyed(wordFields, 40, 60)))).Compact(ctx, nil))
+	d := s.ok(s.ok(s.open(place{}).Upsert(ctx, []string{"k"}, dataset.Rows(keyed(wordFields, 40, 60)))).Compact(ctx, &dataset.CompactOptions{Unindex: true}))
 	s.compare(d)
 	there := s.call(place{}, "describe", nil)
 	s.same("pylance's view", []any{there.Operation, there.Config["origin"], there.Metadata, there.Indexes}, "[Rewrite quarry map[origin:quarry] [btree]]")
@@ -223,25 +223,6 @@ func TestDatasetKeepsWhatIsNotOurs(t *testing.T) {
 	s.compare(s.ok(tx.Commit(ctx)))
 	s.call(place{}, "delete", peerArgs{"where": "k = 3"})
 	s.compare(s.open(place{}))
-}
-
-func TestDatasetsOfOlderFormats(t *testing.T) {
-	peer := startDatasetPeer(t)
-	for _, form := range []string{"2.0", "2.1"} {
-		t.Run(form, func(t *testing.T) {
-			s, ctx := peer.share(t), t.Context()
-			fields := append(slices.Clone(wordFields), arrow.Field{Name: "list", Type: arrow.ListOfNonNullable(arrow.StructOf(wordField)), Nullable: true})
-			d := s.ok(s.createThere(keyed(fields, 0, 30), form).Delete(ctx, []uint64{3}))
-			s.compare(d)
-			more := dataset.Rows(keyed(fields, 30, 40))
-			if _, err := d.Append(ctx, more); !errors.Is(err, errors.ErrUnsupported) || !strings.Contains(err.Error(), "format "+form) {
-				t.Fatalf("appending to a dataset of format %s gave %v", form, err)
-			}
-			s.compare(s.ok(s.ok(d.Compact(ctx, &dataset.CompactOptions{Upgrade: true})).Append(ctx, more)))
-			s.call(place{}, "write", peerArgs{"rows": keyed(fields, 40, 50), "mode": "append", "file_rows": 100})
-			s.same("rows", arrowgen.CountRows(s.compare(s.open(place{}))), 49)
-		})
-	}
 }
 
 func TestDatasetShallowClone(t *testing.T) {

@@ -29,7 +29,7 @@ import (
 type datasetPeer struct {
 	requests *json.Encoder
 	answers  *json.Decoder
-	// old is set for pylance 7, whose Lance is the reference's. It fails by itself at more things.
+	// old is set for a pylance before 15, such as that of older/requirements.txt. It fails by itself at more things.
 	old bool
 }
 
@@ -75,7 +75,8 @@ func placeOf(d *dataset.Dataset) place { return place{d.Branch(), d.Version()} }
 type peerArgs = map[string]any
 
 type datasetAnswer struct {
-	Error, Operation, Digest                     string
+	Count                                        int
+	Error, Operation, Digest, Format             string
 	Version                                      uint64
 	Keys                                         []int64
 	Indexes                                      []string
@@ -111,7 +112,7 @@ func (s *sharedDataset) store() objstore.Store { return objstore.NewLocal(s.dir)
 
 func (s *sharedDataset) open(at place) *dataset.Dataset {
 	s.Helper()
-	return s.ok(dataset.Open(s.Context(), s.store(), "", &dataset.OpenOptions{Branch: at.branch, Version: at.version, OpenBase: objstore.Open}))
+	return s.ok(dataset.Open(s.Context(), s.store(), "", &dataset.OpenOptions{Branch: at.branch, Version: at.version, OpenBase: objstore.Open, Shared: true}))
 }
 
 func (s *sharedDataset) ok(d *dataset.Dataset, err error) *dataset.Dataset {
@@ -136,7 +137,7 @@ func (s *sharedDataset) compare(d *dataset.Dataset) []arrow.RecordBatch {
 	}
 	slices.Reverse(ids)
 	slices.Sort(keys)
-	answer := s.call(placeOf(d), "read", peerArgs{"to": s.scratch, "ids": ids, "keys": keys})
+	answer := s.call(placeOf(d), "read", peerArgs{"to": s.scratch, "ids": ids, "keys": keys, "lineage": d.StableRowIDs()})
 	theirs := readArrowStream(s.T, s.scratch+".scan")
 	if err := arrowgen.Diff(theirs, ours); err != nil {
 		s.Fatalf("scan of %+v, with pylance's as wanted: %v", placeOf(d), err)

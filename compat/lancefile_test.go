@@ -3,6 +3,7 @@ package compat
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -151,14 +152,21 @@ func TestLanceFilesBothWays(t *testing.T) {
 	storetest.Must(t, json.Unmarshal(runPython(t, "lancefile.py", "exchange", dir), &failures))
 
 	var ours, theirs pagesMet
+	old, excused := startDatasetPeer(t).old, 0
 	for _, c := range cases {
 		base := filepath.Join(dir, c.Name)
+		// An older pylance is here for the older formats, and cannot be asked to read what it fails at in files of its own.
+		if old && c.Minor == 2 {
+			continue
+		} else if old && (failures[c.Name+"/reread"] != "" || c.diff(t, base+".own") != nil) {
+			excused++
+			continue
+		}
 		t.Run(c.Name+"/pylance reads ours", func(t *testing.T) {
 			if message := failures[c.Name+"/read"]; message != "" {
 				t.Fatalf("%s\n%s", message, c.batches[0].Schema())
 			}
-			storetest.Must(t, arrowgen.Diff(c.batches, readArrowStream(t, base+".scan.arrow")))
-			storetest.Must(t, arrowgen.Diff(arrowgen.Pick(c.batches, c.Rows), readArrowStream(t, base+".take.arrow")))
+			storetest.Must(t, c.diff(t, base))
 			ours.add(t, openLanceFile(t, base+".ours.lance"))
 		})
 		t.Run(c.Name+"/we read pylance's", func(t *testing.T) {
@@ -176,6 +184,12 @@ func TestLanceFilesBothWays(t *testing.T) {
 		})
 	}
 
+	if excused > len(cases)/10 {
+		t.Errorf("pylance misreads its own files in %d of %d cases", excused, len(cases))
+	}
+	if old {
+		return
+	}
 	for _, page := range commonPages {
 		ours.require(t, "lanceformat", "2.2 "+page)
 		theirs.require(t, "pylance", "2.2 "+page)
@@ -191,6 +205,12 @@ var olderPages = []string{
 	"2.1 full-zip rep= def=", "2.1 all-null", "2.1 blob",
 	"2.0 flat(1)", "2.0 nullable(", "2.0 all-null", "2.0 fixed-size-list", "2.0 list(flat", "2.0 struct", "2.0 packed-struct",
 	"2.0 binary(flat", "2.0 binary(zstd", "2.0 dictionary",
+}
+
+// diff compares what pylance scanned and took with the case's rows.
+func (c *fileCase) diff(t *testing.T, base string) error {
+	return errors.Join(arrowgen.Diff(c.batches, readArrowStream(t, base+".scan.arrow")),
+		arrowgen.Diff(arrowgen.Pick(c.batches, c.Rows), readArrowStream(t, base+".take.arrow")))
 }
 
 func (c *fileCase) checkReads(t *testing.T, r *lanceformat.Reader) {

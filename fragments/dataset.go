@@ -26,14 +26,17 @@ type CreateOptions struct {
 	Config     map[string]string // see [Dataset.Config]
 	Properties map[string]string // see [Transaction]
 	Cache      *Cache            // nil gives the dataset a small cache of its own
+	Format     string            // see [Dataset.Format]; "" means "2.2"
 }
 
-// Create makes a dataset of Lance 2.2 files with stable row IDs in the folder dir
-// of a store. Version 1 has the schema, with its metadata, and the rows, which may
-// be nil. It fails with [ErrExist] if a dataset is there.
+// Create makes a dataset with stable row IDs in the folder dir of a store. Version 1
+// has the schema, with its metadata, and the rows, which may be nil. It fails with
+// [ErrExist] if a dataset is there, and refuses a schema that Lance could not read.
 func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow.Schema, rows Batches, opts *CreateOptions) (*Dataset, error) {
 	o := orZero(opts)
-	return public(dataset.Create(ctx, store, dir, schema, rows, &dataset.CreateOptions{Config: o.Config, Properties: o.Properties, Cache: orZero(o.Cache).c, Shared: true}))
+	return public(dataset.Create(ctx, store, dir, schema, rows, &dataset.CreateOptions{
+		Config: o.Config, Properties: o.Properties, Cache: orZero(o.Cache).c, Format: o.Format, Shared: true,
+	}))
 }
 
 // OpenOptions chooses a version. The zero value is the newest of the main branch.
@@ -45,6 +48,10 @@ type OpenOptions struct {
 	// OpenBase opens a base path that lies outside the store, as those of a
 	// shallow clone may. If it is nil, reading a file there fails.
 	OpenBase func(ctx context.Context, uri string) (objstore.Store, error)
+	// JSONText reads every JSON column as Arrow's JSON type: strings, with the extension
+	// name arrow.json in the field's metadata. Without it that holds for the columns that
+	// were given that type through this package, and others are read as Lance's JSONB.
+	JSONText bool
 }
 
 // Open opens the dataset in the folder dir of a store; "" is the store's root.
@@ -52,7 +59,7 @@ type OpenOptions struct {
 func Open(ctx context.Context, store objstore.Store, dir string, opts *OpenOptions) (*Dataset, error) {
 	o := orZero(opts)
 	return public(dataset.Open(ctx, store, dir, &dataset.OpenOptions{
-		Branch: o.Branch, Version: o.Version, Tag: o.Tag, Cache: orZero(o.Cache).c, OpenBase: o.OpenBase, Shared: true,
+		Branch: o.Branch, Version: o.Version, Tag: o.Tag, Cache: orZero(o.Cache).c, OpenBase: o.OpenBase, JSONText: o.JSONText, Shared: true,
 	}))
 }
 
@@ -84,6 +91,10 @@ func (d *Dataset) NumRows() int64 { return d.d.NumRows() }
 // StableRowIDs reports whether a row keeps its ID through updates and compaction.
 // If not, a row's ID is its address: fragment ID << 32 | offset.
 func (d *Dataset) StableRowIDs() bool { return d.d.StableRowIDs() }
+
+// Format returns the format in which rows are written to the dataset: "2.0", "2.1" or "2.2".
+// It is the dataset's own, so a write shuts out no reader. [CompactOptions.Upgrade] changes it.
+func (d *Dataset) Format() string { return d.d.Format() }
 
 // Config returns the dataset's settings, which each version inherits.
 func (d *Dataset) Config() map[string]string { return maps.Clone(d.d.Config()) }

@@ -25,7 +25,7 @@
 //
 // What a manifest holds that this package does not know survives its commits. A
 // feature that it cannot honour is refused by name, with [errors.ErrUnsupported].
-// It reads data files of formats 2.0, 2.1 and 2.2, and writes 2.2.
+// It reads data files of formats 2.0, 2.1 and 2.2, and writes a dataset's own.
 //
 // Batches that it returns are plain Go memory and need no Release. Wherever a
 // function takes a pointer to options, nil means the defaults.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/internal/lance/cast"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
@@ -38,6 +39,34 @@ func (tx *Tx) Delete(ctx context.Context, rowIDs []uint64) error { return tx.tx.
 
 // AddColumns adds nullable columns, null in every row, after the others. It writes no data.
 func (tx *Tx) AddColumns(fields ...arrow.Field) error { return tx.tx.AddColumns(fields...) }
+
+// FillColumns adds columns after the others, with a value for every row. It calls fill
+// with one batch after another of the live rows, in order, holding the columns that read
+// names: nil means all that are stored, and it may name [RowID]. Blobs come with their bytes.
+// fill returns a row for each, whose columns are matched to fields by name.
+//
+// It streams, and writes only the new columns. Rows keep their IDs and count as updated.
+func (tx *Tx) FillColumns(ctx context.Context, fields []arrow.Field, read []string, fill func(arrow.RecordBatch) (arrow.RecordBatch, error)) error {
+	return tx.tx.FillColumns(ctx, fields, read, fill)
+}
+
+// CastColumn gives a column another type. It converts between numbers, strings, bytes, times,
+// dictionaries and JSON, and between kinds of list, also inside structs, lists and maps.
+// It fails if any value would change, except that a float may be rounded to a narrower one.
+// It also fails if the column has an index, which must be dropped first.
+//
+// It streams, and writes only that column. Rows keep their IDs and count as updated.
+func (tx *Tx) CastColumn(ctx context.Context, name string, to arrow.DataType) error {
+	return tx.tx.RetypeColumn(ctx, name, to, func(values arrow.Array, to arrow.DataType) (arrow.Array, error) {
+		return cast.Array(ctx, values, to)
+	})
+}
+
+// SetNullable says whether a column may have nulls. To forbid them it reads the
+// column, and fails if a row has one. It writes no data.
+func (tx *Tx) SetNullable(ctx context.Context, name string, nullable bool) error {
+	return tx.tx.SetNullable(ctx, name, nullable)
+}
 
 // DropColumns removes columns and the indexes on them. It writes no data.
 func (tx *Tx) DropColumns(names ...string) error { return tx.tx.DropColumns(names...) }

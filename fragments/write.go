@@ -31,6 +31,7 @@ func (d *Dataset) Upsert(ctx context.Context, key []string, rows Batches) (*Data
 }
 
 // Overwrite commits a version with only the given rows, under a new schema unless that is nil.
+// The dataset keeps its [Dataset.Format], unless the schema has a type that needs 2.2.
 func (d *Dataset) Overwrite(ctx context.Context, schema *arrow.Schema, rows Batches) (*Dataset, error) {
 	return public(d.d.Overwrite(ctx, schema, rows))
 }
@@ -45,8 +46,8 @@ type CompactOptions struct {
 	// MaxDeleted is the share of deleted rows that a fragment may keep.
 	// 0 means 0.1, and a negative number means none.
 	MaxDeleted float64
-	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2. Until then
-	// such a dataset takes no new rows; afterwards it needs a Lance that reads 2.2.
+	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2.
+	// Afterwards the dataset needs a Lance that reads 2.2.
 	Upgrade bool
 	// Unindex also rewrites the fragments that an index would then no longer cover.
 	// Their rows are scanned until the index is caught up.

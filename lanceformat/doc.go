@@ -1,6 +1,6 @@
 // Package lanceformat reads and writes one Lance file: Arrow in, Arrow out.
 //
-// It writes format 2.2 and reads 2.0, 2.1 and 2.2. A dataset, with its
+// It reads and writes formats 2.0, 2.1 and 2.2. A dataset, with its
 // versions, deletions and many files, is the job of package fragments.
 //
 // A [Writer] streams record batches to an [io.Writer], choosing each page's

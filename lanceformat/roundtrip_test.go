@@ -107,16 +107,16 @@ func checkReads(t *testing.T, g *arrowgen.Gen, r *lanceformat.Reader, want batch
 }
 
 func TestRandomRoundTrip(t *testing.T) {
-	seeds := storetest.Rounds[uint64](60, 2000)
+	seeds := storetest.Rounds[uint64](100, 3000)
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			g := arrowgen.New(seed)
-			schema := g.Schema(arrowgen.Options{Columns: 5, Minor: 2, Hints: true})
+			g, minor := arrowgen.New(seed), min(int(seed%5), 2)
+			schema := g.Schema(arrowgen.Options{Columns: 5, Minor: minor, Hints: true})
 			want := make(batches, 1+g.IntN(3))
 			for i := range want {
 				want[i] = g.Batch(schema, []int{0, 1, 2, 70, 1024, 2500}[g.IntN(6)])
 			}
-			file := write(t, &lanceformat.WriterOptions{PageBytes: []int{0, 0, 2000, 50_000}[g.IntN(4)]}, want...)
+			file := write(t, &lanceformat.WriterOptions{PageBytes: []int{0, 0, 2000, 50_000}[g.IntN(4)], Format: fmt.Sprint("2.", minor)}, want...)
 			r := must(lanceformat.OpenBytes("file.lance", file))
 			if seed%2 == 0 {
 				r = must(lanceformat.Open(t.Context(), remote(t, file)))

@@ -94,11 +94,49 @@ class Peer:
         change: Any = {"path": name, "name": to}
         self.open().alter_columns(change)
 
+    def alter_column(self, change: Any, to: str = "") -> None:
+        self.open().alter_columns({**change, "data_type": pa.type_for_alias(to)} if to else change)
+
+    def fill_column(self, name: str, sql: str) -> None:
+        self.open().add_columns({name: sql})
+
+    def replace_column(self, name: str, rows: str) -> None:
+        self.drop_column(name)
+        self.version = 0
+        self.add_columns(rows)
+
+    def update(self, values: dict[str, str], where: str) -> None:
+        self.open().update(values, where, conflict_retries=0)
+
+    def merge(self, rows: str, insert: bool, delete_where: str) -> None:
+        merge = self.open().merge_insert("k").conflict_retries(0).use_index(RELEASE > 7).when_matched_update_all()
+        if insert:
+            merge.when_not_matched_insert_all()
+        if delete_where:
+            merge.when_not_matched_by_source_delete(delete_where)
+        merge.execute(load(rows))
+
+    def append_detached(self, rows: str) -> dict[str, Any]:
+        append = lance.LanceOperation.Append(lance.fragment.write_fragments(load(rows), self.open()))
+        return {"version": lance.LanceDataset.commit(self.open(), append, read_version=self.open().version, detached=True).version}
+
     def restore(self) -> None:
         self.open().restore()
 
-    def index(self, kind: Any) -> None:
-        self.open().create_scalar_index("k", kind, name=kind.lower(), replace=True)
+    def index(self, kind: Any, column: str = "k") -> None:
+        self.open().create_scalar_index(column, kind, name=kind.lower(), replace=True)
+
+    def drop_index(self, name: str) -> None:
+        self.open().drop_index(name)
+
+    def unindexed(self, name: str) -> dict[str, Any]:
+        return {"count": self.open().stats.index_stats(name)["num_unindexed_rows"]}
+
+    def set_config(self, value: str) -> None:
+        self.open().update_config({value: value})
+
+    def set_metadata(self, value: str) -> None:
+        self.open().update_schema_metadata({value: value})
 
     def annotate(self, value: str) -> None:
         self.open().update_config({"origin": value})
@@ -140,15 +178,34 @@ class Peer:
             "tags": {name: f"{ref['branch'] or ''}@{ref['version']}" for name, ref in dataset.tags.list().items()},
         }
 
-    def read(self, to: str, ids: list[int], keys: list[int]) -> dict[str, Any]:
+    def read(self, to: str, ids: list[int], keys: list[int], lineage: bool) -> dict[str, Any]:
         """Saves every row, and those with the IDs. Looks the keys up, by an index if there is one."""
         dataset = self.open()
         dataset.validate()
-        derived = ["_rowid", *(LINEAGE if dataset.has_stable_row_ids else [])]
+        derived = ["_rowid", *(LINEAGE if lineage else [])]
         save(to + ".scan", dataset.to_table(columns=dataset.schema.names + derived))
         save(to + ".take", dataset._take_rows(ids, columns=["k"]) if ids else pa.table({}))
         found = dataset.to_table(columns=["k"], filter=among(keys))
         return {"version": dataset.version, "keys": sorted(found["k"].to_pylist())}
+
+    def scan(self, to: str, where: str = "") -> dict[str, Any]:
+        """Saves every row, and finds the keys of those that pass a filter."""
+        dataset = self.open()
+        dataset.validate()
+        save(to, dataset.to_table())
+        keys = dataset.to_table(columns=["k"], filter=where)["k"].to_pylist() if where else []
+        return {"version": dataset.version, "keys": sorted(keys), "format": dataset.data_storage_version}
+
+    def exercise(self, rows: str) -> None:
+        """Reads the dataset in each way, and rewrites it."""
+        dataset = self.open()
+        dataset.validate()
+        dataset.to_table().validate(full=True)
+        dataset.take([0])
+        dataset.to_table(filter="k >= 0", with_row_id=True)
+        lance.write_dataset(load(rows), dataset, mode="append")
+        self.compact(100)
+        self.open().to_table().validate(full=True)
 
     def blob(self, column: str, ids: list[int]) -> dict[str, Any]:
         dataset, digest = self.open(), hashlib.sha256()

@@ -3,7 +3,9 @@
 lancefile.py exchange DIR: DIR/cases.json lists cases. For each NAME, the rows
 of NAME.arrow are written to NAME.theirs.lance, and NAME.ours.lance is read into
 NAME.scan.arrow and, for the listed rows, NAME.take.arrow. Prints what failed,
-as a JSON object of messages by "NAME/write" and "NAME/read".
+as a JSON object of messages by "NAME/write" and "NAME/read". A release before 15
+has faults of its own, so it also reads NAME.theirs.lance, under "NAME/reread",
+into NAME.own.scan.arrow and NAME.own.take.arrow.
 
 lancefile.py blobs DIR: writes a dataset with a blob column of version 2.
 
@@ -12,6 +14,7 @@ lancefile.py rows FILE: prints the rows of a file as JSON.
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -40,9 +43,13 @@ def write(folder: Path, case: dict[str, Any]) -> None:
             writer.write_batch(batch)
 
 
-def read(folder: Path, case: dict[str, Any]) -> None:
-    name = case["name"]
-    reader = LanceFileReader(str(folder / f"{name}.ours.lance"))
+def reread(folder: Path, case: dict[str, Any]) -> None:
+    read(folder, case, "theirs", ".own")
+
+
+def read(folder: Path, case: dict[str, Any], whose: str = "ours", suffix: str = "") -> None:
+    reader = LanceFileReader(str(folder / f"{case['name']}.{whose}.lance"))
+    name = case["name"] + suffix
     save(folder / f"{name}.scan.arrow", reader.read_all(batch_size=700).to_table())
     if case["rows"]:
         save(folder / f"{name}.take.arrow", reader.take_rows(case["rows"]).to_table())
@@ -50,8 +57,11 @@ def read(folder: Path, case: dict[str, Any]) -> None:
 
 def exchange(folder: Path) -> None:
     failures = {}
+    steps: list[Callable[[Path, dict[str, Any]], None]] = [write, read]
+    if int(lance.__version__.split(".")[0]) < 15:
+        steps.append(reread)
     for case in json.loads((folder / "cases.json").read_text()):
-        for step in (write, read):
+        for step in steps:
             try:
                 step(folder, case)
             except KeyboardInterrupt:

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,15 +13,20 @@ import (
 )
 
 // Overwrite removes every row and index, and sets the schema unless that is nil.
+// The dataset keeps its format, unless the schema needs the newest.
 func (tx *Tx) Overwrite(schema *arrow.Schema) error {
 	return tx.change("overwrite", func(s *state) error {
-		s.fragments, s.indexes, s.format = nil, nil, currentFormat
+		s.fragments, s.indexes, s.format = nil, nil, lanceschema.Format(s.minor())
 		if schema != nil {
 			first := int32(0)
 			if s.maxFieldID != nil {
 				first = s.freshFieldID()
 			}
-			c, err := newColumns(schema, first)
+			c, err := s.declare(schema, first)
+			if errors.Is(err, errors.ErrUnsupported) {
+				s.format = lanceschema.Format(lanceschema.NewestMinor)
+				c, err = s.declare(schema, first)
+			}
 			if err != nil {
 				return err
 			}
@@ -101,12 +107,17 @@ func (tx *Tx) AddColumns(fields ...arrow.Field) error {
 				return nil, fmt.Errorf("column %q must be nullable, as the rows have no value for it", f.Name)
 			}
 		}
-		flat, err := newFields(fields, tx.freshFieldID(s))
+		if len(fields) == 0 {
+			return nodes, nil
+		}
+		added, err := s.declare(arrow.NewSchema(fields, nil), tx.freshFieldID(s))
 		if err != nil {
 			return nil, err
 		}
-		added, err := lanceschema.Tree(flat)
-		return append(nodes, added...), err
+		for _, c := range added.list {
+			nodes = append(nodes, c.node)
+		}
+		return nodes, nil
 	})
 	tx.done.addedColumns = tx.done.addedColumns || err == nil
 	return err
@@ -153,7 +164,14 @@ func (tx *Tx) editColumn(verb, name string, edit func(*lanceschema.Node) error) 
 		}
 		edited := &lanceschema.Node{Field: proto.CloneOf(c.node.Field), Children: c.node.Children}
 		nodes[slices.Index(nodes, c.node)] = edited
-		return nodes, edit(edited)
+		if err := edit(edited); err != nil {
+			return nil, err
+		}
+		// A column that an earlier release let pass may be mended a step at a time.
+		if lanceschema.Check(c.node) != nil {
+			return nodes, nil
+		}
+		return nodes, lanceschema.Check(edited)
 	})
 }
 
@@ -165,10 +183,33 @@ func (tx *Tx) RenameColumn(from, to string) error {
 	})
 }
 
+// SetNullable says whether a column may have nulls. To forbid them it reads the column.
+func (tx *Tx) SetNullable(ctx context.Context, name string, nullable bool) error {
+	tightened := false
+	err := tx.editColumn("change a column of", name, func(n *lanceschema.Node) error {
+		if tightened, n.Nullable = n.Nullable && !nullable, nullable; !tightened {
+			return nil
+		}
+		for batch, err := range tx.Preview().Scan(ctx, &ReadOptions{Columns: []string{name}, WithRowID: true, json: jsonAsStored}) {
+			if err != nil {
+				return err
+			}
+			for i, values := 0, batch.Column(0); values.NullN() > 0; i++ {
+				if values.IsNull(i) || values.DataType().ID() == arrow.NULL {
+					return fmt.Errorf("column %q has a null in row ID %s: delete or update such rows first", name, batch.Column(1).ValueStr(i))
+				}
+			}
+		}
+		return nil
+	})
+	tx.done.outdatesRows = tx.done.outdatesRows || tightened && err == nil
+	return err
+}
+
 // SetFieldMetadata sets a key of a column's metadata. An empty value removes it.
 func (tx *Tx) SetFieldMetadata(column, key, value string) error {
 	return tx.editColumn("set column metadata of", column, func(n *lanceschema.Node) error {
-		wasLeaf, wasBlob := n.IsLeaf(), n.IsBlob()
+		wasLeaf, wasBlob, extension := n.IsLeaf(), n.IsBlob(), n.ExtensionName
 		n.Metadata = with(n.Metadata, key, []byte(value))
 		// Some keys are repeated in fields of their own, which Lance reads in their place.
 		plain := arrow.Field{Type: arrow.Null, Metadata: lanceschema.ToMetadata(n.Metadata)}
@@ -178,7 +219,7 @@ func (tx *Tx) SetFieldMetadata(column, key, value string) error {
 		}
 		n.ExtensionName, n.UnenforcedClusteringKeyPosition = derived[0].ExtensionName, derived[0].UnenforcedClusteringKeyPosition
 		n.UnenforcedPrimaryKey, n.UnenforcedPrimaryKeyPosition = derived[0].UnenforcedPrimaryKey, derived[0].UnenforcedPrimaryKeyPosition
-		if n.IsLeaf() != wasLeaf || n.IsBlob() != wasBlob {
+		if n.IsLeaf() != wasLeaf || n.IsBlob() != wasBlob || n.IsJSON() && key == lanceschema.ExtensionKey && value != extension {
 			return fmt.Errorf("the key %q decides how column %q is stored: overwrite the dataset to change it", key, column)
 		}
 		return nil

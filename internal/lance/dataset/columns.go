@@ -24,6 +24,8 @@ const (
 // reservedNames are those of Lance's derived columns, including ones not offered here.
 var reservedNames = []string{RowID, CreatedAt, UpdatedAt, "_rowaddr", "_rowoffset"}
 
+var errNoColumn = errors.New("a schema needs at least one column")
+
 // columns is a schema in both Lance's form and Arrow's. It never changes.
 type columns struct {
 	fields   []*lancepb.Field
@@ -35,9 +37,10 @@ type columns struct {
 
 // column is a top-level field.
 type column struct {
-	field  arrow.Field
-	node   *lanceschema.Node
-	leaves []int32 // the IDs of the fields that are stored
+	field   arrow.Field
+	node    *lanceschema.Node
+	leaves  []int32 // the IDs of the fields that are stored
+	hasJSON bool
 }
 
 func parseColumns(fields []*lancepb.Field, metadata map[string][]byte) (*columns, error) {
@@ -54,7 +57,7 @@ func parseColumns(fields []*lancepb.Field, metadata map[string][]byte) (*columns
 		if c.byName[node.Name] != nil {
 			return nil, fmt.Errorf("two columns are named %q", node.Name)
 		}
-		col := &column{field: converted[i], node: node}
+		col := &column{field: converted[i], node: node, hasJSON: node.HasJSON()}
 		for _, leaf := range lanceschema.Leaves(node) {
 			col.leaves = append(col.leaves, leaf.Id)
 		}
@@ -67,13 +70,33 @@ func parseColumns(fields []*lancepb.Field, metadata map[string][]byte) (*columns
 // newColumns numbers a schema's fields from firstID.
 func newColumns(schema *arrow.Schema, firstID int32) (*columns, error) {
 	if schema == nil || schema.NumFields() == 0 {
-		return nil, errors.New("a schema needs at least one column")
+		return nil, errNoColumn
 	}
 	fields, err := newFields(schema.Fields(), firstID)
 	if err != nil {
 		return nil, err
 	}
 	return parseColumns(fields, lanceschema.FromMetadata(schema.Metadata()))
+}
+
+// declare is newColumns for columns that are to be the dataset's own. Its data files
+// must be able to hold them, and Lance to read them.
+func (s *state) declare(schema *arrow.Schema, firstID int32) (*columns, error) {
+	given, err := newColumns(schema, firstID)
+	if err != nil {
+		return nil, err
+	}
+	lanceschema.StoreJSON(given.fields)
+	c, err := parseColumns(given.fields, given.metadata)
+	if err != nil {
+		return nil, err
+	}
+	for _, col := range c.list {
+		if err := lanceschema.Check(col.node); err != nil {
+			return nil, err
+		}
+	}
+	return c, c.checkWritable(s.minor())
 }
 
 func newFields(fields []arrow.Field, firstID int32) ([]*lancepb.Field, error) {
@@ -136,7 +159,14 @@ func sameFields(a, b []*lancepb.Field) bool {
 
 // fits reports whether the values of one field can be stored as those of another,
 // whatever the two are named and whether or not they may be null themselves.
-func fits(given, wanted *lanceschema.Node) bool {
+func fits(given, wanted *lanceschema.Node) bool { return fitsBy(given, wanted, fits) }
+
+// takes is fits for values that are yet to be staged, where JSON may be text.
+func takes(given, wanted *lanceschema.Node) bool {
+	return given.IsText() && wanted.IsJSON() || fitsBy(given, wanted, takes)
+}
+
+func fitsBy(given, wanted *lanceschema.Node, fits func(given, wanted *lanceschema.Node) bool) bool {
 	if given.IsBlobV2() || wanted.IsBlobV2() {
 		return given.IsBlobV2() == wanted.IsBlobV2()
 	}
@@ -147,7 +177,9 @@ func fits(given, wanted *lanceschema.Node) bool {
 }
 
 // match returns, for each of c's columns, the index of the given column that fills it, or -1.
-func (c *columns) match(given *columns) ([]int, error) {
+func (c *columns) match(given *columns) ([]int, error) { return c.matchBy(given, fits) }
+
+func (c *columns) matchBy(given *columns, fits func(given, wanted *lanceschema.Node) bool) ([]int, error) {
 	for _, g := range given.list {
 		wanted, err := c.lookup(g.field.Name)
 		if err != nil {

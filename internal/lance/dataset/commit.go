@@ -137,19 +137,6 @@ func (h *home) encodeDeletions(d *deletions) (*batch.File, error) {
 	return &batch.File{Key: d.key, Data: b, Role: batch.Unlisted}, nil
 }
 
-// settleFormat keeps the manifest's format true of its data files, which must
-// all have it unless the dataset has opted out.
-func (s *state) settleFormat() error {
-	if s.format == currentFormat || s.writerFlags&flagMixedFormats != 0 || !slices.ContainsFunc(s.fragments, (*Fragment).isCurrent) {
-		return nil
-	}
-	if slices.ContainsFunc(s.fragments, func(f *Fragment) bool { return !f.isCurrent() }) {
-		return unsupported("it has data files of format %s, and only %s is written: compact it with CompactOptions.Upgrade first", s.format, currentFormat)
-	}
-	s.format = currentFormat
-	return nil
-}
-
 // Commit flushes, then makes the version with one create-if-absent. Unless its
 // error is [ErrUnknownOutcome], a failed Commit made no version.
 func (tx *Tx) Commit(ctx context.Context) (*Dataset, error) {

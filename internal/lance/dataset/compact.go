@@ -5,6 +5,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
 // CompactOptions says which fragments are worth rewriting.
@@ -14,8 +18,8 @@ type CompactOptions struct {
 	// MaxDeleted is the share of deleted rows that a fragment may keep.
 	// 0 means 0.1, and a negative number means none.
 	MaxDeleted float64
-	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2. Until then
-	// such a dataset takes no new rows; afterwards it needs a Lance that reads 2.2.
+	// Upgrade also rewrites every fragment of format 2.0 or 2.1 as 2.2.
+	// Afterwards the dataset needs a Lance that reads 2.2.
 	Upgrade bool
 	// Unindex also rewrites the fragments that an index would then no longer cover.
 	Unindex bool
@@ -34,8 +38,8 @@ func (d *Dataset) Compact(ctx context.Context, opts *CompactOptions) (*Dataset, 
 
 // Compact folds the fragments that are worth it and reports whether there were
 // any. It joins only neighbours that the same index segments cover, so those
-// stay valid, and leaves alone those of a segment that could not follow them. If it fails, some may be folded already.
-func (tx *Tx) Compact(ctx context.Context, opts *CompactOptions) (bool, error) {
+// stay valid, and leaves alone those of a segment that could not follow them.
+func (tx *Tx) Compact(ctx context.Context, opts *CompactOptions) (changed bool, err error) {
 	if tx.err != nil {
 		return false, tx.err
 	}
@@ -44,13 +48,50 @@ func (tx *Tx) Compact(ctx context.Context, opts *CompactOptions) (bool, error) {
 		return false, fmt.Errorf("compact %s: TargetRows is %d", tx.next.home, o.TargetRows)
 	}
 	o.TargetRows, o.MaxDeleted = cmp.Or(o.TargetRows, 1<<20), cmp.Or(o.MaxDeleted, 0.1)
-	groups := tx.next.compactionGroups(o)
-	for _, group := range groups {
-		if err := tx.Fold(ctx, group, nil); err != nil {
-			return false, err
+	undo := tx.Savepoint()
+	if o.Upgrade {
+		changed, err = tx.upgrade(ctx, o.Unindex)
+	}
+	for _, group := range tx.next.compactionGroups(o) {
+		if err == nil {
+			changed, err = true, tx.Fold(ctx, group, nil)
 		}
 	}
-	return len(groups) > 0, nil
+	if err != nil {
+		undo()
+		return false, err
+	}
+	return changed, nil
+}
+
+// upgrade makes the newest format the dataset's, and reports whether it has changed anything. The
+// fragments that must not be folded get a file of that format here, in the place of their others.
+func (tx *Tx) upgrade(ctx context.Context, unindex bool) (changed bool, err error) {
+	if tx.next.minor() < lanceschema.NewestMinor {
+		changed, err = true, tx.change("upgrade", func(s *state) error {
+			s.format = lanceschema.Format(lanceschema.NewestMinor)
+			return s.columns.checkWritable(s.minor())
+		})
+	}
+	if err != nil || unindex {
+		return changed, err
+	}
+	err = tx.change("upgrade", func(s *state) error {
+		job := filling{to: s.columns, read: ReadOptions{BlobValues: true, json: jsonAsStored}}
+		job.fill = func(batch arrow.RecordBatch) (arrow.RecordBatch, error) { return batch, nil }
+		s.fragments = slices.Clone(s.fragments)
+		for i, f := range s.fragments {
+			if !f.isCurrent() && f.live() > 0 && s.wouldLoseCoverage(f.id) {
+				file, err := tx.fillFile(ctx, f, job)
+				if err != nil {
+					return err
+				}
+				s.fragments[i], changed = f.withFiles([]*dataFile{file}, f.rows), true
+			}
+		}
+		return nil
+	})
+	return changed, err
 }
 
 func (s *state) compactionGroups(o CompactOptions) (groups [][]uint32) {
@@ -65,7 +106,7 @@ func (s *state) compactionGroups(o CompactOptions) (groups [][]uint32) {
 	}
 	for _, f := range s.fragments {
 		worth := f.NumDeleted() > 0 && float64(f.NumDeleted()) > o.MaxDeleted*float64(f.Len()) || o.Upgrade && !f.isCurrent()
-		if !o.Unindex && !(o.Upgrade && !f.isCurrent()) && s.wouldLoseCoverage(f.id) {
+		if !o.Unindex && f.live() > 0 && s.wouldLoseCoverage(f.id) {
 			end()
 			continue
 		}
@@ -80,8 +121,4 @@ func (s *state) compactionGroups(o CompactOptions) (groups [][]uint32) {
 	}
 	end()
 	return groups
-}
-
-func (f *Fragment) isCurrent() bool {
-	return !slices.ContainsFunc(f.files, func(file *dataFile) bool { return !file.isCurrent() })
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 	"github.com/omnigraph-go/omnigraph/internal/storage/batch"
 	"github.com/omnigraph-go/omnigraph/internal/storage/cache"
 	"github.com/omnigraph-go/omnigraph/lanceformat"
@@ -50,13 +51,14 @@ func (r *heldRows) array(c *column) arrow.Array {
 
 // newDataFile names a file that is to hold the columns. The name is random, which spreads
 // a dataset over the partitions of S3, and short, since every manifest repeats it.
-func newDataFile(h *home, c *columns) *dataFile {
+func newDataFile(h *home, c *columns, minor int) *dataFile {
 	name := strings.ToLower(rand.Text()[:24]) + summedMark + dataSuffix
-	pb := &lancepb.DataFile{Path: name, MajorVersion: 2, MinorVersion: 2}
+	pb := &lancepb.DataFile{Path: name, MajorVersion: 2, MinorVersion: uint32(minor)}
 	for _, col := range c.list {
-		for _, id := range col.leaves {
-			pb.Fields, pb.Columns = append(pb.Fields, id), append(pb.Columns, int32(len(pb.Columns)))
-		}
+		pb.Fields = storedFields(pb.Fields, col.node, minor)
+	}
+	for i := range pb.Fields {
+		pb.Columns = append(pb.Columns, int32(i))
 	}
 	return &dataFile{object: object{key: h.key(dataDir, name)}, pb: pb}
 }
@@ -69,14 +71,12 @@ func (f *dataFile) withoutNulls(h *home) *dataFile {
 	if len(c.list) == 0 {
 		return f
 	}
-	lean := newDataFile(h, c)
+	lean := newDataFile(h, c, f.minor())
 	lean.unwritten = &heldRows{columns: c, arrays: slices.DeleteFunc(slices.Clone(rows.arrays), isNull), size: rows.size}
 	return lean
 }
 
 func (f *dataFile) size() int64 { return int64(f.pb.Size) }
-
-func (f *dataFile) isCurrent() bool { return f.pb.MajorVersion == 2 && f.pb.MinorVersion == 2 }
 
 // sidecars returns the folder of the blobs that are too large for the file itself.
 func (f *dataFile) sidecars() object {
@@ -143,7 +143,7 @@ type fileWriter struct {
 }
 
 func newFileWriter(h *home, f *dataFile, c *columns, out io.Writer) (*fileWriter, error) {
-	opts := &lanceformat.WriterOptions{FieldIDs: make([]int32, len(c.fields))}
+	opts := &lanceformat.WriterOptions{FieldIDs: make([]int32, len(c.fields)), Format: lanceschema.Format(f.minor())}
 	for i, field := range c.fields {
 		opts.FieldIDs[i] = field.Id
 	}

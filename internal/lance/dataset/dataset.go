@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/interval"
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -68,7 +69,7 @@ func (d *Dataset) Branch() string { return d.home.branch }
 func (d *Dataset) Time() time.Time { return d.time }
 
 // Schema returns the columns and the schema metadata.
-func (d *Dataset) Schema() *arrow.Schema { return d.columns.schema }
+func (d *Dataset) Schema() *arrow.Schema { return d.home.shownSchema(d.columns) }
 
 // FieldID returns the ID that a column keeps when it is renamed, or -1 if there is no such column.
 func (d *Dataset) FieldID(column string) int32 {
@@ -94,6 +95,9 @@ func (s *state) stable() bool { return s.readerFlags&flagStableRowIDs != 0 }
 
 // NextRowID returns a number above every stable row ID given out so far.
 func (d *Dataset) NextRowID() uint64 { return d.nextRowID }
+
+// Format returns the format of the data files that are written to the dataset: "2.2", say.
+func (d *Dataset) Format() string { return lanceschema.Format(d.minor()) }
 
 // Config returns the dataset's settings, which each version inherits.
 func (d *Dataset) Config() map[string]string { return d.config }

@@ -140,14 +140,14 @@ type rewriting struct {
 
 func (tx *Tx) rewrite(ctx context.Context, job rewriting) (*dataFile, error) {
 	d, to, from := job.d, job.to, job.from
-	if err := to.checkWritable(); err != nil {
+	if err := to.checkWritable(tx.next.minor()); err != nil {
 		return nil, err
 	}
-	r, err := d.newReading(&ReadOptions{BlobRefs: true})
+	r, err := d.newReading(&ReadOptions{BlobRefs: true, json: jsonAsStored})
 	if err != nil {
 		return nil, err
 	}
-	out := newSpool(tx.next.home, to)
+	out := newSpool(tx.next.home, to, tx.next.minor())
 	out.origins = job.origins
 	defer func() {
 		out.abort()

@@ -135,7 +135,8 @@ func (d *Dataset) ColumnKey(f *Fragment, column string) string {
 		}
 		key = append(key, ' ')
 	}
-	key = append(key, c.field.Type.Fingerprint()...)
+	shown, _ := d.home.shown(c, jsonAsShown)
+	key = append(key, shown.Type.Fingerprint()...)
 	return string(key)
 }
 

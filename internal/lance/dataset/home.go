@@ -50,8 +50,8 @@ type home struct {
 	cache    *cache.Cache
 	openBase func(ctx context.Context, uri string) (objstore.Store, error)
 	// plainNames selects the older names of manifests, "7.manifest".
-	plainNames bool
-	shared     bool // see [OpenOptions]
+	plainNames       bool
+	shared, jsonText bool // see [OpenOptions]
 }
 
 func newHome(store objstore.Store, dir string, c *Cache) (*home, error) {

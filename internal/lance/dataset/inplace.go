@@ -214,7 +214,7 @@ func (file *dataFile) only(f *Fragment, columns map[*column]bool) *dataFile {
 
 // rewriteOthers writes some columns of all of a fragment's rows, deleted ones too, with the staged rows in their places.
 func (m *merging) rewriteOthers(ctx context.Context, p *inPlace, others *columns) (*dataFile, error) {
-	opts := &ReadOptions{BlobRefs: true}
+	opts := &ReadOptions{BlobRefs: true, json: jsonAsStored}
 	for _, c := range others.list {
 		opts.Columns = append(opts.Columns, c.field.Name)
 	}
@@ -222,7 +222,7 @@ func (m *merging) rewriteOthers(ctx context.Context, p *inPlace, others *columns
 	if err != nil {
 		return nil, err
 	}
-	out := newSpool(m.next.home, others)
+	out := newSpool(m.next.home, others, m.next.minor())
 	defer func() {
 		out.abort()
 		m.tx.written = append(m.tx.written, out.keys()...)
@@ -258,7 +258,7 @@ func (m *merging) overlay(ctx context.Context, p *inPlace, others *columns, rows
 	if positions == nil {
 		return nil
 	}
-	given, err := m.staged.Take(ctx, positions, &ReadOptions{BlobRefs: true})
+	given, err := m.staged.Take(ctx, positions, &ReadOptions{BlobRefs: true, json: jsonAsStored})
 	for i := 0; i < len(arrays) && err == nil; i++ {
 		c := others.list[i]
 		values := splice.Nulls(c.heldType(), len(positions))

@@ -36,8 +36,6 @@ const (
 const (
 	writerLibrary = "omnigraph-go"
 	writerVersion = "1.0.0"
-	// currentFormat is that of every data file that this package writes.
-	currentFormat = "2.2"
 )
 
 // The feature flags that this package knows.

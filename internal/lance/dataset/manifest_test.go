@@ -49,12 +49,14 @@ func TestWritesOnWhatPylanceWrote(t *testing.T) {
 		d := must(dataset.Open(ctx, objstore.NewLocal(dir), "", nil))
 		rows, values := d.NumRows(), &dataset.ReadOptions{BlobValues: true}
 		if name == "plain-2.0" {
-			fails(t, errOf(d.Append(ctx, d.Scan(ctx, values))), errors.ErrUnsupported, "format 2.0", "Upgrade")
+			d = must(d.Upsert(ctx, []string{"k"}, d.Scan(ctx, values)))
+			equal(t, d.Format(), "2.0")
 		}
 		d = must(d.Compact(ctx, &dataset.CompactOptions{Upgrade: true}))
 		next := must(d.Upsert(ctx, []string{"k"}, d.Scan(ctx, values)))
 		cold := must(dataset.Open(ctx, objstore.NewLocal(dir), "", nil))
 		equal(t, []any{cold.Manifest(), cold.NumRows(), show(t, cold, "k"), len(cold.Indexes())}, []any{next.Manifest(), rows, show(t, d, "k"), len(d.Indexes())})
+		equal(t, cold.Format(), "2.2")
 		equal(t, len(path.Base(cold.Manifest().Key)) < 20, name == "plain-2.0")
 	}
 }

@@ -198,7 +198,7 @@ func (m *merging) add(ctx context.Context, source *Fragment, targets []uint64) e
 
 // adopt returns a stored, staged file under the transaction's field IDs, or nil if it cannot serve.
 func (m *merging) adopt(file *dataFile) *dataFile {
-	if file.unwritten != nil || m.staged.hasReferences || m.staged.rows.URI() != m.next.home.String() {
+	if file.unwritten != nil || m.staged.hasReferences || file.minor() != m.next.minor() || m.staged.rows.URI() != m.next.home.String() {
 		return nil
 	}
 	ids := map[int32]int32{}
@@ -212,8 +212,9 @@ func (m *merging) adopt(file *dataFile) *dataFile {
 		}) {
 			return nil // a struct is packed in one and not in the other
 		}
-		for k, id := range given.leaves {
-			ids[id] = c.leaves[k]
+		stored := storedFields(nil, c.node, file.minor())
+		for k, id := range storedFields(nil, given.node, file.minor()) {
+			ids[id] = stored[k]
 		}
 	}
 	adopted := file.stored(file.size())

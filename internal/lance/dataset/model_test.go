@@ -49,11 +49,11 @@ func TestRandomHistoryOnS3(t *testing.T) {
 
 func runHistory(t *testing.T, seed uint64, store objstore.Store) {
 	h := &history{t, lancemodel.New(seed), store, []string{""}, map[string][]snapshot{}}
-	h.g.Log = t.Logf
+	h.g.Log, h.g.Minor = t.Logf, min(int(seed/2%4), 2)
 	table := h.g.Table()
 	rows := h.g.Rows(table.Fields, h.g.NewKeys(h.g.Size()))
 	table.PutAll(rows, 1)
-	h.record(must(dataset.Create(t.Context(), store, "d", table.Schema(), dataset.Rows(rows), nil)), table)
+	h.record(must(dataset.Create(t.Context(), store, "d", table.Schema(), dataset.Rows(rows), &dataset.CreateOptions{Format: h.g.Format()})), table)
 	for range 25 {
 		h.step()
 	}

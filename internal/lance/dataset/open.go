@@ -22,6 +22,8 @@ type OpenOptions struct {
 	// Shared says that other programs may delete versions. The newest is then found
 	// by a listing, and each commit makes one more to check that it is not in a gap.
 	Shared bool
+	// JSONText reads every JSON column as text, and not only those that were declared so here.
+	JSONText bool
 }
 
 // Open opens the dataset in the folder dir of a store; "" is the store's root.
@@ -32,7 +34,7 @@ func Open(ctx context.Context, store objstore.Store, dir string, opts *OpenOptio
 	if err != nil {
 		return nil, err
 	}
-	h.openBase, h.shared = o.OpenBase, o.Shared
+	h.openBase, h.shared, h.jsonText = o.OpenBase, o.Shared, o.JSONText
 	if o.Tag != "" {
 		if o.Branch != "" || o.Version != 0 {
 			return nil, errors.New("open a dataset either by tag or by branch and version, not both")

@@ -32,6 +32,8 @@ type ReadOptions struct {
 	BlobRefs bool
 	// Fragments, if not nil, limits a scan to these fragments, in this order.
 	Fragments []*Fragment
+
+	json jsonForm
 }
 
 // reading is a choice of columns from one version.
@@ -43,7 +45,8 @@ type reading struct {
 	schema     *arrow.Schema
 	blobValues bool
 	blobRefs   bool
-	fetches    bool // whether the two differ
+	fetches    bool  // whether the two differ
+	asText     []int // the columns with JSON that is read as text
 }
 
 func (d *Dataset) newReading(opts *ReadOptions) (*reading, error) {
@@ -77,12 +80,14 @@ func (d *Dataset) newReading(opts *ReadOptions) (*reading, error) {
 		if err != nil {
 			return nil, fmt.Errorf("read %s: %w", d.describe(), err)
 		}
-		r.columns[i], r.fields[i], out[i] = c, c.field, c.field
+		shown, converted := d.home.shown(c, o.json)
+		if r.columns[i], r.fields[i], out[i] = c, c.field, shown; converted {
+			r.asText = append(r.asText, i)
+		}
 		switch {
 		case !c.hasBlobs():
 		case !o.BlobValues:
-			r.fields[i] = asDescriptors(c.field)
-			out[i] = r.fields[i]
+			r.fields[i], out[i] = asDescriptors(c.field), asDescriptors(shown)
 		case c.node.IsBlobV2():
 			if r.fields[i], r.fetches = asDescriptors(c.field), true; o.BlobRefs {
 				out[i].Type = blobValueType
@@ -179,6 +184,11 @@ func (r *reading) read(ctx context.Context, f *Fragment, rows selection) ([]arro
 		}
 		if err != nil {
 			return nil, err
+		}
+	}
+	for _, i := range r.asText {
+		if out[i], err = convertJSON(out[i], r.schema.Field(i).Type); err != nil {
+			return nil, fmt.Errorf("read column %q of %s: %w", r.fields[i].Name, r.d.describe(), err)
 		}
 	}
 	return out, nil

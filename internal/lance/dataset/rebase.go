@@ -31,7 +31,7 @@ func (tx *Tx) catchUp(ctx context.Context) error {
 	}
 	moved.skipHint, moved.properties, moved.written, moved.staged, moved.done = tx.skipHint, tx.properties, tx.written, tx.staged, tx.done
 	moved.newIndexes, r.next = tx.newIndexes, &moved.next
-	for _, step := range []func(context.Context) error{r.redoSettings, r.redoColumns, r.redoRemovals, r.redoAdditions, r.redoIndexes} {
+	for _, step := range []func(context.Context) error{r.redoSettings, r.redoFiles, r.redoColumns, r.redoRemovals, r.redoAdditions, r.redoIndexes} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -75,6 +75,38 @@ func (r *rebase) redoSettings(context.Context) error {
 	var clashing []string
 	if r.next.config, clashing = mergeKeys(r.old.start.config, r.old.next.config, r.next.config); clashing != nil {
 		return r.conflict("both set the config keys %q", clashing)
+	}
+	return nil
+}
+
+// redoFiles gives fragments their new data files. The other writers have changed no fragment,
+// or their operations would have clashed.
+func (r *rebase) redoFiles(context.Context) (err error) {
+	old, s := r.old, r.next
+	if old.done.overwrote {
+		return nil
+	}
+	if old.next.minor() != old.start.minor() {
+		s.format = old.next.format
+		if r.head.nextFragmentID != old.start.nextFragmentID {
+			return r.conflict("rows were added in the format that this transaction replaces")
+		}
+	} else if len(r.changes.added)+len(r.changes.refiled) > 0 && s.minor() != old.start.minor() {
+		return r.conflict("the format of its data files has changed")
+	}
+	s.fragments = slices.Clone(s.fragments)
+	for _, f := range r.changes.refiled {
+		i := s.position(f.id)
+		if i < 0 || s.fragments[i].key != old.start.fragment(f.id).key {
+			return r.conflict("both changed fragment %d", f.id)
+		}
+		rows := f.rows
+		if s.stable() {
+			if rows, err = r.renumber(f); err != nil {
+				return err
+			}
+		}
+		s.fragments[i] = s.fragments[i].withFiles(f.files, rows)
 	}
 	return nil
 }
@@ -182,7 +214,7 @@ func (r *rebase) redoAdditions(context.Context) error {
 		if err != nil {
 			return err
 		}
-		if f.deletions != nil {
+		if moved = moved.withFiles(f.files, moved.rows); f.deletions != nil {
 			moved = moved.withDeleted(s, f.deletions.set.Load().Clone())
 		}
 		if s.fragments[len(s.fragments)-1], err = moved.withoutUnusedFiles(s.columns); err != nil {

@@ -82,14 +82,21 @@ type fragmentChanges struct {
 	added   []*Fragment
 	updated []*Fragment // as they are now, with more rows deleted
 	removed []*Fragment
+	refiled []*Fragment // as they are now, with new data files
 }
 
 func (tx *Tx) fragmentChanges() (c fragmentChanges) {
 	for _, f := range tx.next.fragments {
-		if old := tx.start.fragment(f.id); old == nil {
+		old := tx.start.fragment(f.id)
+		if old == nil {
 			c.added = append(c.added, f)
-		} else if old.deletions != f.deletions {
+			continue
+		}
+		if old.deletions != f.deletions {
 			c.updated = append(c.updated, f)
+		}
+		if old.key != f.key && !sameValues(old, f) {
+			c.refiled = append(c.refiled, f)
 		}
 	}
 	for _, old := range tx.start.fragments {
@@ -106,7 +113,7 @@ func (tx *Tx) operation(c fragmentChanges) string {
 	before, after := tx.start.columns, tx.next.columns
 	touchesRows := len(c.added)+len(c.updated)+len(c.removed) > 0
 	sameLayout := slices.EqualFunc(before.fields, after.fields, func(a, b *lancepb.Field) bool {
-		return a.Id == b.Id && a.Name == b.Name && a.LogicalType == b.LogicalType
+		return a.Id == b.Id && a.Name == b.Name && a.LogicalType == b.LogicalType && a.Nullable == b.Nullable
 	})
 	added, removed := indexChanges(tx.start.indexes, tx.next.indexes)
 	followsBase := tx.base.version == tx.head.version && tx.base.home.branch == tx.head.home.branch
@@ -118,7 +125,7 @@ func (tx *Tx) operation(c fragmentChanges) string {
 			return opOverwrite
 		}
 		return opRestore
-	case !sameLayout && (touchesRows || tx.done.addedColumns):
+	case !sameLayout && (touchesRows || tx.done.addedColumns), len(c.refiled) > 0:
 		return opMerge
 	case !sameLayout:
 		return opProject
@@ -144,7 +151,13 @@ func (tx *Tx) describe() *lancepb.Transaction {
 	for i, f := range c.removed {
 		removed[i] = uint64(f.id)
 	}
-	switch tx.operation(c) {
+	operation := tx.operation(c)
+	if tx.done.outdatesRows {
+		// Lance lets an append follow a Merge or a Project, and its rows then lose the values
+		// of a column that was cast, or break a rule on nulls. No release lets one follow this.
+		operation = opOverwrite
+	}
+	switch operation {
 	case opOverwrite:
 		pb.Operation = &lancepb.Transaction_Overwrite_{Overwrite: &lancepb.Transaction_Overwrite{
 			Fragments: outlines(s.fragments), Fields: s.columns.fields, SchemaMetadata: s.columns.metadata, Config: s.config,

@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"context"
+	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -27,8 +28,8 @@ type spool struct {
 	writer *fileWriter
 }
 
-func newSpool(h *home, c *columns) *spool {
-	return &spool{home: h, columns: c, file: newDataFile(h, c)}
+func newSpool(h *home, c *columns, minor int) *spool {
+	return &spool{home: h, columns: c, file: newDataFile(h, c, minor)}
 }
 
 // add takes one array, of its heldType, for each column.
@@ -66,6 +67,10 @@ func (s *spool) stream(ctx context.Context) (err error) {
 func (s *spool) finish(ctx context.Context) (*dataFile, error) {
 	if s.writer == nil {
 		if s.file.unwritten = s.join(); s.file.unwritten != nil {
+			// Format 2.0 has no null struct, but a column that a file lacks is null.
+			if s.file.minor() == 0 && slices.ContainsFunc(s.file.unwritten.arrays, isNullStruct) {
+				return s.file.withoutNulls(s.home), nil
+			}
 			return s.file, nil
 		}
 		if err := s.stream(ctx); err != nil {
@@ -81,8 +86,16 @@ func (s *spool) finish(ctx context.Context) (*dataFile, error) {
 	return s.file.stored(s.writer.encoder.Size()), nil
 }
 
-// join returns nil if the batches cannot be one: their dictionaries may have too many values between them.
+func isNullStruct(a arrow.Array) bool {
+	return a.DataType().ID() == arrow.STRUCT && a.NullN() == a.Len()
+}
+
+// join returns nil if the batches cannot be one: their dictionaries may have too many values
+// between them. Nor are blobs of Lance's first kind held, as they are read by their place in a file.
 func (s *spool) join() *heldRows {
+	if slices.ContainsFunc(s.columns.list, (*column).hasOldBlobs) {
+		return nil
+	}
 	rows := &heldRows{columns: s.columns, size: s.bytes, origins: s.origins}
 	parts := make([]arrow.Array, len(s.held))
 	for i, c := range s.columns.list {

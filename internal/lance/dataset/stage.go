@@ -9,10 +9,8 @@ import (
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/rowid"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
@@ -30,10 +28,7 @@ type Stager struct {
 	staged *Staged
 	spool  *spool // nil between files
 	err    error
-
-	// The last schema of a batch, and which of its columns fills each of the stager's.
-	given *arrow.Schema
-	from  []int
+	intake
 }
 
 // Staged is rows that have no IDs yet. If a transaction that holds them loses,
@@ -52,38 +47,29 @@ type Staged struct {
 // few megabytes stay in memory; more stream to data files in d's branch, under ctx.
 func (d *Dataset) Stage(ctx context.Context, schema *arrow.Schema) *Stager {
 	if schema == nil || schema == d.columns.schema {
-		return newStager(ctx, d.home, d.columns)
+		return d.newStager(ctx, d.columns)
 	}
-	c, err := newColumns(schema, 0)
+	// JSON waits as the dataset stores it, whichever form the rows have.
+	fields := schema.Fields()
+	for i, f := range fields {
+		if c := d.columns.byName[f.Name]; c != nil && c.hasJSON {
+			fields[i].Type, fields[i].Metadata = c.field.Type, c.field.Metadata
+		}
+	}
+	c, err := newColumns(arrow.NewSchema(fields, new(schema.Metadata())), 0)
 	if err != nil {
 		return &Stager{err: fmt.Errorf("stage rows for %s: %w", d.home, err)}
 	}
-	return newStager(ctx, d.home, c)
+	return d.newStager(ctx, c)
 }
 
-func newStager(ctx context.Context, h *home, c *columns) *Stager {
-	s := &Stager{ctx: ctx, staged: &Staged{rows: &Dataset{state: state{home: h, columns: c}}, hasNulls: make([]bool, len(c.list))}}
-	if err := c.checkWritable(); err != nil {
-		s.err = fmt.Errorf("stage rows for %s: %w", h, err)
+func (d *Dataset) newStager(ctx context.Context, c *columns) *Stager {
+	rows := &Dataset{state: state{home: d.home, columns: c, format: lanceschema.Format(d.minor())}}
+	s := &Stager{ctx: ctx, staged: &Staged{rows: rows, hasNulls: make([]bool, len(c.list))}, intake: intake{columns: c}}
+	if err := c.checkWritable(d.minor()); err != nil {
+		s.err = fmt.Errorf("stage rows for %s: %w", d.home, err)
 	}
 	return s
-}
-
-func (c *columns) checkWritable() error {
-	if len(c.list) == 0 {
-		return errors.New("the dataset has no column")
-	}
-	for _, col := range c.list {
-		if col.hasNestedBlobs() {
-			return unsupported("column %q has blobs inside it, and only a column that is itself a blob can be written", col.field.Name)
-		}
-		for _, leaf := range lanceschema.Leaves(col.node) {
-			if leaf.IsBlob() && !leaf.IsBlobV2() {
-				return unsupported("column %q has Lance's first kind of blob, which format 2.2 lacks: use BlobField", col.field.Name)
-			}
-		}
-	}
-	return nil
 }
 
 // Write adds rows, matching columns by name; nullable ones may be missing. The
@@ -101,7 +87,7 @@ func (s *Stager) Write(batch arrow.RecordBatch) error {
 		return nil
 	}
 	if s.spool == nil {
-		s.spool = newSpool(s.staged.rows.home, s.staged.rows.columns)
+		s.spool = newSpool(s.staged.rows.home, s.columns, s.staged.rows.minor())
 	}
 	for i, a := range arrays {
 		s.staged.hasNulls[i] = s.staged.hasNulls[i] || a.NullN() > 0
@@ -119,57 +105,6 @@ func (s *Stager) Write(batch arrow.RecordBatch) error {
 		s.err = s.endFile()
 	}
 	return s.err
-}
-
-// conform returns an array of its heldType for each of the stager's columns.
-func (s *Stager) conform(batch arrow.RecordBatch) ([]arrow.Array, error) {
-	c := s.staged.rows.columns
-	if batch.Schema() != s.given {
-		given := c
-		var err error
-		if batch.Schema() != c.schema {
-			if given, err = newColumns(batch.Schema(), 0); err != nil {
-				return nil, err
-			}
-		}
-		from, err := c.match(given)
-		if err != nil {
-			return nil, err
-		}
-		s.given, s.from = batch.Schema(), from
-	}
-	n := batch.NumRows()
-	if n > rowid.MaxRows-maxFileRows {
-		return nil, fmt.Errorf("a batch of %d rows is too long: split it", n)
-	}
-	arrays := make([]arrow.Array, len(c.list))
-	for i, col := range c.list {
-		if s.from[i] < 0 {
-			arrays[i] = splice.Nulls(col.heldType(), int(n))
-			continue
-		}
-		a := batch.Column(s.from[i])
-		a.Retain() // for good, as the caller's Release would empty it
-		if int64(a.Len()) > n {
-			a = array.NewSlice(a, 0, n)
-		}
-		if !col.field.Nullable && a.NullN() > 0 {
-			return nil, notNullable(col)
-		}
-		if !col.node.IsBlobV2() {
-			arrays[i] = splice.Retype(a, col.field.Type)
-			continue
-		}
-		var err error
-		if arrays[i], err = checkBlobs(a); err != nil {
-			return nil, fmt.Errorf("column %q: %w", col.field.Name, err)
-		}
-	}
-	return arrays, nil
-}
-
-func notNullable(c *column) error {
-	return fmt.Errorf("column %q is not nullable, but the rows have a null in it", c.field.Name)
 }
 
 func (s *Stager) endFile() error {

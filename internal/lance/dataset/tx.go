@@ -43,8 +43,9 @@ type Tx struct {
 
 // effects is what a transaction has done that comparing its state with its base does not show.
 type effects struct {
-	overwrote, addedColumns bool
-	changedRows             bool // as opposed to only moving them
+	overwrote    bool
+	addedColumns bool // or data files to fragments that were there
+	changedRows  bool // as opposed to only moving them
 	// insertedByKey is set if it added rows because it found none with their keys.
 	insertedByKey bool
 	// outdatesRows is set if rows that were written for the old columns would be wrong under the new.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
@@ -17,9 +18,10 @@ type CreateOptions struct {
 	Properties map[string]string // see [Transaction]
 	Cache      *Cache            // nil gives the dataset a small cache of its own
 	Shared     bool              // see [OpenOptions]
+	Format     string            // of data files; "" is the newest
 }
 
-// Create makes a dataset of Lance 2.2 files with stable row IDs in the folder dir
+// Create makes a dataset with stable row IDs in the folder dir
 // of a store. Version 1 has the schema, with its metadata, and the rows. It fails
 // with [ErrExist] if a dataset is there. rows and opts may be nil.
 func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow.Schema, rows Batches, opts *CreateOptions) (*Dataset, error) {
@@ -29,7 +31,11 @@ func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow
 		return nil, err
 	}
 	h.shared = o.Shared
-	c, err := newColumns(schema, 0)
+	empty := &Dataset{state: state{home: h, config: maps.Clone(o.Config), readerFlags: flagStableRowIDs, writerFlags: flagStableRowIDs}}
+	minor, err := lanceschema.Minor(o.Format)
+	if empty.format = lanceschema.Format(minor); err == nil {
+		empty.columns, err = empty.declare(schema, 0)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("create %s: %w", h, err)
 	}
@@ -40,10 +46,6 @@ func Create(ctx context.Context, store objstore.Store, dir string, schema *arrow
 	} else if top.version > 0 {
 		return nil, exists
 	}
-	empty := &Dataset{state: state{
-		home: h, columns: c, config: maps.Clone(o.Config), format: currentFormat,
-		readerFlags: flagStableRowIDs, writerFlags: flagStableRowIDs,
-	}}
 	tx := &Tx{start: empty.state, next: empty.state, base: empty, head: empty, properties: maps.Clone(o.Properties), done: effects{overwrote: true}}
 	tx.next.version = 1
 	d, err := tx.commitRows(ctx, rows)

@@ -20,6 +20,8 @@ type Gen struct {
 	*arrowgen.Gen
 	// Accept, if set, limits the columns that are drawn.
 	Accept func(arrow.Field) bool
+	// Minor limits them to those of file format 2.Minor.
+	Minor int
 	// Log, if set, is told of each change.
 	Log func(format string, args ...any)
 
@@ -27,7 +29,10 @@ type Gen struct {
 }
 
 // New returns the generator of a seed.
-func New(seed uint64) *Gen { return &Gen{Gen: arrowgen.New(seed)} }
+func New(seed uint64) *Gen { return &Gen{Gen: arrowgen.New(seed), Minor: 2} }
+
+// Format names the file format that the columns are drawn for.
+func (g *Gen) Format() string { return lanceschema.Format(g.Minor) }
 
 func (g *Gen) log(format string, args ...any) {
 	if g.Log != nil {
@@ -44,8 +49,11 @@ func (g *Gen) Name() string {
 // Column returns a random nullable column.
 func (g *Gen) Column() arrow.Field {
 	for {
-		f := g.Field(g.Name(), arrowgen.Options{Minor: 2})
-		if g.IntN(10) == 0 {
+		f := g.Field(g.Name(), arrowgen.Options{Minor: g.Minor})
+		if g.Minor == 0 && f.Type.ID() == arrow.STRUCT {
+			continue // it could not be null
+		}
+		if g.Minor == 2 && g.IntN(10) == 0 {
 			f = arrowgen.With(BlobField(f.Name, g.IntN(2) == 0),
 				"lance-encoding:blob-inline-size-threshold", "100", "lance-encoding:blob-dedicated-size-threshold", "1000")
 		}
@@ -190,8 +198,28 @@ func (g *Gen) Change(ctx context.Context, tx *dataset.Tx, t *Table) error {
 		t.Fields, t.Rows = fresh.Fields, fresh.Rows
 		g.log("overwrite with %s", t.Schema())
 		return tx.Overwrite(t.Schema())
+	case kind == 35:
+		return g.fill(ctx, tx, t)
 	}
 	return g.alter(tx, t)
+}
+
+// fill adds a column with a value in every row.
+func (g *Gen) fill(ctx context.Context, tx *dataset.Tx, t *Table) error {
+	fields := []arrow.Field{g.Column()}
+	g.log("fill column %s", fields[0])
+	cells := map[int64]string{}
+	err := tx.FillColumns(ctx, fields, []string{Key}, func(batch arrow.RecordBatch) (arrow.RecordBatch, error) {
+		keys := batch.Column(0).(*array.Int64).Int64Values()
+		rows := g.Rows(fields, keys)
+		for i, key := range keys {
+			cells[key] = string(arrowgen.AppendCell(nil, rows.Column(0), i))
+		}
+		return rows, nil
+	})
+	t.Fields = append(t.Fields, fields[0])
+	t.Edit(func(key int64, row *Row) { row.Cells[fields[0].Name], row.Updated = cells[key], tx.Preview().Version() })
+	return err
 }
 
 func (g *Gen) merge(ctx context.Context, tx *dataset.Tx, t *Table, keys []int64, withTargets bool) error {
