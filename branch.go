@@ -33,7 +33,8 @@ func (g *Graph) CreateBranch(ctx context.Context, name string, from At) error {
 	return public(g.engine.CreateBranch(ctx, name, exec.At(from)))
 }
 
-// DeleteBranch deletes a branch and frees its storage. It fails with
+// DeleteBranch deletes a branch and frees its storage. If it has been merged, the next
+// [Graph.Cleanup] does that, and [Snapshot.Blame] sees its commits until then. It fails with
 // [ErrConflict] while a branch that was made from it exists.
 func (g *Graph) DeleteBranch(ctx context.Context, name string) error {
 	return g.deleteBranch(ctx, name, "")

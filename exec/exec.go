@@ -11,6 +11,7 @@
 //	internal/mutate   insert, update and delete
 //	internal/load     bulk loads
 //	internal/diff     what changed between two snapshots
+//	internal/blame    the commits that wrote one node or edge
 //	internal/merge    three-way merges
 //	internal/evolve   schema changes
 //	internal/upkeep   optimize, cleanup, purge, verify, repair and clone

@@ -21,6 +21,7 @@ import (
 //	__fences/BRANCH/VERSION-deleted      deletion: the next life of the name
 //	                                     starts at VERSION, in every table
 //	__fences/BRANCH/VERSION-shared       a merge: see [sharedFence]; VERSION is 0
+//	__fences/BRANCH/VERSION-merged       a merge: see [mergedFence]; VERSION is 0
 //
 // BRANCH is path-escaped, VERSION has 20 digits, and LIFE is a hash of the incarnation.
 const fencesDir = "__fences"

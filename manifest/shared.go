@@ -17,31 +17,50 @@ import (
 // not read any other.
 const sharedFence = "shared"
 
+// mergedFence marks a branch of which any other has merged a commit. Blame follows a
+// merge into its source, so deleting such a branch leaves its files to cleanup.
+const mergedFence = "merged"
+
 // MarkShared leaves the marks for a merge into the snapshot's branch. The merge
 // must see that its source still exists afterwards.
 func (s *Snapshot) MarkShared(ctx context.Context, change *Change) error {
-	if s.Branch() == "" {
-		return nil
+	reached, marks := map[string]bool{change.Merged: true}, map[string]string{}
+	for _, c := range change.Ancestors {
+		if c.Branch == "" {
+			continue
+		}
+		shared := reached[c.ID] && s.Branch() != ""
+		if shared {
+			reached[c.Parent], reached[c.Merged] = true, true
+		}
+		if c.Branch == s.Branch() {
+			continue
+		}
+		if marks[fenceKey(c.Branch, mergedFence, 0)] = c.Branch; shared {
+			marks[fenceKey(c.Branch, sharedFence, 0)] = c.Branch
+		}
 	}
-	reached, marked := map[string]bool{change.Merged: true}, map[string]bool{s.Branch(): true}
 	var group errgroup.Group
 	group.SetLimit(8)
-	for _, c := range change.Ancestors {
-		if !reached[c.ID] || c.Branch == "" {
-			continue
-		}
-		if reached[c.Parent], reached[c.Merged] = true, true; marked[c.Branch] {
-			continue
-		}
-		marked[c.Branch] = true
+	for key, branch := range marks {
 		group.Go(func() error {
-			if err := s.m.store.Create(ctx, fenceKey(c.Branch, sharedFence, 0), nil); err != nil && !errors.Is(err, objstore.ErrExist) {
-				return fmt.Errorf("mark branch %s as merged: %w", c.Branch, err)
+			if err := s.m.store.Create(ctx, key, nil); err != nil && !errors.Is(err, objstore.ErrExist) {
+				return fmt.Errorf("mark branch %s as merged: %w", branch, err)
 			}
 			return nil
 		})
 	}
 	return group.Wait()
+}
+
+// WasMerged reports whether another branch has merged a commit of the snapshot's branch,
+// which has just been deleted. It removes that mark, which is not for the name's next life.
+func (s *Snapshot) WasMerged(ctx context.Context) (bool, error) {
+	found, err := s.m.fences(ctx, s.Branch())
+	if err != nil || found[mergedFence] == nil {
+		return false, err
+	}
+	return true, s.m.store.Delete(ctx, fenceKey(s.Branch(), mergedFence, 0), objstore.NoSync)
 }
 
 // MayBeMergeBase reports whether a commit of the snapshot's branch, which has just

@@ -44,6 +44,8 @@ func TestNoNameGetsRoundAReadRule(t *testing.T) {
 		}
 		refused = append(refused,
 			[2]string{"GET ~/entity" + query + "type=Part&id=nut"},
+			[2]string{"GET ~/blame" + query + "type=Part&id=nut"},
+			[2]string{"GET ~/commits" + query + "type=Part&id=nut"},
 			[2]string{"GET ~/blob" + query + "type=Manual&id=guide&property=scan"},
 			[2]string{"GET ~/blob/stat" + query + "type=Manual&id=guide&property=scan"},
 			[2]string{"POST ~/export", jsonOf(at...)})

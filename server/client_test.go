@@ -68,6 +68,8 @@ func TestTheClientAnswersAsTheGraphDoes(t *testing.T) {
 			add(s.Snapshot(ctx, at))
 			add(s.Schema(ctx, at))
 			add(s.Commits(ctx, api.CommitListRequest{At: at, Ancestry: true, Limit: 2}))
+			add(s.Commits(ctx, api.CommitListRequest{At: at, Type: "Part", ID: "bolt"}))
+			add(s.Blame(ctx, api.EntityRequest{At: at, Type: "Part", ID: "bolt"}))
 			add(s.Entity(ctx, api.EntityRequest{At: at, Type: "node:Part", ID: "bolt"}))
 			add(written(func(w io.Writer) error { return s.Export(ctx, w, api.ExportRequest{At: at}) }))
 		}

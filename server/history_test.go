@@ -130,3 +130,30 @@ func TestTheClientSendsNoMessageToAServerThatWouldDropIt(t *testing.T) {
 	_, err := client.Mutate(t.Context(), api.MutateRequest{Statement: api.Statement{Source: addPart}, MemoryLimit: 1, Conditions: api.Conditions{Message: "why"}})
 	wantKind(t, err, api.Invalid, "does not offer commit messages")
 }
+
+func TestBlameShowsNoCommitOfAHiddenBranch(t *testing.T) {
+	f := start(t)
+	set := func(branch, assignment, message string) {
+		f.do("owner", "POST ~/mutate", jsonOf("query", `query q() { update Part set { `+assignment+` } where name = "nut" }`, "branch", branch, "message", message)).want(t, 200)
+	}
+	set("main", "weight: 1.0", "of main")
+	f.branch("draft", "main")
+	set("draft", "serial: 7", "of the draft")
+	f.do("owner", "POST ~/branches/merge", `{"source":"draft","message":"the merge"}`).want(t, 200)
+	// The viewer may read only main, and the drafter only the draft.
+	for _, c := range []struct{ actor, branch, holds, lacks string }{
+		{"owner", "main", "of the draft", "at_or_before"},
+		{"viewer", "main", `"message":"the merge"`, "draft"},
+		{"drafter", "draft", "of the draft", "of main"},
+	} {
+		for _, route := range []string{"blame", "commits"} {
+			if r := f.do(c.actor, "GET ~/"+route+"?type=Part&id=nut&branch="+c.branch, "").want(t, 200, c.holds); strings.Contains(r.text, c.lacks) {
+				t.Errorf("%s of %s: %s", route, c.actor, r.text)
+			}
+		}
+	}
+	f.do("drafter", "GET ~/blame?type=Part&id=nut&branch=draft", "").want(t, 200, `{"property":"weight","commit":null}`)
+	a := f.agent("owner")
+	a.call("blame", `{"type":"Part","id":"nut"}`, true, "of the draft", "the merge")
+	a.call("commit_list", `{"type":"Part","id":"nut","max_commits":2}`, true, "of the draft", "the merge", `"truncated":true`)
+}

@@ -82,7 +82,7 @@ func TestEveryToolIsGuarded(t *testing.T) {
 	arguments := map[string]string{
 		"schema": `{}`, "query": jsonOf("query", readParts), "mutate": adding("x"), "diff": `{"from":"main","to":"draft"}`,
 		"branch_list": `{}`, "branch_create": `{"name":"x"}`, "branch_merge": `{"source":"draft"}`, "branch_delete": `{"name":"draft"}`,
-		"tag_list": `{}`, "tag_create": `{"name":"x"}`, "tag_delete": `{"name":"v1"}`,
+		"blame": `{"type":"Part","id":"bolt"}`, "commit_list": `{}`, "tag_list": `{}`, "tag_create": `{"name":"x"}`, "tag_delete": `{"name":"v1"}`,
 	}
 	idler := f.agent("idler")
 	tools := idler.tools()

@@ -173,6 +173,8 @@ func routes() []route {
 
 		{method: get, path: graphPath + "/entity", id: "cluster_getEntity", summary: "Give a node or an edge", added: true,
 			endpoint: answer(fromQuery, verb(guard.Service.Entity))},
+		{method: get, path: graphPath + "/blame", id: "cluster_blame", summary: "Give the commit that set each property of a node or an edge", added: true,
+			endpoint: answer(fromQuery, verb(guard.Service.Blame))},
 		{method: get, path: graphPath + "/blob", id: "cluster_getBlob", summary: "Give a blob, or a range of it", added: true,
 			endpoint: fromQuery((*call).blob).giving(api.Bytes)},
 		{method: get, path: graphPath + "/blob/stat", id: "cluster_statBlob", summary: "Describe a blob", added: true,

@@ -83,6 +83,7 @@ func samples() map[string]sample {
 		"cluster_pollChanges":      {request: "GET ~/changes?cursor=beginning&limit=1", holds: `"more":true`},
 
 		"cluster_getEntity": {request: "GET ~/entity?type=Part&id=bolt", holds: `"weight":2.5`},
+		"cluster_blame":     {request: "GET ~/blame?type=Part&id=bolt", holds: `{"property":"weight","commit":{"graph_commit_id":"COMMIT"`},
 		"cluster_getBlob":   {request: "GET ~/blob" + blob, holds: scan},
 		"cluster_statBlob":  {request: "GET ~/blob/stat" + blob, holds: `"size":10`},
 

@@ -1,5 +1,5 @@
 // Command write measures commits, and what history and size do to the cost of
-// writing, opening, branching, diffing and merging. Its peers are this
+// writing, opening, branching, diffing, merging and blaming. Its peers are this
 // implementation at another size, an earlier release, and the disk.
 package main
 
@@ -32,7 +32,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 	for _, part := range []struct {
 		name string
 		run  func(context.Context, *harness.Run) error
-	}{{"commit", commits}, {"lone", loneWriter}, {"model", modelled}, {"merge", smallMerges}, {"memory", largeMerge}} {
+	}{{"commit", commits}, {"lone", loneWriter}, {"model", modelled}, {"merge", smallMerges}, {"memory", largeMerge}, {"blame", blames}} {
 		if r.Wants(part.name) {
 			if err := part.run(ctx, r); err != nil {
 				return fmt.Errorf("%s: %w", part.name, err)

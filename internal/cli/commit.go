@@ -53,9 +53,13 @@ func (a *app) commitListCommand() *cobra.Command {
 		Long: `List a branch's commits, oldest first.
 
 A --graph that no ID follows means --draw: the commits are drawn newest first,
-with those that merges brought in from other branches.`,
+with those that merges brought in from other branches.
+
+A line ends with the commit's time in UTC, "(gone)" if a cleanup has removed its
+snapshot, and the first line of its message.`,
 		Example: `  omnigraph commit list parts.omni --branch trial
   omnigraph commit list parts.omni --graph
+  omnigraph commit list parts.omni --entity Part/bolt
   omnigraph commit list parts.omni --filter actor=omnigraph:recovery`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -70,6 +74,9 @@ with those that merges brought in from other branches.`,
 			if err != nil {
 				return err
 			}
+			if out.Incomplete && !a.json {
+				a.notef("note: some history has been cleaned up or erased, so earlier changes may be missing")
+			}
 			return a.answer(out, func() { a.printCommits(out.Commits, req.Ancestry) })
 		},
 	}
@@ -83,9 +90,30 @@ with those that merges brought in from other branches.`,
 	})
 	cmd.Flags().IntVar(&req.Limit, "limit", 0, "list only the newest `N`")
 	cmd.Flags().BoolVar(&req.Ancestry, "draw", false, "draw the commits and their merges, as a bare --graph does")
+	cmd.Flags().Func("entity", "list only the commits that changed one node or edge, given as `TYPE/ID`", func(entity string) error {
+		var ok bool
+		if req.Type, req.ID, ok = splitEntity(entity); !ok {
+			return errors.New("write TYPE/ID, as in Part/bolt")
+		}
+		return nil
+	})
 	cmd.MarkFlagsMutuallyExclusive("draw", "filter")
+	cmd.MarkFlagsMutuallyExclusive("draw", "entity")
 	a.jsonFlag(cmd)
 	return cmd
+}
+
+// splitEntity parts a type, which may be a table's key, from an ID at a slash, a colon or a space.
+func splitEntity(entity string) (typeName, id string, ok bool) {
+	kind := ""
+	if strings.HasPrefix(entity, "node:") || strings.HasPrefix(entity, "edge:") {
+		kind = entity[:len("node:")]
+	}
+	at := strings.IndexAny(entity[len(kind):], "/: ")
+	if at <= 0 {
+		return "", "", false
+	}
+	return entity[:len(kind)+at], entity[len(kind)+at+1:], true
 }
 
 func (a *app) printCommits(commits []api.Commit, draw bool) {

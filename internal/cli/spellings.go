@@ -26,6 +26,12 @@ func (a *app) modernize(root *cobra.Command, args []string) []string {
 			break
 		}
 	}
+	// A type and an ID may follow --entity as two words, as they follow blame.
+	if i := slices.Index(args, "--entity"); i >= 0 && i+2 < len(args) {
+		if _, _, whole := splitEntity(args[i+1]); !whole && !strings.HasPrefix(args[i+2], "-") {
+			args = slices.Concat(args[:i+1], []string{args[i+1] + "/" + args[i+2]}, args[i+3:])
+		}
+	}
 	// On `commit list`, a --graph that no graph's ID follows asks for a drawing.
 	for i, arg := range args {
 		if arg != "--graph" || i+1 < len(args) && isGraphID(args[i+1]) {

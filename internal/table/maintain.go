@@ -30,7 +30,7 @@ const (
 )
 
 // exactVersions is for how many of a table's newest versions a Lance reader can
-// tell exactly which rows they wrote. Nothing of ours reads that lineage.
+// tell exactly which rows they wrote. Blame reads further back by way of checkpoints.
 const exactVersions = 64
 
 // Maintain folds the fragments and keeps up the indexes of the table that tx
@@ -82,6 +82,9 @@ func maintain(ctx context.Context, tx *dataset.Tx, v *View, e *catalog.Entity, e
 	if err := p.apply(ctx, tx); err != nil {
 		p.Discard(ctx)
 		return false, fmt.Errorf("indexing %s: %w", e.Key(), err)
+	}
+	if err := noteWritten(ctx, tx, v.cache); err != nil {
+		return false, err
 	}
 	return len(p.Drops)+len(p.folds)+len(p.Jobs) > 0, tx.RoundLineage(exactVersions)
 }

@@ -17,8 +17,8 @@ import (
 // ErrLeftovers marks a branch deletion that took effect but left files for cleanup.
 var ErrLeftovers = errors.New("the branch is deleted, but some of its files stay until the next cleanup")
 
-// DeleteBranch deletes a branch and the files that only it needs. A commit of it
-// that two other branches have merged stays, as their next merge starts there.
+// DeleteBranch deletes a branch and the files that only it needs. What a tag
+// names stays. A branch that has been merged leaves its files to cleanup, as blame reads them.
 // If ifCommit is set, it must be the branch's head, and no write can follow it.
 func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name, ifCommit string) error {
 	m := c.Manifest()
@@ -82,6 +82,11 @@ func reclaim(ctx context.Context, c *recovery.Coordinator, head *manifest.Snapsh
 	m := c.Manifest()
 	if used, err := stillUsed(ctx, head, owned); used || err != nil {
 		return err
+	}
+	if merged, err := head.WasMerged(ctx); err != nil {
+		return err
+	} else if merged {
+		return remove(ctx, m, slices.DeleteFunc(owned, func(o object) bool { return !o.ownedByLineage }), func(version) bool { return false })
 	}
 	keep := roots{}
 	shared, err := head.MayBeMergeBase(ctx)

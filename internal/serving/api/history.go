@@ -63,6 +63,9 @@ type CommitListRequest struct {
 	At
 	// Ancestry adds those that merges brought in from other branches.
 	Ancestry bool `json:"ancestry,omitempty"`
+	// Type and ID, if set, keep only those that changed that node or edge, on any branch that merges brought in.
+	Type string `json:"type,omitempty"`
+	ID   string `json:"id,omitempty"`
 	// Actor, if set, keeps only that actor's.
 	Actor string `json:"actor,omitempty"`
 	// Limit, if above zero, keeps only so many of the newest.
@@ -72,6 +75,8 @@ type CommitListRequest struct {
 // CommitListOutput has commits, each after its parents.
 type CommitListOutput struct {
 	Commits []Commit `json:"commits"`
+	// Incomplete says that history is gone in which more commits may have changed the node or edge.
+	Incomplete bool `json:"incomplete,omitempty"`
 }
 
 // Commits lists commits.
@@ -80,11 +85,18 @@ func (l Local) Commits(ctx context.Context, req CommitListRequest) (CommitListOu
 	if err != nil {
 		return CommitListOutput{}, err
 	}
-	list := s.Log
-	if req.Ancestry {
-		list = s.Ancestry
+	var all []omnigraph.Commit
+	whole := true
+	switch {
+	case req.Type != "":
+		all, whole, err = s.EntityLog(ctx, req.Type, req.ID)
+	case req.ID != "":
+		err = Errorf(Invalid, "give the type of the node or edge %q", req.ID)
+	case req.Ancestry:
+		all, err = s.Ancestry(ctx)
+	default:
+		all, err = s.Log(ctx)
 	}
-	all, err := list(ctx)
 	if err != nil {
 		return CommitListOutput{}, err
 	}
@@ -93,7 +105,7 @@ func (l Local) Commits(ctx context.Context, req CommitListRequest) (CommitListOu
 		all = all[max(0, len(all)-req.Limit):]
 	}
 	commits, err := l.marked(ctx, all...)
-	return CommitListOutput{commits}, err
+	return CommitListOutput{commits, !whole}, err
 }
 
 // marked returns the wire form of commits, with those that are gone marked.

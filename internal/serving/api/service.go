@@ -47,6 +47,7 @@ type Service interface {
 	Poll(ctx context.Context, req PollRequest) (PollOutput, error)
 
 	Entity(ctx context.Context, req EntityRequest) (EntityOutput, error)
+	Blame(ctx context.Context, req EntityRequest) (BlameOutput, error)
 	StatBlob(ctx context.Context, req BlobRequest) (BlobOutput, error)
 	// ReadBlob writes the requested range to w, and nothing if it is refused.
 	ReadBlob(ctx context.Context, w io.Writer, req BlobRequest) error

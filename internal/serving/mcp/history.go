@@ -2,6 +2,8 @@ package mcp
 
 import (
 	"context"
+	"encoding/json"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
@@ -21,7 +23,42 @@ type tagCreateArgs struct {
 	Message string `json:"message,omitempty" jsonschema:"what the tag marks"`
 }
 
+type blameArgs struct {
+	Type string `json:"type" jsonschema:"the node or edge type"`
+	ID   string `json:"id" jsonschema:"its ID; that of a node with a key is the key"`
+	state
+}
+
+type commitListArgs struct {
+	state
+	Type       string `json:"type,omitempty" jsonschema:"with id, list only the commits that changed that node or edge"`
+	ID         string `json:"id,omitempty" jsonschema:"the ID of the node or edge"`
+	MaxCommits int    `json:"max_commits,omitempty" jsonschema:"the most commits to give, which are the newest; 200 by default"`
+}
+
+func (s *Server) commits(ctx context.Context, in commitListArgs) (any, error) {
+	found := newPage(in.MaxCommits)
+	// One more than fits shows that the list is cut.
+	out, err := s.graph.Commits(ctx, api.CommitListRequest{At: in.at(), Type: in.Type, ID: in.ID, Limit: min(found.most, maxBytes) + 1})
+	for _, c := range slices.Backward(out.Commits) {
+		if !found.add(api.Marshal(c, false)) {
+			break
+		}
+	}
+	slices.Reverse(found.items)
+	return struct {
+		Commits    []json.RawMessage `json:"commits"`
+		Truncated  bool              `json:"truncated,omitempty"`
+		Incomplete bool              `json:"incomplete,omitempty"`
+	}{found.items, found.cut, out.Incomplete}, err
+}
+
 func (s *Server) addHistory() {
+	add(s, tool[commitListArgs]("commit_list", "List a branch's commits, or those that changed one node or edge, oldest first, with actors, times and messages.", reads), s.commits)
+	add(s, tool[blameArgs]("blame", "Give the commit that set each property of a node or edge: who did it, when and why.", reads),
+		func(ctx context.Context, in blameArgs) (any, error) {
+			return s.graph.Blame(ctx, api.EntityRequest{At: in.at(), Type: in.Type, ID: in.ID})
+		})
 	add(s, tool[struct{}]("tag_list", "List the tags, which are lasting names for commits.", reads), func(ctx context.Context, _ struct{}) (any, error) {
 		return s.graph.Tags(ctx)
 	})

@@ -28,3 +28,8 @@ func (c *Client) DeleteTag(ctx context.Context, name string) (api.TagDeleteOutpu
 func (c *Client) BranchHeads(ctx context.Context, req api.BranchHeadsRequest) (api.BranchListOutput, error) {
 	return fetch[api.BranchListOutput](ctx, c, c.get("/heads", req).since(2, true, "the heads of branches"))
 }
+
+// Blame implements [api.Service].
+func (c *Client) Blame(ctx context.Context, req api.EntityRequest) (api.BlameOutput, error) {
+	return fetch[api.BlameOutput](ctx, c, c.get("/blame", req).since(2, true, "blame"))
+}

@@ -77,7 +77,8 @@ func (c *Client) Merge(ctx context.Context, req api.MergeRequest) (api.MergeOutp
 // Commits implements [api.Service].
 func (c *Client) Commits(ctx context.Context, req api.CommitListRequest) (api.CommitListOutput, error) {
 	plain := req == api.CommitListRequest{At: req.At}
-	return fetch[api.CommitListOutput](ctx, c, c.get("/commits", req).at(req.At).using(!plain, "lists of commits with options"))
+	return fetch[api.CommitListOutput](ctx, c, c.get("/commits", req).at(req.At).using(!plain, "lists of commits with options").
+		since(2, req.Type != "" || req.ID != "", "the history of an entity"))
 }
 
 // Commit implements [api.Service].

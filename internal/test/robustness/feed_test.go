@@ -14,7 +14,9 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-func purgeItems(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Purge(ctx, "Item", nil)) }
+func purgeItems(ctx context.Context, g *omnigraph.Graph) error {
+	return drop(g.Purge(ctx, "Item", nil))
+}
 
 func dropSerials(ctx context.Context, g *omnigraph.Graph) error {
 	return drop(g.ApplySchema(ctx, strings.Replace(schema, "serial: I64? @unique", "", 1), &omnigraph.SchemaOptions{AllowDataLoss: true}))
