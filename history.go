@@ -74,7 +74,7 @@ func (s *Snapshot) Ancestry(ctx context.Context) ([]Commit, error) {
 // record is. [Graph.Purge] may have taken some types from a snapshot that is kept.
 func (g *Graph) Kept(ctx context.Context, commits ...Commit) ([]bool, error) {
 	kept, err := g.m.Kept(ctx, convert(commits, func(c Commit) commitgraph.Commit {
-		return commitgraph.Commit{Branch: manifest.Lineage(c.Branch), Version: c.Version}
+		return commitgraph.Commit{ID: c.ID, Branch: manifest.Lineage(c.Branch), Version: c.Version}
 	}))
 	return kept, public(err)
 }

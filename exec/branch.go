@@ -40,7 +40,7 @@ func (e *Engine) resolve(ctx context.Context, at At, newest headFinder) (*manife
 		if err != nil {
 			return nil, err
 		}
-		return e.m.AtCommit(ctx, c)
+		return e.m.Recall(ctx, c)
 	}
 	head, err := e.m.Head(ctx, branch)
 	if err != nil {
@@ -57,7 +57,7 @@ func (e *Engine) resolve(ctx context.Context, at At, newest headFinder) (*manife
 	if err != nil {
 		return nil, err
 	}
-	return e.m.AtCommit(ctx, c)
+	return e.m.Recall(ctx, c)
 }
 
 // commitID returns the ID that a commit's name stands for. It does not look an ID up.

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -16,10 +17,10 @@ import (
 
 const parallelRequests = 16
 
-// Kept reports, for each commit, whether its version of the manifest is still there.
+// Kept reports, for each commit, whether its version of the manifest is still there, or retired.
 func (m *Manifest) Kept(ctx context.Context, commits []commitgraph.Commit) ([]bool, error) {
 	if len(commits) == 1 {
-		_, err := m.Checkout(ctx, commits[0].Branch, commits[0].Version)
+		_, err := m.Recall(ctx, commits[0])
 		if errors.Is(err, fault.Gone) {
 			return []bool{false}, nil
 		}
@@ -33,7 +34,7 @@ func (m *Manifest) Kept(ctx context.Context, commits []commitgraph.Commit) ([]bo
 			found := new([]uint64)
 			versions[c.Branch] = found
 			group.Go(func() (err error) {
-				*found, err = m.root.Versions(ctx, c.Branch)
+				*found, err = m.keptVersions(ctx, c.Branch)
 				return err
 			})
 		}
@@ -46,6 +47,21 @@ func (m *Manifest) Kept(ctx context.Context, commits []commitgraph.Commit) ([]bo
 		_, kept[i] = slices.BinarySearch(*versions[c.Branch], c.Version)
 	}
 	return kept, nil
+}
+
+// keptVersions lists a branch's versions, with those that are retired, in rising order.
+func (m *Manifest) keptVersions(ctx context.Context, branch string) ([]uint64, error) {
+	m = cmp.Or(m.live, m)
+	versions, err := m.root.Versions(ctx, branch)
+	if err != nil || branch == "" {
+		return versions, err
+	}
+	view, err := m.retiredView()
+	if err != nil {
+		return nil, err
+	}
+	retired, err := view.root.Versions(ctx, branch)
+	return slices.Sorted(slices.Values(append(versions, retired...))), err
 }
 
 // CheckTables fails with [fault.Gone] if a table version that the snapshot pins has been removed.

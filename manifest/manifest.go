@@ -42,6 +42,9 @@ type Manifest struct {
 	root *dataset.Dataset
 	// asked counts the times that WatchedHead has had to ask the store.
 	asked atomic.Uint64
+	// retired is the handle that reads [RetiredDir], once there is one, and live is set in that handle.
+	retired atomic.Pointer[Manifest]
+	live    *Manifest
 }
 
 // Open opens the manifest of the graph at the root of a store. Unless it is

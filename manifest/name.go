@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -222,7 +223,7 @@ func (f *finder) follow(ctx context.Context, id string) (commitgraph.Commit, err
 	if c, found, err := f.find(ctx, id); found || err != nil {
 		return c, err
 	}
-	c, in, err := f.s.m.locate(ctx, id)
+	c, in, err := cmp.Or(f.s.m.live, f.s.m).locate(ctx, id)
 	if in != nil {
 		f.s = in
 	} else if err == nil {

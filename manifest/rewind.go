@@ -35,7 +35,7 @@ func (s *Snapshot) ancestor(ctx context.Context, id string) (*Snapshot, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.m.AtCommit(ctx, c)
+	return s.m.Recall(ctx, c)
 }
 
 // stored is [Manifest.Checkout] that returns nil for a version that is gone or of an older format.
@@ -62,7 +62,13 @@ func (m *Manifest) stored(ctx context.Context, branch string, version uint64) (*
 type Rewinder struct {
 	// firsts has the first version of each living branch, and left the versions of each deleted one.
 	firsts map[string]uint64
-	left   map[string][]uint64
+	left   map[leftOf][]uint64
+}
+
+// leftOf is a deleted branch, among the retired versions or among the others.
+type leftOf struct {
+	m      *Manifest
+	branch string
 }
 
 // Rewind goes back from a snapshot, along the branch where its commit was made, for as
@@ -143,7 +149,13 @@ func (r *Rewinder) firstVersion(ctx context.Context, m *Manifest, branch string,
 		return 1, nil
 	}
 	if r.firsts == nil {
-		r.firsts, r.left = map[string]uint64{}, map[string][]uint64{}
+		r.firsts, r.left = map[string]uint64{}, map[leftOf][]uint64{}
+	}
+	if m.live != nil {
+		// A retired branch leads back to its parent, which may be living.
+		if first, err := r.firstLeft(ctx, m, branch, version); err != nil || first < version {
+			return first, err
+		}
 	}
 	first, known := r.firsts[branch]
 	if !known {
@@ -157,14 +169,18 @@ func (r *Rewinder) firstVersion(ctx context.Context, m *Manifest, branch string,
 	if first != 0 && version >= first {
 		return first, nil
 	}
-	// The ref of that life is gone, but [fenceGap] parts its versions from those of earlier ones.
-	versions, known := r.left[branch]
+	return r.firstLeft(ctx, m, branch, version)
+}
+
+// firstLeft is for a life whose ref is gone. [fenceGap] parts its versions from those of earlier ones.
+func (r *Rewinder) firstLeft(ctx context.Context, m *Manifest, branch string, version uint64) (uint64, error) {
+	versions, known := r.left[leftOf{m, branch}]
 	if !known {
 		var err error
 		if versions, err = m.root.Versions(ctx, branch); err != nil {
 			return 0, err
 		}
-		r.left[branch] = versions
+		r.left[leftOf{m, branch}] = versions
 	}
 	for at, _ := slices.BinarySearch(versions, version); at > 0 && versions[at-1] == version-1; at-- {
 		version--

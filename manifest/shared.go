@@ -17,8 +17,8 @@ import (
 // not read any other.
 const sharedFence = "shared"
 
-// mergedFence marks a branch of which any other has merged a commit. Blame follows a
-// merge into its source, so deleting such a branch leaves its files to cleanup.
+// mergedFence marks a branch of which any other has merged a commit. Deleting such a
+// branch moves its versions to [RetiredDir], and leaves its other files to cleanup.
 const mergedFence = "merged"
 
 // MarkShared leaves the marks for a merge into the snapshot's branch. The merge
@@ -51,16 +51,6 @@ func (s *Snapshot) MarkShared(ctx context.Context, change *Change) error {
 		})
 	}
 	return group.Wait()
-}
-
-// WasMerged reports whether another branch has merged a commit of the snapshot's branch,
-// which has just been deleted. It removes that mark, which is not for the name's next life.
-func (s *Snapshot) WasMerged(ctx context.Context) (bool, error) {
-	found, err := s.m.fences(ctx, s.Branch())
-	if err != nil || found[mergedFence] == nil {
-		return false, err
-	}
-	return true, s.m.store.Delete(ctx, fenceKey(s.Branch(), mergedFence, 0), objstore.NoSync)
 }
 
 // MayBeMergeBase reports whether a commit of the snapshot's branch, which has just

@@ -18,6 +18,10 @@ func (s *Snapshot) Verify(ctx context.Context) (problems []string, _ error) {
 	if !slices.EqualFunc(fromRows.Pins, s.Pins(), func(a, b Pin) bool { return a.Same(b) && a.Key == b.Key && a.Rows == b.Rows }) {
 		report("its rows pin %v, but its summary has %v", fromRows.Pins, s.Pins())
 	}
+	// The first release leaves these out when it copies a summary.
+	if head := s.Head(); head.Message == "" && head.Rewrites == "" {
+		fromRows.Head.Message, fromRows.Head.Rewrites = "", ""
+	}
 	if s.stamp == Stamp && fromRows.Head != s.Head() {
 		report("its rows end on commit %s, but its summary on %s", fromRows.Head.ID, s.Head().ID)
 	}

@@ -79,7 +79,7 @@ func (a *app) branchListCommand() *cobra.Command {
 func (a *app) branchDeleteCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               "delete NAME",
-		Short:             "Delete a branch, and free its storage unless it has been merged",
+		Short:             "Delete a branch and free its storage, or if it was merged leave that to cleanup",
 		Example:           "  omnigraph branch delete --store parts.omni trial",
 		Args:              exactly("NAME"),
 		ValidArgsFunction: a.completeBranches,

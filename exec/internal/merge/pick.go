@@ -49,7 +49,7 @@ func Pick(ctx context.Context, attempt *recovery.Attempt, verb Verb, commit comm
 
 func (v Verb) inputs(ctx context.Context, target *manifest.Snapshot, commit commitgraph.Commit) (inputs, error) {
 	m := target.Manifest()
-	named, err := m.AtCommit(ctx, commit)
+	named, err := m.Recall(ctx, commit)
 	if err != nil || v == Restore {
 		return inputs{Base: target, Source: named, Target: target}, err
 	}
@@ -60,7 +60,7 @@ func (v Verb) inputs(ctx context.Context, target *manifest.Snapshot, commit comm
 	if err != nil {
 		return inputs{}, err
 	}
-	parent, err := m.AtCommit(ctx, first)
+	parent, err := m.Recall(ctx, first)
 	if err != nil {
 		return inputs{}, fmt.Errorf("its changes are found by comparing it with its parent: %w", err)
 	}

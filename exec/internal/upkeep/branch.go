@@ -18,7 +18,8 @@ import (
 var ErrLeftovers = errors.New("the branch is deleted, but some of its files stay until the next cleanup")
 
 // DeleteBranch deletes a branch and the files that only it needs. What a tag
-// names stays. A branch that has been merged leaves its files to cleanup, as blame reads them.
+// names stays, as does a commit that two other branches have merged, since their next merge
+// starts there. A branch that has been merged is retired: see [manifest.RetiredDir].
 // If ifCommit is set, it must be the branch's head, and no write can follow it.
 func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name, ifCommit string) error {
 	m := c.Manifest()
@@ -83,11 +84,6 @@ func reclaim(ctx context.Context, c *recovery.Coordinator, head *manifest.Snapsh
 	if used, err := stillUsed(ctx, head, owned); used || err != nil {
 		return err
 	}
-	if merged, err := head.WasMerged(ctx); err != nil {
-		return err
-	} else if merged {
-		return remove(ctx, m, slices.DeleteFunc(owned, func(o object) bool { return !o.ownedByLineage }), func(version) bool { return false })
-	}
 	keep := roots{}
 	shared, err := head.MayBeMergeBase(ctx)
 	if shared && err == nil {
@@ -104,7 +100,21 @@ func reclaim(ctx context.Context, c *recovery.Coordinator, head *manifest.Snapsh
 	if err != nil {
 		return err
 	}
+	var versions []string
+	for _, o := range owned {
+		if o.number > 0 && o.number >= head.Base() && o.number < fence {
+			versions = append(versions, o.Key)
+		}
+	}
 	garbage := slices.DeleteFunc(owned, func(o object) bool { return o.number >= fence || needed.has(o.Key) })
+	if retire, err := head.MustRetire(ctx); err != nil {
+		return err
+	} else if retire {
+		if err := head.Retire(ctx, versions); err != nil {
+			return err
+		}
+		garbage = slices.DeleteFunc(garbage, func(o object) bool { return o.number == 0 && !o.ownedByLineage })
+	}
 	return remove(ctx, m, garbage, func(version) bool { return false })
 }
 

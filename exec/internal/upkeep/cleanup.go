@@ -8,6 +8,7 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -77,7 +78,10 @@ func Cleanup(ctx context.Context, c *recovery.Coordinator, opts CleanupOptions) 
 	if err != nil {
 		return nil, err
 	}
-	return run.summarize(last), nil
+	if opts.erase == nil {
+		err = run.dropRetired(ctx)
+	}
+	return run.summarize(last), err
 }
 
 // cleanup is one call of [Cleanup].
@@ -375,6 +379,25 @@ func (r *cleanup) tidy(ctx context.Context) error {
 		return err
 	}
 	return nil
+}
+
+// dropRetired removes the versions of the merged branches that have been deleted.
+func (r *cleanup) dropRetired(ctx context.Context) error {
+	var keys []string
+	for info, err := range r.m.Store().List(ctx, manifest.RetiredDir) {
+		if err != nil {
+			return err
+		}
+		keys, info.Key = append(keys, info.Key), strings.TrimPrefix(info.Key, manifest.RetiredDir+"/")
+		if o, known := parseObject(info); known {
+			total := r.entry(o.path)
+			total.Versions, total.Files, total.Bytes = total.Versions+1, total.Files+1, total.Bytes+o.Size
+		}
+	}
+	if r.opts.DryRun {
+		return nil
+	}
+	return deleteAll(ctx, r.m.Store(), keys)
 }
 
 func (r *cleanup) entry(path string) *Cleaned {

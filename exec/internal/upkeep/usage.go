@@ -55,7 +55,7 @@ func Usage(ctx context.Context, m *manifest.Manifest) ([]Used, error) {
 		o, known := parseObject(info)
 		top, _, _ := strings.Cut(info.Key, "/")
 		if known = known && (top == manifest.Dir || top == "nodes" || top == "edges"); !known {
-			o = object{Info: info, lineage: lineage{path: OtherFiles}, ownedByLineage: top != asideDir}
+			o = object{Info: info, lineage: lineage{path: OtherFiles}, ownedByLineage: top != asideDir && top != manifest.RetiredDir}
 		}
 		if totals[o.lineage] == nil {
 			totals[o.lineage] = &Used{Key: cmp.Or(keys[o.path], o.path), Branch: o.branch}

@@ -154,7 +154,8 @@ func (s *shelf) episode() {
 		}
 		s.check(side)
 		s.merge(side, omnigraph.Main)
-		storetest.Must(s.t, deleteSide(ctx, s.g))
+		// The name's next life is given up, and must not take the merged one's files with it.
+		storetest.Must(s.t, steps(deleteSide, createSide, statements(side, fmt.Sprintf(`delete %s where code = "still"`, s.kind)), deleteSide)(ctx, s.g))
 	}
 	s.record(omnigraph.Main)
 	// A handle that has written no checkpoint must read them.
@@ -245,7 +246,7 @@ func TestBlameSaysWhereTheKeptHistoryEnds(t *testing.T) {
 		want(t, "the blame", blamed(t, mustOpen(t, store), "Item", "c"), c.wants)
 		_, whole, err := head(t, mustOpen(t, store)).EntityLog(ctx, "Item", "c")
 		want(t, "the log is whole", fmt.Sprint(whole, err), fmt.Sprint(c.keep == 0, nil))
-		want(t, "the branch has left files", len(keys(t, store, "__manifest/tree")) > 0, c.keep == 0)
+		want(t, "the branch has left files", len(keys(t, store, "__manifest/tree"))+len(keys(t, store, "__retired")) > 0, c.keep == 0)
 		storetest.Must(t, atRest(ctx, g, store))
 	}
 	storetest.Must(t, drop(g.Purge(ctx, "Item", &omnigraph.PurgeOptions{Message: "purged"})))

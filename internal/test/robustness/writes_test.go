@@ -69,6 +69,7 @@ var everyWrite = []write{
 	{name: "create tag", do: tagAs("v1", "main")},
 	{name: "delete tag", setup: tagAs("v1", "main"), do: untag("v1")},
 	{name: "delete tagged branch", setup: steps(createSide, statements("side", addLinked), tagAs("v1", "side"), statements("side", `delete Item where code = "c"`)), do: deleteSide},
+	{name: "delete merged branch", setup: steps(createSide, statements("side", addLinked), mergeInto("side", "main")), do: deleteSide},
 	{name: "create branch", do: createSide},
 	{name: "first write on a branch", setup: createSide, do: statements("side", addLinked)},
 	{name: "write on a remade branch", setup: steps(createSide, statements("side", addLinked), deleteSide, createSide), do: statements("side", `delete Item where code = "b"`)},
