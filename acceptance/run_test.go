@@ -121,7 +121,12 @@ func (r run) step(s *step) error {
 			return fmt.Errorf("optimize: %w", err)
 		}
 	}
-	return r.cli(args...).check(s.expect)
+	o := r.cli(args...)
+	// An expectation names a marked commit as a step does.
+	for name, commit := range r.marks {
+		o.stdout, o.stderr = strings.ReplaceAll(o.stdout, commit, "{"+name+"}"), strings.ReplaceAll(o.stderr, commit, "{"+name+"}")
+	}
+	return o.check(s.expect)
 }
 
 func (r run) mark(name string, flags []string) error {
