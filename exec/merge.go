@@ -1,6 +1,7 @@
 package exec
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -58,12 +59,24 @@ func (e *Engine) Pick(ctx context.Context, w Write, verb PickVerb, name string, 
 	return e.replay(ctx, req, how, func(ctx context.Context, attempt *recovery.Attempt) (_ merge.Result, err error) {
 		// A name such as main~1 must not move on between attempts.
 		if commit.ID == "" {
-			if commit, err = e.m.FindCommit(ctx, name); err != nil {
+			if commit, err = e.m.Resolve(ctx, name); err != nil {
 				return merge.Result{}, err
 			}
 		}
-		return merge.Pick(ctx, attempt, verb, commit, how)
+		result, err := merge.Pick(ctx, attempt, verb, commit, how)
+		attempt.SetMessage(cmp.Or(w.Message, defaultMessage(verb, commit)))
+		return result, err
 	})
+}
+
+func defaultMessage(verb PickVerb, c commitgraph.Commit) string {
+	switch verb {
+	case Revert:
+		return "Revert " + c.ID
+	case Restore:
+		return "Restore " + c.ID
+	}
+	return cmp.Or(c.Message, "Cherry-pick "+c.ID)
 }
 
 // replay runs a three-way operation as a write. The request's fingerprint so far says which.

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -60,6 +61,9 @@ func TestNoNameGetsRoundAReadRule(t *testing.T) {
 		refused = append(refused,
 			[2]string{"GET ~/diff?to=draft&from=" + ref},
 			[2]string{"GET ~/diff?from=draft&to=" + ref},
+			[2]string{"GET ~/diff/stat?from=draft&to=" + ref},
+			[2]string{"POST ~/restore", jsonOf("branch", "draft", "commit", cmp.Or(ref, "draft~2"))},
+			[2]string{"POST ~/cherry-pick", jsonOf("branch", "draft", "commit", cmp.Or(ref, "draft~1"), "dry_run", true)},
 			[2]string{"POST ~/branches", jsonOf("name", "copy", "from", ref)})
 	}
 	for _, cursor := range []string{"beginning", f.first, past, past + ".0", fork + ".0"} {
@@ -70,6 +74,10 @@ func TestNoNameGetsRoundAReadRule(t *testing.T) {
 		[2]string{"GET ~/commits/" + past},
 		[2]string{"GET ~/commits/" + past + "/changes"},
 		[2]string{"GET ~/branches"},
+		[2]string{"GET ~/diff?from=fresh&to=draft&merge_base=true"},
+		[2]string{"POST ~/cherry-pick", jsonOf("commit", own)},
+		[2]string{"POST ~/revert", jsonOf("commit", fork, "branch", "draft")},
+		[2]string{"POST ~/branches/merge", `{"source":"draft","choices":[{"table_key":"node:Part","row_id":"bolt","take":"theirs"}]}`},
 		[2]string{"POST ~/branches/merge", `{"source":"main","target":"draft"}`},
 		[2]string{"POST ~/branches/merge", `{"source":"main","target":"draft","dry_run":true}`},
 		[2]string{"POST ~/branches/merge", `{"source":"draft","target":"fresh","delete_branch":true}`},
@@ -99,6 +107,7 @@ func TestNoNameGetsRoundAReadRule(t *testing.T) {
 		f.do("drafter", "POST ~/branches/merge", `{"source":"draft"}`).want(t, 409, "divergent_update", "need read on branch main"),
 		f.do("drafter", "POST ~/load", jsonOf("data", partLine("x"), "branch", "draft", "from", "main")).want(t, 200, `"base_branch":"main"`),
 		f.do("drafter", "POST ~/branches", jsonOf("name", "copy", "from", own)).want(t, 200),
+		f.do("drafter", "POST ~/revert", jsonOf("commit", own, "branch", "copy")).want(t, 200, `"updated":1`),
 	} {
 		if strings.Contains(r.text, "secret") {
 			t.Errorf("%s gave %s", r.Request.URL, r.text)

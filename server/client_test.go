@@ -97,6 +97,14 @@ func TestTheClientAnswersAsTheGraphDoes(t *testing.T) {
 		add(load(s, "a=b;weight\ny;heavy\n"))
 		add(s.Merge(ctx, api.MergeRequest{Source: "a/draft"}))
 		add(s.Merge(ctx, api.MergeRequest{Source: "a/draft", Prefer: "theirs", DryRun: true}))
+		add(s.Merge(ctx, api.MergeRequest{Source: "a/draft", DryRun: true, Choices: []api.MergeChoice{{Table: "node:Part", ID: "none", Take: "ours"}}}))
+		add(s.Merge(ctx, api.MergeRequest{Source: "a/draft", IfSourceCommit: f.first}))
+		for _, verb := range []api.PickVerb{api.Revert, api.CherryPick, api.Restore} {
+			add(s.Pick(ctx, api.PickRequest{Verb: verb, Commit: "a/draft", DryRun: true}))
+			add(s.Pick(ctx, api.PickRequest{Verb: verb, Branch: "a/draft"}))
+		}
+		add(s.DiffStat(ctx, api.DiffRequest{From: "main", To: "a/draft", MergeBase: true}))
+		add(collect(s.Diff(ctx, api.DiffRequest{From: "main", To: "a/draft", MergeBase: true})))
 		add(s.CreateBranch(ctx, api.BranchCreateRequest{Name: "b/c", From: f.first}))
 		add(s.Branches(ctx))
 		add(s.BranchHeads(ctx, api.BranchHeadsRequest{Against: "a/draft~1"}))

@@ -180,6 +180,16 @@ func (c *call) merge(req api.MergeRequest) (_ api.MergeOutput, err error) {
 	return c.graph.Merge(c.ctx, req)
 }
 
+func pick(verb api.PickVerb) func(*call, api.PickRequest) (api.PickOutput, error) {
+	return func(c *call, req api.PickRequest) (_ api.PickOutput, err error) {
+		if req.Conditions, err = c.conditions(req.Conditions); err != nil {
+			return api.PickOutput{}, err
+		}
+		req.Verb = verb
+		return c.graph.Pick(c.ctx, req)
+	}
+}
+
 func (c *call) tags(none) (api.TagListOutput, error) { return c.graph.Tags(c.ctx) }
 
 func (c *call) deleteTag(none) (api.TagDeleteOutput, error) {

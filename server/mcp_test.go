@@ -64,7 +64,13 @@ func TestToolsWorkOnABranch(t *testing.T) {
 	a.call("mutate", adding("x", "brnach", "draft"), false, "brnach")
 	a.call("query", `{"name":"parts"}`, false, "is required")
 	a.call("diff", `{"from":"main","to":"draft"}`, true, "9007199254740995")
+	a.call("diff", `{"from":"draft","to":"main","merge_base":true,"stat":true}`, true, `"tables":[]`)
+	a.call("commit_cherry_pick", `{"commit":"draft","dry_run":true}`, true, `"inserted":1`)
+	a.call("branch_merge", `{"source":"draft","choices":[{"table_key":"node:Part","row_id":"pin","take":"ours"}]}`, false, "no conflict")
+	a.call("branch_merge", `{"source":"draft","if_source_commit":"draft~1"}`, false, "precondition_failed")
 	a.call("branch_merge", `{"source":"draft"}`, true, "fast_forward")
+	a.call("commit_revert", `{"commit":"main"}`, true, `"deleted":1`)
+	a.call("commit_restore", `{"commit":"main~1"}`, true, `"inserted":1`)
 	a.call("branch_delete", `{"name":"draft"}`, true)
 	a.call("branch_list", `{}`, true, `["main"]`)
 	a.call("parts", `{"max_rows":3}`, true, "9007199254740995", "graph_commit_id")
@@ -82,6 +88,7 @@ func TestEveryToolIsGuarded(t *testing.T) {
 	arguments := map[string]string{
 		"schema": `{}`, "query": jsonOf("query", readParts), "mutate": adding("x"), "diff": `{"from":"main","to":"draft"}`,
 		"branch_list": `{}`, "branch_create": `{"name":"x"}`, "branch_merge": `{"source":"draft"}`, "branch_delete": `{"name":"draft"}`,
+		"commit_revert": `{"commit":"main"}`, "commit_cherry_pick": `{"commit":"draft"}`, "commit_restore": `{"commit":"v1"}`,
 		"blame": `{"type":"Part","id":"bolt"}`, "commit_list": `{}`, "tag_list": `{}`, "tag_create": `{"name":"x"}`, "tag_delete": `{"name":"v1"}`,
 	}
 	idler := f.agent("idler")

@@ -150,6 +150,12 @@ func routes() []route {
 			endpoint: answer(fromQuery, (*call).deleteBranch)},
 		{method: post, path: graphPath + "/branches/merge", id: "cluster_mergeBranches", summary: "Merge one branch into another", conditional: true,
 			endpoint: answer(fromBody, (*call).merge)},
+		{method: post, path: graphPath + "/revert", id: "cluster_revert", summary: "Undo a commit", conditional: true, added: true,
+			endpoint: answer(fromBody, pick(api.Revert))},
+		{method: post, path: graphPath + "/cherry-pick", id: "cluster_cherryPick", summary: "Repeat a commit on a branch", conditional: true, added: true,
+			endpoint: answer(fromBody, pick(api.CherryPick))},
+		{method: post, path: graphPath + "/restore", id: "cluster_restore", summary: "Put a branch back as it was at a commit", conditional: true, added: true,
+			endpoint: answer(fromBody, pick(api.Restore))},
 
 		{method: get, path: graphPath + "/heads", id: "cluster_listHeads", summary: "List the branches with their heads, and how far each is ahead and behind", added: true,
 			endpoint: answer(fromQuery, verb(guard.Service.BranchHeads))},
@@ -168,6 +174,8 @@ func routes() []route {
 			endpoint: fromQuery((*call).commitChanges).giving(api.NDJSON)},
 		{method: get, path: graphPath + "/diff", id: "cluster_diff", summary: "Stream what differs between two states", added: true,
 			endpoint: fromQuery((*call).diff).giving(api.NDJSON)},
+		{method: get, path: graphPath + "/diff/stat", id: "cluster_diffStat", summary: "Count what differs between two states", added: true,
+			endpoint: answer(fromQuery, verb(guard.Service.DiffStat))},
 		{method: get, path: graphPath + "/changes", id: "cluster_pollChanges", summary: "Give the next page of a branch's changes", added: true,
 			endpoint: answer(fromQuery, verb(guard.Service.Poll))},
 

@@ -70,6 +70,9 @@ func samples() map[string]sample {
 		"cluster_createBranch":  {request: "POST ~/branches", body: `{"name":"new"}`, holds: `"from":"main"`},
 		"cluster_deleteBranch":  {request: "DELETE ~/branches/a%2Fdraft", holds: `"name":"a/draft"`},
 		"cluster_mergeBranches": {request: "POST ~/branches/merge", body: `{"source":"a/draft"}`, holds: `"outcome":"fast_forward"`},
+		"cluster_revert":        {request: "POST ~/revert", body: `{"commit":"COMMIT"}`, holds: `"picked_commit_id":"COMMIT"`},
+		"cluster_cherryPick":    {request: "POST ~/cherry-pick", body: `{"commit":"a/draft"}`, holds: `"inserted":1`},
+		"cluster_restore":       {request: "POST ~/restore", body: `{"commit":"v1","branch":"a/draft"}`, holds: `"deleted":1`},
 
 		"cluster_listHeads": {request: "GET ~/heads", holds: `"ahead":1,"behind":0`},
 		"cluster_listTags":  {request: "GET ~/tags", holds: `"name":"v1"`},
@@ -80,6 +83,7 @@ func samples() map[string]sample {
 		"cluster_getCommit":        {request: "GET ~/commits/COMMIT", holds: `"graph_commit_id":"COMMIT"`},
 		"cluster_getCommitChanges": {request: "GET ~/commits/COMMIT/changes?kinds=edge", holds: `"op":"insert"`},
 		"cluster_diff":             {request: "GET ~/diff?from=main&to=a/draft", holds: `"id":"washer"`},
+		"cluster_diffStat":         {request: "GET ~/diff/stat?from=main&to=a/draft&merge_base=true", holds: `{"table_key":"node:Part","inserted":1,`},
 		"cluster_pollChanges":      {request: "GET ~/changes?cursor=beginning&limit=1", holds: `"more":true`},
 
 		"cluster_getEntity": {request: "GET ~/entity?type=Part&id=bolt", holds: `"weight":2.5`},

@@ -32,7 +32,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 	for _, part := range []struct {
 		name string
 		run  func(context.Context, *harness.Run) error
-	}{{"commit", commits}, {"lone", loneWriter}, {"model", modelled}, {"merge", smallMerges}, {"memory", largeMerge}, {"blame", blames}} {
+	}{{"commit", commits}, {"lone", loneWriter}, {"model", modelled}, {"merge", smallMerges}, {"optimized", mergesAfterOptimize}, {"memory", largeMerge}, {"blame", blames}} {
 		if r.Wants(part.name) {
 			if err := part.run(ctx, r); err != nil {
 				return fmt.Errorf("%s: %w", part.name, err)

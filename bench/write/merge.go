@@ -37,8 +37,8 @@ func filled(ctx context.Context, r *harness.Run, name string, n int) (*omnigraph
 }
 
 // round is one branch that changes some scattered rows while main changes
-// others, and is then diffed and merged.
-func round(ctx context.Context, g *omnigraph.Graph, n int, parts []int) (times [3]time.Duration, _ error) {
+// others, and is then diffed and merged. With optimize, both rewrite the table before that.
+func round(ctx context.Context, g *omnigraph.Graph, n int, parts []int, optimize bool) (times [3]time.Duration, _ error) {
 	branch := fmt.Sprint("round", n)
 	parts = parts[2*n*changedRows:]
 	timed := func(i int, f func() error) error {
@@ -51,6 +51,11 @@ func round(ctx context.Context, g *omnigraph.Graph, n int, parts []int) (times [
 		timed(0, func() error { return g.CreateBranch(ctx, branch, omnigraph.At{}) }),
 		loadParts(ctx, g, branch, 1, parts[:changedRows]),
 		loadParts(ctx, g, "", 1, parts[changedRows:2*changedRows]))
+	for _, name := range []string{branch, omnigraph.Main} {
+		if optimize && err == nil {
+			_, err = g.Optimize(ctx, &omnigraph.OptimizeOptions{Branch: name})
+		}
+	}
 	if err != nil {
 		return times, err
 	}
@@ -77,21 +82,24 @@ func round(ctx context.Context, g *omnigraph.Graph, n int, parts []int) (times [
 	return times, err
 }
 
-func smallMerges(ctx context.Context, r *harness.Run) error {
-	const rounds = 15
+func smallMerges(ctx context.Context, r *harness.Run) error { return mergeRounds(ctx, r, 15, false) }
+
+func mergesAfterOptimize(ctx context.Context, r *harness.Run) error { return mergeRounds(ctx, r, 5, true) }
+
+func mergeRounds(ctx context.Context, r *harness.Run, rounds int, optimize bool) error {
 	sizes := [2]int{harness.Pick(r, 200_000, 1_000_000, 1_000_000), 10_000}
 	var graphs [2]*omnigraph.Graph
 	var parts [2][]int
 	for i, size := range sizes {
 		var err error
-		if graphs[i], parts[i], err = filled(ctx, r, "merge", size); err != nil {
+		if graphs[i], parts[i], err = filled(ctx, r, fmt.Sprint("merge-", optimize), size); err != nil {
 			return err
 		}
 	}
 	var samples [3][2][]time.Duration
 	for n := range rounds {
 		for i, g := range graphs {
-			times, err := round(ctx, g, n, parts[i])
+			times, err := round(ctx, g, n, parts[i], optimize)
 			if err != nil {
 				return err
 			}
@@ -104,8 +112,13 @@ func smallMerges(ctx context.Context, r *harness.Run) error {
 		return harness.Millis(slices.Sorted(slices.Values(times))[len(times)/2])
 	}
 	for step, name := range []string{"create a branch of", "diff 100 rows in", "merge 100 rows in"} {
+		if name = fmt.Sprint(name, " ", sizes[0]); optimize && step == 0 {
+			continue
+		} else if optimize {
+			name += ", after both branches are optimized"
+		}
 		r.Report(harness.Row{
-			Case: fmt.Sprint(name, " ", sizes[0]), Unit: "ms", Ours: median(samples[step][0]),
+			Case: name, Unit: "ms", Ours: median(samples[step][0]),
 			PeerName: fmt.Sprint("in ", sizes[1]), Peer: median(samples[step][1]), Target: 0.5,
 		})
 	}

@@ -3,7 +3,6 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
@@ -106,13 +105,20 @@ If the two disagree, every conflict is listed and nothing is published.`,
 		ValidArgsFunction: a.completeBranches,
 	}
 	a.branchFlag(cmd, &req.Target, "into", "the `BRANCH` to merge into")
-	choiceFlag(cmd, &req.Prefer, "prefer", "settle conflicts between two versions of an entity for --into, or for SOURCE", string(omnigraph.Ours), string(omnigraph.Theirs))
-	cmd.Flags().BoolVar(&req.ByProperty, "by-property", false, "combine changes to different properties of one entity")
+	var choices string
+	settleFlags(cmd, &req.Prefer, &req.ByProperty, &choices)
+	cmd.Flags().Func("if-source-commit", "merge only if this `COMMIT` is still the head of SOURCE", func(name string) error {
+		req.IfSourceCommit = name
+		return notEmpty(name)
+	})
 	cmd.Flags().BoolVar(&req.DryRun, "dry-run", false, "find the outcome and the conflicts, and publish nothing")
 	cmd.Flags().BoolVar(&req.DeleteBranch, "delete-branch", false, "delete SOURCE once it is merged")
 	conditionFlags(cmd, &req.Conditions)
-	return a.serviceVerb(cmd, writes, func(service api.Service, args []string) error {
+	return a.serviceVerb(cmd, writes, func(service api.Service, args []string) (err error) {
 		req.Source = args[0]
+		if req.Choices, err = a.readChoices(choices); err != nil {
+			return err
+		}
 		out, err := service.Merge(cmd.Context(), req)
 		if err != nil {
 			return err
@@ -149,5 +155,5 @@ func (a *app) noteConflicts(conflicts []api.MergeConflict) {
 			a.notef("  base:   %s\n  ours:   %s\n  theirs: %s", render.Entity(c.Base), render.Entity(c.Ours), render.Entity(c.Theirs))
 		}
 	}
-	a.notef("\nChange one side and merge again. Between two versions of an entity, --by-property and --prefer can decide.")
+	a.notef("\nChange one side and try again, or give --choices. Between two versions of an entity, --by-property and --prefer can decide.")
 }

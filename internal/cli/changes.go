@@ -98,19 +98,6 @@ func (l *changeList) printAll(changes iter.Seq2[api.Change, error]) error {
 	return nil
 }
 
-func (a *app) diffCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:               "diff FROM TO",
-		Short:             "List what differs between two branches or commits",
-		Example:           "  omnigraph diff --store parts.omni main trial\n  omnigraph diff --store parts.omni 01JC5W3N6H8Q0Z7R4T2V9XKBME main --type Part --format jsonl",
-		Args:              exactly("FROM", "TO"),
-		ValidArgsFunction: a.completeBranches,
-	}
-	return a.changesVerb(cmd, func(service api.Service, args []string, list *changeList) error {
-		return list.printAll(service.Diff(cmd.Context(), api.DiffRequest{From: args[0], To: args[1], ChangeFilter: list.filter}))
-	})
-}
-
 func (a *app) commitChangesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "changes COMMIT",

@@ -143,7 +143,8 @@ func (a *app) rootCommand() *cobra.Command {
 	section("Data", a.initCommand(), a.loadCommand(), a.ingestCommand(), a.queryCommand(), a.mutateCommand(),
 		a.exportCommand(), a.entityCommand(), a.blobCommand(), a.shellCommand())
 	section("Schema", a.schemaCommand(), a.lintCommand(), a.formatCommand())
-	section("Branches and history", a.branchCommand(), a.commitCommand(), a.tagCommand(), a.blameCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand())
+	section("Branches and history", a.branchCommand(), a.commitCommand(), a.tagCommand(), a.blameCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand(),
+		a.revertCommand(), a.cherryPickCommand(), a.restoreCommand())
 	section("Upkeep", a.indexCommand(), a.optimizeCommand(), a.cleanupCommand(), a.repairCommand(), a.verifyCommand(), a.cloneCommand(), a.purgeCommand(), a.usageCommand())
 	section("Serving", a.serveCommand(), a.mcpCommand())
 	section("Clusters", a.clusterCommand(), a.queriesCommand(), a.policyCommand())

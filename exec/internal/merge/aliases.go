@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 )
 
@@ -68,26 +67,7 @@ func (a aliases) groups(ids []string) (groups [][]string) {
 // applyAside settles what was set aside, looking each up in all three snapshots.
 func (t *tableMerge) applyAside(ctx context.Context) error {
 	groups := t.aliases.groups(slices.Sorted(maps.Keys(t.aside)))
-	var pacer access.Pacer
-	for len(groups) > 0 {
-		var all []versions
-		n, err := pacer.Next(ctx, min(len(groups), access.ChunkRows(t.entity)), func(ctx context.Context, n int) (err error) {
-			all, err = t.versionsOf(ctx, groups[:n])
-			return err
-		})
-		var out output
-		for i := 0; i < len(all) && err == nil; i++ {
-			err = t.settle(ctx, all[i], &out)
-		}
-		if err == nil {
-			err = t.flush(ctx, &out)
-		}
-		if err != nil {
-			return err
-		}
-		groups = groups[n:]
-	}
-	return nil
+	return inParts(ctx, t, groups, t.versionsOf, func(_ [][]string, all []versions) error { return t.settleAll(ctx, all) })
 }
 
 // versionsOf finds the node or edge that each group of IDs names. If one snapshot

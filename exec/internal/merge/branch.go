@@ -20,8 +20,10 @@ func Run(ctx context.Context, attempt *recovery.Attempt, opts Options) (Result, 
 	if err != nil {
 		return Result{}, err
 	}
-	if want := opts.IfSourceCommit; want != "" && want != source.Head().ID {
-		return Result{}, fault.New(fault.Precondition, "the head of branch %s is %s, not %s: nothing was written", manifest.BranchName(opts.Source), source.Head().ID, want)
+	if want := opts.IfSourceCommit; want != "" {
+		if is, err := source.IsHead(ctx, want); !is {
+			return Result{}, cmp.Or(err, fault.New(fault.Precondition, "the head of branch %s is %s, not %s: nothing was written", manifest.BranchName(opts.Source), source.Head().ID, want))
+		}
 	}
 	result, err := mergeSnapshot(ctx, attempt, source, opts)
 	if errors.Is(err, objstore.ErrNotExist) || errors.Is(err, fault.Gone) {

@@ -52,6 +52,7 @@ type tableMerge struct {
 	imposed map[string]Side
 	aliases aliases
 	twins   twins // made when first needed
+	pacer   access.Pacer
 
 	rows    *stage.Rows
 	targets []uint64 // beside rows
@@ -97,13 +98,20 @@ func (t *tableMerge) apply(ctx context.Context, changes []diff.Change) error {
 		}
 		return t.aside[c.ID]
 	})
-	ours, err := t.ourRows(ctx, changes)
-	if err != nil {
-		return err
-	}
+	return inParts(ctx, t, changes, t.ourRows, func(changes []diff.Change, ours []diff.Row) error {
+		all := make([]versions, len(changes))
+		for i, c := range changes {
+			all[i] = versions{base: c.Before, ours: ours[i], theirs: c.After, changed: true}
+		}
+		return t.settleAll(ctx, all)
+	})
+}
+
+// settleAll takes versions whose rows from the source are all of one batch.
+func (t *tableMerge) settleAll(ctx context.Context, all []versions) error {
 	var out output
-	for i, c := range changes {
-		if err := t.settle(ctx, versions{base: c.Before, ours: ours[i], theirs: c.After, changed: true}, &out); err != nil {
+	for _, v := range all {
+		if err := t.settle(ctx, v, &out); err != nil {
 			return err
 		}
 	}

@@ -63,37 +63,37 @@ func (t *tableMerge) mayPair(v versions, row diff.Row) bool {
 func (t *tableMerge) findTwins(ctx context.Context) error {
 	t.twins = twins{}
 	for changes, err := range diff.Changes(ctx, t.baseSide, t.ourSide) {
-		var added []versions
-		if err == nil {
-			added, err = t.additions(ctx, changes)
-		}
 		if err != nil {
 			return err
 		}
-		for _, v := range added {
-			if v.theirs.Exists() || !t.mayPair(v, v.ours) {
-				continue
-			}
-			key, err := content(ctx, v.ours)
-			if err != nil {
-				return err
-			}
-			if t.twins[key] == nil {
-				t.twins[key] = &equalEdges{}
-			}
-			t.twins[key].ours = append(t.twins[key].ours, strings.Clone(idOf(v.ours)))
+		added := idsOf(slices.DeleteFunc(changes, func(c diff.Change) bool { return c.Before.Exists() }))
+		if err := t.learnAliases(ctx, added); err != nil {
+			return err
+		}
+		err = inParts(ctx, t, t.aliases.groups(added), t.versionsOf, func(_ [][]string, all []versions) error { return t.noteOurs(ctx, all) })
+		if err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// additions looks up the edges that some of our changes add.
-func (t *tableMerge) additions(ctx context.Context, changes []diff.Change) ([]versions, error) {
-	ids := idsOf(slices.DeleteFunc(changes, func(c diff.Change) bool { return c.Before.Exists() }))
-	if err := t.learnAliases(ctx, ids); err != nil || len(ids) == 0 {
-		return nil, err
+// noteOurs takes edges that we have added, and notes those that the source lacks.
+func (t *tableMerge) noteOurs(ctx context.Context, all []versions) error {
+	for _, v := range all {
+		if v.theirs.Exists() || !t.mayPair(v, v.ours) {
+			continue
+		}
+		key, err := content(ctx, v.ours)
+		if err != nil {
+			return err
+		}
+		if t.twins[key] == nil {
+			t.twins[key] = &equalEdges{}
+		}
+		t.twins[key].ours = append(t.twins[key].ours, strings.Clone(idOf(v.ours)))
 	}
-	return t.versionsOf(ctx, t.aliases.groups(ids))
+	return nil
 }
 
 // pairTwins pairs equal edges in order of ID, so that it does not matter which
@@ -112,22 +112,9 @@ func (t *tableMerge) pairTwins(ctx context.Context) error {
 		}
 	}
 	slices.Sort(rest)
-	var pacer access.Pacer
-	for len(rest) > 0 {
-		var batch arrow.RecordBatch
-		n, err := pacer.Next(ctx, min(len(rest), access.ChunkRows(t.entity)), func(ctx context.Context, n int) (err error) {
-			batch, err = t.theirSide.Take(ctx, rest[:n])
-			return err
-		})
-		if err == nil {
-			err = t.write(ctx, batch, slices.Repeat([]uint64{dataset.NewRow}, n))
-		}
-		if err != nil {
-			return err
-		}
-		rest = rest[n:]
-	}
-	return nil
+	return inParts(ctx, t, rest, t.theirSide.Take, func(rows []uint64, batch arrow.RecordBatch) error {
+		return t.write(ctx, batch, slices.Repeat([]uint64{dataset.NewRow}, len(rows)))
+	})
 }
 
 // content hashes an edge's endpoints and properties.

@@ -76,11 +76,14 @@ func (l Local) DeleteBranch(ctx context.Context, name string) (BranchDeleteOutpu
 
 // MergeRequest asks for a merge. See [omnigraph.MergeOptions].
 type MergeRequest struct {
-	Source     string `json:"source"`
-	Target     string `json:"target,omitempty"`
-	Prefer     string `json:"prefer,omitempty"`
-	ByProperty bool   `json:"by_property,omitempty"`
-	DryRun     bool   `json:"dry_run,omitempty"`
+	Source     string        `json:"source"`
+	Target     string        `json:"target,omitempty"`
+	Prefer     string        `json:"prefer,omitempty"`
+	ByProperty bool          `json:"by_property,omitempty"`
+	DryRun     bool          `json:"dry_run,omitempty"`
+	Choices    []MergeChoice `json:"choices,omitempty"`
+	// IfSourceCommit must be the head of the source, as If-Commit must be that of the target.
+	IfSourceCommit string `json:"if_source_commit,omitempty"`
 	// DeleteBranch deletes the source after the merge, if it holds nothing more.
 	DeleteBranch bool `json:"delete_branch,omitempty"`
 	Conditions
@@ -92,7 +95,9 @@ type MergeOutput struct {
 	Target  string `json:"target"`
 	Outcome string `json:"outcome"`
 	Written
-	Base     string `json:"base_commit_id,omitempty"`
+	Base string `json:"base_commit_id,omitempty"`
+	// Merged is the head of the source.
+	Merged   string `json:"source_commit_id,omitempty"`
 	Inserted int64  `json:"inserted,omitempty"`
 	Updated  int64  `json:"updated,omitempty"`
 	Deleted  int64  `json:"deleted,omitempty"`
@@ -122,13 +127,14 @@ func (l Local) Merge(ctx context.Context, req MergeRequest) (MergeOutput, error)
 	r, err := l.Graph.Merge(ctx, req.Source, &omnigraph.MergeOptions{
 		WriteOptions: l.writeOptions(req.Target, req.Conditions),
 		Prefer:       omnigraph.Side(req.Prefer), ByProperty: req.ByProperty, DryRun: req.DryRun,
+		Choices: mergeChoices(req.Choices), IfSourceCommit: req.IfSourceCommit,
 	})
 	if err != nil {
 		return MergeOutput{}, err
 	}
 	out := MergeOutput{
 		Source: req.Source, Target: cmp.Or(req.Target, omnigraph.Main), Outcome: string(r.Outcome), Written: l.written(r.Written),
-		Base: r.Base, Inserted: r.Inserted, Updated: r.Updated, Deleted: r.Deleted, DryRun: req.DryRun,
+		Base: r.Base, Merged: r.Source, Inserted: r.Inserted, Updated: r.Updated, Deleted: r.Deleted, DryRun: req.DryRun,
 	}
 	if req.DeleteBranch && !req.DryRun {
 		err := l.deleteMerged(ctx, req.Source, r.Source)

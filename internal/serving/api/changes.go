@@ -90,26 +90,19 @@ func (f ChangeFilter) admit(c omnigraph.Change) (Change, bool) {
 type DiffRequest struct {
 	From string `json:"from"`
 	To   string `json:"to"`
+	// MergeBase starts from the merge base of From and To, and not from From itself.
+	MergeBase bool `json:"merge_base,omitempty"`
 	ChangeFilter
 }
 
 // Diff yields the changes that turn one state into another.
 func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, error] {
-	if err := req.check(); err != nil {
+	from, to, err := l.Sides(ctx, req)
+	if err != nil {
 		return Failed[Change](err)
 	}
-	var sides [2]*omnigraph.Snapshot
-	for i, ref := range []string{req.From, req.To} {
-		at, err := l.Resolve(ctx, ref)
-		if err == nil {
-			sides[i], err = l.Graph.Snapshot(ctx, at.Graph())
-		}
-		if err != nil {
-			return Failed[Change](err)
-		}
-	}
 	return func(yield func(Change, error) bool) {
-		for c, err := range sides[1].Diff(ctx, sides[0], &omnigraph.DiffOptions{Types: req.Types}) {
+		for c, err := range to.Diff(ctx, from, &omnigraph.DiffOptions{Types: req.Types}) {
 			if err != nil {
 				yield(Change{}, err)
 				return
@@ -128,7 +121,7 @@ func (l Local) CommitChanges(ctx context.Context, id string, filter ChangeFilter
 		return Failed[Change](err)
 	}
 	// A graph's first commit holds no rows, so it is its own parent here.
-	return l.Diff(ctx, DiffRequest{cmp.Or(c.Parent, c.ID), c.ID, filter})
+	return l.Diff(ctx, DiffRequest{From: cmp.Or(c.Parent, c.ID), To: c.ID, ChangeFilter: filter})
 }
 
 // The cursors that need no earlier poll.

@@ -34,6 +34,7 @@ type Service interface {
 	BranchHeads(ctx context.Context, req BranchHeadsRequest) (BranchListOutput, error)
 	DeleteBranch(ctx context.Context, name string) (BranchDeleteOutput, error)
 	Merge(ctx context.Context, req MergeRequest) (MergeOutput, error)
+	Pick(ctx context.Context, req PickRequest) (PickOutput, error)
 
 	CreateTag(ctx context.Context, req TagCreateRequest) (Tag, error)
 	Tags(ctx context.Context) (TagListOutput, error)
@@ -44,6 +45,7 @@ type Service interface {
 	// CommitChanges yields what a commit changed in its first parent.
 	CommitChanges(ctx context.Context, id string, filter ChangeFilter) iter.Seq2[Change, error]
 	Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, error]
+	DiffStat(ctx context.Context, req DiffRequest) (DiffStatOutput, error)
 	Poll(ctx context.Context, req PollRequest) (PollOutput, error)
 
 	Entity(ctx context.Context, req EntityRequest) (EntityOutput, error)

@@ -157,17 +157,6 @@ func (s Service) CommitChanges(ctx context.Context, id string, filter api.Change
 	return s.local.CommitChanges(ctx, c.ID, filter)
 }
 
-// Diff needs read on both sides.
-func (s Service) Diff(ctx context.Context, req api.DiffRequest) iter.Seq2[api.Change, error] {
-	for _, ref := range []*string{&req.From, &req.To} {
-		var err error
-		if *ref, _, err = s.requireRef(ctx, *ref); err != nil {
-			return api.Failed[api.Change](err)
-		}
-	}
-	return s.local.Diff(ctx, req)
-}
-
 // Poll needs read on the branch, and wherever the commits after the cursor were made.
 func (s Service) Poll(ctx context.Context, req api.PollRequest) (api.PollOutput, error) {
 	err := s.require(ctx, policy.Read, orMain(req.Branch), "")

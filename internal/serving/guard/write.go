@@ -74,30 +74,6 @@ func (s Service) DeleteBranch(ctx context.Context, name string) (api.BranchDelet
 	return write(ctx, s, s.require(ctx, policy.BranchDelete, "", orMain(name)), s.local.DeleteBranch, name)
 }
 
-// Merge needs branch_merge, read on the source and, to delete that, branch_delete.
-// Without read on the target, conflicts come without their contents.
-func (s Service) Merge(ctx context.Context, req api.MergeRequest) (api.MergeOutput, error) {
-	source, target := orMain(req.Source), orMain(req.Target)
-	refusal := s.require(ctx, policy.BranchMerge, source, target)
-	if refusal == nil {
-		refusal = s.require(ctx, policy.Read, source, "")
-	}
-	if refusal == nil && req.DeleteBranch {
-		refusal = s.require(ctx, policy.BranchDelete, "", source)
-	}
-	out, err := write(ctx, s, refusal, s.local.Merge, req)
-	if found, ok := errors.AsType[*omnigraph.MergeConflictError](err); ok && !s.may(policy.Read, target) {
-		bare := &omnigraph.MergeConflictError{}
-		for _, c := range found.Conflicts {
-			bare.Conflicts = append(bare.Conflicts, omnigraph.MergeConflict{
-				Kind: c.Kind, Table: c.Table, Message: fmt.Sprintf("in %s; the details need read on branch %s", c.Table, target),
-			})
-		}
-		err = bare
-	}
-	return out, err
-}
-
 // ApplySchema needs schema_apply on main, and a schema that the stored queries fit.
 func (s Service) ApplySchema(ctx context.Context, req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
 	refusal := s.require(ctx, policy.SchemaApply, "", omnigraph.Main)

@@ -55,6 +55,7 @@ func New(graph api.Service, opts Options) *Server {
 		Capabilities: &sdk.ServerCapabilities{Tools: &sdk.ToolCapabilities{}}, // the list never changes
 	})
 	s.addBuiltIn()
+	s.addMerging()
 	s.addHistory()
 	s.addStored()
 	// With no sessions, any server of several can take any request. The checks of

@@ -75,20 +75,6 @@ type createArgs struct {
 	From string `json:"from,omitempty" jsonschema:"the branch or commit to start from; main by default"`
 }
 
-type mergeArgs struct {
-	Source  string `json:"source" jsonschema:"the branch whose changes are brought over"`
-	Target  string `json:"target,omitempty" jsonschema:"the branch that gets them; main by default"`
-	DryRun  bool   `json:"dry_run,omitempty" jsonschema:"only find the outcome and the conflicts"`
-	Message string `json:"message,omitempty" jsonschema:"why the merge is made; it is kept in the commit"`
-}
-
-type diffArgs struct {
-	From       string   `json:"from" jsonschema:"the earlier branch or commit"`
-	To         string   `json:"to" jsonschema:"the later branch or commit"`
-	Types      []string `json:"types,omitempty" jsonschema:"only these node and edge types"`
-	MaxChanges int      `json:"max_changes,omitempty" jsonschema:"the most changes to give; 200 by default"`
-}
-
 func (s *Server) addBuiltIn() {
 	add(s, tool[state]("schema", "Give the graph's node types and edge types, with their properties.", reads),
 		func(ctx context.Context, in state) (any, error) {
@@ -114,13 +100,8 @@ func (s *Server) addBuiltIn() {
 		func(ctx context.Context, in createArgs) (any, error) {
 			return s.graph.CreateBranch(ctx, api.BranchCreateRequest{From: in.From, Name: in.Name})
 		})
-	add(s, tool[mergeArgs]("branch_merge", "Merge one branch into another as one commit. On a conflict nothing changes.", changes),
-		func(ctx context.Context, in mergeArgs) (any, error) {
-			return s.graph.Merge(ctx, api.MergeRequest{Source: in.Source, Target: in.Target, DryRun: in.DryRun, Conditions: api.Conditions{Message: in.Message}})
-		})
 	add(s, tool[branchArgs]("branch_delete", "Delete a branch, with whatever has not been merged from it.", changes),
 		func(ctx context.Context, in branchArgs) (any, error) { return s.graph.DeleteBranch(ctx, in.Name) })
-	add(s, tool[diffArgs]("diff", "List the nodes and edges that differ between two branches or commits.", reads), s.diff)
 }
 
 // page gathers JSON values within the bounds of an answer.
@@ -195,20 +176,4 @@ func bound(m *api.Mutated, rows *page) {
 			return
 		}
 	}
-}
-
-func (s *Server) diff(ctx context.Context, in diffArgs) (any, error) {
-	found := newPage(in.MaxChanges)
-	for change, err := range s.graph.Diff(ctx, api.DiffRequest{From: in.From, To: in.To, ChangeFilter: api.ChangeFilter{Types: in.Types}}) {
-		if err != nil {
-			return nil, err
-		}
-		if !found.add(api.Marshal(change, false)) {
-			break
-		}
-	}
-	return struct {
-		Changes   []json.RawMessage `json:"changes"`
-		Truncated bool              `json:"truncated,omitempty"`
-	}{found.items, found.cut}, nil
 }

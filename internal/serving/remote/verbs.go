@@ -68,12 +68,6 @@ func (c *Client) DeleteBranch(ctx context.Context, name string) (api.BranchDelet
 	return fetch[api.BranchDeleteOutput](ctx, c, request{method: http.MethodDelete, url: c.graph + "/branches/" + url.PathEscape(name), writes: true})
 }
 
-// Merge implements [api.Service].
-func (c *Client) Merge(ctx context.Context, req api.MergeRequest) (api.MergeOutput, error) {
-	plain := req == api.MergeRequest{Source: req.Source, Target: req.Target, Conditions: req.Conditions}
-	return fetch[api.MergeOutput](ctx, c, c.post("/branches/merge", req).writing(req.Conditions).using(!plain, "merges with options"))
-}
-
 // Commits implements [api.Service].
 func (c *Client) Commits(ctx context.Context, req api.CommitListRequest) (api.CommitListOutput, error) {
 	plain := req == api.CommitListRequest{At: req.At}
@@ -93,7 +87,7 @@ func (c *Client) CommitChanges(ctx context.Context, id string, filter api.Change
 
 // Diff implements [api.Service].
 func (c *Client) Diff(ctx context.Context, req api.DiffRequest) iter.Seq2[api.Change, error] {
-	return c.changes(ctx, c.get("/diff", req))
+	return c.changes(ctx, c.get("/diff", req).since(2, req.MergeBase, "diffs from a merge base"))
 }
 
 func (c *Client) changes(ctx context.Context, r request) iter.Seq2[api.Change, error] {

@@ -17,34 +17,21 @@ import (
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
-// Every edge has its own weight, so no merge finds two of them equal.
-const modelSchema = `
-node Item { code: String @key  value: I64 @index }
-edge Link: Item -> Item { value: I64 }
-`
-
-// entity is a node, or with ends an edge. Nodes have IDs n0, n1... and edges e0, e1...
-type entity struct {
-	from, to string
-	value    int
-}
-
-type entities map[string]entity
-
 type modelCommit struct {
 	id, branch string
 	life       int // of the branch
 	parents    []*modelCommit
-	state      entities
+	state      modelState
 	order      int
 	// optional is set once a cleanup or a deletion was free to remove it.
 	optional bool
 }
 
 type modelBranch struct {
-	head   *modelCommit
-	parent string
-	life   int
+	head     *modelCommit
+	parent   string
+	life     int
+	compared *modelCommit // the head that was last checked
 }
 
 // model is a plain in-memory graph with branches, run in step with the real one.
@@ -58,6 +45,8 @@ type model struct {
 	branches map[string]*modelBranch
 	counter  int
 	met      map[string]int
+	// generated has the IDs of links that no write gave.
+	generated map[string]bool
 }
 
 func (m *model) next() int { m.counter++; return m.counter }
@@ -67,7 +56,11 @@ func (m *model) anyBranch() string {
 	return names[m.random.IntN(len(names))]
 }
 
-func (m *model) commit(branch, id string, state entities, merged ...*modelCommit) {
+// commit records a write's commit, if it made one.
+func (m *model) commit(branch, id string, state modelState, merged ...*modelCommit) {
+	if id == "" {
+		return
+	}
 	b := m.branches[branch]
 	c := &modelCommit{id: id, branch: branch, life: b.life, state: state, order: m.next()}
 	if b.head != nil {
@@ -76,35 +69,8 @@ func (m *model) commit(branch, id string, state entities, merged ...*modelCommit
 	b.head, m.commits = c, append(m.commits, c)
 }
 
-func (m *model) write() {
-	branch := m.anyBranch()
-	state := maps.Clone(m.branches[branch].head.state)
-	node, other := fmt.Sprint("n", m.random.IntN(8)), fmt.Sprint("n", m.random.IntN(8))
-	edge, value, opts := fmt.Sprint("e", m.random.IntN(8)), m.next(), omnigraph.WriteOptions{Branch: branch}
-	var written omnigraph.Written
-	switch _, linkable := state[node]; m.random.IntN(5) {
-	case 0:
-		result, err := run(m.ctx, m.g, opts, fmt.Sprintf(`delete Item where code = %q`, node))
-		storetest.Must(m, err)
-		maps.DeleteFunc(state, func(id string, e entity) bool { return id == node || e.from == node || e.to == node })
-		written = result.Written
-	case 1, 2:
-		if linkable {
-			rows := fmt.Sprintf(`{"type":"Item","data":{"code":%[1]q,"value":%[2]d}}`+"\n"+`{"edge":"Link","from":%[3]q,"to":%[1]q,"data":{"id":%[4]q,"value":%[2]d}}`, other, value, node, edge)
-			result, err := m.g.Load(m.ctx, []omnigraph.Source{{Reader: strings.NewReader(rows)}}, &omnigraph.LoadOptions{WriteOptions: opts, Mode: omnigraph.Upsert})
-			storetest.Must(m, err)
-			state[other], state[edge], written = entity{value: value}, entity{node, other, value}, result.Written
-			break
-		}
-		fallthrough
-	default:
-		result, err := run(m.ctx, m.g, opts, fmt.Sprintf(`insert Item { code: %q, value: %d }`, node, value%3))
-		storetest.Must(m, err)
-		state[node], written = entity{value: value % 3}, result.Written
-	}
-	if written.Commit != "" {
-		m.commit(branch, written.Commit, state)
-	}
+func isGone(err error) bool {
+	return errors.Is(err, omnigraph.ErrGone) || errors.Is(err, omnigraph.ErrNotFound)
 }
 
 func (m *model) fork() {
@@ -117,7 +83,7 @@ func (m *model) fork() {
 	}
 	err := m.g.CreateBranch(m.ctx, name, from)
 	switch {
-	case from.Commit != "" && start.optional && (errors.Is(err, omnigraph.ErrGone) || errors.Is(err, omnigraph.ErrNotFound)):
+	case from.Commit != "" && start.optional && isGone(err):
 	case m.branches[name] != nil && errors.Is(err, omnigraph.ErrExist):
 	case m.branches[name] == nil && err == nil:
 		m.branches[name] = &modelBranch{head: start, parent: parent, life: m.next()}
@@ -138,90 +104,6 @@ func (m *model) delete() {
 		}
 		delete(m.branches, name)
 		m.met["delete"]++
-	}
-}
-
-func ancestors(c *modelCommit, into map[*modelCommit]bool) map[*modelCommit]bool {
-	if !into[c] {
-		into[c] = true
-		for _, parent := range c.parents {
-			ancestors(parent, into)
-		}
-	}
-	return into
-}
-
-// newestCommon is no ancestor of another common ancestor, as those are all older.
-func newestCommon(a, b *modelCommit) (base *modelCommit) {
-	ofA := ancestors(a, map[*modelCommit]bool{})
-	for c := range ancestors(b, map[*modelCommit]bool{}) {
-		if ofA[c] && (base == nil || c.order > base.order) {
-			base = c
-		}
-	}
-	return base
-}
-
-func threeWay(base, ours, theirs entities, prefer omnigraph.Side) (merged entities, conflicts []string) {
-	type version struct {
-		entity
-		exists bool
-	}
-	of := func(state entities, id string) (v version) {
-		v.entity, v.exists = state[id]
-		return v
-	}
-	merged = maps.Clone(ours)
-	ids := maps.Clone(base)
-	maps.Copy(ids, theirs)
-	for id := range ids {
-		b, o, t := of(base, id), of(ours, id), of(theirs, id)
-		switch {
-		case t == b || t == o || o != b && prefer == omnigraph.Ours:
-		case o != b && prefer == "":
-			conflicts = append(conflicts, id)
-		case t.exists:
-			merged[id] = t.entity
-		default:
-			delete(merged, id)
-		}
-	}
-	for id, e := range merged {
-		if e.from != "" && (!of(merged, e.from).exists || !of(merged, e.to).exists) {
-			conflicts = append(conflicts, id)
-		}
-	}
-	slices.Sort(conflicts)
-	return merged, slices.Compact(conflicts)
-}
-
-func (m *model) merge() {
-	source, target := m.anyBranch(), m.anyBranch()
-	if source == target {
-		return
-	}
-	ours, theirs := m.branches[target].head, m.branches[source].head
-	base, prefer := newestCommon(ours, theirs), []omnigraph.Side{"", omnigraph.Ours, omnigraph.Theirs}[m.random.IntN(3)]
-	want, wantConflicts := threeWay(base.state, ours.state, theirs.state, prefer)
-	outcome := map[*modelCommit]omnigraph.MergeOutcome{base: omnigraph.Merged}
-	outcome[ours] = omnigraph.FastForward
-	outcome[theirs] = omnigraph.UpToDate
-
-	result, err := m.g.Merge(m.ctx, source, &omnigraph.MergeOptions{WriteOptions: omnigraph.WriteOptions{Branch: target}, Prefer: prefer})
-	var conflicts []string
-	if refused, ok := errors.AsType[*omnigraph.MergeConflictError](err); ok {
-		for _, c := range refused.Conflicts {
-			conflicts = append(conflicts, c.ID)
-		}
-		m.met["conflict"]++
-	} else if err != nil || result.Outcome != outcome[base] || result.Base != base.id {
-		m.Fatalf("merge %s into %s gave %+v, %v; want %s from %s", source, target, result, err, outcome[base], base.id)
-	}
-	if slices.Sort(conflicts); !slices.Equal(slices.Compact(conflicts), wantConflicts) {
-		m.Fatalf("merge %s into %s has the conflicts %v, want %v", source, target, conflicts, wantConflicts)
-	}
-	if m.met[string(result.Outcome)]++; result.Commit != "" {
-		m.commit(target, result.Commit, want, theirs)
 	}
 }
 
@@ -255,106 +137,192 @@ func (m *model) cleanup() {
 	}
 }
 
-func (m *model) read(at omnigraph.At) (*omnigraph.Snapshot, entities, error) {
+// read returns a snapshot's rows, given the names that the model has for its types and properties.
+func (m *model) read(at omnigraph.At, named modelState) (*omnigraph.Snapshot, modelState, error) {
 	s, err := m.g.Snapshot(m.ctx, at)
 	var rows strings.Builder
 	if err == nil {
 		err = s.Export(m.ctx, &rows, nil)
 	}
-	state := entities{}
+	got := named
+	got.things = map[thingID]thing{}
 	for line := range strings.Lines(rows.String()) {
-		id, e := parseRecord(m, []byte(line))
-		state[id] = e
+		of, t := m.parseRecord(named, []byte(line))
+		got.things[thingID{of, t.id}] = t
 	}
-	return s, state, err
+	return s, got, err
 }
 
-func parseRecord(t testing.TB, text []byte) (string, entity) {
+func typeOfTable(w modelState, table string) modelType {
+	_, name, _ := strings.Cut(table, ":")
+	return modelType(slices.Index(w.typeNames[:], name))
+}
+
+func (m *model) parseRecord(named modelState, text []byte) (modelType, thing) {
 	var record struct {
-		From, To string
-		Data     struct {
-			ID    string
-			Value int
-		}
+		Type, Edge, From, To string
+		Data                 map[string]any
 	}
-	storetest.Must(t, json.Unmarshal(text, &record))
-	return record.Data.ID, entity{record.From, record.To, record.Data.Value}
+	storetest.Must(m, json.Unmarshal(text, &record))
+	of := modelType(slices.Index(named.typeNames[:], record.Type+record.Edge))
+	t := thing{id: record.Data["id"].(string), from: record.From, to: record.To, values: map[modelProperty]int{}}
+	delete(record.Data, "id")
+	delete(record.Data, "code")
+	for _, p := range named.properties(of) {
+		if value, given := record.Data[named.names[p]].(float64); given {
+			t.values[p] = int(value)
+		}
+		delete(record.Data, named.names[p])
+	}
+	if of < 0 || len(record.Data) > 0 {
+		m.Fatalf("%s does not fit the schema\n%s", text, named.schema(named))
+	}
+	return of, t
 }
 
-// compare checks every living branch, by export, by traversal and by its diff from main.
-func (m *model) compare() {
-	if names, err := m.g.Branches(m.ctx); err != nil || !slices.Equal(names, slices.Sorted(maps.Keys(m.branches))) {
-		m.Fatalf("the branches are %v, %v", names, err)
+// compare checks each branch that has moved, or all: by export, by traversal and by its diffs.
+func (m *model) compare(all bool) {
+	names := slices.Sorted(maps.Keys(m.branches))
+	if got, err := m.g.Branches(m.ctx); err != nil || !slices.Equal(got, names) {
+		m.Fatalf("the branches are %v, %v", got, err)
 	}
-	main, mainState, err := m.read(omnigraph.At{})
-	storetest.Must(m, err)
-	for name, b := range m.branches {
-		s, got, err := m.read(omnigraph.At{Branch: name})
-		if err != nil || !maps.Equal(got, b.head.state) || s.Commit().ID != b.head.id {
-			m.Fatalf("branch %s has %v, %v; want %v", name, got, err, b.head.state)
+	main := m.branches[omnigraph.Main].head
+	for _, name := range names {
+		b := m.branches[name]
+		s, err := m.g.Snapshot(m.ctx, omnigraph.At{Branch: name})
+		if err != nil || s.Commit().ID != b.head.id {
+			m.Fatalf("the head of branch %s is not %s: %v", name, b.head.id, err)
 		}
-		patched := maps.Clone(mainState)
-		for change, err := range s.Diff(m.ctx, main, nil) {
-			storetest.Must(m, err)
-			if delete(patched, change.ID); change.After != nil {
-				text, err := json.Marshal(change.After)
-				storetest.Must(m, err)
-				if _, patched[change.ID] = parseRecord(m, text); change.Before != nil && patched[change.ID] == mainState[change.ID] {
-					m.Fatalf("the diff of %s lists %s, which is unchanged", name, change.ID)
-				}
-			}
+		if b.compared == b.head && !all {
+			continue
 		}
-		rows, err := s.Query(m.ctx, omnigraph.Query{Source: `query q() { match { $a: Item  $a $e:link $b } return { $e.@id, $a.code as a, $b.code as b, $e.value } }`}, nil)
+		b.compared = b.head
+		_, got, err := m.read(omnigraph.At{Branch: name}, b.head.state)
+		if wrong := differences(got, b.head.state); err != nil || len(wrong) > 0 {
+			m.Fatalf("branch %s is wrong in %v, %v\nit has %v\nwant   %v", name, wrong, err, got.things, b.head.state.things)
+		}
+		m.compareTraversal(s, b.head.state)
+		from := must(m.g.Snapshot(m.ctx, omnigraph.At{}))
+		m.compareDiff(from, s, main.state, b.head.state)
+		base := newestCommon(main, b.head)
+		if from, err = from.MergeBase(m.ctx, s); err != nil || from.Commit().ID != base.id {
+			m.Fatalf("the merge base of %s is not %s: %v", name, base.id, err)
+		}
+		m.compareDiff(from, s, base.state, b.head.state)
+	}
+}
+
+func (m *model) compareTraversal(s *omnigraph.Snapshot, want modelState) {
+	for _, of := range []modelType{linkType, pinType} {
+		columns, properties := "", want.properties(of)
+		for _, p := range properties {
+			columns += ", $e." + want.names[p]
+		}
+		text := fmt.Sprintf(`query q() { match { $a: %s  $a $e:%s $b } return { $e.@id, $a.code as a, $b.code as b%s } }`,
+			want.typeNames[itemType], strings.ToLower(want.typeNames[of]), columns)
+		rows, err := s.Query(m.ctx, omnigraph.Query{Source: text}, nil)
 		storetest.Must(m, err)
-		edges := entities{}
+		var ids []string
 		for row, err := range rows.Values() {
 			storetest.Must(m, err)
-			edges[row[0].(string)] = entity{row[1].(string), row[2].(string), int(row[3].(int64))}
+			t := thing{row[0].(string), row[1].(string), row[2].(string), map[modelProperty]int{}}
+			for i, p := range properties {
+				if value, given := row[3+i].(int64); given {
+					t.values[p] = int(value)
+				}
+			}
+			if ids = append(ids, t.id); !t.equal(want.things[thingID{of, t.id}]) {
+				m.Fatalf("a traversal finds %v; want %v", t, want.things[thingID{of, t.id}])
+			}
 		}
-		if maps.DeleteFunc(got, func(_ string, e entity) bool { return e.from == "" }); !maps.Equal(edges, got) || !maps.Equal(patched, b.head.state) {
-			m.Fatalf("on %s a traversal finds %v and main plus the diff is %v; want %v", name, edges, patched, b.head.state)
+		if slices.Sort(ids); !slices.Equal(ids, want.ids(of)) {
+			m.Fatalf("a traversal finds %v; want %v", ids, want.ids(of))
 		}
+	}
+}
+
+func (m *model) compareDiff(from, to *omnigraph.Snapshot, before, after modelState) {
+	got, counts := map[thingID]bool{}, map[string]omnigraph.DiffStat{}
+	for change, err := range to.Diff(m.ctx, from, nil) {
+		storetest.Must(m, err)
+		key := thingID{typeOfTable(after, change.Table), change.ID}
+		for e, w := range map[**omnigraph.Entity]modelState{&change.Before: before, &change.After: after} {
+			var t thing
+			if *e != nil {
+				_, t = m.parseRecord(w, must(json.Marshal(*e)))
+			}
+			if !t.equal(w.things[key]) {
+				m.Fatalf("a diff has %v as %v; want %v", key, t, w.things[key])
+			}
+		}
+		stat := counts[change.Table]
+		switch stat.Table = change.Table; {
+		case change.Before == nil:
+			stat.Inserted++
+		case change.After == nil:
+			stat.Deleted++
+		default:
+			stat.Updated++
+		}
+		got[key], counts[change.Table] = true, stat
+	}
+	if want := differences(before, after); !maps.Equal(got, want) {
+		m.Fatalf("a diff lists %v; want %v\nfrom %v\nto   %v", got, want, before, after)
+	}
+	stats := must(to.DiffStat(m.ctx, from, nil))
+	if len(stats) != len(counts) || slices.ContainsFunc(stats, func(s omnigraph.DiffStat) bool { return s != counts[s.Table] }) {
+		m.Fatalf("a diff is counted as %v; want %v", stats, counts)
 	}
 }
 
 func (m *model) compareCommits() {
 	for _, c := range m.commits {
-		_, got, err := m.read(omnigraph.At{Commit: c.id})
-		if c.optional && (errors.Is(err, omnigraph.ErrGone) || errors.Is(err, omnigraph.ErrNotFound)) {
+		_, got, err := m.read(omnigraph.At{Commit: c.id}, c.state)
+		if c.optional && isGone(err) {
 			m.met["gone"]++
-		} else if err != nil || !maps.Equal(got, c.state) {
+		} else if err != nil || len(differences(got, c.state)) > 0 {
 			m.Fatalf("commit %s of %s has %v, %v; want %v", c.id, c.branch, got, err, c.state)
 		}
 	}
 }
 
+func newModel(t *testing.T, seed uint64, met map[string]int) *model {
+	m := &model{T: t, ctx: t.Context(), random: rand.New(rand.NewPCG(seed, 1)), store: objstore.NewMemory(), met: met, generated: map[string]bool{}}
+	m.branches = map[string]*modelBranch{omnigraph.Main: {}}
+	w := modelState{[modelTypes]string{"Item", "Link", "Pin"}, map[modelProperty]string{}, map[thingID]thing{}, map[[2]string]bool{}}
+	for _, of := range []modelType{itemType, itemType, linkType, linkType, pinType} {
+		serial := m.next()
+		w.names[modelProperty{of, serial}] = fmt.Sprint("p", serial)
+	}
+	m.g = must(omnigraph.Init(m.ctx, "", w.schema(w), &omnigraph.Options{Store: m.store}))
+	m.commit(omnigraph.Main, head(t, m.g).Commit().ID, w)
+	return m
+}
+
 func TestBranchesAgreeWithAModel(t *testing.T) {
 	met := map[string]int{}
-	for seed := range max(seeds(8), 3) {
+	for seed := range max(seeds(8), 8) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			m := &model{T: t, ctx: t.Context(), random: rand.New(rand.NewPCG(seed, 1)), store: objstore.NewMemory(), met: met}
-			m.branches = map[string]*modelBranch{omnigraph.Main: {}}
-			var err error
-			m.g, err = omnigraph.Init(m.ctx, "", modelSchema, &omnigraph.Options{Store: m.store})
-			storetest.Must(t, err)
-			s, state, err := m.read(omnigraph.At{})
-			storetest.Must(t, err)
-			m.commit(omnigraph.Main, s.Commit().ID, state)
-
+			m := newModel(t, seed, met)
 			reopen := func() { m.g = mustOpen(t, m.store) }
+			times := func(n int, action func()) []func() { return slices.Repeat([]func(){action}, n) }
 			actions := slices.Concat(
-				slices.Repeat([]func(){m.write}, 9), slices.Repeat([]func(){m.merge}, 6), slices.Repeat([]func(){m.fork}, 3),
-				[]func(){m.delete, m.delete, m.optimize, m.cleanup, reopen})
+				times(4, m.writeItem), times(3, m.addEdges), times(5, m.changeEdge),
+				times(9, m.merge), times(3, m.pick), times(3, m.fork), []func(){m.delete, m.optimize, m.cleanup, reopen})
 			for step := range 160 {
-				actions[m.random.IntN(len(actions))]()
-				if m.compare(); step%40 == 39 {
+				anyOf(m, actions)()
+				if m.compare(step%10 == 9); step%40 == 39 {
 					m.compareCommits()
 				}
 			}
 			storetest.Must(t, atRest(m.ctx, m.g, m.store))
 		})
 	}
-	for _, event := range []string{"fork", "delete", "conflict", "merged", "fast_forward", "already_up_to_date", "optimize", "gone"} {
+	t.Log(met)
+	for _, event := range []string{
+		"fork", "delete", "conflict", "choices", "merged", "fast_forward", "already_up_to_date", "optimize", "gone",
+		"edge added again", "pairing", "change carried to another ID", "revert", "cherry-pick", "restore",
+	} {
 		if met[event] == 0 && !t.Failed() {
 			t.Errorf("no seed met a %s", event)
 		}

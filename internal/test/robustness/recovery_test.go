@@ -34,6 +34,14 @@ func failing(store objstore.Store, kind storetest.Kind, dir string) (objstore.St
 // folder, and whose creates elsewhere succeed. It returns the commit to look for.
 func dieBefore(t *testing.T, store objstore.Store, dir, text string) string {
 	t.Helper()
+	return dieDuring(t, store, dir, func(ctx context.Context, g *omnigraph.Graph) error {
+		return drop(run(ctx, g, omnigraph.WriteOptions{Actor: "loader"}, text))
+	})
+}
+
+// dieDuring is [dieBefore] for any write.
+func dieDuring(t *testing.T, store objstore.Store, dir string, write step) string {
+	t.Helper()
 	var dead atomic.Bool
 	g := mustOpen(t, storetest.Wrap(store, storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
 		if op.Kind == storetest.Create && strings.HasPrefix(op.Key, dir) {
@@ -46,7 +54,7 @@ func dieBefore(t *testing.T, store objstore.Store, dir, text string) string {
 		}
 		return nil
 	}}))
-	_, err := run(t.Context(), g, omnigraph.WriteOptions{Actor: "loader"}, text)
+	err := write(t.Context(), g)
 	unsettled, ok := errors.AsType[*omnigraph.UnsettledError](err)
 	if !ok {
 		t.Fatalf("the writer was told %v", err)

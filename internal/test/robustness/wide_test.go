@@ -93,7 +93,9 @@ func TestWideRowsAreHandledAFewAtATime(t *testing.T) {
 		}},
 		{"filter", answers(`match { $p: Page  $p.text contains "y" or $p.n = 7 } return { $p.n }`, "7\n")},
 		{"aggregate", answers(`match { $p: Page } return { sum(length($p.text)) as total }`, fmt.Sprintln(float64(n*size)))},
-		{"patch", func() error { return load(ctx, g, "", omnigraph.Patch, strings.ReplaceAll(rows.String(), "}}", `,"seen":true}}`)) }},
+		{"patch", func() error {
+			return load(ctx, g, "", omnigraph.Patch, strings.ReplaceAll(rows.String(), "}}", `,"seen":true}}`))
+		}},
 		{"insert", func() error {
 			q := omnigraph.Query{Source: `query q($x: String) { match { $p: Page } insert Copy { n: $p.n, text: $x } }`, Params: map[string]any{"x": strings.Repeat("x", size)}}
 			return drop(g.Mutate(ctx, q, nil))

@@ -79,6 +79,28 @@ var everyWrite = []write{
 		setup: steps(createSide, statements("side", addLinked), statements("", `insert Item { code: "d" }`)),
 		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Merge(ctx, "side", nil)) },
 	},
+	{
+		name:  "merge that pairs edges, with a choice",
+		setup: steps(createSide, statements("side", addLinked), statements("", strings.Replace(addLinked, "3", "4", 1))),
+		do: func(ctx context.Context, g *omnigraph.Graph) error {
+			return drop(g.Merge(ctx, "side", &omnigraph.MergeOptions{Choices: []omnigraph.MergeChoice{{Table: "node:Item", ID: "c", Take: omnigraph.Theirs}}}))
+		},
+	},
+	{
+		name:  "revert",
+		setup: steps(statements("", `update Item set { serial: 2 } where code = "b"`), statements("", `insert Item { code: "d" }`)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Revert(ctx, "main~1", nil)) },
+	},
+	{
+		name:  "cherry-pick",
+		setup: steps(createSide, statements("side", `insert Item { code: "d" }`), statements("side", `insert Link { from: "b", to: "a" }`)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.CherryPick(ctx, "side", nil)) },
+	},
+	{
+		name:  "restore",
+		setup: statements("", addLinked),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Restore(ctx, "main~1", nil)) },
+	},
 	{name: "schema", do: func(ctx context.Context, g *omnigraph.Graph) error {
 		return drop(g.ApplySchema(ctx, `
 			node Item { code: String @key  number: I64? @unique @rename_from("serial")  note: String? }
