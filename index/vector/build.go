@@ -15,6 +15,7 @@ import (
 	"github.com/zeebo/xxh3"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
 	"github.com/omnigraph-go/omnigraph/internal/index/segment"
 	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
@@ -168,21 +169,23 @@ func (b *builder) each(ctx context.Context, start, end int, do func(w *worker, n
 	const batch = 16
 	var taken atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
+	work := func() error {
+		w := b.newWorker(ctx)
+		for w.failed() == nil {
+			first := start + int(taken.Add(batch)) - batch
+			if first >= end {
+				break
+			}
+			for node := first; node < min(first+batch, end); node++ {
+				do(w, uint32(node))
+			}
+		}
+		return w.failed()
+	}
 	// Nodes that go in together cannot link to each other, so few nodes get few workers.
 	for range min(b.limits.workers, 1+(end-start)/1024) {
-		group.Go(func() error {
-			w := b.newWorker(ctx)
-			for w.failed() == nil {
-				first := start + int(taken.Add(batch)) - batch
-				if first >= end {
-					break
-				}
-				for node := first; node < min(first+batch, end); node++ {
-					do(w, uint32(node))
-				}
-			}
-			return w.failed()
-		})
+		// The workers of a merge read the mapped file of its base, which may be cut short under them.
+		group.Go(func() error { return blockfile.Guard(work) })
 	}
 	return group.Wait()
 }

@@ -28,7 +28,7 @@ func merge(ctx context.Context, w io.Writer, space Space, parts []Part, limits l
 			base = &s.parts[i]
 		}
 	}
-	return build(ctx, w, space, func(add func(uint64, []float32) error) error {
+	err = build(ctx, w, space, func(add func(uint64, []float32) error) error {
 		var r reader
 		for _, p := range s.parts {
 			r.open(ctx, p.Segment)
@@ -46,6 +46,13 @@ func merge(ctx context.Context, w io.Writer, space Space, parts []Part, limits l
 		}
 		return nil
 	}, base, limits)
+	// The page in which a cut falls reads as zeros, which the new segment must not keep.
+	for _, p := range s.parts {
+		if err == nil && p.file != nil {
+			err = p.file.Intact()
+		}
+	}
+	return err
 }
 
 // inherit copies the links among the nodes of base that live on, and marks

@@ -107,6 +107,9 @@ func (f *File) Damaged(format string, args ...any) error {
 	return fmt.Errorf("%s: %w: %s; run `omnigraph index build`", f.Name(), ErrDamaged, fmt.Sprintf(format, args...))
 }
 
+// Intact fails if the file is mapped and has been cut short since it was opened.
+func (f *File) Intact() error { return f.file.Intact() }
+
 // Holds reports whether s lies inside the body.
 func (f *File) Holds(s Section) bool { return s.Off >= 0 && s.Len >= 0 && s.Len <= f.size-s.Off }
 
