@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 )
@@ -29,6 +30,7 @@ type EmbedRequest struct {
 
 // EmbedderFromEnv returns a client for the embedding provider that the
 // OMNIGRAPH_EMBED_* and API key variables describe, or nil if they name none.
+// The provider "local" needs package localembed to be imported.
 func EmbedderFromEnv() (Embedder, error) {
 	client, err := embedding.FromEnv()
 	if errors.Is(err, embedding.ErrNotConfigured) {
@@ -58,4 +60,46 @@ func (o Options) embedder() embedding.Embedder {
 		return nil
 	}
 	return engineEmbedder{o.Embedder}
+}
+
+// FillOptions adjusts [Graph.FillVectors].
+type FillOptions struct {
+	// Branch, Actor and Message are as in [WriteOptions], for every commit.
+	Branch, Actor, Message string
+	// Types names the only types to work on. Nil means all.
+	Types []string
+	// All also makes anew the vectors that are there. A second call with it starts over.
+	All bool
+	// BatchRows is the most rows in one commit. Zero means 1,000.
+	BatchRows int
+	// Progress is called at the start and after each batch, with counts of texts.
+	Progress func(done, total int64)
+
+	_ growable
+}
+
+// FillResult is what [Graph.FillVectors] has done.
+type FillResult struct {
+	// Vectors counts those that were stored.
+	Vectors int64
+	// Commits counts the commits, and Commit is the ID of the last, or "".
+	Commits int
+	Commit  string
+	// Refused names each row whose text the provider would not embed, with the reason.
+	Refused []string
+}
+
+// FillVectors gives each stored row the @embed vectors that it lacks. It commits a batch at a
+// time, so a call that is stopped keeps its work and the next goes on from there. With an
+// error it also returns what it had done.
+//
+// Other writes go on while it waits for the embedder. A row whose text they change is passed over.
+func (g *Graph) FillVectors(ctx context.Context, opts *FillOptions) (FillResult, error) {
+	if err := g.writable(); err != nil {
+		return FillResult{}, err
+	}
+	o := orZero(opts)
+	w := WriteOptions{Branch: o.Branch, Actor: o.Actor, Message: o.Message}.write()
+	done, err := g.engine.FillVectors(ctx, w, exec.FillOptions{Types: o.Types, All: o.All, BatchRows: o.BatchRows, Progress: o.Progress})
+	return FillResult(done), public(err)
 }

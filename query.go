@@ -103,6 +103,15 @@ func (r *Rows) Name() string { return r.result.Name() }
 // Snapshot returns the state of the graph that is read.
 func (r *Rows) Snapshot() *Snapshot { return r.s }
 
+// Warnings returns what the read has met so far that its author may not expect, such as
+// a nearest over a property that has no vectors. Call it after the rows have been read.
+func (r *Rows) Warnings() []string {
+	if read, ok := r.result.(*exec.Result); ok {
+		return read.Warnings()
+	}
+	return nil
+}
+
 // Schema returns the Arrow schema of the batches.
 func (r *Rows) Schema() *arrow.Schema { return r.result.Schema() }
 

@@ -69,6 +69,9 @@ func NewSearcher(ctx context.Context, space Space, parts []Part) (*Searcher, err
 	return s, nil
 }
 
+// Empty reports that no live row has a vector.
+func (s *Searcher) Empty() bool { return len(s.parts) == 0 }
+
 func (s *Searcher) checkQuery(query []float32) (squares float64, err error) {
 	if len(query) != s.space.Dim {
 		return 0, fault.New(fault.Invalid, "the query vector has %d dimensions and the stored ones have %d", len(query), s.space.Dim)

@@ -25,6 +25,7 @@ type embedFlags struct {
 	seed, input, output, spec, encoding string
 	clean, reembedAll                   bool
 	job                                 embedfile.Job
+	fill                                omnigraph.FillOptions
 }
 
 type embedOutput struct {
@@ -39,16 +40,26 @@ type embedOutput struct {
 func (a *app) embedCommand() *cobra.Command {
 	var f embedFlags
 	cmd := &cobra.Command{
-		Use:   "embed (--seed FILE | --input FILE --output FILE --spec FILE)",
-		Short: "Add, renew or remove the vectors in a JSONL file",
-		Long: `Copy a JSONL file, giving a vector to each node that lacks one. It needs no graph.
-OMNIGRAPH_EMBED_PROVIDER and its API key choose the provider. A spec looks like
+		Use:   "embed (--store URI | --seed FILE | --input FILE --output FILE --spec FILE)",
+		Short: "Fill in the missing vectors of a graph, or of a JSONL file",
+		Long: `Give each row of a graph the @embed vectors that it lacks. Each batch is a commit,
+so a run that is stopped keeps its work, and the next goes on from there.
+OMNIGRAPH_EMBED_PROVIDER chooses the provider; with local it needs no service.
+
+With --seed or --input, copy a JSONL file instead, giving a vector to each node that
+lacks one. That needs no graph, but a spec such as
 
   {"dimension": 768, "types": {"Part": {"target": "embedding", "fields": ["name", "notes"]}}}`,
-		Example: `  omnigraph embed --input parts.jsonl --output embedded.jsonl --spec embed.json
+		Example: `  OMNIGRAPH_EMBED_PROVIDER=local omnigraph embed --store parts.omni
+  omnigraph embed --input parts.jsonl --output embedded.jsonl --spec embed.json
   omnigraph embed --seed seed.yaml --select Part:name=bolt`,
-		Args: exactly(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if !embedsFile(cmd) {
+				return a.embedStore(cmd, optional(args), f)
+			} else if len(args) > 0 {
+				return usagef("name either a graph, %s, or a file with --seed or --input", args[0])
+			}
 			if err := a.prepareEmbed(&f); err != nil {
 				return err
 			}
@@ -76,11 +87,22 @@ OMNIGRAPH_EMBED_PROVIDER and its API key choose the provider. A spec looks like
 	})
 	encodingFlag(cmd, &f.encoding)
 	a.jsonFlag(cmd)
-	cmd.MarkFlagsOneRequired("seed", "input")
+	a.branchFlag(cmd, &f.fill.Branch, "branch", "the `BRANCH` to write")
+	flags.IntVar(&f.fill.BatchRows, "batch-rows", 1000, "commit after every `N` rows")
+	messageFlag(cmd, &f.fill.Message)
+	for _, ofGraph := range []string{"branch", "batch-rows", "message"} {
+		cmd.MarkFlagsMutuallyExclusive("seed", ofGraph)
+		cmd.MarkFlagsMutuallyExclusive("input", ofGraph)
+	}
 	cmd.MarkFlagsMutuallyExclusive("seed", "input")
 	cmd.MarkFlagsRequiredTogether("input", "spec")
 	cmd.MarkFlagsMutuallyExclusive("clean", "reembed-all")
 	return cmd
+}
+
+// embedsFile reports whether a run of embed works on a file, and not on a graph.
+func embedsFile(cmd *cobra.Command) bool {
+	return cmd.Flags().Changed("seed") || cmd.Flags().Changed("input")
 }
 
 // prepareEmbed completes the paths and the job.

@@ -95,7 +95,12 @@ func (a *app) settleFormat(format *string) {
 
 func (a *app) printResult(result *api.Result, o render.Options) error {
 	o.Width = columnsOf(a.streams.Out)
-	return render.Result(stoppable{a.out, a.interrupted}, result, o)
+	err := render.Result(stoppable{a.out, a.interrupted}, result, o)
+	if err == nil && !a.json && result.Summary().Warnings != nil {
+		err = a.out.Flush()
+		a.warn(result.Summary().Warnings)
+	}
+	return err
 }
 
 func (a *app) queryCommand() *cobra.Command {

@@ -43,8 +43,12 @@ func checkScopeFlags(cmd *cobra.Command) error {
 	places := []string{"store", "server", "cluster", "graph", "profile"}
 	heeded := places
 	switch verb, _, _ := strings.Cut(strings.TrimPrefix(cmd.CommandPath(), "omnigraph "), " "); verb {
-	case "alias", "cluster", "embed", "fmt", "lance", "login", "logout", "profile", "version":
+	case "alias", "cluster", "fmt", "lance", "login", "logout", "profile", "version":
 		heeded = nil
+	case "embed":
+		if embedsFile(cmd) {
+			heeded = nil
+		}
 	case "graphs":
 		heeded = []string{"server", "graph", "profile"}
 	}

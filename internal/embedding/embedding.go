@@ -80,23 +80,23 @@ func (c *client) Embed(ctx context.Context, texts []string, dim int, role Role) 
 	if err := checkInput(ctx, texts, dim); err != nil {
 		return nil, err
 	}
-	vectors := make([][]float32, len(texts))
+	all := newBatch(texts...)
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(batchesInFlight)
 	for start := 0; start < len(texts) && groupCtx.Err() == nil; {
 		n := batchLen(texts[start:], c.cfg.BatchSize)
-		batch, out := texts[start:start+n], vectors[start:start+n]
+		part := all.part(start, start+n)
 		start += n
-		group.Go(func() error { return c.embedOrBlame(groupCtx, batch, dim, role, out) })
+		group.Go(func() error { return c.embedOrBlame(groupCtx, part, dim, role) })
 	}
 	err := group.Wait()
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
-	if err != nil {
+	if err = cmp.Or(err, all.refusal()); err != nil {
 		return nil, fmt.Errorf("embed with %s at %s: %w", c.cfg.Model, c.cfg.BaseURL, err)
 	}
-	return vectors, nil
+	return all.vectors, nil
 }
 
 func checkInput(ctx context.Context, texts []string, dim int) error {
@@ -119,13 +119,13 @@ func batchLen(texts []string, limit int) int {
 	return n
 }
 
-func (c *client) embedBatch(ctx context.Context, texts []string, dim int, role Role, out [][]float32) error {
-	vectors, err := c.wire(ctx, c, texts, dim, role)
+func (c *client) embedBatch(ctx context.Context, b batch, dim int, role Role) error {
+	vectors, err := c.wire(ctx, c, b.texts, dim, role)
 	if err != nil {
 		return err
 	}
-	if len(vectors) != len(texts) {
-		return fmt.Errorf("the provider sent %d vectors for %d texts", len(vectors), len(texts))
+	if len(vectors) != len(b.texts) {
+		return fmt.Errorf("the provider sent %d vectors for %d texts", len(vectors), len(b.texts))
 	}
 	for i, vector := range vectors {
 		if len(vector) != dim {
@@ -134,7 +134,7 @@ func (c *client) embedBatch(ctx context.Context, texts []string, dim int, role R
 		if !Normalize(vector) {
 			return errors.New("the provider sent a vector of zero or unbounded length, which no search could rank")
 		}
-		out[i] = vector
+		b.vectors[i] = vector
 	}
 	return nil
 }

@@ -87,6 +87,9 @@ func (t *Table) column(p *catalog.Property) (*Column, error) {
 // Property returns the column's declaration.
 func (c *Column) Property() *catalog.Property { return c.property }
 
+// Table returns the table that the column is in.
+func (c *Column) Table() *Table { return c.table }
+
 // decode reads stored rows without caching them.
 func (c *Column) decode(ctx context.Context, at, lo, hi int) (arrow.Array, error) {
 	batch, err := c.table.ds.ReadRange(ctx, c.table.frags[at], lo, hi, &c.options)

@@ -15,6 +15,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/embedded"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
@@ -63,6 +64,7 @@ type Load struct {
 	cat    *catalog.Catalog
 	tables map[*catalog.Entity]*input
 	found  stage.Violations
+	memo   embedded.Memo
 }
 
 // input is the rows for one table.
@@ -131,7 +133,7 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 		in = &input{rows: rows, omitted: make([]roaring.Bitmap, len(e.Columns))}
 		l.tables[e] = in
 	}
-	rows, err := l.fillVectors(ctx, e, batch.Rows)
+	rows, err := l.fillVectors(ctx, batch)
 	if err != nil {
 		return err
 	}
@@ -232,11 +234,16 @@ func (l *Load) put(ctx context.Context, area *stage.Area, e *catalog.Entity, in 
 	case Merge:
 		return l.merge(ctx, area, e, in)
 	case Patch:
-		return patch(ctx, area, e, in)
+		return l.patch(ctx, area, e, in)
 	case Overwrite:
-		if err := area.Overwrite(ctx, e, nil); err != nil {
+		rows, err := l.renew(ctx, area, e, in.rows, nil)
+		if err == nil {
+			err = area.Overwrite(ctx, e, nil)
+		}
+		if err != nil {
 			return err
 		}
+		return area.Insert(ctx, rows)
 	}
 	return area.Insert(ctx, in.rows)
 }

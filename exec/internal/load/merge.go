@@ -59,6 +59,11 @@ func (l *Load) merge(ctx context.Context, area *stage.Area, e *catalog.Entity, i
 		l.warnings = append(l.warnings, fmt.Sprintf("%s.%s is left out, so it becomes %s in %d of the stored rows that had a value; --mode patch keeps what is left out",
 			e.Name, p.Name, becomes, lost))
 	}
+	if targets != nil {
+		if rows, err = l.renew(ctx, area, e, rows, targets); err != nil {
+			return err
+		}
+	}
 	return area.Replace(ctx, rows, targets)
 }
 

@@ -62,7 +62,7 @@ func (c cell) value() any {
 	return column.Value(c.values, c.at)
 }
 
-func patch(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) error {
+func (l *Load) patch(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) error {
 	drafts, targets, err := area.Match(ctx, in.rows)
 	if err != nil {
 		return err
@@ -96,6 +96,9 @@ func patch(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) 
 		if err != nil {
 			return err
 		}
+	}
+	if rows, err = l.renew(ctx, area, e, rows, targets); err != nil {
+		return err
 	}
 	return area.Replace(ctx, rows, targets)
 }

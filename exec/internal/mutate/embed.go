@@ -2,13 +2,15 @@ package mutate
 
 import (
 	"context"
+	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/embedded"
+	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
@@ -16,21 +18,12 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
 )
 
-// embedded is a text as the source of one property's vector.
-type embedded struct {
-	property *catalog.Property
-	text     string
-}
-
-// maxKeptVectors bounds the bytes of the vectors that are kept for later attempts.
-const maxKeptVectors = 64 << 20
-
 // Embed sets the embedder, which may be nil, and makes the vectors of the constant texts
 // that @embed properties are to follow. It is called before the write queues for its
 // tables, so that other writes need not wait for the provider. Computed texts are
 // embedded as the mutation runs.
 func (m *Mutation) Embed(ctx context.Context, embedder embedding.Embedder) error {
-	m.embedder, m.vectors, m.kept = embedder, nil, 0
+	m.memo = &embedded.Memo{Embedder: embedder}
 	texts := map[*catalog.Property][]string{}
 	for _, s := range m.Query.Mutation {
 		// An upsert often finds the text that it gives, and then needs no vector.
@@ -51,7 +44,8 @@ func (m *Mutation) Embed(ctx context.Context, embedder embedding.Embedder) error
 		}
 	}
 	for p, some := range texts {
-		if _, err := m.embedTexts(ctx, p, some, true); err != nil {
+		// A refusal comes again when the statement runs, and is then reported with its row.
+		if _, err := m.memo.Vectors(ctx, p, some); err != nil && embedding.RefusalIn(err) == nil {
 			return err
 		}
 	}
@@ -65,60 +59,47 @@ func assignment(s *ir.Statement, p *catalog.Property) (ir.Assignment, bool) {
 	return ir.Assignment{}, false
 }
 
-// embedTexts returns the vectors of some texts, and asks the provider for each text once.
+// embedTexts returns the vectors of some texts, which are to be stored or else searched with.
 func (m *Mutation) embedTexts(ctx context.Context, p *catalog.Property, texts []string, stored bool) ([][]float32, error) {
 	if !stored {
-		return access.Embed(ctx, m.embedder, p, texts, embedding.Query)
+		return access.Embed(ctx, m.memo.Embedder, p, texts, embedding.Query)
 	}
-	vectors, places := make([][]float32, len(texts)), map[string]int{}
-	var missing []string
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for i, text := range texts {
-		if _, listed := places[text]; !listed {
-			if vectors[i] = m.vectors[embedded{p, text}]; vectors[i] == nil {
-				places[text], missing = len(missing), append(missing, text)
-			}
-		}
-	}
-	if missing == nil {
-		return vectors, nil
-	}
-	made, err := access.Embed(ctx, m.embedder, p, missing, embedding.Document)
-	if err != nil {
-		return nil, err
-	}
-	for i, text := range texts {
-		if vectors[i] == nil {
-			vectors[i] = made[places[text]]
-		}
-	}
-	for i := 0; i < len(missing) && m.kept < maxKeptVectors; i++ {
-		if m.vectors == nil {
-			m.vectors = map[embedded][]float32{}
-		}
-		m.vectors[embedded{p, strings.Clone(missing[i])}], m.kept = made[i], m.kept+4*len(made[i])+len(missing[i])
-	}
-	return vectors, nil
+	return m.memo.Vectors(ctx, p, texts)
 }
 
-// fill calls set with the vector of each of some texts.
-func (r *run) fill(p *catalog.Property, texts []string, set func(i int, vector []float32)) error {
-	if texts == nil {
-		return nil
+// vectorsOf returns the vectors of some rows' texts. id gives the ID of one of those rows.
+func (r *run) vectorsOf(e *catalog.Entity, p *catalog.Property, texts []string, id func(i int) string) ([][]float32, error) {
+	vectors, err := r.memo.Vectors(r.ctx, p, texts)
+	if i := embedding.Refused(err, texts); i >= 0 {
+		return nil, &stage.ViolationError{Violations: []stage.Violation{embedded.Refusal(e, p, id(i), err)}}
 	}
-	vectors, err := r.embedTexts(r.ctx, p, texts, true)
-	for i, vector := range vectors {
-		set(i, vector)
+	return vectors, err
+}
+
+// renew embeds again the texts that some rows change beside a vector which they give unchanged.
+func (r *run) renew(e *catalog.Entity, rows *stage.Rows, targets []uint64) (*stage.Rows, error) {
+	if r.memo.Embedder == nil {
+		return rows, nil
 	}
-	return err
+	return (&embedded.Renewer{Area: r.area, Embedder: r.memo}).Renew(r.ctx, e, rows, targets)
+}
+
+// givesVector reports whether a statement sets an @embed property itself.
+func givesVector(s *ir.Statement, e *catalog.Entity) bool {
+	return slices.ContainsFunc(e.Properties, func(p *catalog.Property) bool {
+		if p.Embed == nil {
+			return false
+		}
+		_, given := assignment(s, p)
+		return given
+	})
 }
 
 // embedNew gives each new row the vectors that it lacks. With no embedder an optional
 // vector stays null.
 func (r *run) embedNew(e *catalog.Entity, rows [][]any) error {
 	for _, p := range e.Properties {
-		if p.Embed == nil || r.embedder == nil && p.Type.Nullable {
+		if p.Embed == nil || r.memo.Embedder == nil && p.Type.Nullable {
 			continue
 		}
 		var texts []string
@@ -128,8 +109,12 @@ func (r *run) embedNew(e *catalog.Entity, rows [][]any) error {
 				texts, lacking = append(texts, text), append(lacking, row)
 			}
 		}
-		if err := r.fill(p, texts, func(i int, vector []float32) { lacking[i][p.Column] = vector }); err != nil {
+		vectors, err := r.vectorsOf(e, p, texts, func(i int) string { return fmt.Sprint(lacking[i][catalog.IDColumn]) })
+		if err != nil {
 			return err
+		}
+		for i, vector := range vectors {
+			lacking[i][p.Column] = vector
 		}
 	}
 	return nil
@@ -153,15 +138,19 @@ func (w *write) embedChanged(e *catalog.Entity, old arrow.RecordBatch, columns [
 			case text == "":
 			case had && diff.SameValue(sources, i, old.Column(p.Embed.Source.Column), i):
 				vectors[i] = column.Value(old.Column(p.Column), i)
-			case w.embedder != nil:
+			case w.memo.Embedder != nil:
 				texts, stale = append(texts, text), append(stale, i)
 			case had:
 				return fault.New(fault.Invalid, "%s.%s is the embedding of %s, which this update changes: set %s too, since %w",
 					e.Name, p.Name, p.Embed.Source.Name, p.Name, embedding.ErrNotConfigured)
 			}
 		}
-		if err := w.fill(p, texts, func(i int, vector []float32) { vectors[stale[i]] = vector }); err != nil {
+		made, err := w.vectorsOf(e, p, texts, func(i int) string { return old.Column(catalog.IDColumn).ValueStr(stale[i]) })
+		if err != nil {
 			return err
+		}
+		for i, vector := range made {
+			vectors[stale[i]] = vector
 		}
 		columns[p.Column] = column.Array(p.Type, vectors...)
 	}

@@ -20,6 +20,7 @@ type adding struct {
 	waiting [][]any
 	bytes   int  // of the waiting rows
 	given   bool // some waiting row's ID was not generated
+	vectors bool // some row gave its own @embed vector, which may be that of a stored row's text
 	staged  *stage.Rows
 }
 
@@ -96,6 +97,7 @@ func (w *write) insert() error {
 	if at < 0 {
 		at, w.inserts = len(w.inserts), append(w.inserts, &adding{entity: e})
 	}
+	w.inserts[at].vectors = w.inserts[at].vectors || w.memo.Embedder != nil && givesVector(w.s, e)
 	type first struct{ row, place int }
 	seen, places, added := map[any]first{}, []int(nil), 0
 	for i := range w.computed.N {
@@ -129,7 +131,7 @@ func (w *write) insert() error {
 	if err := w.stageWaiting(to); err != nil {
 		return err
 	}
-	staged, err := w.area.Upsert(w.ctx, to.staged)
+	staged, err := w.store(to)
 	if err != nil {
 		return err
 	}
@@ -160,7 +162,7 @@ func (r *run) flush() error {
 }
 
 func (r *run) put(to *adding) error {
-	if to.staged == nil {
+	if to.staged == nil && !to.vectors {
 		if err := r.embedNew(to.entity, to.waiting); err != nil || r.area.Buffer(to.entity, to.waiting, to.given) {
 			return cmp.Or(err, r.area.Err())
 		}
@@ -168,8 +170,18 @@ func (r *run) put(to *adding) error {
 	if err := r.stageWaiting(to); err != nil {
 		return err
 	}
-	_, err := r.area.Upsert(r.ctx, to.staged)
+	_, err := r.store(to)
 	return err
+}
+
+// store puts the staged rows in their table, each in place of any row with its ID.
+func (r *run) store(to *adding) (_ *stage.Rows, err error) {
+	if to.vectors {
+		if to.staged, err = r.renew(to.entity, to.staged, nil); err != nil {
+			return nil, err
+		}
+	}
+	return r.area.Upsert(r.ctx, to.staged)
 }
 
 // rowsOf returns the row ID of each of some rows that have been staged.

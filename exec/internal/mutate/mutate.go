@@ -10,14 +10,13 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/embedded"
 	"github.com/omnigraph-go/omnigraph/exec/internal/query"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
-	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/ir"
@@ -63,10 +62,7 @@ type Mutation struct {
 	// MemoryLimit is as in [query.Options].
 	MemoryLimit int64
 
-	embedder embedding.Embedder
-	mu       sync.Mutex // for what follows, since the workers of a query may embed
-	vectors  map[embedded][]float32
-	kept     int // the bytes of vectors
+	memo *embedded.Memo // set by Embed
 }
 
 // Run stages the mutation in an area whose schema it was compiled for. The area

@@ -52,9 +52,12 @@ func (w *write) change(t targets) (err error) {
 		}
 		changed = append(changed, ids...)
 	}
+	if rows != nil && givesVector(w.s, e) {
+		rows, err = w.renew(e, rows, changed)
+	}
 	switch {
-	case rows == nil:
-		return nil
+	case rows == nil || err != nil:
+		return err
 	case w.s.Verb != ir.Rekey:
 		return w.area.Replace(w.ctx, rows, changed)
 	}

@@ -55,6 +55,8 @@ type Result struct {
 	plan   *plan.Plan
 	config op.Config
 	schema *arrow.Schema
+
+	warnings op.Warnings
 }
 
 // Run plans a read. The work is done, under ctx, by Each.
@@ -94,7 +96,9 @@ func RunStage(ctx context.Context, view *table.View, q *ir.Query, stage *ir.Stag
 			cache.Put(view.Cache(), key, known, planFootprint+sizeOf(args.Values))
 		}
 	}
-	return &Result{ctx, q.Name, known.plan, config, known.schema}, nil
+	r := &Result{ctx: ctx, name: q.Name, plan: known.plan, config: config, schema: known.schema}
+	r.config.Warnings = &r.warnings
+	return r, nil
 }
 
 func schemaOf(columns []ir.Column) *arrow.Schema {
@@ -154,6 +158,9 @@ func (o Options) config(args ir.Args) (c op.Config, dice *rand.Rand) {
 
 // Name is that of the query.
 func (r *Result) Name() string { return r.name }
+
+// Warnings returns those of what Each has done so far.
+func (r *Result) Warnings() []string { return r.warnings.List() }
 
 // Schema is that of every batch.
 func (r *Result) Schema() *arrow.Schema { return r.schema }

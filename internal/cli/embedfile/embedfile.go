@@ -17,6 +17,7 @@ import (
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
+	"github.com/omnigraph-go/omnigraph/internal/embedding"
 )
 
 // Lines are held until so many need a vector, or until they are this long.
@@ -101,6 +102,7 @@ type Counts struct {
 type pass struct {
 	Job
 	Counts
+	name    string   // of the file
 	lines   [][]byte // not yet written
 	size    int
 	waiting []*node // those of the lines that need a vector
@@ -111,17 +113,18 @@ type node struct {
 	record, data object
 	target, text string
 	line         int // in pass.lines
+	number       int // of its line in the file
 }
 
 // Run copies r, a text from [textenc.NewReader], to w with the job's changes.
 // The name places faults.
 func (j Job) Run(ctx context.Context, w io.Writer, r io.Reader, name string) (Counts, error) {
-	p, out := &pass{Job: j}, bufio.NewWriter(w)
+	p, out := &pass{Job: j, name: name}, bufio.NewWriter(w)
 	lines := bufio.NewScanner(r)
 	lines.Buffer(nil, datafile.MaxRecord)
 	number := 1
 	for ; lines.Scan(); number++ {
-		if err := p.take(bytes.Clone(bytes.TrimSpace(lines.Bytes()))); err != nil {
+		if err := p.take(bytes.Clone(bytes.TrimSpace(lines.Bytes())), number); err != nil {
 			return p.Counts, fmt.Errorf("%s:%d: %w", name, number, err)
 		}
 		if len(p.waiting) >= batchTexts || p.size >= batchBytes {
@@ -137,7 +140,7 @@ func (j Job) Run(ctx context.Context, w io.Writer, r io.Reader, name string) (Co
 	return p.Counts, err
 }
 
-func (p *pass) take(line []byte) error {
+func (p *pass) take(line []byte, number int) error {
 	if len(line) == 0 {
 		return nil
 	}
@@ -166,7 +169,7 @@ func (p *pass) take(line []byte) error {
 	}
 	p.Selected++
 	t, specified := p.Spec.Types[typeName]
-	n := &node{record: record, data: data, target: t.Target, line: len(p.lines) - 1}
+	n := &node{record: record, data: data, target: t.Target, line: len(p.lines) - 1, number: number}
 	switch vector := data.get(t.Target); {
 	case !specified, p.Mode == Clean && vector == nil, p.Mode == FillMissing && holdsItems(vector):
 	case p.Mode == Clean:
@@ -194,7 +197,9 @@ func (p *pass) flush(ctx context.Context, out *bufio.Writer) error {
 			texts[i] = n.text
 		}
 		vectors, err := p.Embedder.Embed(ctx, omnigraph.EmbedRequest{Texts: texts, Dim: p.Spec.Dimension})
-		if err != nil {
+		if i := embedding.Refused(err, texts); i >= 0 {
+			return fmt.Errorf("%s:%d: %w", p.name, p.waiting[i].number, err)
+		} else if err != nil {
 			return err
 		}
 		for i, n := range p.waiting {

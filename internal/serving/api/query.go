@@ -80,6 +80,8 @@ type Summary struct {
 	// Commit is the newest one in the state that was read.
 	Commit string `json:"graph_commit_id,omitempty"`
 	Plan   *Plan  `json:"plan,omitempty"`
+	// Warnings say what the read met that may not have been expected.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Plan says how a read runs, in two forms.
@@ -126,7 +128,7 @@ func (l Local) Query(ctx context.Context, req QueryRequest) (*Result, error) {
 		}
 	}
 	summary := func() Summary {
-		s := Summary{Commit: rows.Snapshot().Commit().ID}
+		s := Summary{Commit: rows.Snapshot().Commit().ID, Warnings: rows.Warnings()}
 		if req.Explain || req.Profile {
 			plan := rows.Plan()
 			tree, _ := plan.MarshalJSON() // strings and integers

@@ -28,12 +28,13 @@ import (
 // Config is what a run needs besides its plan.
 type Config struct {
 	plan.Inputs
-	View    *table.View
-	Given   *Rows // what a plan's Given step gives
-	Args    ir.Args
-	Memory  int64 // the budget, in bytes
-	Embed   Embedder
-	Profile *Profile // nil for none
+	View     *table.View
+	Given    *Rows // what a plan's Given step gives
+	Args     ir.Args
+	Memory   int64 // the budget, in bytes
+	Embed    Embedder
+	Profile  *Profile  // nil for none
+	Warnings *Warnings // nil for none
 
 	// Tiny, if above 0, is the size of every batch and task, and all tasks but the
 	// first run in parallel. It lets a test meet on ten rows what takes millions.

@@ -237,7 +237,9 @@ func (r *run) vectors(field *ir.Prop, col *table.Column, query any) (searcher *v
 	if target == nil || err != nil {
 		return nil, nil, err
 	}
-	searcher, err = col.Vectors(r.ctx)
+	if searcher, err = col.Vectors(r.ctx); err == nil && searcher.Empty() {
+		r.Warnings.noVectors(col)
+	}
 	return searcher, target, err
 }
 
