@@ -18,7 +18,24 @@ import (
 // Its rows come first, as inserts marked Baseline, so the changes always add up to the
 // whole graph. A cursor that is older than that ends in a [*GapError].
 func (s *Snapshot) Changes(ctx context.Context, cursor string) iter.Seq2[Change, error] {
-	return s.changes(s.g.engine.Changes(ctx, s.s, cursor))
+	return s.Feed(ctx, cursor, nil)
+}
+
+// FeedOptions adjusts [Snapshot.Feed].
+type FeedOptions struct {
+	// Types lists the types to follow, by name or table key. Empty means all. A type is
+	// followed through renames, whether it is given by an old name or a new one.
+	Types []string
+	// Schema adds a change for each commit that changes the schema, before its other changes.
+	Schema bool
+
+	_ growable
+}
+
+// Feed is [Snapshot.Changes] with options. A cursor means the same under any of them.
+func (s *Snapshot) Feed(ctx context.Context, cursor string, opts *FeedOptions) iter.Seq2[Change, error] {
+	o := orZero(opts)
+	return s.changes(s.g.engine.Changes(ctx, s.s, cursor, o.Types, o.Schema))
 }
 
 // inFeed adds what only a feed knows of a change.

@@ -37,6 +37,9 @@ type MergeOptions struct {
 	// IfSourceCommit makes a merge fail with [ErrPrecondition] unless this commit is
 	// the source's head. With IfCommit, it holds the merge to the heads that were reviewed.
 	IfSourceCommit string
+	// CheckSchema, if set, is given the text of the merged schema whenever that is not the
+	// one that the branch has. If it returns an error, the write fails with that.
+	CheckSchema func(schema string) error
 }
 
 // MergeChoice settles the [MergeConflict] that has its Table and ID.
@@ -128,7 +131,7 @@ func (g *Graph) mergeOptions(o MergeOptions) (exec.MergeOptions, error) {
 	choices := convert(o.Choices, func(c MergeChoice) exec.MergeChoice {
 		return exec.MergeChoice{Table: c.Table, ID: c.ID, Take: exec.MergeSide(c.Take)}
 	})
-	return exec.MergeOptions{Prefer: exec.MergeSide(o.Prefer), ByProperty: o.ByProperty, Choices: choices, IfSourceCommit: o.IfSourceCommit, DryRun: o.DryRun}, nil
+	return exec.MergeOptions{Prefer: exec.MergeSide(o.Prefer), ByProperty: o.ByProperty, Choices: choices, IfSourceCommit: o.IfSourceCommit, DryRun: o.DryRun, CheckSchema: o.CheckSchema}, nil
 }
 
 func mergeResult(r exec.Merged, err error) (MergeResult, error) {
@@ -159,6 +162,11 @@ const (
 	CardinalityViolation     ConflictKind = "cardinality_violation"
 	ValueConstraintViolation ConflictKind = "value_constraint_violation"
 )
+
+// SchemaConflict is the kind of conflict between two definitions of a type or a property.
+// Its ID is the property's name, or empty for the type, and it has no entities. While
+// there is one, no conflict between entities is listed.
+const SchemaConflict ConflictKind = "schema_conflict"
 
 // MergeConflict is one entity that cannot be merged.
 type MergeConflict struct {

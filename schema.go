@@ -9,16 +9,20 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
+	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
 // SchemaOptions describes a schema change.
 type SchemaOptions struct {
+	// Branch is the one whose schema changes. Empty means [Main].
+	Branch string
 	// Actor is recorded in the commit.
 	Actor string
 	// Message is recorded in the commit. See [WriteOptions.Message].
 	Message string
 	// AllowDataLoss erases what is dropped from past commits too, at once and for
-	// good. Those commits can then no longer read the tables concerned.
+	// good. Those commits can then no longer read the tables concerned. It needs [Main]
+	// to be the only branch.
 	AllowDataLoss bool
 	// File names the schema in errors.
 	File string
@@ -26,11 +30,13 @@ type SchemaOptions struct {
 	_ growable
 }
 
-// SchemaPlan is the way from the graph's schema to another.
+// SchemaPlan is the way from a branch's schema to another.
 type SchemaPlan struct {
 	// Supported is false if any step is refused.
 	Supported bool
 	Steps     []SchemaStep
+	// Warnings names the annotations of the new schema that seem to be mistakes.
+	Warnings []string
 }
 
 // SchemaStep is one change to a schema.
@@ -47,23 +53,31 @@ func (s SchemaStep) String() string { return s.step.Text }
 // MarshalJSON gives the step as the HTTP API does.
 func (s SchemaStep) MarshalJSON() ([]byte, error) { return json.Marshal(s.step) }
 
-func schemaPlanOf(plan *migrate.Plan) SchemaPlan {
-	steps := make([]SchemaStep, len(plan.Steps))
-	for i, step := range plan.Steps {
-		steps[i] = SchemaStep{string(step.Kind), step}
+func schemaStepsOf(steps []migrate.Step) []SchemaStep {
+	all := make([]SchemaStep, len(steps))
+	for i, step := range steps {
+		all[i] = SchemaStep{string(step.Kind), step}
 	}
-	return SchemaPlan{plan.Supported, steps}
+	return all
+}
+
+func schemaPlanOf(plan *migrate.Plan, next *catalog.Catalog) SchemaPlan {
+	result := SchemaPlan{Supported: plan.Supported, Steps: schemaStepsOf(plan.Steps)}
+	warn := func(_ *catalog.Entity, _, message string) { result.Warnings = append(result.Warnings, message) }
+	compiler.NearMisses(next, warn)
+	compiler.IdleAnnotations(next, warn)
+	return result
 }
 
 // PlanSchema works out the change to a schema from the two texts alone. Whether
-// the stored rows meet a new constraint shows only when it is applied.
+// the stored rows fit a new constraint or type shows only when it is applied.
 func (g *Graph) PlanSchema(ctx context.Context, schema string, opts *SchemaOptions) (SchemaPlan, error) {
 	o := orZero(opts)
 	next, err := compiler.Schema(o.File, schema)
 	if err != nil {
 		return SchemaPlan{}, public(err)
 	}
-	head, err := g.m.Head(ctx, "")
+	head, err := g.m.Head(ctx, manifest.Lineage(o.Branch))
 	var current *catalog.Catalog
 	if err == nil {
 		current, err = head.Catalog(ctx)
@@ -71,7 +85,7 @@ func (g *Graph) PlanSchema(ctx context.Context, schema string, opts *SchemaOptio
 	if err != nil {
 		return SchemaPlan{}, public(err)
 	}
-	return schemaPlanOf(migrate.New(current, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})), nil
+	return schemaPlanOf(migrate.New(current, next, migrate.Options{AllowDataLoss: o.AllowDataLoss}), next), nil
 }
 
 // SchemaResult is what a schema change did.
@@ -79,12 +93,12 @@ type SchemaResult struct {
 	Plan SchemaPlan
 	// Commit is the ID of its commit, or "" if the plan has no step.
 	Commit string
-	// Version is the manifest version of [Main] afterwards.
+	// Version is the manifest version of the branch afterwards.
 	Version uint64
 }
 
-// ApplySchema changes the schema, with the tables, in one commit. [Main] must be
-// the only branch. A refused step, or stored rows that break a new constraint,
+// ApplySchema changes a branch's schema, with its tables, in one commit. Other branches
+// keep theirs until they merge it. A refused step, or stored rows that do not fit,
 // make it fail with [ErrInvalid] and change nothing. If only the erasing that
 // AllowDataLoss asks for fails, the error comes with a result that has the commit,
 // and calling it again finishes that.
@@ -97,7 +111,7 @@ func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOpti
 	if err != nil {
 		return SchemaResult{}, public(err)
 	}
-	done, err := g.engine.ApplySchema(ctx, exec.Write{Actor: o.Actor, Message: o.Message}, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
+	done, err := g.engine.ApplySchema(ctx, exec.Write{Branch: o.Branch, Actor: o.Actor, Message: o.Message}, next, migrate.Options{AllowDataLoss: o.AllowDataLoss})
 	if err = public(err); done.Plan == nil {
 		return SchemaResult{}, err
 	}
@@ -108,5 +122,5 @@ func (g *Graph) ApplySchema(ctx context.Context, schema string, opts *SchemaOpti
 		}
 		err = fmt.Errorf("%s, but past commits may still hold what it dropped; apply it again in the same way to erase that: %w", changed, err)
 	}
-	return SchemaResult{schemaPlanOf(done.Plan), done.Commit, done.Version}, err
+	return SchemaResult{schemaPlanOf(done.Plan, next), done.Commit, done.Version}, err
 }

@@ -1,16 +1,18 @@
 package exec
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/table"
+	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
@@ -18,15 +20,27 @@ import (
 type Change struct {
 	Table, ID     string
 	Before, After Row
+	// Schema is set, in place of those, for a change to the schema.
+	Schema *SchemaChange
 	// These are set by a feed.
 	Commit   commitgraph.Commit
 	Cursor   string
 	Baseline bool
 }
 
-// Diff yields what differs between two snapshots in some types, or in all if none is named.
-func (e *Engine) Diff(ctx context.Context, from, to *manifest.Snapshot, types []string) iter.Seq2[Change, error] {
-	return sequence(func(yield func(Change) bool) error { return diffSnapshots(ctx, from, to, types, yield) })
+// Diff yields what differs between two snapshots in some types, or in all if none
+// is named. With schema, a difference in their schemas comes first.
+func (e *Engine) Diff(ctx context.Context, from, to *manifest.Snapshot, types []string, schema bool) iter.Seq2[Change, error] {
+	return sequence(func(yield func(Change) bool) error {
+		if schema {
+			if change, err := DiffSchemas(ctx, from, to); err != nil {
+				return err
+			} else if change != nil && !yield(Change{Schema: change}) {
+				return errStopped
+			}
+		}
+		return diffSnapshots(ctx, from, to, types, yield)
+	})
 }
 
 var errStopped = errors.New("the caller has left the loop")
@@ -49,32 +63,65 @@ func diffSnapshots(ctx context.Context, from, to *manifest.Snapshot, types []str
 	if err != nil {
 		return err
 	}
-	entities, err := selectTypes(types, after.Catalog(), before.Catalog())
+	aligned, err := manifest.Align(ctx, from, to)
+	if err != nil {
+		return err
+	}
+	pairs, err := pairTypes(aligned, types)
 	if err != nil {
 		return err
 	}
 	sameGraph := from.Manifest().Store().URI() == to.Manifest().Store().URI()
-	for _, e := range entities {
-		was, _ := from.Pin(e.Key())
-		if is, _ := to.Pin(e.Key()); is == was && sameGraph {
-			continue
+	for _, pair := range pairs {
+		if pair.old != nil && pair.next != nil && sameGraph {
+			was, _ := from.Pin(pair.old.Key())
+			if is, _ := to.Pin(pair.next.Key()); is == was {
+				continue
+			}
 		}
-		if err := diffTable(ctx, before, after, e, yield); err != nil {
+		was, is, err := diff.Pair(ctx, aligned, before, after, pair.old, pair.next)
+		if err == nil {
+			err = diffTable(ctx, was, is, yield)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func diffTable(ctx context.Context, before, after *table.View, e *catalog.Entity, yield func(Change) bool) error {
-	from, err := diff.SideOf(ctx, before, e.Key())
+// typePair is one type as two schemas have it. It is nil in one that lacks it.
+type typePair struct{ old, next *catalog.Entity }
+
+// pairTypes returns the types that some names stand for in either schema, or all if none is
+// named. They are in the order of their newest names, a dropped type before a new one of its name.
+func pairTypes(a *migrate.Alignment, names []string) (pairs []typePair, _ error) {
+	selected, err := selectTypes(names, a.To, a.From)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	to, err := diff.SideOf(ctx, after, e.Key())
-	if err != nil {
-		return err
+	for _, e := range selected {
+		if old := a.From.Table(e.Key()); old != nil {
+			pairs = append(pairs, typePair{old, a.Type(old)})
+		}
+		if next := a.To.Table(e.Key()); next != nil {
+			pairs = append(pairs, typePair{a.Reverse().Type(next), next})
+		}
 	}
+	slices.SortStableFunc(pairs, func(p, q typePair) int {
+		x, y := cmp.Or(p.next, p.old), cmp.Or(q.next, q.old)
+		if order := cmp.Or(cmp.Compare(y.Kind(), x.Kind()), cmp.Compare(x.Name, y.Name)); order != 0 || (p.next == nil) == (q.next == nil) {
+			return order
+		} else if p.next == nil {
+			return -1
+		}
+		return 1
+	})
+	return slices.Compact(pairs), nil
+}
+
+func diffTable(ctx context.Context, from, to diff.Side, yield func(Change) bool) error {
+	key := cmp.Or(to.Entity, from.Entity).Key()
 	for changes, err := range diff.Changes(ctx, from, to) {
 		if err != nil {
 			return err
@@ -88,7 +135,7 @@ func diffTable(ctx context.Context, before, after *table.View, e *catalog.Entity
 			if err != nil {
 				return err
 			}
-			if !yield(Change{Table: e.Key(), ID: strings.Clone(c.ID), Before: Row{from.Entity, was}, After: Row{to.Entity, is}}) {
+			if !yield(Change{Table: key, ID: strings.Clone(c.ID), Before: Row{from.Entity, was}, After: Row{to.Entity, is}}) {
 				return errStopped
 			}
 		}

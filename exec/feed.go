@@ -20,7 +20,7 @@ import (
 // A feed's cursor has one of these forms:
 //
 //	COMMIT     after all of a commit, which may be named in any way
-//	ID.N       after the first N changes of a commit
+//	ID.N       after the first N changes of a commit to rows, and its change to the schema
 //	ID.bN      after the first N rows of a baseline
 //
 // A baseline is where a feed begins once its first commits are gone: every row of
@@ -39,8 +39,9 @@ func (e *GapError) Error() string { return e.reason }
 // Unwrap gives the error its kind.
 func (e *GapError) Unwrap() error { return fault.Gone }
 
-// Changes yields the changes of each commit in a snapshot's log that come after a cursor.
-func (e *Engine) Changes(ctx context.Context, s *manifest.Snapshot, cursor string) iter.Seq2[Change, error] {
+// Changes yields the changes of each commit in a snapshot's log that come after a
+// cursor, in some types or in all. With schema, it yields the changes to that too.
+func (e *Engine) Changes(ctx context.Context, s *manifest.Snapshot, cursor string, types []string, schema bool) iter.Seq2[Change, error] {
 	return sequence(func(yield func(Change) bool) error {
 		if cursor == s.Head().ID {
 			return nil
@@ -49,17 +50,25 @@ func (e *Engine) Changes(ctx context.Context, s *manifest.Snapshot, cursor strin
 		if err != nil {
 			return err
 		}
-		f := &feed{e: e, head: s, log: h.Commits, yield: yield}
+		f := &feed{e: e, head: s, log: h.Commits, yield: yield, schema: schema}
+		if len(types) > 0 {
+			if f.only, err = follow(ctx, s, types); err != nil {
+				return err
+			}
+			f.yield = func(c Change) bool { return c.Schema == nil && !f.only.keys[c.Table] || yield(c) }
+		}
 		return f.run(ctx, cursor)
 	})
 }
 
 // feed is one reading of a branch's changes.
 type feed struct {
-	e     *Engine
-	head  *manifest.Snapshot
-	log   []commitgraph.Commit
-	yield func(Change) bool
+	e      *Engine
+	head   *manifest.Snapshot
+	log    []commitgraph.Commit
+	yield  func(Change) bool
+	only   *followed // nil for all types
+	schema bool
 	// last is the snapshot that was opened last, which is the next commit's parent.
 	last *manifest.Snapshot
 }
@@ -69,6 +78,8 @@ type place struct {
 	// next is the index in the log of the commit to read, and seen counts the changes of it to leave out.
 	next, seen int
 	baseline   bool
+	// begun says that the commit's change to the schema has been seen.
+	begun bool
 }
 
 func (f *feed) run(ctx context.Context, cursor string) error {
@@ -107,6 +118,7 @@ func (f *feed) parse(ctx context.Context, cursor string) (at place, err error) {
 	if !partial {
 		return place{next: at.next + 1}, nil
 	}
+	at.begun = true
 	seen, at.baseline = strings.CutPrefix(seen, "b")
 	if at.seen, err = strconv.Atoi(seen); err != nil || at.seen < 0 || at.next == 0 {
 		return at, invalid("%q is not a cursor", cursor)
@@ -133,15 +145,32 @@ func (f *feed) read(ctx context.Context, at place) error {
 		form, walk = "%s.b%d", f.rowsOf
 	}
 	var last Change
-	n := 0
+	n, held := 0, false
 	err := walk(ctx, at.next, func(c Change) bool {
-		more := n <= at.seen || f.yield(last)
-		n++
-		last = c
+		more := !held || f.yield(last)
+		if c.Schema == nil {
+			n++
+		}
+		last, held = c, n > at.seen || !at.begun
 		last.Commit, last.Cursor, last.Baseline = commit, fmt.Sprintf(form, commit.ID, n), at.baseline
 		return more
 	})
-	if last.Cursor = commit.ID; err == nil && n > at.seen && !f.yield(last) {
+	if last.Cursor = commit.ID; err == nil && held && !f.yield(last) {
+		return errStopped
+	}
+	return err
+}
+
+// enter begins the changes from a parent to a snapshot, or with no parent its baseline.
+func (f *feed) enter(ctx context.Context, parent, s *manifest.Snapshot, yield func(Change) bool) (err error) {
+	if f.only != nil {
+		err = f.only.enter(ctx, parent, s)
+	}
+	if err != nil || !f.schema || parent == nil {
+		return err
+	}
+	change, err := DiffSchemas(ctx, parent, s)
+	if err == nil && change != nil && !yield(Change{Schema: change}) {
 		return errStopped
 	}
 	return err
@@ -161,6 +190,9 @@ func (f *feed) changesOf(ctx context.Context, i int, yield func(Change) bool) er
 	if err != nil {
 		return err
 	}
+	if err := f.enter(ctx, parent, s, yield); err != nil {
+		return err
+	}
 	if f.log[i].Rewrites == commitgraph.Schema {
 		if err := errors.Join(parent.CheckTables(ctx), s.CheckTables(ctx)); errors.Is(err, fault.Gone) {
 			return nil
@@ -174,6 +206,9 @@ func (f *feed) changesOf(ctx context.Context, i int, yield func(Change) bool) er
 // rowsOf yields every row of a commit of the log as an insert.
 func (f *feed) rowsOf(ctx context.Context, i int, yield func(Change) bool) error {
 	s, err := f.open(ctx, i)
+	if err == nil {
+		err = f.enter(ctx, nil, s, yield)
+	}
 	if err != nil {
 		return err
 	}

@@ -42,7 +42,7 @@ func (e *Engine) Merge(ctx context.Context, w Write, how MergeOptions) (Merged, 
 	if how.Source == req.Branch {
 		return Merged{}, invalid("branch %s cannot be merged into itself", manifest.BranchName(req.Branch))
 	}
-	req.Fingerprint = fmt.Sprintf("%q", how.Source)
+	req.Fingerprint, how.Embedder = fmt.Sprintf("%q", how.Source), e.embedder
 	return e.replay(ctx, req, how, func(ctx context.Context, attempt *recovery.Attempt) (merge.Result, error) {
 		return merge.Run(ctx, attempt, how)
 	})
@@ -54,7 +54,7 @@ func (e *Engine) Pick(ctx context.Context, w Write, verb PickVerb, name string, 
 	if err != nil {
 		return Merged{}, err
 	}
-	req.Fingerprint = fmt.Sprintf("%s %q", verb, name)
+	req.Fingerprint, how.Embedder = fmt.Sprintf("%s %q", verb, name), e.embedder
 	var commit commitgraph.Commit
 	return e.replay(ctx, req, how, func(ctx context.Context, attempt *recovery.Attempt) (_ merge.Result, err error) {
 		// A name such as main~1 must not move on between attempts.

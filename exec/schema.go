@@ -17,20 +17,20 @@ type Applied struct {
 	Version uint64
 }
 
-// ApplySchema changes the schema and the tables in one commit. If only the erasing
+// ApplySchema changes a branch's schema and the tables in one commit. If only the erasing
 // that AllowDataLoss asks for fails, the error comes with a result that has a Plan,
 // and the next call with AllowDataLoss finishes the job.
 func (e *Engine) ApplySchema(ctx context.Context, w Write, next *catalog.Catalog, opts migrate.Options) (Applied, error) {
 	req, err := w.request(recovery.SchemaApply)
 	if err == nil {
-		req.Tables, err = e.allTables(ctx, "")
+		req.Tables, err = e.allTables(ctx, req.Branch)
 	}
 	if err != nil {
 		return Applied{}, err
 	}
 	var plan *migrate.Plan
 	outcome, err := e.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) (err error) {
-		if plan, err = evolve.Run(ctx, attempt, next, opts); err != nil || !opts.AllowDataLoss {
+		if plan, err = evolve.Run(ctx, attempt, next, opts, e.embedder); err != nil || !opts.AllowDataLoss {
 			return err
 		}
 		erased, err := evolve.Erased(ctx, e.m, plan)

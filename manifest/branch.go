@@ -121,6 +121,11 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	if err = errors.Join(err, group.Wait()); err != nil {
 		return nil, err
 	}
+	if from.past {
+		if err := m.stampIfApart(ctx, from); err != nil {
+			return nil, err
+		}
+	}
 	opts := &dataset.BranchOptions{}
 	if base > 0 {
 		opts.Metadata = map[string]string{baseMetadata: fmt.Sprint(base)}
@@ -137,6 +142,10 @@ func (m *Manifest) CreateBranch(ctx context.Context, name string, from *Snapshot
 	if err := m.checkForkPoint(ctx, from); errors.Is(err, fault.Gone) {
 		return nil, errors.Join(err, m.root.UnlinkTagged(ctx, name))
 	} else if err != nil {
+		return nil, fmt.Errorf("branch %q was created, but: %w", name, err)
+	}
+	// A change to main's schema either has seen this ref, or is seen here.
+	if err := m.stampIfApart(ctx, from); err != nil {
 		return nil, fmt.Errorf("branch %q was created, but: %w", name, err)
 	}
 	return m.finishBranch(ctx, ref)

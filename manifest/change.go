@@ -39,6 +39,8 @@ type Change struct {
 	Swept int64 `json:"swept,omitempty"`
 	// closes is set by [Manifest.CloseBranch], which needs no sidecar.
 	closes bool
+	// stamp, if set, is the format version from now on. It needs no sidecar either.
+	stamp int
 
 	Expect Expect `json:"expect"`
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
 
 // forkProperty marks the first version of a table's branch with the pin that it
@@ -103,4 +104,55 @@ func (s *Snapshot) findFork(ctx context.Context, pinned *dataset.Dataset, mark s
 		}
 	}
 	return nil, max(lowest, highest(versions)+1), nil
+}
+
+// NewTable returns the version to write after in the folder of a type that the snapshot
+// lacks, on the snapshot's own branch. The folder follows the type's name, so it may hold
+// a table that was dropped, or one of that name that another branch has.
+func (s *Snapshot) NewTable(ctx context.Context, e *catalog.Entity, op string) (*dataset.Dataset, error) {
+	root, err := s.m.EnsureTable(ctx, e, op)
+	if err != nil || s.Branch() == "" {
+		return root, err
+	}
+	for {
+		versions, err := root.Versions(ctx, s.Branch())
+		var head *dataset.Dataset
+		if top := highest(versions); err == nil && top >= max(s.lineage.base, 1) {
+			head, err = root.Checkout(ctx, s.Branch(), top)
+		} else if err == nil {
+			head, err = s.forkNewTable(ctx, root, e.Key(), op)
+		}
+		if errors.Is(err, dataset.ErrExist) {
+			continue
+		}
+		if errors.Is(err, dataset.ErrNotExist) {
+			return nil, &ConflictError{Reason: "a cleanup has changed the folder of " + e.Key()}
+		}
+		if err != nil {
+			return nil, fmt.Errorf("create the table %s on branch %s: %w", e.Key(), s.Branch(), err)
+		}
+		return head, nil
+	}
+}
+
+func (s *Snapshot) forkNewTable(ctx context.Context, root *dataset.Dataset, key, op string) (*dataset.Dataset, error) {
+	if err := s.checkUnforked(ctx, key); err != nil {
+		return nil, err
+	}
+	// Cleanup may have removed every version of a table that the branch has dropped, and their numbers stay spent.
+	version := max(root.Version(), s.lineage.base)
+	pins, err := s.EverPinned(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, pin := range pins {
+		if pin.Key == key {
+			version = max(version, pin.Version+1)
+		}
+	}
+	opts := &dataset.BranchOptions{Version: version, Properties: map[string]string{OpProperty: op}, Replace: true}
+	if _, err := root.LinkBranch(ctx, s.Branch(), opts); err != nil {
+		return nil, err
+	}
+	return root.Fork(ctx, s.Branch(), opts)
 }

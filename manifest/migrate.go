@@ -37,7 +37,7 @@ func (m *Manifest) migrate(ctx context.Context) error {
 		return err
 	}
 	main, err := m.Head(ctx, "")
-	if err != nil || main.stamp == Stamp {
+	if err != nil || main.stamp >= Stamp {
 		return err
 	}
 	if !main.data.StableRowIDs() {

@@ -1,10 +1,12 @@
 package manifest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -102,7 +104,7 @@ func (p *publisher) try(ctx context.Context, base *Snapshot) (_ Published, again
 		return Published{}, lost, err
 	}
 	p.doubt, p.sent = true, d.Version()
-	s := p.m.newSnapshot(d, base.lineage, next, base.stamp)
+	s := p.m.newSnapshot(d, base.lineage, next, cmp.Or(p.change.stamp, base.stamp))
 	if current, err := s.Unfenced(ctx); !current {
 		p.stray = d.Manifest().Key
 		return Published{}, err == nil, err
@@ -243,6 +245,9 @@ func (m *Manifest) stageChange(ctx context.Context, tx *dataset.Tx, base *Snapsh
 	if err := m.keepPinList(ctx, tx, &next, change); err != nil {
 		return next, fmt.Errorf("write %s: %w", Dir, err)
 	}
+	if change.stamp != 0 {
+		tx.SetSchemaMetadata(stampMetadata, strconv.Itoa(change.stamp))
+	}
 	tx.SetProperty(stateProperty, next.encode())
 	return next, nil
 }
@@ -296,7 +301,7 @@ func (s *Snapshot) checkWritable() error {
 	if s.m.readOnly {
 		return fault.New(fault.ReadOnly, "the graph at %s was opened read-only", s.m.store.URI())
 	}
-	if s.stamp != Stamp {
+	if s.stamp < Stamp {
 		return fault.New(fault.Unsupported, "%s has format version %d: open the graph read-write to migrate it", s, s.stamp)
 	}
 	return nil

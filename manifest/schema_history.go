@@ -3,6 +3,7 @@ package manifest
 import (
 	"context"
 	"encoding/json"
+	"iter"
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
@@ -78,8 +79,7 @@ func (h *schemaHistory) split(commit string) (upTo, after []schemaRecord) {
 	return h.records[:at+1], h.records[at+1:]
 }
 
-// deriveIDs works out the IDs of a snapshot that names none, by taking each schema
-// of its history to follow from the one before, as `schema apply` does.
+// deriveIDs works out the IDs of a snapshot that names none.
 func (s *Snapshot) deriveIDs(ctx context.Context, cat *catalog.Catalog) (*migrate.IDs, error) {
 	h, err := s.schemaHistory(ctx)
 	if err != nil {
@@ -92,34 +92,71 @@ func (s *Snapshot) deriveIDs(ctx context.Context, cat *catalog.Catalog) (*migrat
 			break
 		}
 	}
+	schemas, err := s.m.replay(ctx, records)
+	if err != nil {
+		return nil, err
+	}
+	var last migrate.Schema
+	if n := len(schemas); n > 0 {
+		if last = schemas[n-1]; last.Source == cat.Source {
+			return last.IDs, nil
+		}
+	}
+	return last.IDs.After(cat), nil
+}
+
+// replay returns the schemas that some records name. One whose record has no IDs is
+// taken to follow from the one before, as `schema apply` has it.
+func (m *Manifest) replay(ctx context.Context, records []schemaRecord) (schemas []migrate.Schema, _ error) {
 	var ids *migrate.IDs
-	hash, gap := "", len(records) == 0
+	hash, gap := "", false
 	for _, r := range records {
-		if r.Schema == "" || r.Schema == hash {
+		if r.Schema == "" || r.Schema == hash && r.IDs == "" {
 			gap = r.Schema == ""
 			continue
 		}
-		then, err := s.m.storedSchema(ctx, r.Schema)
+		cat, err := m.storedSchema(ctx, r.Schema)
 		switch {
 		case err != nil:
 		case r.IDs != "":
-			ids, err = s.m.storedIDs(ctx, r.IDs, then)
+			ids, err = m.storedIDs(ctx, r.IDs, cat)
 		case gap:
-			ids = ids.After(then)
+			ids = ids.After(cat)
 		case ids == nil:
-			ids = migrate.FirstIDs(then)
+			ids = migrate.FirstIDs(cat)
 		default:
-			ids = ids.Next(then)
+			ids = ids.Next(cat)
 		}
 		if err != nil {
 			return nil, err
 		}
-		hash, gap = r.Schema, false
+		schemas, hash, gap = append(schemas, migrate.Schema{Catalog: cat, IDs: ids}), r.Schema, false
 	}
-	if hash != HashSchema(cat) {
-		ids = ids.After(cat)
+	return schemas, nil
+}
+
+// PastSchemas yields the snapshot's schema, and then those that its commits have
+// had, newest first. Only for these does it read the history.
+func (s *Snapshot) PastSchemas(ctx context.Context) iter.Seq2[migrate.Schema, error] {
+	return func(yield func(migrate.Schema, error) bool) {
+		if own, err := s.Schema(ctx); !yield(own, err) || err != nil {
+			return
+		}
+		h, err := s.schemaHistory(ctx)
+		var schemas []migrate.Schema
+		if err == nil {
+			records, _ := h.split(s.Head().ID)
+			schemas, err = s.m.replay(ctx, records)
+		}
+		if err != nil {
+			yield(migrate.Schema{}, err)
+		}
+		for _, schema := range slices.Backward(schemas) {
+			if !yield(schema, nil) {
+				return
+			}
+		}
 	}
-	return ids, nil
 }
 
 // laterSchemas returns the hashes of the schemas that commits after the snapshot's

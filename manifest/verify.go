@@ -22,7 +22,7 @@ func (s *Snapshot) Verify(ctx context.Context) (problems []string, _ error) {
 	if head := s.Head(); head.Message == "" && head.Rewrites == "" {
 		fromRows.Head.Message, fromRows.Head.Rewrites = "", ""
 	}
-	if s.stamp == Stamp && fromRows.Head != s.Head() {
+	if s.stamp >= Stamp && fromRows.Head != s.Head() {
 		report("its rows end on commit %s, but its summary on %s", fromRows.Head.ID, s.Head().ID)
 	}
 	seen := map[string]bool{}

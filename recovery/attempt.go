@@ -116,7 +116,7 @@ func (a *Attempt) BeginOn(key string, content, head *dataset.Dataset) *dataset.T
 // Create returns the transaction on the table of an entity that Base lacks. The
 // folder may hold a table that was dropped, so the caller must overwrite it.
 func (a *Attempt) Create(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error) {
-	head, err := a.w.c.m.EnsureTable(ctx, e, a.id)
+	head, err := a.Base.NewTable(ctx, e, a.id)
 	if err != nil {
 		return nil, err
 	}

@@ -21,6 +21,9 @@ import (
 func (a *Attempt) commit(ctx context.Context) (Outcome, error) {
 	c := a.w.c
 	s, err := a.seal(ctx)
+	if err == nil && a.schema != nil {
+		err = c.m.BeforeSchemaChange(ctx)
+	}
 	if err != nil {
 		a.abort(ctx)
 		return Outcome{}, err
@@ -155,7 +158,7 @@ func (a *Attempt) finish(ctx context.Context, s *sidecar, published *manifest.Sn
 	}
 	var err error
 	if a.schema != nil {
-		err = c.m.CopySchemaToRoot(ctx)
+		err = c.m.AfterSchemaChange(ctx)
 	}
 	if err == nil {
 		err = c.deleteSidecar(ctx, s)

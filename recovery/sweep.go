@@ -221,11 +221,11 @@ func (c *Coordinator) afterRollForward(ctx context.Context, s *sidecar, publishe
 		published.Snapshot.Dataset().OfferWitness(ctx, 0)
 	}
 	switch {
-	case err != nil || s.Kind != SchemaApply:
+	case err != nil || s.Kind != SchemaApply && (s.Plan == nil || s.Plan.Change.IDs == ""):
 	case s.Plan == nil:
 		err = c.m.SettleStagedSchema(ctx, true)
 	default:
-		err = c.m.CopySchemaToRoot(ctx)
+		err = c.m.AfterSchemaChange(ctx)
 	}
 	if err != nil || own {
 		return err

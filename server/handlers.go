@@ -159,6 +159,13 @@ func (c *call) export(req api.ExportRequest) error {
 	return c.graph.Export(c.ctx, c.w.as(cmp.Or(media, api.NDJSON+text)), req)
 }
 
+func (c *call) planSchema(req api.SchemaApplyRequest) (api.SchemaPlanOutput, error) {
+	if strings.TrimSpace(req.Source) == "" {
+		return api.SchemaPlanOutput{}, missing("schema_source")
+	}
+	return c.graph.PlanSchema(c.ctx, req)
+}
+
 func (c *call) applySchema(req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
 	// An empty schema would drop every type.
 	if strings.TrimSpace(req.Source) == "" {

@@ -139,6 +139,8 @@ func routes() []route {
 			endpoint: answer(fromQuery, verb(guard.Service.Snapshot))},
 		{method: get, path: graphPath + "/schema", id: "cluster_getSchema", summary: "Give the schema",
 			endpoint: answer(fromQuery, verb(guard.Service.Schema))},
+		{method: post, path: graphPath + "/schema/plan", id: "cluster_planSchema", summary: "List the steps to another schema",
+			endpoint: answer(fromBody, (*call).planSchema)},
 		{method: post, path: graphPath + "/schema/apply", id: "cluster_applySchema", summary: "Change the schema",
 			endpoint: answer(fromBody, (*call).applySchema)},
 

@@ -64,6 +64,7 @@ func samples() map[string]sample {
 
 		"cluster_getSnapshot": {request: "GET ~/snapshot?branch=main", holds: `"table_key":"node:Part"`},
 		"cluster_getSchema":   {request: "GET ~/schema", holds: "node Manual"},
+		"cluster_planSchema":  {request: "POST ~/schema/plan", body: jsonOf("schema_source", schema+"node Bin { name: String @key }"), holds: `"add_type"`},
 		"cluster_applySchema": {request: "POST ~/schema/apply", body: jsonOf("schema_source", schema+"node Bin { name: String @key }"), holds: `"applied":true`},
 
 		"cluster_listBranches":  {request: "GET ~/branches", holds: `["a/draft","main"]`},

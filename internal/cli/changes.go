@@ -19,7 +19,13 @@ type changeList struct {
 	format string
 
 	counts changeCounts
+	listed int    // counts the changes, those to the schema included
 	commit string // of the last change
+	// schemaAside keeps changes to the schema out of the list. They are fetched all the
+	// same, for their renames and for the end of a JSON answer.
+	schemaAside bool
+	aside       []api.Change
+	renames     render.Renames // of the last change's commit
 }
 
 type changeCounts struct {
@@ -27,8 +33,6 @@ type changeCounts struct {
 	Updated  int `json:"updated"`
 	Deleted  int `json:"deleted"`
 }
-
-func (c changeCounts) total() int { return c.Inserted + c.Updated + c.Deleted }
 
 // changesVerb completes a verb that lists changes.
 func (a *app) changesVerb(cmd *cobra.Command, run func(service api.Service, args []string, list *changeList) error) *cobra.Command {
@@ -38,7 +42,13 @@ func (a *app) changesVerb(cmd *cobra.Command, run func(service api.Service, args
 	cmd.Flags().StringArrayVar(&list.filter.Kinds, "kind", nil, "list only this `KIND`: node or edge")
 	cmd.Flags().StringArrayVar(&list.filter.Ops, "op", nil, "list only this `OPERATION`: insert, update or delete (repeatable)")
 	choiceFlag(cmd, &list.format, "format", "how to print the changes; text shortens long values", textFormat, render.JSON, render.JSONL)
-	cmd.PreRun = func(*cobra.Command, []string) { a.settleFormat(&list.format) }
+	cmd.Flags().BoolVar(&list.filter.Schema, "schema", false, "put changes to the schema in the list, as text does unless it is narrowed")
+	cmd.PreRun = func(*cobra.Command, []string) {
+		a.settleFormat(&list.format)
+		f := &list.filter
+		list.schemaAside = !f.Schema && (list.format != textFormat || len(f.Types)+len(f.Kinds)+len(f.Ops) > 0)
+		f.Schema = true
+	}
 	a.serviceVerb(cmd, reads, func(service api.Service, args []string) error { return run(service, args, list) })
 	cmd.MarkFlagsMutuallyExclusive("format", "json")
 	return cmd
@@ -47,12 +57,18 @@ func (a *app) changesVerb(cmd *cobra.Command, run func(service api.Service, args
 const changesOpening = "{\n  \"changes\": ["
 
 func (l *changeList) add(c api.Change) {
+	if c.Op == api.SchemaOp {
+		if l.renames = render.RenamesOf(c); l.schemaAside {
+			l.aside = append(l.aside, c)
+			return
+		}
+	}
 	switch l.format {
 	case render.JSONL:
 		l.write(api.Marshal(c, false))
 	case render.JSON:
 		before := ","
-		if l.counts.total() == 0 {
+		if l.listed == 0 {
 			before = changesOpening
 		}
 		l.write(append([]byte(before+"\n    "), bytes.TrimSpace(api.Marshal(c, false))...))
@@ -61,14 +77,14 @@ func (l *changeList) add(c api.Change) {
 			l.commit = c.Commit
 			l.printf("%s\n", feedHeading(c))
 		}
-		l.printf("%s", render.Change(c))
+		l.printf("%s", render.Change(c, l.renames))
 	}
-	switch c.Op {
+	switch l.listed++; c.Op {
 	case api.Insert:
 		l.counts.Inserted++
 	case api.Update:
 		l.counts.Updated++
-	default:
+	case api.Delete:
 		l.counts.Deleted++
 	}
 }
@@ -76,7 +92,7 @@ func (l *changeList) add(c api.Change) {
 // endJSON closes the list, and adds the members of rest to the object around it.
 func (l *changeList) endJSON(rest any) {
 	closing := "\n  ],"
-	if l.counts.total() == 0 {
+	if l.listed == 0 {
 		closing = changesOpening + "],"
 	}
 	l.write(append([]byte(closing), api.Marshal(rest, true)[len("{"):]...))
@@ -91,7 +107,10 @@ func (l *changeList) printAll(changes iter.Seq2[api.Change, error]) error {
 	}
 	switch l.format {
 	case render.JSON:
-		l.endJSON(l.counts)
+		l.endJSON(struct {
+			changeCounts
+			Schema []api.Change `json:"schema_changes,omitempty"`
+		}{l.counts, l.aside})
 	case textFormat:
 		l.printf("%d inserted, %d updated, %d deleted\n", l.counts.Inserted, l.counts.Updated, l.counts.Deleted)
 	}

@@ -52,6 +52,7 @@ func (l *changeList) printStat(out api.DiffStatOutput) {
 		l.write(api.Marshal(out, l.format == render.JSON))
 		return
 	}
+	l.printf("%s", render.Change(api.Change{Op: api.SchemaOp, Steps: out.SchemaSteps}, render.Renames{}))
 	width := 0
 	for _, t := range out.Tables {
 		width = max(width, len(t.Table))

@@ -86,7 +86,7 @@ func (p *poller) run(ctx context.Context, service api.Service, list *changeList)
 	}
 	for saved := ""; ; {
 		if p.req.Limit = math.MaxInt32; p.limit > 0 {
-			p.req.Limit = p.limit - list.counts.total()
+			p.req.Limit = p.limit - list.listed
 		}
 		page, err := service.Poll(ctx, p.req)
 		if err != nil {
@@ -95,7 +95,7 @@ func (p *poller) run(ctx context.Context, service api.Service, list *changeList)
 		for _, c := range page.Changes {
 			list.add(c)
 		}
-		ended := p.limit > 0 && list.counts.total() >= p.limit || !page.More && !p.follow
+		ended := p.limit > 0 && list.listed >= p.limit || !page.More && !p.follow
 		if ended {
 			list.endPoll(page)
 		}
@@ -145,10 +145,11 @@ func feedHeading(c api.Change) string {
 
 func (l *changeList) endPoll(last api.PollOutput) {
 	end := struct {
-		Branch string `json:"branch"`
-		Cursor string `json:"cursor"`
-		More   bool   `json:"more"`
-	}{last.Branch, last.Cursor, last.More}
+		Branch string       `json:"branch"`
+		Cursor string       `json:"cursor"`
+		More   bool         `json:"more"`
+		Schema []api.Change `json:"schema_changes,omitempty"`
+	}{last.Branch, last.Cursor, last.More, l.aside}
 	switch l.format {
 	case render.JSON:
 		l.endJSON(end)

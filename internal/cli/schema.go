@@ -101,6 +101,7 @@ func (a *app) printVerbatim(text string) {
 func (a *app) migrationCommand(cmd *cobra.Command, run func(uri string, req api.SchemaApplyRequest) error) *cobra.Command {
 	var (
 		schema        schemaFlags
+		branch        string
 		allowDataLoss bool
 	)
 	cmd.Args = cobra.MaximumNArgs(1)
@@ -112,10 +113,11 @@ func (a *app) migrationCommand(cmd *cobra.Command, run func(uri string, req api.
 		if len(cat.Nodes) == 0 { // more likely a failed redirect than a wish
 			return api.Errorf(api.Invalid, "%s declares no type, so it would drop them all; to start again, make a new graph", nameOf(schema.path))
 		}
-		return run(optional(args), api.SchemaApplyRequest{Source: cat.Source, AllowDataLoss: allowDataLoss, File: nameOf(schema.path)})
+		return run(optional(args), api.SchemaApplyRequest{Source: cat.Source, Branch: branch, AllowDataLoss: allowDataLoss, File: nameOf(schema.path)})
 	}
 	schema.add(cmd)
 	must(cmd.MarkFlagRequired("schema"))
+	a.branchFlag(cmd, &branch, "branch", "the `BRANCH` whose schema changes")
 	cmd.Flags().BoolVar(&allowDataLoss, "allow-data-loss", false, "erase what is dropped from past commits too, for good")
 	a.jsonFlag(cmd)
 	return cmd
@@ -128,26 +130,34 @@ func (a *app) schemaPlanCommand() *cobra.Command {
 		Example: "  omnigraph schema plan --schema next.pg parts.omni",
 	}
 	return a.migrationCommand(cmd, func(uri string, req api.SchemaApplyRequest) error {
-		local, err := a.direct(cmd, uri, reads)
+		service, err := a.planner(cmd, uri)
 		if err != nil {
 			return err
 		}
-		out, err := local.PlanSchema(cmd.Context(), req)
+		out, err := service.PlanSchema(cmd.Context(), req)
 		if err != nil {
 			return err
 		}
 		return a.answer(out, func() {
 			a.printf("schema plan for %s\nsupported: %s\n", out.URI, yesNo(out.Supported))
-			a.printSteps(out.Steps)
+			a.printPlan(out)
 		})
 	})
+}
+
+// planner returns the graph of schema plan, which may be a server's or a cluster's.
+func (a *app) planner(cmd *cobra.Command, uri string) (api.Service, error) {
+	if a.scope.cluster != "" {
+		return a.direct(cmd, uri, reads)
+	}
+	return a.service(cmd, uri, reads)
 }
 
 func (a *app) schemaApplyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "apply [URI] --schema FILE",
 		Short:   "Change the schema, with the tables, in one commit",
-		Example: "  omnigraph schema apply --schema next.pg parts.omni",
+		Example: "  omnigraph schema apply --schema next.pg parts.omni\n  omnigraph schema apply --schema next.pg --branch trial parts.omni",
 	}
 	var message string
 	messageFlag(cmd, &message)
@@ -166,21 +176,24 @@ func (a *app) schemaApplyCommand() *cobra.Command {
 		}
 		return a.answer(out, func() {
 			a.printf("schema apply for %s\nsupported: %s\napplied: %s\nmanifest_version: %d\n", out.URI, yesNo(out.Supported), yesNo(out.Applied), out.Version)
-			a.printSteps(out.Steps)
+			a.printPlan(out.SchemaPlanOutput)
 		})
 	})
 }
 
-func (a *app) printSteps(steps []api.SchemaStep) {
-	if len(steps) == 0 {
+func (a *app) printPlan(plan api.SchemaPlanOutput) {
+	if len(plan.Steps) == 0 {
 		a.printf("no schema changes\n")
 	}
-	for _, step := range steps {
+	for _, step := range plan.Steps {
 		if step.Description == "" { // an older server's
 			a.printf("- %s", api.Marshal(step, false))
 		} else {
 			a.printf("- %s\n", step.Description)
 		}
+	}
+	for _, warning := range plan.Warnings {
+		a.printf("warning: %s\n", warning)
 	}
 }
 

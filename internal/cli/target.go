@@ -139,7 +139,8 @@ func (a *app) local(cmd *cobra.Command, s operator.Scope, how access) (api.Local
 		return api.Local{}, err
 	}
 	g, err := a.open(cmd.Context(), t, how == reads)
-	return api.Local{Graph: g, URI: t.uri, Actor: actor}, err
+	unmanaged := func(ctx context.Context, _, _ string) error { return refuseManaged(ctx, t.uri) }
+	return api.Local{Graph: g, URI: t.uri, Actor: actor, CheckSchema: unmanaged}, err
 }
 
 // handle identifies an open graph within a shell.

@@ -22,9 +22,21 @@ import (
 
 // Side is one table in one snapshot. The zero value is a type that the snapshot lacks.
 type Side struct {
-	Entity *catalog.Entity
+	Entity *catalog.Entity // as View has it
 	View   *table.View
 	Data   *dataset.Dataset
+
+	shape *access.Shape // if its rows are not read as Entity's
+	// labels, if set, name the columns of its rows as the other side of a comparison does.
+	labels []string
+}
+
+// Shape returns the form that the side's rows have.
+func (s Side) Shape() access.Shape {
+	if s.shape != nil {
+		return *s.shape
+	}
+	return access.Shape{Entity: s.Entity, Sources: s.Entity.Columns}
 }
 
 // SideOf returns the table with a key.
@@ -37,12 +49,16 @@ func SideOf(ctx context.Context, view *table.View, key string) (Side, error) {
 	if err != nil {
 		return Side{}, err
 	}
-	return Side{e, view, t.Dataset()}, nil
+	return Side{Entity: e, View: view, Data: t.Dataset()}, nil
 }
 
 // Take reads whole rows, with large blobs by reference.
 func (s Side) Take(ctx context.Context, rows []uint64) (arrow.RecordBatch, error) {
-	return s.Data.Take(ctx, rows, access.ByReference(s.Entity))
+	batch, err := s.Data.Take(ctx, rows, s.Shape().Reads())
+	if err != nil || s.shape == nil {
+		return batch, err
+	}
+	return s.shape.Apply(batch), nil
 }
 
 // Row is one row of a batch that has its entity's columns, with large blobs by
@@ -101,17 +117,6 @@ func Changes(ctx context.Context, from, to Side) iter.Seq2[[]Change, error] {
 	}
 }
 
-// sameColumns reports whether two sides read a shared fragment alike. They do
-// not if a schema change has dropped or renamed a column that it stores.
-func sameColumns(a, b Side, inA, inB *dataset.Fragment) bool {
-	if a.Entity == b.Entity && a.Data.Schema() == b.Data.Schema() {
-		return true
-	}
-	return !slices.ContainsFunc(slices.Concat(a.Entity.Columns, b.Entity.Columns), func(p *catalog.Property) bool {
-		return a.Data.ColumnKey(inA, p.Name) != b.Data.ColumnKey(inB, p.Name)
-	})
-}
-
 // written compares rows of the later side with their namesakes.
 func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
 	batch, err := to.Take(ctx, rows)
@@ -124,7 +129,7 @@ func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 		return nil, err
 	}
 	var changes []Change
-	equal := Equality(from.Entity, to.Entity)
+	equal := Between(from, to)
 	for i, row := range rows {
 		after := Row{to.Data, batch, i, row}
 		if same, err := equal(ctx, before[i], after); err != nil {

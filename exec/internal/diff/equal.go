@@ -13,29 +13,18 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lang/value"
 )
 
-// Equality returns the test of whether a row of one entity equals a row of
-// another, which may be the same type under another schema. A property that only
-// one of them has counts as null in the other. Two absent rows are equal.
-func Equality(a, b *catalog.Entity) func(ctx context.Context, x, y Row) (bool, error) {
-	const absent = -1
-	var pairs [][2]int
-	if a != nil && b != nil {
-		for _, p := range a.Columns {
-			pair := [2]int{p.Column, absent}
-			if q := b.Column(p.Name); q != nil {
-				pair[1] = q.Column
-			}
-			pairs = append(pairs, pair)
-		}
-		for _, q := range b.Columns {
-			if a.Column(q.Name) == nil {
-				pairs = append(pairs, [2]int{absent, q.Column})
-			}
-		}
-	}
+// Equality returns the test of whether two rows of an entity are equal. Two absent rows are.
+func Equality(e *catalog.Entity) func(ctx context.Context, x, y Row) (bool, error) {
+	return Between(Side{Entity: e}, Side{Entity: e})
+}
+
+// Between is [Equality] for a row of one side and a row of another. A property that
+// only one of them has counts as null in the other.
+func Between(a, b Side) func(ctx context.Context, x, y Row) (bool, error) {
+	pairs := pairColumns(a, b)
 	// Comparing blobs may mean reading them, which a difference elsewhere saves.
 	cost := func(pair [2]int) int {
-		if pair[0] != absent && a.Columns[pair[0]].Type.Kind == catalog.Blob {
+		if pair[0] != absent && a.columns()[pair[0]].Type.Kind == catalog.Blob {
 			return 1
 		}
 		return 0

@@ -17,7 +17,7 @@ func unshared(ctx context.Context, side, other Side) iter.Seq2[[]uint64, error] 
 			return
 		}
 		s := &sharing{side: side, other: other, twins: fragmentsByKey(other.Data)}
-		limit := access.ChunkRows(side.Entity)
+		limit := min(access.ChunkRows(side.Entity), access.ChunkRows(side.Shape().Entity))
 		var rows []uint64
 		for _, f := range side.Data.Fragments() {
 			offsets, err := s.unsharedOffsets(ctx, f)

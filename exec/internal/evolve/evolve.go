@@ -1,30 +1,28 @@
 // Package evolve carries out a schema change as one write: the tables and the
-// schema switch in the same publish.
+// schema switch in the same publish. A merge changes its target's tables with it too.
 package evolve
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
-	"github.com/apache/arrow-go/v18/arrow/memory"
-
-	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
+	"github.com/omnigraph-go/omnigraph/internal/embedding"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 	"github.com/omnigraph-go/omnigraph/internal/table"
 	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
-// Run stages and validates the change of main to another schema, and returns
-// its plan. With no step to take it changes nothing.
-func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, opts migrate.Options) (*migrate.Plan, error) {
+// Run stages and validates the change of a branch to another schema, and returns
+// its plan. With no step to take it changes nothing. The embedder may be nil.
+func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, opts migrate.Options, embedder embedding.Embedder) (*migrate.Plan, error) {
 	base := attempt.Base
 	current, err := base.Schema(ctx)
 	if err != nil {
@@ -34,35 +32,48 @@ func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, 
 	if err := plan.Err(); err != nil || len(plan.Steps) == 0 {
 		return plan, fault.Mark(fault.Invalid, err)
 	}
-	if err := onlyMain(ctx, base.Manifest()); err != nil {
-		return plan, err
+	if opts.AllowDataLoss && slices.ContainsFunc(plan.Tables, losesData) {
+		if err := onlyMain(ctx, base.Manifest()); err != nil {
+			return plan, err
+		}
 	}
 	area, err := stage.New(ctx, attempt, stage.Options{Catalog: next})
 	if err != nil {
 		return plan, err
 	}
-	var drop []string
+	tables := Tables{Area: area, Base: base, Embedder: embedder, Hard: opts.AllowDataLoss}
 	for _, t := range plan.Tables {
-		if t.Old != nil && next.Table(t.Old.Key()) == nil {
-			drop = append(drop, t.Old.Key())
-		}
 		if t.New == nil {
 			continue
 		}
-		if err := changeTable(ctx, area, base, t, opts); err != nil {
-			return plan, fmt.Errorf("%s: %w", t.New.Key(), err)
+		emptied, err := tables.Begin(ctx, t)
+		if err == nil && emptied {
+			err = tables.Copy(ctx, t)
 		}
-		if t.NewlyRequired() {
-			area.CheckRequired(t.New)
+		if err != nil {
+			return plan, fmt.Errorf("%s: %w", t.New.Key(), nameOffenders(err))
 		}
 	}
-	attempt.SetSchema(migrate.Schema{Catalog: next, IDs: current.IDs.Next(next)}, drop)
-	return plan, area.Finish(ctx, table.Load)
+	attempt.SetSchema(migrate.Schema{Catalog: next, IDs: current.IDs.Next(next)}, Dropped(plan, next))
+	return plan, nameOffenders(area.Finish(ctx, table.Load))
 }
 
-// onlyMain keeps the reference's rule, as it has one schema for all branches and
-// a branch from before the change could never be merged. One that is made while
-// the change runs is still safe: it keeps the schema that it started with.
+// nameOffenders adds to each violation the ID of its row. The validator leaves out
+// IDs that no key gives, which mean nothing for a new row but find a stored one.
+func nameOffenders(err error) error {
+	if refused, ok := errors.AsType[*stage.ViolationError](err); ok {
+		for i, v := range refused.Violations {
+			if id := strconv.Quote(v.ID); v.Rule == stage.Value && !strings.HasSuffix(v.Message, id+")") {
+				refused.Violations[i].Message += " (in " + id + ")"
+			}
+		}
+	}
+	return err
+}
+
+func losesData(t migrate.Table) bool { return t.Old != nil && (t.New == nil || len(t.Dropped) > 0) }
+
+// onlyMain refuses a hard drop beside other branches, which would keep the values that it is to erase.
 func onlyMain(ctx context.Context, m *manifest.Manifest) error {
 	refs, err := m.Branches(ctx)
 	if err != nil || len(refs) == 0 {
@@ -72,109 +83,7 @@ func onlyMain(ctx context.Context, m *manifest.Manifest) error {
 	for i, ref := range refs {
 		names[i] = ref.Name
 	}
-	return fault.New(fault.Conflict, "the schema can change only while main is the only branch: merge or delete %q first", names)
-}
-
-func changeTable(ctx context.Context, area *stage.Area, base *manifest.Snapshot, t migrate.Table, opts migrate.Options) (err error) {
-	switch {
-	case t.Old == nil:
-		return area.Overwrite(ctx, t.New, column.Schema(t.New))
-	// A type's folder follows its name, and a hard drop must leave no file with the values.
-	case t.Old.Key() != t.New.Key() || t.Rekey || opts.AllowDataLoss && len(t.Dropped) > 0:
-		err = rewrite(ctx, area, base, t)
-	case t.Reshaped() || len(t.Reindex) > 0 || indexesDiffer(t):
-		err = alter(ctx, area, t)
-	}
-	if err == nil && t.Verify {
-		err = area.CheckAll(ctx, t.New)
-	}
-	return err
-}
-
-func indexesDiffer(t migrate.Table) bool {
-	return slices.ContainsFunc(t.New.Columns, func(p *catalog.Property) bool {
-		source := t.Sources[p.Column]
-		return source != nil && t.Old.Indexed(source) != t.New.Indexed(p)
-	})
-}
-
-// alter changes a table's columns in its manifest alone, at the same cost for any number of rows.
-func alter(ctx context.Context, area *stage.Area, t migrate.Table) error {
-	tx, err := area.Alter(ctx, t.New)
-	if err != nil {
-		return err
-	}
-	if len(t.Dropped) > 0 {
-		if err := tx.DropColumns(access.Names(t.Dropped)...); err != nil {
-			return err
-		}
-	}
-	// Renames go by way of names that no property can have, so two may swap.
-	var renames [2][][2]string
-	var added []arrow.Field
-	for _, p := range t.New.Columns {
-		if source := t.Sources[p.Column]; source == nil {
-			added = append(added, column.Field(p.Name, p.Type))
-		} else if source.Name != p.Name {
-			renames[0] = append(renames[0], [2]string{source.Name, "Renamed " + p.Name})
-			renames[1] = append(renames[1], [2]string{"Renamed " + p.Name, p.Name})
-		}
-	}
-	for _, rename := range slices.Concat(renames[:]...) {
-		if err := tx.RenameColumn(rename[0], rename[1]); err != nil {
-			return err
-		}
-	}
-	if len(added) > 0 {
-		if err := tx.AddColumns(added...); err != nil {
-			return err
-		}
-	}
-	for _, index := range tx.Preview().Indexes() {
-		if slices.ContainsFunc(t.Reindex, func(p *catalog.Property) bool { return slices.Contains(index.Columns, p.Name) }) {
-			tx.RemoveIndex(index.ID)
-		}
-	}
-	if !t.Reshaped() {
-		return nil
-	}
-	return tx.OrderColumns(access.Names(t.New.Columns)...)
-}
-
-// rewrite streams the old table's rows into the new one.
-func rewrite(ctx context.Context, area *stage.Area, base *manifest.Snapshot, t migrate.Table) error {
-	old, err := base.Table(ctx, t.Old.Key())
-	if err != nil {
-		return err
-	}
-	if err := area.Overwrite(ctx, t.New, column.Schema(t.New)); err != nil {
-		return err
-	}
-	rows, err := area.NewRows(ctx, t.New)
-	if err != nil {
-		return err
-	}
-	for batch, err := range old.Scan(ctx, access.ByReference(t.Old)) {
-		if err != nil {
-			return err
-		}
-		columns := make([]arrow.Array, len(t.Sources))
-		for i, source := range t.Sources {
-			if source != nil {
-				columns[i] = batch.Column(source.Column)
-			} else {
-				columns[i] = array.MakeArrayOfNull(memory.DefaultAllocator, column.Type(t.New.Columns[i].Type), int(batch.NumRows()))
-			}
-		}
-		if t.Rekey {
-			columns[catalog.IDColumn] = stage.KeyIDs(t.New, columns)
-		}
-		// IDs that are kept were distinct in the old table, and the new one is empty.
-		if err := rows.Write(stage.Batch{Rows: access.Batch(t.New, columns), NewIDs: !t.Rekey}); err != nil {
-			return err
-		}
-	}
-	return area.Insert(ctx, rows)
+	return fault.New(fault.Conflict, "a drop can erase values from past commits only while main is the only branch: merge or delete %q first, or drop without allowing data loss and purge later", names)
 }
 
 // Erased returns the keys of the tables whose past versions hold what a plan
@@ -182,10 +91,26 @@ func rewrite(ctx context.Context, area *stage.Area, base *manifest.Snapshot, t m
 func Erased(ctx context.Context, m *manifest.Manifest, plan *migrate.Plan) ([]string, error) {
 	var keys []string
 	for _, t := range plan.Tables {
-		if t.Old != nil && (t.New == nil || len(t.Dropped) > 0) {
+		if losesData(t) {
 			keys = append(keys, t.Old.Key())
 		}
 	}
+	former, err := formerKeys(ctx, m)
+	if err != nil {
+		return nil, err
+	}
+	for i := 0; i < len(keys); i++ {
+		for _, key := range former[keys[i]] {
+			if !slices.Contains(keys, key) {
+				keys = append(keys, key)
+			}
+		}
+	}
+	return keys, nil
+}
+
+// formerKeys returns, by key, the other keys that a type which has had that key has had.
+func formerKeys(ctx context.Context, m *manifest.Manifest) (map[string][]string, error) {
 	former := map[string][]string{}
 	for cat, err := range m.Schemas(ctx) {
 		if err != nil {
@@ -197,9 +122,28 @@ func Erased(ctx context.Context, m *manifest.Manifest, plan *migrate.Plan) ([]st
 			}
 		}
 	}
-	for i := 0; i < len(keys); i++ {
-		keys = append(keys, former[keys[i]]...)
-		delete(former, keys[i])
+	// A merge or a revert renames with no annotation, and a branch's name for a type may be newer than main's.
+	keysOf := map[string][]string{}
+	for ids, err := range m.AllIDs(ctx) {
+		if err != nil {
+			return nil, err
+		}
+		for key, t := range ids.Types {
+			for _, id := range t.ID {
+				if keysOf[id] == nil && strings.Contains(id, ":") {
+					keysOf[id] = []string{id} // the ID of a type in the first schema is its key there
+				}
+				if !slices.Contains(keysOf[id], key) {
+					keysOf[id] = append(keysOf[id], key)
+				}
+			}
+		}
 	}
-	return keys, nil
+	for _, keys := range keysOf {
+		slices.Sort(keys)
+		for _, key := range keys {
+			former[key] = append(former[key], keys...)
+		}
+	}
+	return former, nil
 }

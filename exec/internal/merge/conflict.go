@@ -4,11 +4,10 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/omnigraph-go/omnigraph/exec/internal/access"
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
-	"github.com/omnigraph-go/omnigraph/internal/table"
 )
 
 // Kind is a kind of conflict.
@@ -69,16 +68,30 @@ func (m *merger) addViolations(ctx context.Context, violations []stage.Violation
 	}
 	for _, v := range violations {
 		c := Conflict{Kind: kinds[v.Rule], Entity: v.Entity, ID: v.ID, Message: v.String()}
-		for values, view := range map[*[]any]*table.View{&c.Base: m.base, &c.Ours: m.ours, &c.Theirs: m.theirs} {
-			if v.Rule == stage.Cardinality {
-				break
-			}
-			var err error
-			if *values, err = access.Row(ctx, view, view.Catalog().Table(v.Entity.Key()), v.ID); err != nil {
+		if v.Rule != stage.Cardinality {
+			if err := m.addValues(ctx, &c); err != nil {
 				return err
 			}
 		}
 		m.conflicts = append(m.conflicts, c)
+	}
+	return nil
+}
+
+// addValues gives a conflict its row on each side.
+func (m *merger) addValues(ctx context.Context, c *Conflict) error {
+	s, err := m.sidesOf(ctx, c.Entity)
+	if err != nil {
+		return err
+	}
+	for values, side := range map[*[]any]diff.Side{&c.Base: s.baseSide, &c.Ours: s.ourSide, &c.Theirs: s.theirSide} {
+		rows, err := side.Rows(ctx, idColumn([]string{c.ID}))
+		if err == nil {
+			*values, err = rows[0].Values(ctx)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -9,16 +9,13 @@ package merge
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
-	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/evolve"
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
-	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 	"github.com/omnigraph-go/omnigraph/internal/table"
-	"github.com/omnigraph-go/omnigraph/manifest"
 	"github.com/omnigraph-go/omnigraph/recovery"
 )
 
@@ -29,10 +26,13 @@ type merger struct {
 	base, ours, theirs *table.View
 	area               *stage.Area
 	conflicts          []Conflict
+	schemas            *schemas // nil if all three snapshots have one schema
+	tables             evolve.Tables
 }
 
 // threeWay stages and validates, on the target, what the source has changed since
-// the base. It fails with a [*ConflictError] if the two sides disagree.
+// the base: first in the schema, and then in the rows, which it reads as the merged
+// schema has them. It fails with a [*ConflictError] if the two sides disagree.
 func threeWay(ctx context.Context, attempt *recovery.Attempt, in inputs, opts Options) (*merger, error) {
 	m := &merger{rowState: rowState{inputs: in}, opts: opts}
 	if err := m.open(ctx, attempt); err != nil {
@@ -42,50 +42,59 @@ func threeWay(ctx context.Context, attempt *recovery.Attempt, in inputs, opts Op
 }
 
 func (m *merger) open(ctx context.Context, attempt *recovery.Attempt) (err error) {
-	if m.area, err = stage.New(ctx, attempt, stage.Options{AllViolations: true, DryRun: m.opts.DryRun}); err != nil {
+	if m.base, err = access.View(ctx, m.Base); err != nil {
 		return err
 	}
-	m.ours = m.area.View()
-	if m.base, err = access.View(ctx, m.Base); err != nil {
+	if m.ours, err = access.View(ctx, m.Target); err != nil {
 		return err
 	}
 	if m.theirs, err = access.View(ctx, m.Source); err != nil {
 		return err
 	}
-	if !sameTables(m.ours, m.theirs) || !sameTables(m.ours, m.base) {
-		return fault.New(fault.Conflict, "branch %s and branch %s lie on either side of a change to the schema's types or properties, and cannot be merged. "+
-			"Carry the rows over with `omnigraph export` and `omnigraph load --mode merge`", manifest.BranchName(m.Source.Branch()), manifest.BranchName(m.Target.Branch()))
+	if err := m.mergeSchemas(ctx); err != nil {
+		return err
 	}
+	opts := stage.Options{AllViolations: true, DryRun: m.opts.DryRun}
+	if m.changesSchema() {
+		opts.Catalog = m.schemas.merged.Catalog
+		attempt.SetSchema(m.schemas.merged, evolve.Dropped(m.schemas.plans[migrate.Ours], opts.Catalog))
+	}
+	if m.area, err = stage.New(ctx, attempt, opts); err != nil {
+		return err
+	}
+	if m.schemas == nil {
+		m.ours = m.area.View()
+	} else {
+		attempt.ReadsAll()
+	}
+	m.tables = evolve.Tables{Area: m.area, Base: m.Target, Embedder: m.opts.Embedder, DryRun: m.opts.DryRun, AllViolations: true}
 	return nil
 }
 
-// sameTables reports whether two schemas differ at most in their constraints and annotations.
-func sameTables(a, b *table.View) bool {
-	if a.Catalog().Source == b.Catalog().Source {
-		return true
-	}
-	reshapes := func(t migrate.Table) bool {
-		return t.Old == nil || t.New == nil || t.Old.Key() != t.New.Key() || t.Reshaped() || t.Rekey || len(t.Old.KeyProps) != len(t.New.KeyProps)
-	}
-	for _, plan := range []*migrate.Plan{migrate.New(a.Catalog(), b.Catalog(), migrate.Options{}), migrate.New(b.Catalog(), a.Catalog(), migrate.Options{})} {
-		if plan.Supported {
-			return !slices.ContainsFunc(plan.Tables, reshapes)
+// mergeType brings one table under the merged schema, and replays the source's changes to it.
+func (m *merger) mergeType(ctx context.Context, e *catalog.Entity) (err error) {
+	emptied := false
+	if m.changesSchema() {
+		if emptied, err = m.tables.Begin(ctx, m.schemas.plans[migrate.Ours].Table(e)); err != nil {
+			return err
 		}
 	}
-	return false
+	if !emptied && m.sourceIsBase(e) && !m.imposesOn(e) {
+		return nil
+	}
+	sides, err := m.sidesOf(ctx, e)
+	if err != nil {
+		return err
+	}
+	if emptied {
+		sides.emptied = true
+	}
+	return m.mergeTable(ctx, e, sides)
 }
 
 func (m *merger) run(ctx context.Context) error {
 	for _, e := range m.area.Catalog().Entities() {
-		before, _ := m.Base.Pin(e.Key())
-		if after, _ := m.Source.Pin(e.Key()); after == before && !m.imposesOn(e) {
-			continue
-		}
-		sides, err := m.sidesOf(ctx, e)
-		if err == nil {
-			err = m.mergeTable(ctx, e, sides)
-		}
-		if err != nil {
+		if err := m.mergeType(ctx, e); err != nil {
 			return err
 		}
 	}
@@ -102,16 +111,4 @@ func (m *merger) run(ctx context.Context) error {
 		return err
 	}
 	return m.area.Maintain(ctx, table.Load)
-}
-
-// sidesOf returns the table of one of the area's entities in each of the three snapshots.
-func (m *merger) sidesOf(ctx context.Context, e *catalog.Entity) (s sides, err error) {
-	if s.baseSide, err = diff.SideOf(ctx, m.base, e.Key()); err != nil {
-		return s, err
-	}
-	if s.ourSide, err = diff.SideOf(ctx, m.ours, e.Key()); err != nil {
-		return s, err
-	}
-	s.theirSide, err = diff.SideOf(ctx, m.theirs, e.Key())
-	return s, err
 }

@@ -1,6 +1,9 @@
 package merge
 
-import "github.com/omnigraph-go/omnigraph/manifest"
+import (
+	"github.com/omnigraph-go/omnigraph/internal/embedding"
+	"github.com/omnigraph-go/omnigraph/manifest"
+)
 
 // Outcome is how the two heads were related.
 type Outcome string
@@ -33,7 +36,11 @@ type Options struct {
 	Choices []Choice
 	// IfSourceCommit, if set, must be the source's head.
 	IfSourceCommit string
-	DryRun         bool
+	// CheckSchema, if set, may refuse a merged schema that is not the target's.
+	CheckSchema func(source string) error
+	// Embedder computes the vectors that a schema change makes void. It may be nil.
+	Embedder embedding.Embedder
+	DryRun   bool
 }
 
 // Result is what a merge did to the target.

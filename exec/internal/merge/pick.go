@@ -69,6 +69,3 @@ func (v Verb) inputs(ctx context.Context, target *manifest.Snapshot, commit comm
 	}
 	return inputs{Base: parent, Source: named, Target: target}, nil
 }
-
-// changesSchema reports whether the result has another schema than the target.
-func (m *merger) changesSchema() bool { return m.area.Catalog().Source != m.ours.Catalog().Source }

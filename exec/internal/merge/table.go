@@ -1,6 +1,7 @@
 package merge
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
+	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
 
 // rowState is what a three-way operation keeps about rows from one table to the next.
@@ -26,7 +28,10 @@ type rowState struct {
 
 // sides is one table in the three snapshots. Rows read through any of them have
 // the columns of the entity that is being merged.
-type sides struct{ baseSide, ourSide, theirSide diff.Side }
+type sides struct {
+	baseSide, ourSide, theirSide diff.Side
+	*reshaping                   // nil if all three have one schema
+}
 
 // versions is one node or edge in the three snapshots. Its rows have one ID, unless
 // it is an edge that an earlier merge has paired.
@@ -61,18 +66,16 @@ type tableMerge struct {
 
 func (m *merger) mergeTable(ctx context.Context, e *catalog.Entity, s sides) error {
 	t := &tableMerge{merger: m, entity: e, sides: s, compared: comparedColumns(e), aside: map[string]bool{}, aliases: aliases{}}
-	for _, step := range []func(context.Context) error{t.findImposed, t.applyChanges, t.applyAside, t.pairTwins} {
+	steps := []func(context.Context) error{t.findImposed, t.applyChanges, t.applyAside, t.pairTwins, t.store}
+	if t.rekeyed() {
+		steps = []func(context.Context) error{t.mergeByKey, t.store}
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
-	if t.rows != nil {
-		if err := m.area.Replace(ctx, t.rows, t.targets); err != nil {
-			return err
-		}
-	}
-	m.counts.Deleted += int64(len(t.deletes))
-	return m.area.Delete(ctx, e, t.deletes)
+	return nil
 }
 
 func (t *tableMerge) applyChanges(ctx context.Context) error {
@@ -119,7 +122,7 @@ func (t *tableMerge) settleAll(ctx context.Context, all []versions) error {
 }
 
 // untouched reports whether our table is the base's.
-func (t *tableMerge) untouched() bool { return t.ourSide.Data == t.baseSide.Data }
+func (t *tableMerge) untouched() bool { return t.ourSide.Same(t.baseSide) }
 
 func (t *tableMerge) ourRows(ctx context.Context, changes []diff.Change) ([]diff.Row, error) {
 	if !t.untouched() {
@@ -166,7 +169,7 @@ func (t *tableMerge) settle(ctx context.Context, v versions, out *output) error 
 	if held, err := t.holdForTwin(ctx, v); held || err != nil {
 		return err
 	}
-	side, cells, err := t.decide(ctx, v)
+	side, cells, err := t.decideAcrossSchemas(ctx, v)
 	if err != nil {
 		return err
 	}
@@ -235,11 +238,19 @@ func (t *tableMerge) flush(ctx context.Context, out *output) (err error) {
 
 func (t *tableMerge) writeCombined(ctx context.Context, rows [][]access.Cell, targets []uint64) (err error) {
 	columns, cells := make([]arrow.Array, len(t.entity.Columns)), make([]access.Cell, len(rows))
-	for c := range columns {
+	for c, p := range t.entity.Columns {
+		var stored arrow.DataType
 		for i, row := range rows {
-			cells[i] = row[c]
+			if cells[i] = row[c]; row[c].Values == nil || row[c].Values.IsNull(row[c].At) {
+				cells[i] = access.Cell{}
+			} else if stored == nil {
+				stored = row[c].Values.DataType()
+			} else if t.reshaping != nil && !arrow.TypeEqual(stored, row[c].Values.DataType()) {
+				// Some are numbers that still have the type of one side's schema.
+				return cmp.Or(t.writeCombined(ctx, rows[:i], targets[:i]), t.writeCombined(ctx, rows[i:], targets[i:]))
+			}
 		}
-		if columns[c], err = access.Pick(cells[0].Values.DataType(), cells); err != nil {
+		if columns[c], err = access.Pick(cmp.Or(stored, column.Type(p.Type)), cells); err != nil {
 			return err
 		}
 	}
@@ -263,5 +274,8 @@ func (t *tableMerge) write(ctx context.Context, batch arrow.RecordBatch, targets
 		}
 	}
 	t.targets = append(t.targets, targets...)
+	if batch, err = t.fit(ctx, batch); err != nil {
+		return err
+	}
 	return t.rows.Write(stage.Batch{Rows: batch})
 }

@@ -50,7 +50,7 @@ func (a *Area) skipUnchanged(ctx context.Context, rows *Rows, targets []uint64) 
 		return err
 	}
 	a.Reads(e)
-	d, same := t.Dataset(), diff.Equality(e, e)
+	d, same := t.Dataset(), diff.Equality(e)
 	return rows.each(ctx, access.ByReference(e), func(start int, batch arrow.RecordBatch) error {
 		var places []int // in the batch, of the rows that have a target
 		var stored []uint64

@@ -167,15 +167,19 @@ func (a *Area) change(ctx context.Context, e *catalog.Entity) (*changes, error) 
 }
 
 func (a *Area) begin(ctx context.Context, e *catalog.Entity) (*dataset.Tx, error) {
-	if _, exists := a.attempt.Base.Pin(e.Key()); !exists {
+	_, exists := a.attempt.Base.Pin(e.Key())
+	if !a.dryRun && exists {
+		return a.attempt.Begin(ctx, e.Key())
+	} else if !a.dryRun {
 		return a.attempt.Create(ctx, e)
 	}
-	if !a.dryRun {
-		return a.attempt.Begin(ctx, e.Key())
-	}
-	d, err := a.attempt.Base.Table(ctx, e.Key())
-	if err != nil {
-		return nil, err
+	// A dry run makes no folder for a new table. That is overwritten first, so any dataset will do.
+	d := a.attempt.Base.Dataset()
+	if exists {
+		var err error
+		if d, err = a.attempt.Base.Table(ctx, e.Key()); err != nil {
+			return nil, err
+		}
 	}
 	tx := d.Begin()
 	a.attempt.AtEnd(func() { _ = tx.Abort(ctx) }) // cleanup gets what this misses

@@ -48,7 +48,7 @@ func DeleteBranch(ctx context.Context, c *recovery.Coordinator, name, ifCommit s
 		return err
 	}
 	access.Forget(m, name)
-	if err := reclaim(ctx, c, head, fence, owned); err != nil {
+	if err := errors.Join(reclaim(ctx, c, head, fence, owned), m.ReleaseStamp(ctx)); err != nil {
 		return errors.Join(ErrLeftovers, err)
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
@@ -64,16 +65,22 @@ func Entity(record api.Record) string {
 }
 
 // Change gives an insert or a delete as a line, and an update with a line more
-// for each property that differs.
-func Change(c api.Change) string {
+// for each property that differs. A change to the schema has a line for each step.
+func Change(c api.Change, renames Renames) string {
 	subject := Escape(c.Table + " " + c.ID)
 	switch c.Op {
+	case api.SchemaOp:
+		var text strings.Builder
+		for _, step := range c.Steps {
+			text.WriteString("* " + Escape(step.Description) + "\n")
+		}
+		return text.String()
 	case api.Insert:
 		return fmt.Sprintf("+ %s %s\n", subject, Entity(c.After))
 	case api.Delete:
 		return fmt.Sprintf("- %s %s\n", subject, Entity(c.Before))
 	}
-	before, after, all := fieldsOf(c.Before), fieldsOf(c.After), fields{}
+	before, after, all := renames.apply(c, fieldsOf(c.Before)), fieldsOf(c.After), fields{}
 	maps.Copy(all, before)
 	maps.Copy(all, after)
 	text := "~ " + subject + "\n"
@@ -84,4 +91,42 @@ func Change(c api.Change) string {
 		}
 	}
 	return text
+}
+
+// Renames are the later names of properties across one change to a schema.
+type Renames struct {
+	commit string
+	names  map[[2]string]string // by the table's later key and the property's earlier name
+}
+
+// RenamesOf returns those of a change to the schema.
+func RenamesOf(c api.Change) Renames {
+	r := Renames{c.Commit, map[[2]string]string{}}
+	for _, step := range c.Steps {
+		table := step.TypeKind + ":" + step.TypeName
+		switch step.Kind {
+		case migrate.RenameProperty:
+			r.names[[2]string{table, step.From}] = step.To
+		case migrate.DropProperty:
+			// Another property may have taken its name.
+			if slices.ContainsFunc(c.Steps, func(s api.SchemaStep) bool {
+				return s.TypeName == step.TypeName && (s.Kind == migrate.AddProperty && s.PropertyName == step.PropertyName || s.Kind == migrate.RenameProperty && s.To == step.PropertyName)
+			}) {
+				r.names[[2]string{table, step.PropertyName}] = step.PropertyName + " (dropped)"
+			}
+		}
+	}
+	return r
+}
+
+// apply gives the properties that an entity had before a change their later names.
+func (r Renames) apply(c api.Change, before fields) fields {
+	if len(r.names) == 0 || r.commit != c.Commit {
+		return before
+	}
+	renamed := fields{}
+	for name, value := range before {
+		renamed[cmp.Or(r.names[[2]string{c.Table, name}], name)] = value
+	}
+	return renamed
 }

@@ -65,7 +65,7 @@ func match[T any](from, to []*T, fromID, toID func(*T) ID) iter.Seq2[*T, *T] {
 		}
 		for _, old := range rest {
 			id := fromID(old)
-			i := slices.IndexFunc(to, func(next *T) bool { return !paired[next] && id.meets(toID(next)) })
+			i := slices.IndexFunc(to, func(next *T) bool { return !paired[next] && id.Meets(toID(next)) })
 			if i < 0 {
 				continue
 			}

@@ -24,8 +24,10 @@ type Schema struct {
 // only if they make the very same change to the very same schema.
 type IDs struct {
 	// Lineage stands for the schemas that led to this one. It is empty in a graph's first.
-	Lineage string             `json:"lineage,omitempty"`
-	Types   map[string]TypeIDs `json:"types"` // by table key
+	Lineage string `json:"lineage,omitempty"`
+	// Depth is greater than that of each of those schemas.
+	Depth int                `json:"depth,omitempty"`
+	Types map[string]TypeIDs `json:"types"` // by table key
 }
 
 // TypeIDs are the IDs of a type and of its properties, which are unique within the type.
@@ -38,7 +40,8 @@ type TypeIDs struct {
 // merge was told to take two that were added separately for one.
 type ID []string
 
-func (id ID) meets(other ID) bool {
+// Meets reports whether two IDs stand for one thing.
+func (id ID) Meets(other ID) bool {
 	return slices.ContainsFunc(id, func(s string) bool { return slices.Contains(other, s) })
 }
 
@@ -83,6 +86,9 @@ func (ids *IDs) continued(cat *catalog.Catalog, lineage string, byFormerName boo
 		return ID{digest(lineage, name)}
 	}
 	next := &IDs{Lineage: lineage, Types: map[string]TypeIDs{}}
+	if lineage != "" {
+		next.Depth = ids.Depth + 1
+	}
 	entities := cat.Entities()
 	formerKeys := formerNames(ids.Types, entities, func(e *catalog.Entity) (string, string) {
 		if former := e.Annotations.Value("rename_from"); former != "" {

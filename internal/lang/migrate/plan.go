@@ -1,9 +1,10 @@
-// Package migrate plans the change from one schema to another.
+// Package migrate knows how schemas follow from one another: it plans the change
+// from one to the next, gives types and properties their IDs, and merges three ways.
 //
 // A plan is made from the two catalogs alone, so it is the same for an empty
 // graph and a full one. It has two faces: Steps, for people and for JSON, and
-// Tables, for the code that carries it out. A change that would need stored
-// values or the IDs of nodes to be invented or converted is refused.
+// Tables, for the code that carries it out and checks the stored rows. A change
+// that would need stored values to be invented, or nodes to get other IDs, is refused.
 package migrate
 
 import (
@@ -27,7 +28,7 @@ type Plan struct {
 	Steps     []Step `json:"steps"`
 
 	// Tables has an entry for each entity of either schema, changed or not. It
-	// is nil unless Supported.
+	// is nil if [New] refuses a step.
 	Tables []Table `json:"-"`
 }
 
@@ -39,12 +40,31 @@ type Table struct {
 	// The rest is set only when both are.
 
 	// Sources holds, for each of New.Columns, the column of Old whose values it
-	// keeps, or nil for one that starts as all nulls.
+	// keeps, or nil for one that starts as its default, or else as all nulls.
 	Sources []*catalog.Property
 	Dropped []*catalog.Property // of Old
 	Reindex []*catalog.Property // of New: its metric or analyzer is another, so its search index is void
+	Embed   []*catalog.Property // of New: its vectors are to be computed, and any that are stored are void
+	Rewrite bool                // the stored values must be converted or filled in
 	Verify  bool                // New has a constraint or a cardinality that the stored rows may break
 	Rekey   bool                // New is an edge type whose key gives the stored edges other IDs
+}
+
+// Values is Sources without the vectors that are void.
+func (t Table) Values() []*catalog.Property {
+	sources := slices.Clone(t.Sources)
+	for _, p := range t.Embed {
+		sources[p.Column] = nil
+	}
+	return sources
+}
+
+// Table returns what the plan says of a type of the new schema.
+func (p *Plan) Table(e *catalog.Entity) Table {
+	if i := slices.IndexFunc(p.Tables, func(t Table) bool { return t.New != nil && t.New.Key() == e.Key() }); i >= 0 {
+		return p.Tables[i]
+	}
+	return Table{New: e}
 }
 
 // NewlyRequired reports whether stored nodes may lack edges that New requires and Old did not.
@@ -52,23 +72,35 @@ func (t Table) NewlyRequired() bool {
 	return t.New.Required && (t.Old == nil || !t.Old.Required || t.New.Card.Min > t.Old.Card.Min)
 }
 
-// Reshaped reports whether a kept table gains, loses or renames a column.
+// Reshaped reports whether a kept table gains, loses or renames a column, or lets one hold nulls.
 func (t Table) Reshaped() bool {
 	return len(t.Dropped) > 0 || !slices.EqualFunc(t.Sources, t.New.Columns, func(source, column *catalog.Property) bool {
-		return source != nil && source.Name == column.Name
+		return source != nil && source.Name == column.Name && source.Type.Nullable == column.Type.Nullable
 	})
 }
 
-// New plans the change from one catalog to another.
+// New plans the change from one catalog to another that a user has written. Names
+// and @rename_from say what continues what.
 func New(from, to *catalog.Catalog, opts Options) *Plan {
-	p := planner{Plan: &Plan{Supported: true, Steps: []Step{}}, mode: Soft, successor: map[*catalog.Entity]*catalog.Entity{}}
+	p := planner{mode: Soft}
 	if opts.AllowDataLoss {
 		p.mode = Hard
 	}
+	return p.plan(from, to)
+}
+
+// Between plans the change from one schema of a graph to another, in either direction of time.
+func Between(a *Alignment) *Plan {
+	p := planner{mode: Soft, aligned: a}
+	return p.plan(a.From, a.To)
+}
+
+func (p *planner) plan(from, to *catalog.Catalog) *Plan {
+	p.Plan, p.successor = &Plan{Supported: true, Steps: []Step{}}, map[*catalog.Entity]*catalog.Entity{}
 	p.interfaces(from.Interfaces, to.Interfaces)
 	p.entities("node", from.Nodes, to.Nodes)
 	p.entities("edge", from.Edges, to.Edges)
-	if !p.Supported {
+	if !p.Supported && p.aligned == nil {
 		p.Tables = nil
 	}
 	return p.Plan
@@ -96,6 +128,7 @@ func (e *UnsupportedError) Error() string {
 type planner struct {
 	*Plan
 	mode      Mode
+	aligned   *Alignment // nil if names decide
 	successor map[*catalog.Entity]*catalog.Entity
 }
 
@@ -121,7 +154,8 @@ func (p *planner) interfaces(from, to []*catalog.Interface) {
 	}
 	for _, next := range to {
 		if i := find(from, next.Name); i >= 0 {
-			p.properties(owner{"interface", next.Name}, from[i].Properties, next.Properties)
+			pairs, dropped := p.pairInherited(from[i].Properties, next.Properties)
+			p.properties(owner{"interface", next.Name}, pairs, dropped)
 		} else {
 			p.add(Step{Kind: AddType, TypeKind: "interface", Name: next.Name}, "add interface %s", next.Name)
 		}
@@ -134,7 +168,7 @@ func (p *planner) interfaces(from, to []*catalog.Interface) {
 }
 
 func (p *planner) entities(kind string, from, to []*catalog.Entity) {
-	pairs, dropped := pairUp(from, to, func(e *catalog.Entity) (string, catalog.Annotations) { return e.Name, e.Annotations })
+	pairs, dropped := p.pairEntities(from, to)
 	for _, pair := range pairs {
 		switch old, next := pair.old, pair.next; {
 		case pair.fault != "":
@@ -164,10 +198,12 @@ func (p *planner) entity(old, next *catalog.Entity) {
 	if metadata := metadataOf(next.Annotations); !sameAnnotations(metadataOf(old.Annotations), metadata) || !slices.Equal(old.Implements, next.Implements) {
 		p.add(Step{Kind: UpdateTypeMetadata, TypeKind: o.kind, Name: next.Name, Annotations: schemair.Annotations(metadata)}, "update the metadata of %s", o)
 	}
-	t := p.properties(o, old.Properties, next.Properties)
+	pairs, dropped := p.pairProperties(old, next)
+	t := p.properties(o, pairs, dropped)
 	t.Old, t.New = old, next
 	t.Sources = slices.Concat(old.Columns[:len(old.Columns)-len(old.Properties)], t.Sources)
-	t.Verify, t.Rekey = p.constraints(o, t)
+	verify, rekey := p.constraints(o, t)
+	t.Verify, t.Rekey = t.Verify || verify, rekey
 	if old.Card != next.Card {
 		p.add(Step{Kind: UpdateCardinality, TypeKind: o.kind, Name: next.Name, From: old.Card.String(), To: next.Card.String()},
 			"change the cardinality of %s from %s to %s", o, old.Card, next.Card)
@@ -230,8 +266,15 @@ func (p *planner) key(t Table, kept map[*catalog.Property]*catalog.Property) (re
 	for _, old := range t.Old.KeyProps {
 		carried = append(carried, kept[old])
 	}
+	// An integer is spelled alike in every width, and a float is not.
+	respelled := slices.ContainsFunc(t.Old.KeyProps, func(old *catalog.Property) bool {
+		next := kept[old]
+		return next != nil && next.Type.Kind != old.Type.Kind && old.Type.Number() && next.Type.Number() && (!old.Type.Kind.Integer() || !next.Type.Kind.Integer())
+	})
 	switch {
-	case slices.Equal(carried, t.New.KeyProps):
+	case respelled && !t.New.IsEdge():
+		p.refuse(t.New.Key(), codeTypeChange, "the IDs of the stored %s nodes come from its @key, which would be spelled differently in the new type; export the data and load it into a new type", t.New.Name)
+	case slices.Equal(carried, t.New.KeyProps) && !respelled:
 	case t.New.IsEdge():
 		return len(t.New.KeyProps) > 0
 	case len(carried) == len(t.New.KeyProps) && !slices.ContainsFunc(t.New.KeyProps, func(k *catalog.Property) bool { return !slices.Contains(carried, k) }):

@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
@@ -58,4 +59,41 @@ func pairUp[T any](from, to []*T, describe func(*T) (string, catalog.Annotations
 		}
 	}
 	return pairs, dropped
+}
+
+// pairAligned is [pairUp] for things whose predecessors are known.
+func pairAligned[T any](from, to []*T, predecessor func(*T) *T) (pairs []pair[T], dropped []*T) {
+	dropped = slices.Clone(from)
+	for _, next := range to {
+		p := pair[T]{old: predecessor(next), next: next}
+		pairs, dropped = append(pairs, p), slices.DeleteFunc(dropped, func(old *T) bool { return old == p.old })
+	}
+	return pairs, dropped
+}
+
+func (p *planner) pairEntities(from, to []*catalog.Entity) ([]pair[catalog.Entity], []*catalog.Entity) {
+	if p.aligned != nil {
+		return pairAligned(from, to, p.aligned.Reverse().Type)
+	}
+	return pairUp(from, to, func(e *catalog.Entity) (string, catalog.Annotations) { return e.Name, e.Annotations })
+}
+
+func (p *planner) pairProperties(old, next *catalog.Entity) ([]pair[catalog.Property], []*catalog.Property) {
+	if p.aligned != nil {
+		back := p.aligned.Reverse()
+		return pairAligned(old.Properties, next.Properties, func(q *catalog.Property) *catalog.Property { return back.Property(next, q) })
+	}
+	return pairUp(old.Properties, next.Properties, describeProperty)
+}
+
+// pairInherited pairs the properties of an interface, which have no IDs.
+func (p *planner) pairInherited(from, to []*catalog.Property) ([]pair[catalog.Property], []*catalog.Property) {
+	if p.aligned != nil {
+		return pairUp(from, to, func(q *catalog.Property) (string, catalog.Annotations) { return q.Name, nil })
+	}
+	return pairUp(from, to, describeProperty)
+}
+
+func describeProperty(p *catalog.Property) (string, catalog.Annotations) {
+	return p.Name, p.Annotations
 }

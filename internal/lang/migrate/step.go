@@ -16,6 +16,8 @@ const (
 	RenameProperty         Kind = "rename_property"          // TypeName, From, To
 	DropProperty           Kind = "drop_property"            // TypeName, PropertyName, Mode
 	ExtendEnum             Kind = "extend_enum"              // TypeName, PropertyName, AddedValues
+	ChangePropertyType     Kind = "change_property_type"     // TypeName, PropertyName, From, To, PropertyType
+	EmbedProperty          Kind = "embed_property"           // TypeName, PropertyName
 	UpdatePropertyMetadata Kind = "update_property_metadata" // TypeName, PropertyName, Annotations
 	AddConstraint          Kind = "add_constraint"           // TypeName, Constraint
 	DropConstraint         Kind = "drop_constraint"          // TypeName, Constraint
@@ -38,7 +40,7 @@ const (
 )
 
 // Step is one change. Its JSON is that of the Rust implementation, which lacks
-// UpdateCardinality and DropConstraint.
+// UpdateCardinality, DropConstraint, ChangePropertyType and EmbedProperty.
 type Step struct {
 	Kind         Kind            `json:"kind"`
 	TypeKind     string          `json:"type_kind,omitempty"` // "interface", "node" or "edge"

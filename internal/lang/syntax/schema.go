@@ -10,6 +10,7 @@ import (
 
 // Decl is an interface, a node or an edge declaration.
 type Decl struct {
+	diag.Span
 	Keyword     string
 	Name        Word
 	From, To    Word    // of an edge
@@ -75,6 +76,7 @@ func (p *schemaParser) keyword(word string) bool {
 
 func (p *schemaParser) decl() *Decl {
 	var d Decl
+	start := p.tok.Start
 	switch {
 	case p.keyword("interface"):
 		d.Keyword, d.Name = "interface", p.typeName()
@@ -97,6 +99,7 @@ func (p *schemaParser) decl() *Decl {
 	if d.Keyword != "edge" || p.is("{") {
 		p.body(&d)
 	}
+	d.Span = p.from(start)
 	return &d
 }
 

@@ -125,6 +125,7 @@ func (l Local) Merge(ctx context.Context, req MergeRequest) (MergeOutput, error)
 		return MergeOutput{}, Errorf(Invalid, "name the branch to merge")
 	}
 	r, err := l.Graph.Merge(ctx, req.Source, &omnigraph.MergeOptions{
+		CheckSchema:  l.schemaCheck(ctx, req.Target),
 		WriteOptions: l.writeOptions(req.Target, req.Conditions),
 		Prefer:       omnigraph.Side(req.Prefer), ByProperty: req.ByProperty, DryRun: req.DryRun,
 		Choices: mergeChoices(req.Choices), IfSourceCommit: req.IfSourceCommit,

@@ -16,6 +16,8 @@ const (
 	Insert = "insert"
 	Update = "update"
 	Delete = "delete"
+	// SchemaOp is a change to the schema, which only a filter with Schema lets through.
+	SchemaOp = "schema"
 )
 
 // Change is the difference in one node or edge.
@@ -36,6 +38,9 @@ type Change struct {
 	// Baseline marks a row that the commit did not insert, but holds: a poll from the
 	// beginning starts with all rows of the oldest commit that is kept.
 	Baseline bool `json:"baseline,omitempty"`
+	// Steps and Source, the later schema's text, are set on a change to the schema.
+	Steps  []SchemaStep `json:"steps,omitempty"`
+	Source string       `json:"schema_source,omitempty"`
 }
 
 // inFeed adds what only a poll knows of a change.
@@ -51,9 +56,11 @@ func (c Change) inFeed(from omnigraph.Change) Change {
 type ChangeFilter struct {
 	// Kinds has "node" and "edge".
 	Kinds []string `json:"kinds,omitempty"`
-	// Types has names of types and keys of tables.
+	// Types has names of types and keys of tables. A renamed type goes by either name.
 	Types []string `json:"types,omitempty"`
 	Ops   []string `json:"ops,omitempty"`
+	// Schema adds the changes to the schema, whatever the lists say.
+	Schema bool `json:"schema,omitempty"`
 }
 
 func (f ChangeFilter) check() error {
@@ -70,17 +77,22 @@ func (f ChangeFilter) check() error {
 	return nil
 }
 
-// admit returns the wire form of a change, if the filter keeps it.
+// admit returns the wire form of a change, if the filter keeps it. It leaves
+// the types to the graph, which knows their other names.
 func (f ChangeFilter) admit(c omnigraph.Change) (Change, bool) {
+	if c.Schema != nil {
+		steps, _ := schemaSteps(c.Schema.Steps) // it reads back our own JSON
+		return Change{Op: SchemaOp, Before: recordOf(nil), After: recordOf(nil), Steps: steps, Source: c.Schema.Source}.inFeed(c), true
+	}
 	op := Update
 	if c.Before == nil {
 		op = Insert
 	} else if c.After == nil {
 		op = Delete
 	}
-	kind, name, _ := strings.Cut(c.Table, ":")
+	kind, _, _ := strings.Cut(c.Table, ":")
 	allows := func(list []string, item string) bool { return len(list) == 0 || slices.Contains(list, item) }
-	if allows(f.Kinds, kind) && allows(f.Ops, op) && (allows(f.Types, name) || allows(f.Types, c.Table)) {
+	if allows(f.Kinds, kind) && allows(f.Ops, op) {
 		return Change{Op: op, Table: c.Table, ID: c.ID, Before: recordOf(c.Before), After: recordOf(c.After)}.inFeed(c), true
 	}
 	return Change{}, false
@@ -102,7 +114,7 @@ func (l Local) Diff(ctx context.Context, req DiffRequest) iter.Seq2[Change, erro
 		return Failed[Change](err)
 	}
 	return func(yield func(Change, error) bool) {
-		for c, err := range to.Diff(ctx, from, &omnigraph.DiffOptions{Types: req.Types}) {
+		for c, err := range to.Diff(ctx, from, &omnigraph.DiffOptions{Types: req.Types, Schema: req.Schema}) {
 			if err != nil {
 				yield(Change{}, err)
 				return
@@ -152,6 +164,8 @@ type PollRequest struct {
 type PollOutput struct {
 	Branch  string   `json:"branch"`
 	Changes []Change `json:"changes"`
+	// SchemaChanges has the page's changes to the schema, unless the request has put them among the others.
+	SchemaChanges []Change `json:"schema_changes,omitempty"`
 	// Cursor resumes after the page. More says that changes wait there already.
 	Cursor string `json:"cursor"`
 	More   bool   `json:"more"`
@@ -177,10 +191,11 @@ func (l Local) Poll(ctx context.Context, req PollRequest) (PollOutput, error) {
 		req.Cursor = ""
 	}
 	limit, size := min(cmp.Or(req.Limit, defaultPageChanges), maxPageChanges), 0
-	for c, err := range head.Changes(ctx, req.Cursor) {
+	last := "" // the cursor of the page's last change
+	for c, err := range head.Feed(ctx, req.Cursor, &omnigraph.FeedOptions{Types: req.Types, Schema: true}) {
 		// What comes before a gap is delivered, and the next poll meets the gap.
-		if n := len(out.Changes); n > 0 && errors.Is(err, omnigraph.ErrGone) {
-			out.Cursor, out.More = out.Changes[n-1].Cursor, true
+		if last != "" && errors.Is(err, omnigraph.ErrGone) {
+			out.Cursor, out.More = last, true
 			break
 		}
 		if err != nil {
@@ -190,12 +205,16 @@ func (l Local) Poll(ctx context.Context, req PollRequest) (PollOutput, error) {
 		if !ok {
 			continue
 		}
-		if n := len(out.Changes); n == limit || size >= maxPageBytes {
-			out.Cursor, out.More = out.Changes[n-1].Cursor, true
+		if len(out.Changes) == limit || size >= maxPageBytes {
+			out.Cursor, out.More = last, true
 			break
 		}
-		out.Changes = append(out.Changes, change)
-		size += len(change.Before) + len(change.After) + len(change.Message)
+		if last = change.Cursor; change.Op == SchemaOp && !req.Schema {
+			out.SchemaChanges = append(out.SchemaChanges, change)
+		} else {
+			out.Changes = append(out.Changes, change)
+		}
+		size += len(change.Before) + len(change.After) + len(change.Message) + len(change.Source)
 	}
 	return out, nil
 }

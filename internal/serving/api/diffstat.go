@@ -48,6 +48,8 @@ type DiffStatOutput struct {
 	From   string      `json:"from_commit_id"`
 	To     string      `json:"to_commit_id"`
 	Tables []TableStat `json:"tables"`
+	// SchemaSteps says how the schemas differ.
+	SchemaSteps []SchemaStep `json:"schema_steps,omitempty"`
 	ChangeCounts
 }
 
@@ -62,6 +64,11 @@ func (l Local) DiffStat(ctx context.Context, req DiffRequest) (DiffStatOutput, e
 		return DiffStatOutput{}, err
 	}
 	out := DiffStatOutput{From: from.Commit().ID, To: to.Commit().ID, Tables: []TableStat{}}
+	if changed, err := to.SchemaDiff(ctx, from); err != nil {
+		return DiffStatOutput{}, err
+	} else if changed != nil {
+		out.SchemaSteps, _ = schemaSteps(changed.Steps) // it reads back our own JSON
+	}
 	for _, stat := range stats {
 		kind, _, _ := strings.Cut(stat.Table, ":")
 		kept := func(op string, n int64) int64 {

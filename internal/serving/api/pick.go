@@ -71,6 +71,7 @@ func (l Local) Pick(ctx context.Context, req PickRequest) (PickOutput, error) {
 	r, err := run(ctx, req.Commit, &omnigraph.MergeOptions{
 		WriteOptions: l.writeOptions(req.Branch, req.Conditions),
 		Prefer:       omnigraph.Side(req.Prefer), ByProperty: req.ByProperty, Choices: mergeChoices(req.Choices), DryRun: req.DryRun,
+		CheckSchema: l.schemaCheck(ctx, req.Branch),
 	})
 	if err != nil {
 		return PickOutput{}, err

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 
@@ -26,6 +27,7 @@ func (l Local) Schema(ctx context.Context, at At) (SchemaOutput, error) {
 // SchemaApplyRequest asks for a schema change.
 type SchemaApplyRequest struct {
 	Source        string `json:"schema_source"`
+	Branch        string `json:"branch,omitempty"`
 	AllowDataLoss bool   `json:"allow_data_loss,omitempty"`
 	Message       string `json:"message,omitempty"`
 	// File names the source in errors. It is never opened.
@@ -38,6 +40,7 @@ type SchemaPlanOutput struct {
 	Supported bool         `json:"supported"`
 	StepCount int          `json:"step_count"`
 	Steps     []SchemaStep `json:"steps"`
+	Warnings  []string     `json:"warnings,omitempty"`
 }
 
 // SchemaStep is one change to a schema, as fields and as a line for people.
@@ -54,7 +57,7 @@ type SchemaApplyOutput struct {
 	Commit  string `json:"graph_commit_id,omitempty"`
 }
 
-// PlanSchema works out a schema change and writes nothing. No server offers it.
+// PlanSchema works out a schema change and writes nothing.
 func (l Local) PlanSchema(ctx context.Context, req SchemaApplyRequest) (SchemaPlanOutput, error) {
 	plan, err := l.Graph.PlanSchema(ctx, req.Source, l.schemaOptions(req))
 	if err != nil {
@@ -74,16 +77,38 @@ func (l Local) ApplySchema(ctx context.Context, req SchemaApplyRequest) (SchemaA
 }
 
 func (l Local) schemaOptions(req SchemaApplyRequest) *omnigraph.SchemaOptions {
-	return &omnigraph.SchemaOptions{Actor: l.Actor, Message: req.Message, AllowDataLoss: req.AllowDataLoss, File: req.File}
+	return &omnigraph.SchemaOptions{Branch: req.Branch, Actor: l.Actor, Message: req.Message, AllowDataLoss: req.AllowDataLoss, File: req.File}
 }
 
 func (l Local) planOutput(plan omnigraph.SchemaPlan) (SchemaPlanOutput, error) {
-	steps := make([]SchemaStep, len(plan.Steps))
-	for i, step := range plan.Steps {
+	steps, err := schemaSteps(plan.Steps)
+	return SchemaPlanOutput{l.URI, plan.Supported, len(steps), steps, plan.Warnings}, err
+}
+
+func schemaSteps(all []omnigraph.SchemaStep) ([]SchemaStep, error) {
+	steps := make([]SchemaStep, len(all))
+	for i, step := range all {
 		if err := json.Unmarshal(Marshal(step, false), &steps[i]); err != nil {
-			return SchemaPlanOutput{}, err
+			return nil, err
 		}
 		steps[i].Description = step.String()
 	}
-	return SchemaPlanOutput{l.URI, plan.Supported, len(steps), steps}, nil
+	return steps, nil
+}
+
+// schemaCheck returns what a merge into a branch must ask before it changes that branch's
+// schema. A branch that only catches up with main's schema needs nobody's leave.
+func (l Local) schemaCheck(ctx context.Context, branch string) func(source string) error {
+	if l.CheckSchema == nil {
+		return nil
+	}
+	return func(source string) error {
+		branch = cmp.Or(branch, omnigraph.Main)
+		if branch != omnigraph.Main {
+			if main, err := l.Schema(ctx, At{}); err != nil || main.Source == source {
+				return err
+			}
+		}
+		return l.CheckSchema(ctx, branch, source)
+	}
 }

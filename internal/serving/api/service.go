@@ -27,6 +27,7 @@ type Service interface {
 
 	Snapshot(ctx context.Context, at At) (SnapshotOutput, error)
 	Schema(ctx context.Context, at At) (SchemaOutput, error)
+	PlanSchema(ctx context.Context, req SchemaApplyRequest) (SchemaPlanOutput, error)
 	ApplySchema(ctx context.Context, req SchemaApplyRequest) (SchemaApplyOutput, error)
 
 	CreateBranch(ctx context.Context, req BranchCreateRequest) (BranchCreateOutput, error)
@@ -93,6 +94,8 @@ type Local struct {
 	// URI is what answers call the graph.
 	URI   string
 	Actor string
+	// CheckSchema, if set, may refuse the schema that a merge, a revert, a cherry-pick or a restore would give a branch.
+	CheckSchema func(ctx context.Context, branch, source string) error
 }
 
 var _ Service = Local{}

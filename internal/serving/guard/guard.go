@@ -57,7 +57,9 @@ var _ api.Service = Service{}
 
 // As returns the service of an actor, whose quota may be shared among graphs.
 func (g *Graph) As(actor string, quota *Quota) Service {
-	return Service{g, quota, api.Local{Graph: g.Graph, URI: g.Graph.URI(), Actor: actor}}
+	s := Service{g, quota, api.Local{Graph: g.Graph, URI: g.Graph.URI(), Actor: actor}}
+	s.local.CheckSchema = s.checkSchema
+	return s
 }
 
 func orMain(branch string) string { return cmp.Or(branch, omnigraph.Main) }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/omnigraph-go/omnigraph"
-	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 	"github.com/omnigraph-go/omnigraph/internal/serving/policy"
 )
@@ -72,19 +71,4 @@ func (s Service) CreateBranch(ctx context.Context, req api.BranchCreateRequest) 
 // DeleteBranch needs branch_delete.
 func (s Service) DeleteBranch(ctx context.Context, name string) (api.BranchDeleteOutput, error) {
 	return write(ctx, s, s.require(ctx, policy.BranchDelete, "", orMain(name)), s.local.DeleteBranch, name)
-}
-
-// ApplySchema needs schema_apply on main, and a schema that the stored queries fit.
-func (s Service) ApplySchema(ctx context.Context, req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
-	refusal := s.require(ctx, policy.SchemaApply, "", omnigraph.Main)
-	if refusal == nil && s.g.FixedSchema {
-		refusal = api.Errorf(api.Conflict, "this graph's schema is managed by its cluster: change the cluster's files, run `omnigraph cluster apply`, and restart the server")
-	}
-	if refusal == nil && len(s.g.Queries) > 0 {
-		// A schema that does not compile is refused below, in the usual words.
-		if cat, err := compiler.Schema(req.File, req.Source); err == nil {
-			refusal = s.g.Queries.fit(cat)
-		}
-	}
-	return write(ctx, s, refusal, s.local.ApplySchema, req)
 }

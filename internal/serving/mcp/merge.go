@@ -80,7 +80,7 @@ func (s *Server) pick(ctx context.Context, verb api.PickVerb, in pickArgs) (any,
 }
 
 func (s *Server) diff(ctx context.Context, in diffArgs) (any, error) {
-	req := api.DiffRequest{From: in.From, To: in.To, MergeBase: in.MergeBase, ChangeFilter: api.ChangeFilter{Types: in.Types}}
+	req := api.DiffRequest{From: in.From, To: in.To, MergeBase: in.MergeBase, ChangeFilter: api.ChangeFilter{Types: in.Types, Schema: true}}
 	if in.Stat {
 		return s.graph.DiffStat(ctx, req)
 	}

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
@@ -50,7 +51,16 @@ func (c *Client) Schema(ctx context.Context, at api.At) (api.SchemaOutput, error
 
 // ApplySchema implements [api.Service].
 func (c *Client) ApplySchema(ctx context.Context, req api.SchemaApplyRequest) (api.SchemaApplyOutput, error) {
-	return fetch[api.SchemaApplyOutput](ctx, c, c.post("/schema/apply", req).writing(api.Conditions{Message: req.Message}))
+	if req.Branch == omnigraph.Main {
+		req.Branch = ""
+	}
+	r := c.post("/schema/apply", req).writing(api.Conditions{Message: req.Message})
+	return fetch[api.SchemaApplyOutput](ctx, c, r.since(2, req.Branch != "", "schema changes on a branch"))
+}
+
+// PlanSchema implements [api.Service].
+func (c *Client) PlanSchema(ctx context.Context, req api.SchemaApplyRequest) (api.SchemaPlanOutput, error) {
+	return fetch[api.SchemaPlanOutput](ctx, c, c.post("/schema/plan", req).since(2, true, "schema plans"))
 }
 
 // CreateBranch implements [api.Service].

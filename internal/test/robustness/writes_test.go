@@ -39,6 +39,18 @@ func createSide(ctx context.Context, g *omnigraph.Graph) error {
 
 func deleteSide(ctx context.Context, g *omnigraph.Graph) error { return g.DeleteBranch(ctx, "side") }
 
+func applying(branch, schema string) step {
+	return func(ctx context.Context, g *omnigraph.Graph) error {
+		return drop(g.ApplySchema(ctx, schema, &omnigraph.SchemaOptions{Branch: branch}))
+	}
+}
+
+const sideSchema = `
+node Item { code: String @key  number: I64? @unique @rename_from("serial") }
+node Shelf { name: String @key }
+edge Link: Item -> Item
+`
+
 const addLinked = `insert Item { code: "c", serial: 3 }  insert Link { from: "c", to: "a" }`
 
 const linkedRows = `{"type":"Item","data":{"code":"c"}}
@@ -110,6 +122,14 @@ var everyWrite = []write{
 	{name: "schema with no table version", do: func(ctx context.Context, g *omnigraph.Graph) error {
 		return drop(g.ApplySchema(ctx, `node Item { code: String @key  serial: I64? @unique }`, nil))
 	}},
+	{name: "schema on a branch", setup: createSide, do: applying("side", sideSchema)},
+	{name: "schema beside a branch", setup: createSide, do: applying("", strings.Replace(schema, "I64? @unique", "F64? @unique  shelf: I32 @default(1)", 1))},
+	{
+		name:  "merge of a schema",
+		setup: steps(createSide, applying("side", sideSchema), statements("side", `insert Shelf { name: "s" }`), statements("", addLinked)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Merge(ctx, "side", nil)) },
+	},
+	{name: "delete branch with a schema", setup: steps(createSide, applying("side", sideSchema)), do: deleteSide},
 	{
 		name:  "optimize",
 		setup: steps(statements("", addLinked), statements("", `delete Item where code = "b"`)),
