@@ -139,18 +139,7 @@ func (s *Snapshot) forkNewTable(ctx context.Context, root *dataset.Dataset, key,
 	if err := s.checkUnforked(ctx, key); err != nil {
 		return nil, err
 	}
-	// Cleanup may have removed every version of a table that the branch has dropped, and their numbers stay spent.
-	version := max(root.Version(), s.lineage.base)
-	pins, err := s.EverPinned(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for _, pin := range pins {
-		if pin.Key == key {
-			version = max(version, pin.Version+1)
-		}
-	}
-	opts := &dataset.BranchOptions{Version: version, Properties: map[string]string{OpProperty: op}, Replace: true}
+	opts := &dataset.BranchOptions{Version: max(root.Version(), s.lineage.base), Properties: map[string]string{OpProperty: op}, Replace: true}
 	if _, err := root.LinkBranch(ctx, s.Branch(), opts); err != nil {
 		return nil, err
 	}

@@ -53,7 +53,7 @@ func (c *Tables) Begin(ctx context.Context, t migrate.Table) (emptied bool, err 
 		c.Area.CheckRequired(t.New)
 	}
 	// A type's folder follows its name.
-	if t.Old == nil || t.Old.Key() != t.New.Key() || t.Rekey || t.Rewrite || loosened(t) || c.Hard && len(t.Dropped) > 0 {
+	if t.Old == nil || t.Old.Key() != t.New.Key() || t.Rekey || t.Rewrite || c.Hard && len(t.Dropped) > 0 {
 		return t.Old != nil, c.Area.Overwrite(ctx, t.New, column.Schema(t.New))
 	}
 	if t.Reshaped() || len(t.Reindex) > 0 || indexesDiffer(t) {
@@ -63,12 +63,6 @@ func (c *Tables) Begin(ctx context.Context, t migrate.Table) (emptied bool, err 
 		err = c.Area.CheckAll(ctx, t.New)
 	}
 	return false, err
-}
-
-func loosened(t migrate.Table) bool {
-	return slices.ContainsFunc(t.New.Columns, func(p *catalog.Property) bool {
-		return t.Sources[p.Column] != nil && p.Type.Nullable && !t.Sources[p.Column].Type.Nullable
-	})
 }
 
 func indexesDiffer(t migrate.Table) bool {
@@ -103,6 +97,13 @@ func alter(ctx context.Context, area *stage.Area, t migrate.Table) error {
 	for _, rename := range slices.Concat(renames[:]...) {
 		if err := tx.RenameColumn(rename[0], rename[1]); err != nil {
 			return err
+		}
+	}
+	for _, p := range t.New.Columns {
+		if source := t.Sources[p.Column]; source != nil && p.Type.Nullable && !source.Type.Nullable {
+			if err := tx.SetNullable(ctx, p.Name, true); err != nil {
+				return err
+			}
 		}
 	}
 	if len(added) > 0 {

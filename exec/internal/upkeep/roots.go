@@ -169,15 +169,16 @@ func (g *collector) keepTables(ctx context.Context, writing map[string]bool) err
 		}
 	}
 	for l := range g.numbers {
-		if l.branch != "" || l.path == manifest.Dir {
+		top := version{l, g.numbers.top(l)}
+		// A branch's own versions of a table are seen to above, unless it has dropped that table.
+		if head := g.heads[l.branch]; l.path == manifest.Dir || l.branch != "" && (head == nil || top.number < head.Base() || pinsFolder(head, l.path)) {
 			continue
 		}
-		top := version{l, g.numbers.top(l)}
-		d, err := g.m.OpenTable(ctx, l.path, "", top.number)
+		d, err := g.m.OpenTable(ctx, l.path, l.branch, top.number)
 		if errors.Is(err, dataset.ErrNotExist) {
 			continue
 		}
-		if err == nil {
+		if err == nil && l.branch == "" {
 			err = g.eachRef(ctx, d, func(branch string, number uint64, _ bool) error {
 				g.busy[version{lineage{l.path, branch}, number}] = true
 				return nil
@@ -198,10 +199,14 @@ func (g *collector) keepTables(ctx context.Context, writing map[string]bool) err
 	return nil
 }
 
+func pinsFolder(s *manifest.Snapshot, path string) bool {
+	return slices.ContainsFunc(s.Pins(), func(pin manifest.Pin) bool { return pin.Path == path })
+}
+
 // keepTop sees to it that a table keeps a version, so that its numbers never
 // start again. A dropped table is given an empty one, and so gives up its rows.
 func (g *collector) keepTop(ctx context.Context, top version, d *dataset.Dataset, writing bool) error {
-	pinned := slices.ContainsFunc(g.heads[""].Pins(), func(pin manifest.Pin) bool { return pin.Path == top.path })
+	pinned := pinsFolder(g.heads[top.branch], top.path)
 	others := g.opts.erase != nil && !g.opts.erase.paths[top.path]
 	if pinned || writing || others || g.doubt || g.keep[top] || g.busy[top] || len(d.Fragments()) == 0 {
 		g.busy[top] = true

@@ -216,8 +216,8 @@ func name[T any](m *Merger, t *mergedType, p *merged[catalog.Property], thing *m
 		if err != nil {
 			return err
 		}
-		if (contested || names[keeper] != names[Base]) && m.settle(t, p, "%s dropped it and %s changed it", keeper.other(), keeper) != keeper.other() {
-			thing.name = names[keeper]
+		if contested || names[keeper] != names[Base] {
+			thing.name = names[cmp.Or(m.settle(t, p, "%s dropped it and %s changed it", keeper.other(), keeper), Ours)]
 		}
 	}
 	return nil
@@ -360,7 +360,7 @@ func (m *Merger) draftType(t *mergedType) (d draft, whole bool) {
 	}
 	d.from, d.to = endName(e.From), endName(e.To)
 	// A new edge type goes with a node type that a choice has dropped.
-	if whole = d.from != "" && d.to != ""; !whole && t.of[Base] != nil {
+	if whole = d.from != "" && d.to != ""; !whole && t.of[Base] != nil && len(m.conflicts) == 0 {
 		m.refuse(t, nil, "it is kept, but a node type at its end is dropped; choose the same side for both")
 	}
 	return d, whole
