@@ -149,6 +149,9 @@ func (s *saga) look(words []string) (found string, isCheck bool) {
 		return fmt.Sprint(s.failure), true
 	case "text":
 		return strings.Join(strings.Fields(must(snapshot(words[1]).Schema(ctx))), " "), true
+	case "stored":
+		holds := func(key string) bool { return strings.Contains(string(must(s.store.Get(ctx, key))), words[1]) }
+		return fmt.Sprint(slices.ContainsFunc(keys(s, s.store, "nodes"), holds)), true
 	case "stamp":
 		return fmt.Sprint(snapshot("").FormatVersion()), true
 	case "conflicts":
