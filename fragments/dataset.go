@@ -8,11 +8,17 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/query"
 	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 // Dataset is one immutable version, safe for concurrent use. It holds no open file.
-type Dataset struct{ d *dataset.Dataset }
+type Dataset struct {
+	d *dataset.Dataset
+	q *query.Version
+}
+
+func wrap(d *dataset.Dataset) *Dataset { return &Dataset{d, query.Of(d)} }
 
 // Cache holds file metadata, small data files and deletion sets within a budget
 // of bytes. Any number of datasets and goroutines may share one.

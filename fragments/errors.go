@@ -44,5 +44,5 @@ func public(d *dataset.Dataset, err error) (*Dataset, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Dataset{d}, nil
+	return wrap(d), nil
 }

@@ -110,7 +110,7 @@ func (d *Dataset) Cleanup(ctx context.Context, opts *CleanupOptions) (CleanupRep
 	o := orZero(opts)
 	inner := dataset.CleanupOptions{OrphansBefore: o.OrphansBefore, DryRun: o.DryRun}
 	if o.Drop != nil {
-		inner.Drop = func(version *dataset.Dataset) bool { return o.Drop(&Dataset{version}) }
+		inner.Drop = func(version *dataset.Dataset) bool { return o.Drop(wrap(version)) }
 	}
 	removed, err := d.d.Cleanup(ctx, inner)
 	report := CleanupReport{Versions: removed.Versions, Files: len(removed.Files)}

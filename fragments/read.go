@@ -2,11 +2,13 @@ package fragments
 
 import (
 	"context"
+	"errors"
 	"iter"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/query"
 )
 
 // The columns that Lance derives. [ReadOptions.Columns] may name them; all are uint64.
@@ -34,22 +36,44 @@ type ReadOptions struct {
 	// BlobValues reads blob columns in the form that is written, bytes and all.
 	// Otherwise they are Lance's descriptors: kind, position, size, blob_id, blob_uri.
 	BlobValues bool
+
+	// Where keeps only the rows for which it is true. It may name columns that are not read.
+	Where Expr
+	// Offset skips that many of those rows, and Limit, unless it is 0, is the most to return.
+	Offset, Limit int64
 }
 
 func (o ReadOptions) inner() *dataset.ReadOptions {
 	return &dataset.ReadOptions{Columns: o.Columns, WithRowID: o.WithRowID, WithLineage: o.WithLineage, BlobValues: o.BlobValues}
 }
 
+func (o ReadOptions) rows() query.Rows {
+	return query.Rows{Where: o.Where.text, Offset: o.Offset, Limit: o.Limit}
+}
+
 // Scan streams the live rows in order, decoding ahead in parallel in bounded
 // memory. No batch is empty.
+//
+// With a filter it first finds the rows, from a BTREE where that is quicker and otherwise
+// from the columns that the filter names, and then fetches the other columns of those alone.
 func (d *Dataset) Scan(ctx context.Context, opts *ReadOptions) Batches {
-	return d.d.Scan(ctx, orZero(opts).inner())
+	o := orZero(opts)
+	return d.q.Scan(ctx, o.rows(), o.inner())
+}
+
+// Count counts the rows for which a filter is true, or all for the zero Expr.
+func (d *Dataset) Count(ctx context.Context, where Expr) (int64, error) {
+	return d.q.Count(ctx, where.text)
 }
 
 // Take returns the rows with the given IDs, in that order, reading only the chunks
 // that hold them. An ID may repeat. One that names no live row fails with [ErrNoRow].
 func (d *Dataset) Take(ctx context.Context, rowIDs []uint64, opts *ReadOptions) (arrow.RecordBatch, error) {
-	return d.d.Take(ctx, rowIDs, orZero(opts).inner())
+	o := orZero(opts)
+	if o.rows() != (query.Rows{}) {
+		return nil, errors.New("the IDs given to Take choose its rows: leave out Where, Offset and Limit, or use Scan")
+	}
+	return d.d.Take(ctx, rowIDs, o.inner())
 }
 
 // BlobField returns a blob column: a struct of "data" (large binary) and "uri"

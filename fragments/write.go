@@ -61,8 +61,9 @@ type CompactOptions struct {
 //
 // Indexes keep their coverage. One that names rows by their place, as every index does
 // without [Dataset.StableRowIDs], cannot follow rows that move. So the fragments that
-// it covers are left as they are, unless [CompactOptions.Unindex] is set.
+// it covers are left as they are, unless [CompactOptions.Unindex] is set. Where the
+// segments of [Dataset.CreateIndex] have to be told of the new fragments, that is a second version.
 func (d *Dataset) Compact(ctx context.Context, opts *CompactOptions) (*Dataset, error) {
 	o := orZero(opts)
-	return public(d.d.Compact(ctx, &dataset.CompactOptions{TargetRows: o.TargetRows, MaxDeleted: o.MaxDeleted, Upgrade: o.Upgrade, Unindex: o.Unindex}))
+	return public(d.q.Compact(ctx, &dataset.CompactOptions{TargetRows: o.TargetRows, MaxDeleted: o.MaxDeleted, Upgrade: o.Upgrade, Unindex: o.Unindex}))
 }

@@ -51,7 +51,7 @@ const (
 const filePageBytes = 1 << 20
 
 // NewWriter starts a segment in a folder, for values of a type that
-// [scalar.KeysOf] takes.
+// [scalar.Builder.Array] gives.
 func NewWriter(ctx context.Context, store objstore.Store, dir string, typ arrow.DataType) *Writer {
 	return &Writer{ctx: ctx, store: store, dir: dir, typ: typ, runEntries: 1 << 21, runBytes: 64 << 20}
 }

@@ -110,20 +110,18 @@ func (c *Column) keepLive(ctx context.Context, s *sorted, i int, rows []uint64, 
 func (c *Column) recheck(ctx context.Context, set *scalar.Set, rows []uint64, from int) ([]uint64, error) {
 	slices.Sort(rows[from:])
 	candidates := slices.Compact(rows[from:])
-	kept := rows[:from]
+	kept, matcher := rows[:from], set.Matcher(c.stored.Type)
 	for part := range slices.Chunk(candidates, 64*MorselRows) {
 		values, err := c.Take(ctx, part)
 		if err != nil {
 			return nil, err
 		}
-		keys, err := scalar.KeysOf(values)
+		matched, err := matcher.Match(values)
 		if err != nil {
 			return nil, err
 		}
-		for i, row := range part {
-			if set.Contains(&keys, i) {
-				kept = append(kept, row)
-			}
+		for i := range matched.All() {
+			kept = append(kept, part[i])
 		}
 	}
 	return kept, nil

@@ -2,13 +2,12 @@ package table
 
 import (
 	"context"
-	"math/bits"
-	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/internal/index/scalar"
+	"github.com/omnigraph-go/omnigraph/internal/lance/segments"
 )
 
 // Select returns the rows for which p holds. The bitmap is the caller's.
@@ -22,33 +21,8 @@ func (c *Column) Select(ctx context.Context, p Predicate) (*roaring64.Bitmap, er
 		return nil, err
 	}
 	set := roaring64.New()
-	set.AddMany(ascending(rows))
+	set.AddMany(segments.Ascending(rows))
 	return set, nil
-}
-
-// ascending sorts distinct row IDs in place, through a bitset where they are dense.
-func ascending(rows []uint64) []uint64 {
-	if len(rows) < 256 {
-		slices.Sort(rows)
-		return rows
-	}
-	lo := slices.Min(rows)
-	words := (slices.Max(rows)-lo)/64 + 1
-	if words > 4*uint64(len(rows)) {
-		slices.Sort(rows)
-		return rows
-	}
-	set := make([]uint64, words)
-	for _, row := range rows {
-		set[(row-lo)/64] |= 1 << ((row - lo) % 64)
-	}
-	rows = rows[:0]
-	for i, word := range set {
-		for ; word != 0; word &= word - 1 {
-			rows = append(rows, lo+64*uint64(i)+uint64(bits.TrailingZeros64(word)))
-		}
-	}
-	return rows
 }
 
 func (c *Column) search(ctx context.Context, s *sorted, set *scalar.Set, dst []uint64) (_ []uint64, err error) {
@@ -87,14 +61,18 @@ func (c *Column) searchTail(ctx context.Context, s *sorted, set *scalar.Set, dst
 	for i, at := range s.Tail {
 		morsels = c.table.appendMorsels(morsels, at, deleted[i])
 	}
+	if len(morsels) == 0 {
+		return dst, nil
+	}
+	matcher := set.Matcher(c.stored.Type)
 	for _, m := range morsels {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		err := c.Read(ctx, m, func(first int, values arrow.Array) error {
-			keys, err := scalar.KeysOf(values)
-			for i := 0; err == nil && i < keys.Len(); i++ {
-				if offset := m.lo + first + i; set.Contains(&keys, i) && (m.deleted == nil || !m.deleted.Contains(uint32(offset))) {
+			matched, err := matcher.Match(values)
+			for i := range matched.All() {
+				if offset := m.lo + first + i; m.deleted == nil || !m.deleted.Contains(uint32(offset)) {
 					dst = append(dst, m.fragment.RowID(offset))
 				}
 			}

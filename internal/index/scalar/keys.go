@@ -1,8 +1,8 @@
 // Package scalar turns scalar columns into keys, and sorts, hashes and bounds them.
 //
-// A key is a string whose byte order is the order of the values. That of a
-// string is itself. That of anything else is 8 big-endian bytes: see [Int],
-// [Uint] and [Float]. So one code path serves every type.
+// A key is a string whose byte order is the order of the values. That of a string
+// or of bytes is itself. That of a wide decimal is [Wide]. That of anything else is 8
+// big-endian bytes: see [Int], [Uint] and [Float]. So one code path serves every type.
 package scalar
 
 import (
@@ -33,10 +33,7 @@ func Float(v float64) uint64 {
 		return signBit
 	}
 	bits := math.Float64bits(v)
-	if bits&signBit != 0 {
-		return ^bits
-	}
-	return bits | signBit
+	return bits ^ (uint64(int64(bits)>>63) | signBit)
 }
 
 // FloatOf is the inverse of [Float].
@@ -68,54 +65,28 @@ func KeysOf(a arrow.Array) (Keys, error) {
 	if a.NullN() > 0 {
 		k.nulls = a
 	}
-	switch a := a.(type) {
-	case *array.String:
-		if k.n > 0 {
-			k.offsets = a.ValueOffsets()
+	switch typ := a.DataType(); formOf(typ) {
+	case varying:
+		if d := a.Data(); k.n > 0 {
+			k.offsets, k.data = arrow.GetData[int32](bufferOf(a, 1))[d.Offset():][:k.n+1], text(bufferOf(a, 2))
 		}
-		if buf := a.Data().Buffers()[2]; buf != nil {
-			k.data = text(buf.Bytes())
-		}
-	case *array.Boolean:
-		b := make([]byte, 8*k.n)
-		for i := range k.n {
-			if a.Value(i) {
-				b[8*i+7] = 1
+	case coded:
+		b, codes := make([]byte, 8*k.n), coderOf(a)
+		var block [64]uint64
+		for lo := 0; lo < k.n; lo += len(block) {
+			part := block[:min(len(block), k.n-lo)]
+			codes(part, lo)
+			for i, code := range part {
+				binary.BigEndian.PutUint64(b[8*(lo+i):], code)
 			}
 		}
 		k.data = text(b)
-	case *array.Int32:
-		k.data = signed(a.Int32Values())
-	case *array.Int64:
-		k.data = signed(a.Int64Values())
-	case *array.Date32:
-		k.data = signed(a.Date32Values())
-	case *array.Date64:
-		k.data = signed(a.Date64Values())
-	case *array.Uint32:
-		k.data = encode(a.Uint32Values(), func(v uint32) uint64 { return uint64(v) })
-	case *array.Uint64:
-		k.data = encode(a.Uint64Values(), func(v uint64) uint64 { return v })
-	case *array.Float32:
-		k.data = encode(a.Float32Values(), func(v float32) uint64 { return Float(float64(v)) })
-	case *array.Float64:
-		k.data = encode(a.Float64Values(), Float)
+	case copied:
+		return copyKeys(a)
 	default:
-		return Keys{}, fmt.Errorf("values of type %s cannot be keys", a.DataType())
+		return Keys{}, fmt.Errorf("values of type %s cannot be keys", typ)
 	}
 	return k, nil
-}
-
-func signed[T ~int32 | ~int64](values []T) string {
-	return encode(values, func(v T) uint64 { return Int(int64(v)) })
-}
-
-func encode[T any](values []T, code func(T) uint64) string {
-	b := make([]byte, 8*len(values))
-	for i, v := range values {
-		binary.BigEndian.PutUint64(b[8*i:], code(v))
-	}
-	return text(b)
 }
 
 // text views bytes that nobody changes afterwards.
@@ -199,41 +170,27 @@ func (b *Builder) Array(typ arrow.DataType, nulls int) arrow.Array {
 	}
 	var values []byte
 	switch typ.ID() {
-	case arrow.STRING:
+	case arrow.STRING, arrow.BINARY:
 		if values = arrow.GetBytes(b.offsets); k.n == 0 {
 			values = make([]byte, 4)
 		}
 		buffers = append(buffers, memory.NewBufferBytes(b.data))
+	case arrow.LARGE_STRING, arrow.LARGE_BINARY:
+		offsets := make([]int64, k.n+1)
+		for i, offset := range b.offsets {
+			offsets[i] = int64(offset)
+		}
+		values, buffers = arrow.GetBytes(offsets), append(buffers, memory.NewBufferBytes(b.data))
 	case arrow.BOOL:
 		values = make([]byte, bitutil.BytesForBits(int64(k.n)))
 		for i := nulls; i < k.n; i++ {
 			bitutil.SetBitTo(values, i, prefix(k.At(i)) != 0)
 		}
-	case arrow.INT32, arrow.DATE32:
-		values = decode(k, nulls, func(code uint64) int32 { return int32(IntOf(code)) })
-	case arrow.INT64, arrow.DATE64:
-		values = decode(k, nulls, IntOf)
-	case arrow.UINT32:
-		values = decode(k, nulls, func(code uint64) uint32 { return uint32(code) })
-	case arrow.UINT64:
-		values = decode(k, nulls, func(code uint64) uint64 { return code })
-	case arrow.FLOAT32:
-		values = decode(k, nulls, func(code uint64) float32 { return float32(FloatOf(code)) })
-	case arrow.FLOAT64:
-		values = decode(k, nulls, FloatOf)
 	default:
-		panic("scalar: KeysOf makes no keys of type " + typ.String())
+		values = fixedValues(k, typ, nulls)
 	}
 	buffers[1] = memory.NewBufferBytes(values)
 	return array.MakeFromData(array.NewData(typ, k.n, buffers, nil, nulls, 0))
-}
-
-func decode[T arrow.NumericType](k Keys, nulls int, value func(uint64) T) []byte {
-	values := make([]T, k.n)
-	for i := nulls; i < k.n; i++ {
-		values[i] = value(prefix(k.At(i)))
-	}
-	return arrow.GetBytes(values)
 }
 
 // prefix returns a key's first 8 bytes, padded with zeros, as a number.

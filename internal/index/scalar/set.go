@@ -12,6 +12,9 @@ type Range struct {
 	Open   bool
 }
 
+// endsBy reports whether every key of r is below key.
+func (r Range) endsBy(key string) bool { return !r.Open && r.Hi <= key }
+
 // After returns the least key above key.
 func After(key string) string { return key + "\x00" }
 
@@ -42,10 +45,8 @@ func (s *Set) Contains(k *Keys, i int) bool {
 		return s.Null
 	}
 	key := k.At(i)
-	for _, r := range s.Ranges {
-		if key >= r.Lo && (r.Open || key < r.Hi) {
-			return true
-		}
+	if at := sort.Search(len(s.Ranges), func(at int) bool { return !s.Ranges[at].endsBy(key) }); at < len(s.Ranges) && key >= s.Ranges[at].Lo {
+		return true
 	}
 	_, found := slices.BinarySearch(s.Points, key)
 	return found

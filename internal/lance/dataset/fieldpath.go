@@ -36,3 +36,12 @@ func (d *Dataset) FieldPath(id int32) (path []string) {
 	}
 	return path
 }
+
+// AsRead returns a column as a read gives it by default, which is with descriptors for blobs.
+func AsRead(f arrow.Field) arrow.Field { return asDescriptors(f) }
+
+// HasBlobs reports whether there is a column of a name that is a blob or has one inside.
+func (d *Dataset) HasBlobs(column string) bool {
+	c := d.columns.byName[column]
+	return c != nil && c.hasBlobs()
+}

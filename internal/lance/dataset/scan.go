@@ -60,6 +60,7 @@ func (d *Dataset) Scan(ctx context.Context, opts *ReadOptions) Batches {
 type piece struct {
 	fragment *Fragment
 	lo, hi   int
+	offsets  []uint64      // if not nil, the piece is only the rows at offsets[lo:hi]
 	bytes    int64         // estimated
 	done     chan struct{} // nil if it is cheaper to read than to hand to a goroutine
 
@@ -70,55 +71,84 @@ type piece struct {
 
 // scan returns nil if yield stops it.
 func (r *reading) scan(ctx context.Context, fragments []*Fragment, yield func([]arrow.Array, int) bool) error {
-	ctx, cancel := context.WithCancel(ctx)
-	var workers sync.WaitGroup
-	defer workers.Wait()
-	defer cancel()
+	return r.deliver(ctx, func(yield func(*piece) bool) {
+		for _, f := range fragments {
+			if !r.cut(f, yield) {
+				return
+			}
+		}
+	}, yield)
+}
 
-	// A disk needs only the cores kept busy; a network needs requests in flight.
-	window := maxRequests
-	if r.d.home.isLocal() {
-		window = runtime.GOMAXPROCS(0) + 1
-	}
-	var queue []*piece
-	var ahead int64
-	deliver := func() (bool, error) {
-		p := queue[0]
-		queue[0], queue, ahead = nil, queue[1:], ahead-p.bytes
-		if p.done == nil {
-			r.readLive(ctx, p)
-		} else {
-			<-p.done
-		}
-		return r.yieldPiece(ctx, p, yield)
-	}
-	for _, f := range fragments {
-		width := r.rowBytes(f)
-		step := batchRows(width)
-		inMemory := len(f.files) == 1 && f.home.held(f.files[0]) != nil
-		for lo := 0; lo < f.Len(); lo += min(step, f.Len()-lo) {
-			n := min(step, f.Len()-lo)
-			p := &piece{fragment: f, lo: lo, hi: lo + n, bytes: int64(n) * width}
-			for len(queue) >= window || len(queue) > 1 && ahead+p.bytes > aheadBytes {
-				if more, err := deliver(); !more {
-					return err
-				}
-			}
-			if queue, ahead = append(queue, p), ahead+p.bytes; !inMemory {
-				p.done = make(chan struct{})
-				workers.Go(func() {
-					defer close(p.done)
-					r.readLive(ctx, p)
-				})
-			}
+// cut yields the pieces of a whole fragment, and reports whether to go on.
+func (r *reading) cut(f *Fragment, yield func(*piece) bool) bool {
+	width := r.rowBytes(f)
+	step := batchRows(width)
+	for lo := 0; lo < f.Len(); lo += min(step, f.Len()-lo) {
+		n := min(step, f.Len()-lo)
+		if !yield(&piece{fragment: f, lo: lo, hi: lo + n, bytes: int64(n) * width}) {
+			return false
 		}
 	}
-	for len(queue) > 0 {
-		if more, err := deliver(); !more {
+	return true
+}
+
+// deliver reads pieces and yields their rows. It returns nil if yield stops it.
+func (r *reading) deliver(ctx context.Context, pieces iter.Seq[*piece], yield func([]arrow.Array, int) bool) error {
+	for p := range r.readAhead(ctx, pieces, r.readLive) {
+		if more, err := r.yieldPiece(ctx, p, yield); !more {
 			return err
 		}
 	}
 	return nil
+}
+
+// readAhead reads pieces in parallel, and yields each in its turn once it is read.
+func (r *reading) readAhead(ctx context.Context, pieces iter.Seq[*piece], read func(context.Context, *piece)) iter.Seq[*piece] {
+	return func(yield func(*piece) bool) {
+		ctx, cancel := context.WithCancel(ctx)
+		var workers sync.WaitGroup
+		defer workers.Wait()
+		defer cancel()
+
+		// A disk needs only the cores kept busy; a network needs requests in flight.
+		window := maxRequests
+		if r.d.home.isLocal() {
+			window = runtime.GOMAXPROCS(0) + 1
+		}
+		var queue []*piece
+		var ahead int64
+		next := func() bool {
+			p := queue[0]
+			queue[0], queue, ahead = nil, queue[1:], ahead-p.bytes
+			if p.done != nil {
+				<-p.done
+			} else if p.lo < p.hi {
+				read(ctx, p)
+			}
+			return yield(p)
+		}
+		for p := range pieces {
+			for len(queue) >= window || len(queue) > 1 && ahead+p.bytes > aheadBytes {
+				if !next() {
+					return
+				}
+			}
+			queue, ahead = append(queue, p), ahead+p.bytes
+			if f := p.fragment; p.lo < p.hi && (len(f.files) != 1 || f.home.held(f.files[0]) == nil) {
+				p.done = make(chan struct{})
+				workers.Go(func() {
+					defer close(p.done)
+					read(ctx, p)
+				})
+			}
+		}
+		for len(queue) > 0 {
+			if !next() {
+				return
+			}
+		}
+	}
 }
 
 // rowBytes estimates the memory that a row of f takes. The columns of varying
@@ -156,6 +186,10 @@ func batchRows(rowBytes int64) int {
 }
 
 func (r *reading) readLive(ctx context.Context, p *piece) {
+	if p.offsets != nil {
+		r.readOffsets(ctx, p)
+		return
+	}
 	deleted, err := p.fragment.Deleted(ctx)
 	if err != nil {
 		p.err = err
@@ -182,11 +216,20 @@ func (r *reading) readLive(ctx context.Context, p *piece) {
 	}
 }
 
+// halves returns nil unless the piece turned out too large to read at once.
+func (p *piece) halves() []*piece {
+	middle := p.lo + (p.hi-p.lo)/2
+	if !errors.Is(p.err, lanceformat.ErrTooLarge) || middle == p.lo {
+		return nil
+	}
+	return []*piece{{fragment: p.fragment, offsets: p.offsets, lo: p.lo, hi: middle}, {fragment: p.fragment, offsets: p.offsets, lo: middle, hi: p.hi}}
+}
+
 // yieldPiece reports whether to go on. It splits a piece whose values are too many
 // for one batch, or whose blobs are too many bytes to fetch at once.
 func (r *reading) yieldPiece(ctx context.Context, p *piece, yield func([]arrow.Array, int) bool) (bool, error) {
-	if middle := p.lo + (p.hi-p.lo)/2; errors.Is(p.err, lanceformat.ErrTooLarge) && middle > p.lo {
-		for _, half := range []*piece{{fragment: p.fragment, lo: p.lo, hi: middle}, {fragment: p.fragment, lo: middle, hi: p.hi}} {
+	if halves := p.halves(); halves != nil {
+		for _, half := range halves {
 			r.readLive(ctx, half)
 			if more, err := r.yieldPiece(ctx, half, yield); !more {
 				return false, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 	"sync/atomic"
 
@@ -128,6 +129,31 @@ func (s *Set) RowSets(ctx context.Context, frags ...*dataset.Fragment) ([]RowSet
 		}
 		return set, int64(set.Live.GetSizeInBytes() + set.Deleted.GetSizeInBytes()), nil
 	})
+}
+
+// Ascending sorts row IDs or offsets in place and drops repeats, through a bitset where they are dense.
+func Ascending(rows []uint64) []uint64 {
+	if len(rows) < 256 {
+		slices.Sort(rows)
+		return slices.Compact(rows)
+	}
+	lo := slices.Min(rows)
+	words := (slices.Max(rows)-lo)/64 + 1
+	if words > 4*uint64(len(rows)) {
+		slices.Sort(rows)
+		return slices.Compact(rows)
+	}
+	set := make([]uint64, words)
+	for _, row := range rows {
+		set[(row-lo)/64] |= 1 << ((row - lo) % 64)
+	}
+	rows = rows[:0]
+	for i, word := range set {
+		for ; word != 0; word &= word - 1 {
+			rows = append(rows, lo+64*uint64(i)+uint64(bits.TrailingZeros64(word)))
+		}
+	}
+	return rows
 }
 
 // Scan streams columns of the live rows of some fragments, bypassing the cache.

@@ -1,8 +1,11 @@
 package splice
 
 import (
+	"math"
+
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/bitutil"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 )
 
@@ -35,4 +38,135 @@ func Field(a arrow.Array, path []string) arrow.Array {
 		a = array.MakeFromData(masked)
 	}
 	return a
+}
+
+// Gather returns the values at some positions. Where those seldom follow each other it
+// is faster than [Array], as it needs no run for each.
+func Gather(a arrow.Array, positions []uint32) (arrow.Array, error) {
+	out, err := gather(a.Data(), positions)
+	if err != nil {
+		return nil, err
+	}
+	return array.MakeFromData(out), nil
+}
+
+func gather(d arrow.ArrayData, positions []uint32) (_ arrow.ArrayData, err error) {
+	var values, content []byte
+	var child arrow.ArrayData
+	switch t := d.DataType(); {
+	case len(positions) == 0 || t.ID() == arrow.DICTIONARY || t.ID() == arrow.EXTENSION:
+	case t.ID() == arrow.BOOL:
+		values = gatherBits(d, 1, positions)
+	case t.ID() == arrow.STRING || t.ID() == arrow.BINARY:
+		values, content = gatherStrings(d, positions)
+	case t.ID() == arrow.LIST:
+		if values, child, err = gatherLists(d, positions); err != nil {
+			return nil, err
+		}
+	default:
+		values = gatherFixed(d, positions)
+	}
+	if values == nil {
+		var runs []Run
+		for _, at := range positions {
+			runs = Add(runs, 0, int(at), int(at)+1)
+		}
+		return join(d.DataType(), []arrow.ArrayData{d}, runs)
+	}
+	buffers, nulls := []*memory.Buffer{nil, memory.NewBufferBytes(values)}, 0
+	if d.NullN() != 0 && bytesOf(d, 0) != nil {
+		buffers[0] = memory.NewBufferBytes(gatherBits(d, 0, positions))
+		nulls = len(positions) - bitutil.CountSetBits(buffers[0].Bytes(), 0, len(positions))
+	}
+	var children []arrow.ArrayData
+	if child != nil {
+		children = append(children, child)
+	} else if content != nil {
+		buffers = append(buffers, memory.NewBufferBytes(content))
+	}
+	return array.NewData(d.DataType(), len(positions), buffers, children, nulls, 0), nil
+}
+
+func gatherBits(d arrow.ArrayData, buffer int, positions []uint32) []byte {
+	out, bits, offset := make([]byte, (len(positions)+7)/8), bytesOf(d, buffer), uint(d.Offset())
+	for i, at := range positions {
+		from := offset + uint(at)
+		out[uint(i)/8] |= bits[from/8] >> (from % 8) & 1 << (uint(i) % 8)
+	}
+	return out
+}
+
+// gatherFixed returns nil unless each value is one machine integer wide.
+func gatherFixed(d arrow.ArrayData, positions []uint32) []byte {
+	if t, ok := d.DataType().(arrow.FixedWidthDataType); ok {
+		switch t.BitWidth() {
+		case 8:
+			return gatherValues[uint8](d, positions)
+		case 16:
+			return gatherValues[uint16](d, positions)
+		case 32:
+			return gatherValues[uint32](d, positions)
+		case 64:
+			return gatherValues[uint64](d, positions)
+		}
+	}
+	return nil
+}
+
+func gatherValues[T arrow.UintType](d arrow.ArrayData, positions []uint32) []byte {
+	out, values := make([]T, len(positions)), arrow.GetData[T](bytesOf(d, 1))[d.Offset():]
+	for i, at := range positions {
+		out[i] = values[at]
+	}
+	return arrow.GetBytes(out)
+}
+
+// gatherOffsets returns the offsets of the result and those of d, or nils if the result would pass 2 GiB.
+func gatherOffsets(d arrow.ArrayData, positions []uint32) (out, offsets []int32) {
+	out, offsets = make([]int32, len(positions)+1), arrow.GetData[int32](bytesOf(d, 1))[d.Offset():]
+	var size int64
+	for i, at := range positions {
+		size += int64(offsets[at+1] - offsets[at])
+		out[i+1] = int32(size)
+	}
+	if size > math.MaxInt32-shortString {
+		return nil, nil
+	}
+	return out, offsets
+}
+
+// shortString is the length up to which a string is copied as one block, with whatever follows it.
+const shortString = 32
+
+func gatherStrings(d arrow.ArrayData, positions []uint32) (_, content []byte) {
+	out, offsets := gatherOffsets(d, positions)
+	if out == nil {
+		return nil, nil
+	}
+	size, from := out[len(positions)], bytesOf(d, 2)
+	content = make([]byte, size+shortString)
+	for i, at := range positions {
+		if lo, hi := int(offsets[at]), int(offsets[at+1]); hi-lo <= shortString && lo+shortString <= len(from) {
+			block := [shortString]byte(from[lo:])
+			*(*[shortString]byte)(content[out[i]:]) = block
+		} else {
+			copy(content[out[i]:], from[lo:hi])
+		}
+	}
+	return arrow.GetBytes(out), content[:size:size]
+}
+
+func gatherLists(d arrow.ArrayData, positions []uint32) ([]byte, arrow.ArrayData, error) {
+	out, offsets := gatherOffsets(d, positions)
+	if out == nil {
+		return nil, nil, nil
+	}
+	items := make([]uint32, 0, out[len(positions)])
+	for _, at := range positions {
+		for item := offsets[at]; item < offsets[at+1]; item++ {
+			items = append(items, uint32(item))
+		}
+	}
+	child, err := gather(d.Children()[0], items)
+	return arrow.GetBytes(out), child, err
 }
