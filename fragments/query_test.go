@@ -224,3 +224,23 @@ func TestRefusedChangesLeaveNothing(t *testing.T) {
 		t.Errorf("version %d has the files %v, and had %v", same.Version(), after, before)
 	}
 }
+
+func TestChangesToJSONColumns(t *testing.T) {
+	ctx := t.Context()
+	for extension, typ := range map[string]arrow.DataType{"arrow.json": arrow.BinaryTypes.String, "lance.json": arrow.BinaryTypes.LargeBinary} {
+		field := func(name string) arrow.Field {
+			return arrow.Field{Name: name, Type: typ, Nullable: true, Metadata: arrow.NewMetadata([]string{"ARROW:extension:name"}, []string{extension})}
+		}
+		store, rows := objstore.NewMemory(), fromJSON(append(stockSchema.Fields(), field("a"), field("b")), `[{"item": "nut", "count": 1}]`)
+		d := must(fragments.Create(ctx, store, "", rows.Schema(), fragments.Rows(rows), nil))
+		d = changed(d.Update(ctx, fragments.SQL("a IS NULL"), map[string]any{"a": `{"x": 1}`}))
+		d = changed(d.Update(ctx, fragments.SQL("a IS NOT NULL"), map[string]any{"b": "[true]"}))
+		d = changed(d.MergeInsert(ctx, []string{"item"}, d.Scan(ctx, &fragments.ReadOptions{Columns: []string{"item", "a"}}), nil))
+		_, _, updateErr := d.Update(ctx, fragments.SQL("true"), map[string]any{"b": "{"})
+		_, indexErr := d.CreateIndex(ctx, "a", fragments.BTreeIndex, nil)
+		got := cells(t, must(fragments.Open(ctx, store, "", &fragments.OpenOptions{JSONText: true})).Scan(ctx, nil))
+		if !slices.Equal(got, []string{`nut 1 {"x":1} [true]`}) || updateErr == nil || indexErr == nil {
+			t.Errorf("%s: the rows are %q, bad JSON gives %v, and an index %v", extension, got, updateErr, indexErr)
+		}
+	}
+}

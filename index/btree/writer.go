@@ -17,6 +17,9 @@ import (
 // Writer writes one segment, from entries in order ([Writer.Add]) or in any
 // order ([Writer.Fill]). It is for one goroutine.
 type Writer struct {
+	// Format is that of the files, as [lanceformat.WriterOptions] has it. Set it before adding.
+	Format string
+
 	ctx   context.Context
 	store objstore.Store
 	dir   string
@@ -139,7 +142,7 @@ func (w *Writer) create(name string, schema *arrow.Schema) (objstore.Writer, *la
 	if err != nil {
 		return nil, nil, err
 	}
-	file, err := lanceformat.NewWriter(object, schema, &lanceformat.WriterOptions{PageBytes: filePageBytes})
+	file, err := lanceformat.NewWriter(object, schema, &lanceformat.WriterOptions{PageBytes: filePageBytes, Format: w.Format})
 	if err != nil {
 		object.Abort()
 		return nil, nil, err

@@ -9,7 +9,8 @@ import (
 )
 
 // FieldAt returns the ID and type of a column, or of the field that further names
-// lead to through structs. The type is nil if there is none.
+// lead to through structs. The type is nil if there is none. That of JSON, which
+// is read in more than one form, is the null type.
 func (d *Dataset) FieldAt(path []string) (int32, arrow.DataType) {
 	c := d.columns.byName[path[0]]
 	if c == nil {
@@ -23,6 +24,9 @@ func (d *Dataset) FieldAt(path []string) (int32, arrow.DataType) {
 			return -1, nil
 		}
 		node, typ = node.Children[i], parent.Field(i).Type
+	}
+	if node.IsLeaf() && node.WithJSONText(true) != node {
+		typ = arrow.Null
 	}
 	return node.Id, typ
 }

@@ -49,8 +49,9 @@ func (f *Filter) Keep(arrays []arrow.Array, mask scalar.Mask) error { return f.R
 type Value struct {
 	// Fields are what it reads.
 	Fields []Field
-	into   arrow.Field
-	expr   *expr
+	// Into is the column.
+	Into arrow.Field
+	expr *expr
 	// copies is set if the values are those of Fields[0], as they are.
 	copies bool
 }
@@ -61,7 +62,7 @@ func CompileValue(text Text, columns []arrow.Field, into arrow.Field) (*Value, e
 	if err != nil {
 		return nil, err
 	}
-	v := &Value{Fields: b.fields, into: into, expr: e, copies: e.op == opColumn && arrow.TypeEqual(e.typ, into.Type)}
+	v := &Value{Fields: b.fields, Into: into, expr: e, copies: e.op == opColumn && arrow.TypeEqual(e.typ, into.Type)}
 	switch k := kindOf(into.Type); {
 	case v.copies:
 	case e.constant:
@@ -77,21 +78,21 @@ func (v *Value) Array(arrays []arrow.Array, n int) (arrow.Array, error) {
 	if v.copies {
 		return arrays[0], nil
 	}
-	b, row := array.NewBuilder(memory.DefaultAllocator, plain(v.into.Type)), rowOf(arrays)
+	b, row := array.NewBuilder(memory.DefaultAllocator, plain(v.Into.Type)), rowOf(arrays)
 	b.Reserve(n)
 	for i := range n {
 		x, err := v.expr.eval(row, i)
 		if err != nil {
 			return nil, err
 		}
-		if x.null() && !v.into.Nullable {
+		if x.null() && !v.Into.Nullable {
 			return nil, fault.New(fault.Invalid, "the column is not nullable, and the value is null")
 		}
 		if err := store(b, x); err != nil {
 			return nil, fault.Mark(fault.Invalid, err)
 		}
 	}
-	switch t := v.into.Type.(type) {
+	switch t := v.Into.Type.(type) {
 	case *arrow.DictionaryType:
 		return encodeDictionary(t, b.NewArray())
 	case arrow.ExtensionType:

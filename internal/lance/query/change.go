@@ -68,12 +68,18 @@ type update struct {
 	targets []uint64 // of the rows yielded so far
 }
 
+const extensionKey = "ARROW:extension:name"
+
 func (v *Version) newUpdate(set map[string]filter.Text) (*update, error) {
 	u := &update{Version: v, values: map[string]*filter.Value{}, read: []string{dataset.RowID}}
 	for _, name := range slices.Sorted(maps.Keys(set)) {
 		field, err := v.field(name)
 		if err != nil {
 			return nil, err
+		}
+		if extension, _ := field.Metadata.GetValue(extensionKey); extension == "lance.json" {
+			// The value is JSON text, which becomes JSONB as it is staged.
+			field.Type, field.Metadata = arrow.BinaryTypes.String, arrow.NewMetadata([]string{extensionKey}, []string{"arrow.json"})
 		}
 		// A blob is read in another form here, so an expression cannot name one.
 		columns := slices.DeleteFunc(v.columns(), func(f arrow.Field) bool { return v.ds.HasBlobs(f.Name) })
@@ -130,10 +136,14 @@ func (u *update) apply(old arrow.RecordBatch) (_ arrow.RecordBatch, err error) {
 	fields := u.ds.Schema().Fields()
 	arrays := make([]arrow.Array, len(fields))
 	for i, f := range fields {
-		if value := u.values[f.Name]; value == nil {
+		value := u.values[f.Name]
+		if value == nil {
 			at := slices.Index(u.read, f.Name)
 			fields[i], arrays[i] = old.Schema().Field(at), old.Column(at)
-		} else if arrays[i], err = value.Array(arraysOf(value.Fields, u.read, old.Columns()), int(old.NumRows())); err != nil {
+			continue
+		}
+		fields[i] = value.Into
+		if arrays[i], err = value.Array(arraysOf(value.Fields, u.read, old.Columns()), int(old.NumRows())); err != nil {
 			return nil, fmt.Errorf("the value of column %q: %w", f.Name, err)
 		}
 	}

@@ -107,7 +107,7 @@ func (v *Version) column(name string, kind segments.Kind) (*segments.Column, err
 		return nil, v.noColumn(name)
 	}
 	if !indexable(c, kind) || v.ds.HasBlobs(c.Path[0]) && len(c.Path) == 1 {
-		return nil, fault.New(fault.Invalid, "column %q is %s, and a %s index or search needs %s", name, c.Type, kind, needs[kind])
+		return nil, fault.New(fault.Invalid, "column %q is of another type than a %s index or search needs, which is %s", name, kind, needs[kind])
 	}
 	return c, nil
 }

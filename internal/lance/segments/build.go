@@ -143,6 +143,7 @@ func (b *builder) writeVectors(ctx context.Context, w io.Writer, j *Job) error {
 func (b *builder) buildBTree(ctx context.Context, j *Job) (_ btree.Sizes, err error) {
 	c := j.Index.Columns[0]
 	w := btree.NewWriter(ctx, b.set.ds.Store(), j.Dir, c.Type)
+	w.Format = b.set.ds.Format() // which its readers know
 	defer w.Abort()
 	done := false
 	if b.Sorted != nil {
