@@ -217,12 +217,12 @@ func TestChangesGivePylancesRows(t *testing.T) {
 		fragments.MergeOptions
 	}{
 		{source: 0, key: []string{"k"}},
-		{source: 1, key: []string{"k"}, columns: []string{"s", "k", "dec"}},
+		{source: 1, key: []string{"k"}, columns: []string{"s", "k", "dec", "p"}}, // format 2.0 has no null for p
 		{source: 1, key: []string{"k"}, matchedIf: "source.i8 > target.i8"},
 		{source: 2, key: []string{"k", "note"}, MergeOptions: fragments.MergeOptions{Matched: fragments.MergeSkip}},
 		{source: 1, key: []string{"note"}, missingIf: "i8 >= 0", MergeOptions: fragments.MergeOptions{Unmatched: fragments.MergeSkip, Missing: fragments.MergeDelete}},
-		{source: 0, key: []string{"k", "b"}},                          // with nulls in the key, and rows that differ only in b
-		{source: 0, key: []string{"k"}, columns: []string{"k", "ts"}}, // some update two rows
+		{source: 0, key: []string{"k", "b"}},                               // with nulls in the key, and rows that differ only in b
+		{source: 0, key: []string{"k"}, columns: []string{"k", "ts", "p"}}, // some update two rows
 		{source: 2, key: []string{"k"}, MergeOptions: fragments.MergeOptions{Matched: fragments.MergeDelete}},
 	}
 	var checks []func()

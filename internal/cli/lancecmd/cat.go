@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/spf13/cobra"
@@ -23,20 +24,13 @@ func newCat(open Opener) *cobra.Command {
 Integers and decimals keep every digit. Dates and times are ISO 8601 text, bytes
 are base64, and a map is a list of keys and values. A float that is not a number
 is "NaN", "Infinity" or "-Infinity". A blob is its descriptor unless --blobs is given.`,
-		Example: "  omnigraph lance cat parts.lance --version 3 --columns sku,name",
+		Example: "  omnigraph lance cat parts.lance --version 3 --columns sku,name\n  omnigraph lance cat parts.lance --where \"price < 20 AND name LIKE 'bolt%'\" --limit 10",
 		Args:    cobra.ExactArgs(1),
 	}
-	t := newTarget(cmd, open)
-	var read fragments.ReadOptions
-	var limit uint64
-	cmd.Flags().StringSliceVar(&read.Columns, "columns", nil, "print only these columns, in this order")
-	cmd.Flags().BoolVar(&read.WithRowID, "row-id", false, "add each row's ID")
-	cmd.Flags().BoolVar(&read.WithLineage, "lineage", false, "add the versions that created and last updated each row")
-	cmd.Flags().BoolVar(&read.BlobValues, "blobs", false, "print the bytes of blobs")
-	cmd.Flags().Uint64Var(&limit, "limit", 0, "stop after `N` rows; 0 prints all")
+	t, read := newTarget(cmd, open), newReadFlags(cmd, 0)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return t.visit(cmd, args[0], func(d *fragments.Dataset) error {
-			return printRows(cmd.OutOrStdout(), d.Scan(cmd.Context(), &read), limit)
+			return printRows(cmd.OutOrStdout(), d.Scan(cmd.Context(), read.options()), 0)
 		}, func(r *lanceformat.Reader) (err error) {
 			var options lanceformat.ScanOptions
 			if read.Columns != nil {
@@ -44,10 +38,39 @@ is "NaN", "Infinity" or "-Infinity". A blob is its descriptor unless --blobs is 
 					return err
 				}
 			}
-			return printRows(cmd.OutOrStdout(), r.Scan(cmd.Context(), &options), limit)
+			return printRows(cmd.OutOrStdout(), r.Scan(cmd.Context(), &options), read.limit)
 		})
 	}
 	return cmd
+}
+
+// readFlags is the flags that choose rows and columns.
+type readFlags struct {
+	fragments.ReadOptions
+	cmd           *cobra.Command
+	where         string
+	offset, limit uint64
+}
+
+func newReadFlags(cmd *cobra.Command, limit uint64) *readFlags {
+	r := &readFlags{cmd: cmd}
+	cmd.Flags().StringSliceVar(&r.Columns, "columns", nil, "print only these columns, in this order")
+	cmd.Flags().BoolVar(&r.WithRowID, "row-id", false, "add each row's ID")
+	cmd.Flags().BoolVar(&r.WithLineage, "lineage", false, "add the versions that created and last updated each row")
+	cmd.Flags().BoolVar(&r.BlobValues, "blobs", false, "print the bytes of blobs")
+	cmd.Flags().StringVar(&r.where, "where", "", "keep only the rows for which this `SQL` condition is true")
+	cmd.Flags().Uint64Var(&r.offset, "offset", 0, "skip the first `N` rows")
+	cmd.Flags().Uint64Var(&r.limit, "limit", limit, "stop after `N` rows; 0 prints all")
+	return r
+}
+
+func (r *readFlags) options() *fragments.ReadOptions {
+	o := r.ReadOptions
+	o.Offset, o.Limit = int64(min(r.offset, math.MaxInt64)), int64(min(r.limit, math.MaxInt64))
+	if r.cmd.Flags().Changed("where") {
+		o.Where = fragments.SQL(r.where)
+	}
+	return &o
 }
 
 // printRows prints whole lines only, even if the stream fails.

@@ -31,29 +31,33 @@ tags) or one Lance file (its columns, and how each of their pages is encoded).`,
 	t := newTarget(cmd, open)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		show := func(r report, err error) error {
+		shown := func(r report, err error) error {
 			if err != nil {
 				return err
 			}
-			if *asJSON {
-				out := json.NewEncoder(cmd.OutOrStdout())
-				out.SetIndent("", "  ")
-				out.SetEscapeHTML(false)
-				return out.Encode(r)
-			}
-			var text page
-			r.print(&text)
-			return text.flush(cmd.OutOrStdout())
+			return show(cmd.OutOrStdout(), *asJSON, r)
 		}
 		return t.visit(cmd, args[0],
-			func(d *fragments.Dataset) error { return show(describeDataset(cmd.Context(), d)) },
-			func(r *lanceformat.Reader) error { return show(describeFile(r)) })
+			func(d *fragments.Dataset) error { return shown(describeDataset(cmd.Context(), d)) },
+			func(r *lanceformat.Reader) error { return shown(describeFile(r)) })
 	}
 	return cmd
 }
 
 // report is also its own JSON form.
 type report interface{ print(*page) }
+
+func show(w io.Writer, asJSON bool, r report) error {
+	if asJSON {
+		out := json.NewEncoder(w)
+		out.SetIndent("", "  ")
+		out.SetEscapeHTML(false)
+		return out.Encode(r)
+	}
+	var text page
+	r.print(&text)
+	return text.flush(w)
+}
 
 // page is tables of text, each aligned by itself.
 type page struct{ strings.Builder }

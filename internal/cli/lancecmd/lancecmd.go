@@ -1,5 +1,5 @@
-// Package lancecmd is the command "omnigraph lance", which reads any Lance
-// dataset or file. It knows nothing of graphs and writes to no store.
+// Package lancecmd is the command "omnigraph lance", which reads, searches and indexes
+// any Lance dataset, and reads any Lance file. It knows nothing of graphs.
 package lancecmd
 
 import (
@@ -22,11 +22,11 @@ type Opener = func(ctx context.Context, uri string) (objstore.Store, error)
 func New(open Opener) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "lance",
-		Short: "Read any Lance dataset or file",
+		Short: "Read, search and index any Lance dataset",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newCat(open), newInspect(open))
+	cmd.AddCommand(newCat(open), newSearch(open), newIndex(open), newInspect(open))
 	return cmd
 }
 
@@ -46,7 +46,14 @@ func newTarget(cmd *cobra.Command, open Opener) *target {
 	return t
 }
 
-// visit opens what is at a URI, and calls one of two functions with it.
+// newBranchTarget is for a command that writes, and so works on the newest version.
+func newBranchTarget(cmd *cobra.Command, open Opener) *target {
+	t := &target{open: open, options: fragments.OpenOptions{OpenBase: open}}
+	cmd.Flags().StringVar(&t.options.Branch, "branch", "", "write to this branch instead of main")
+	return t
+}
+
+// visit opens what is at a URI, and calls one of two functions with it. With no second one, a file is refused.
 func (t *target) visit(cmd *cobra.Command, uri string, whole func(*fragments.Dataset) error, file func(*lanceformat.Reader) error) (err error) {
 	defer func() { err = withKind(err) }()
 	ctx := cmd.Context()
@@ -60,15 +67,16 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*fragments.Dat
 			return err
 		}
 		d, err := fragments.Open(ctx, store, "", &t.options)
-		if errors.Is(err, fragments.ErrNotExist) {
-			return fault.Mark(fault.NotFound, err)
-		} else if err != nil {
-			return err
+		if err != nil {
+			return notFound(err)
 		}
 		return whole(d)
 	}
 	defer object.Close()
-	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs"} {
+	if file == nil {
+		return fault.New(fault.Invalid, "%s is a single file: name a dataset's folder", uri)
+	}
+	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs", "where", "offset"} {
 		if cmd.Flags().Changed(name) {
 			return fault.New(fault.Invalid, "--%s needs a dataset, and %s is a single file: name the dataset's folder", name, uri)
 		}
@@ -80,9 +88,18 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*fragments.Dat
 	return file(r)
 }
 
+func notFound(err error) error {
+	if errors.Is(err, fragments.ErrNotExist) {
+		return fault.Mark(fault.NotFound, err)
+	}
+	return err
+}
+
 // withKind gives an error the kind, and so the exit code, that it would have in a graph.
 func withKind(err error) error {
-	switch {
+	switch _, lost := errors.AsType[*fragments.ConflictError](err); {
+	case lost:
+		return fault.Mark(fault.Conflict, err)
 	case errors.Is(err, lanceformat.ErrCorrupt):
 		return fault.Mark(fault.Damaged, err)
 	case errors.Is(err, errors.ErrUnsupported):

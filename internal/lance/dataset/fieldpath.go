@@ -25,7 +25,7 @@ func (d *Dataset) FieldAt(path []string) (int32, arrow.DataType) {
 		}
 		node, typ = node.Children[i], parent.Field(i).Type
 	}
-	if node.IsLeaf() && node.WithJSONText(true) != node {
+	if node.IsJSON() {
 		typ = arrow.Null
 	}
 	return node.Id, typ

@@ -77,6 +77,6 @@ func convertJSON(a arrow.Array, to arrow.DataType) (arrow.Array, error) {
 			}
 			b.Append(value)
 		}
-		return splice.Retype(b.NewArray(), to), nil
+		return array.MakeFromData(b.NewArray().Data()), nil // the builder gives bytes, whatever its type
 	})
 }
