@@ -1,7 +1,7 @@
 // Command lance measures package fragments beside pylance: writing a dataset,
 // its size, a full scan and a take of 100 random rows, on mixed rows and on
 // vectors. Each side also reads the other's dataset and must get the same rows.
-// It also measures what checking checksums costs.
+// It also measures filtered scans, merge-inserts, and what checking checksums costs.
 package main
 
 import (
@@ -62,6 +62,9 @@ func main() {
 					return err
 				}
 			}
+		}
+		if r.Wants("filters") {
+			return compareFilters(ctx, r, mixedRows(harness.Pick(r, 200_000, 1_000_000, 10_000_000)))
 		}
 		return nil
 	})
