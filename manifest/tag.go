@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -92,7 +93,7 @@ func (m *Manifest) CreateTag(ctx context.Context, name string, c commitgraph.Com
 	// Cleanup and deletion move their fence and then list the tags, so either they
 	// have seen this tag and spare its files, or this check sees them.
 	ctx = context.WithoutCancel(ctx)
-	if err := m.checkTaggable(ctx, name, c); errors.Is(err, fault.Gone) {
+	if err := cmp.Or(m.checkTaggable(ctx, name, c), s.CheckTables(ctx)); errors.Is(err, fault.Gone) {
 		return Tag{}, errors.Join(err, m.DeleteTag(ctx, name))
 	} else if err != nil {
 		return Tag{}, fmt.Errorf("tag %q was created, but a cleanup may have overtaken it; see `omnigraph verify`: %w", name, err)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/omnigraph-go/omnigraph/commitgraph"
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
@@ -28,7 +29,7 @@ type trail struct {
 // Blame returns the origin of each column of an entity, or nil if the snapshot lacks it.
 func Blame(ctx context.Context, s *manifest.Snapshot, kind *catalog.Entity, id string) ([]Origin, error) {
 	w := &walk{id: id}
-	start, err := w.read(ctx, s, kind)
+	start, err := w.read(ctx, s, kind, diff.Row{})
 	if err != nil || !start.row.Exists() {
 		return nil, err
 	}
@@ -107,7 +108,7 @@ func (t trail) onlyIdentity() bool {
 // false if some of the history that would have to be read is gone.
 func Log(ctx context.Context, s *manifest.Snapshot, kind *catalog.Entity, id string) (log []commitgraph.Commit, whole bool, _ error) {
 	w := &walk{id: id}
-	start, err := w.read(ctx, s, kind)
+	start, err := w.read(ctx, s, kind, diff.Row{})
 	if err != nil {
 		return nil, false, err
 	}

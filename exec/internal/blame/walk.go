@@ -18,6 +18,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 	"github.com/omnigraph-go/omnigraph/internal/table"
@@ -38,7 +39,8 @@ type point struct {
 	row  diff.Row
 }
 
-func (w *walk) read(ctx context.Context, s *manifest.Snapshot, kind *catalog.Entity) (point, error) {
+// read finds the entity in a snapshot. near is its row in a later one, if it has one there.
+func (w *walk) read(ctx context.Context, s *manifest.Snapshot, kind *catalog.Entity, near diff.Row) (point, error) {
 	p := point{s: s, kind: kind}
 	if kind == nil {
 		return p, nil
@@ -50,6 +52,16 @@ func (w *walk) read(ctx context.Context, s *manifest.Snapshot, kind *catalog.Ent
 	side, err := diff.SideOf(ctx, view, kind.Key())
 	if err != nil {
 		return p, err
+	}
+	// An entity mostly keeps its row ID, which saves opening the indexes of each version.
+	if near.Exists() {
+		batch, err := side.Take(ctx, []uint64{near.RowID})
+		if err == nil && batch.Column(catalog.IDColumn).ValueStr(0) == w.id {
+			p.row = diff.Row{Data: side.Data, Batch: batch, RowID: near.RowID}
+			return p, nil
+		} else if err != nil && !errors.Is(err, dataset.ErrNoRow) {
+			return p, err
+		}
 	}
 	rows, err := side.Rows(ctx, column.Array(kind.Columns[catalog.IDColumn].Type, w.id))
 	if err == nil {
@@ -74,7 +86,7 @@ func (w *walk) compare(ctx context.Context, later point, s *manifest.Snapshot) (
 		return l, err
 	}
 	kind, sources := aligned.Sources(later.kind)
-	if l.earlier, err = w.read(ctx, s, kind); err != nil {
+	if l.earlier, err = w.read(ctx, s, kind, later.row); err != nil {
 		return l, err
 	}
 	was, is := l.earlier.row, later.row
@@ -154,7 +166,7 @@ func (w *walk) skipUpdates(ctx context.Context, p point) (point, error) {
 	// Since the table last lost an ID, the entity has been there from its insert on.
 	pin, _ := p.s.Pin(p.kind.Key())
 	l, moved, err := w.rewind(ctx, p, pin.Shrunk, func(s *manifest.Snapshot) (bool, error) {
-		earlier, err := w.read(ctx, s, p.kind)
+		earlier, err := w.read(ctx, s, p.kind, p.row)
 		return orFalse(earlier.row.Exists(), err)
 	})
 	if !moved {

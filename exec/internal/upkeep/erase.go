@@ -188,9 +188,6 @@ func finishErasure(ctx context.Context, c *recovery.Coordinator, key string) err
 	if published {
 		e, err := newErasure(ctx, m, slices.Collect(maps.Keys(p.Tables)), p.takes)
 		if err == nil {
-			err = checkTags(ctx, m, p.takes) // one may have been made since the drop was planned
-		}
-		if err == nil {
 			_, err = e.run(ctx, c, false)
 		}
 		if err != nil {

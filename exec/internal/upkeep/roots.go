@@ -64,7 +64,12 @@ func (g *collector) findRoots(ctx context.Context) error {
 		return err
 	}
 	if erase := g.opts.erase; erase != nil {
-		maps.DeleteFunc(g.keep, func(v version, _ bool) bool { return erase.paths[v.path] && erase.takes(v) })
+		takes := func(v version) bool { return erase.paths[v.path] && erase.takes(v) }
+		// A tag may have been made since the erasure was planned.
+		if err := checkTags(ctx, g.m, func(v version) bool { return takes(v) && !g.vital[v] }); err != nil {
+			return err
+		}
+		maps.DeleteFunc(g.keep, func(v version, _ bool) bool { return takes(v) })
 	}
 	maps.Copy(g.keep, g.vital)
 	return g.keepTables(ctx, writing)

@@ -56,7 +56,7 @@ func checkTags(ctx context.Context, m *manifest.Manifest, takes func(version) bo
 	if holders == nil {
 		return nil
 	}
-	return fault.New(fault.Conflict, "past versions of the tables to erase are still held by %s. Nothing was erased: delete those tags and run this again, or leave out --allow-data-loss",
+	return fault.New(fault.Conflict, "past versions of the tables to erase are still held by %s. Nothing was erased: delete those tags, and run this again",
 		strings.Join(holders, ", "))
 }
 

@@ -107,6 +107,8 @@ func (s *shelf) write(branch string) {
 		err = mutate(ctx, s.g, branch, `insert %s { code: %q, %s: %d, %s: 0 }`, s.kind, code, s.names[0], value, s.names[1])
 	case n < 12:
 		err = mutate(ctx, s.g, branch, `update %s set { %s: %d } where code = %q`, s.kind, s.names[n%2], value, code)
+	case n < 15:
+		err = s.writeInBulk(branch, code, value)
 	case n < 25:
 		err = mutate(ctx, s.g, branch, `insert Lid { code: "l%d" }`, value)
 	default:
@@ -115,6 +117,25 @@ func (s *shelf) write(branch string) {
 	}
 	storetest.Must(s.t, err)
 	s.record(branch)
+}
+
+// writeInBulk changes a jar in one of the rarer ways, each of which treats rows and their IDs differently.
+func (s *shelf) writeInBulk(branch, code string, value int) error {
+	ctx := s.t.Context()
+	jars := s.commits[must(s.g.Commit(ctx, branch)).ID].jars
+	_, there := jars[code]
+	switch n := s.random.IntN(4); {
+	case n == 0:
+		var rows strings.Builder
+		for _, code := range slices.Sorted(maps.Keys(jars)) {
+			fmt.Fprintf(&rows, `{"type":%q,"data":{"code":%q,%q:%d,%q:%d}}`+"\n", s.kind, code, s.names[0], jars[code][0], s.names[1], jars[code][1])
+		}
+		return load(ctx, s.g, branch, omnigraph.Overwrite, rows.String())
+	case there:
+		return load(ctx, s.g, branch, omnigraph.Patch, fmt.Sprintf(`{"type":%q,"data":{"code":%q,%q:%d}}`, s.kind, code, s.names[1], value))
+	default:
+		return mutate(ctx, s.g, branch, `match { $j: %s { code: "j%d" } } rekey $j { code: %q }`, s.kind, value, code)
+	}
 }
 
 func (s *shelf) merge(source, target string) {
@@ -253,6 +274,22 @@ func TestBlameSaysWhereTheKeptHistoryEnds(t *testing.T) {
 	storetest.Must(t, saying("", "again", `update Item set { serial: 4 } where code = "c"`)(ctx, g))
 	got := blamed(t, mustOpen(t, store), "Item", "c")
 	want(t, "after a purge", strings.NewReplacer("purged", "last").Replace(got), "id<=last code<=last serial=again")
+}
+
+// An update leaves a large blob in its file, and writes the row's other columns beside it.
+func TestBlameSeesUpdatesBesideALargeBlob(t *testing.T) {
+	ctx, store := t.Context(), objstore.NewMemory()
+	g := must(omnigraph.Init(ctx, "", "node Scan { key: String @key  image: Blob?  page: I64? }", &omnigraph.Options{Store: store}))
+	image := func(fill string) string { return `"base64:` + strings.Repeat(fill, 200<<10) + `"` }
+	storetest.Must(t, steps(
+		saying("", "made", `insert Scan { key: "s", page: 1, image: `+image("A")+` }`),
+		saying("", "scanned", `update Scan set { image: `+image("B")+` } where key = "s"`),
+		saying("", "moved", `update Scan set { page: 2 } where key = "s"`),
+		saying("", "back", `update Scan set { page: 1 } where key = "s"`),
+		saying("", "same", `update Scan set { image: `+image("B")+` } where key = "s"`),
+		saying("", "other", `insert Scan { key: "t" }`),
+	)(ctx, g))
+	want(t, "the blame", blamed(t, mustOpen(t, store), "Scan", "s"), "id=made image=scanned key=made page=back")
 }
 
 // In a small table that is busy with updates, folds keep rounding a quiet row's lineage up.

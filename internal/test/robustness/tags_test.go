@@ -213,3 +213,17 @@ func TestACloneFollowsTheSourcesTags(t *testing.T) {
 	}
 	want(t, "the copy's tags", fmt.Sprint(got), "[moved 3 own 2]")
 }
+
+func TestAnErasureStopsAtATagMadeSinceItBegan(t *testing.T) {
+	ctx, store := t.Context(), objstore.NewMemory()
+	seeded(t, store)
+	rows := coldContent(t, store, "main")
+	g := interrupted(t, store, storetest.Create, "__manifest/_versions", tagAs("late", "main"))
+	if err := dropSerials(ctx, g); !errors.Is(err, omnigraph.ErrConflict) || !strings.Contains(err.Error(), `tag "late"`) {
+		t.Errorf("the hard drop gave %v", err)
+	}
+	want(t, "the tag", coldContent(t, store, "late"), rows)
+	storetest.Must(t, steps(untag("late"), dropSerials)(ctx, g))
+	_, err := content(ctx, mustOpen(t, store), omnigraph.At{Commit: "main~1"})
+	want(t, "the erasure is finished", errors.Is(err, omnigraph.ErrGone), true)
+}
