@@ -19,6 +19,10 @@ const (
 	CSV     Format = "csv"
 	TSV     Format = "tsv"
 	Parquet Format = "parquet"
+	// ArrowIPC is Arrow's stream or file format, also known as Feather. It can only be loaded.
+	ArrowIPC Format = "arrow"
+	// GraphML holds any types, and can only be exported.
+	GraphML Format = "graphml"
 )
 
 // Source is one file to load, which may be compressed with gzip or zstd.
@@ -118,12 +122,33 @@ type LoadOptions struct {
 	// ReturnIDs fills [LoadResult.IDs].
 	ReturnIDs bool
 	Files     FileOptions
+	// CreateNodes adds each node that a loaded edge names and nothing else gives. Its type
+	// must need no value but a key of one property.
+	CreateNodes bool
+	// OnReject, if set, is given each row that would otherwise refuse the load, and the other
+	// rows are loaded. Every call precedes the commit, and an error fails the load. A fault
+	// of a whole file, such as an unknown column, still refuses it.
+	OnReject func(Reject) error
+}
+
+// Reject is a row that a load left out, and the reason.
+type Reject struct {
+	Source         string
+	Line           int64
+	Type, Property string
+	Message        string
+	// Row is the row's text if that could not be read, and else the row as an export writes
+	// it in JSONL. It is empty for a row of Parquet, Arrow or Go values that could not be read.
+	Row string
+
+	_ growable
 }
 
 // FileOptions settle what data files leave open. A file that needs one of them
 // is refused with a message that names its flag of "omnigraph load".
 type FileOptions struct {
 	// Rename sends a column, as "header" or "Type.header", to a property, or with "" drops it.
+	// With "edge:Name" the column holds the node that such an edge leads to from the row's own.
 	Rename map[string]string
 	// Encoding is that of text which is not Unicode, such as "windows-1252".
 	Encoding string
@@ -140,12 +165,24 @@ type FileOptions struct {
 	// RawText neither adds nor removes the apostrophe that keeps a spreadsheet
 	// from running text as a formula.
 	RawText bool
+	// Columns names the columns of files that have no header, as "a,b,c" for all files
+	// or "FILE=a,b,c" for one.
+	Columns []string
+	// HeaderLine is the line of the header, if it is not to be looked for. Columns then replaces it.
+	HeaderLine int
+	// Quote is one character, or "none". It is the double quote if it is empty.
+	Quote string
+	// Escape is the character that some files put before a quote or a delimiter in a cell.
+	Escape string
+	// Mapping is the text of a file that gives such options, and a type, to each source by its
+	// name. "omnigraph import --write-mapping" writes one.
+	Mapping string
 }
 
 // LoadResult is what a load did.
 type LoadResult struct {
 	Written
-	// Rows counts the rows read, by table key.
+	// Rows counts the rows loaded, by table key.
 	Rows map[string]int64
 	// BranchCreated says that the branch was made from [LoadOptions.From].
 	BranchCreated bool
@@ -155,6 +192,8 @@ type LoadResult struct {
 	// Warnings say what the load did that may not have been meant, such as making
 	// stored values null because their column was left out.
 	Warnings []string
+	// Rejected counts the calls of [LoadOptions.OnReject].
+	Rejected int64
 }
 
 // Load reads files into the graph as one commit. It streams, so memory follows
@@ -174,7 +213,7 @@ func (g *Graph) Load(ctx context.Context, sources []Source, opts *LoadOptions) (
 }
 
 func loadResult(done exec.Loaded) LoadResult {
-	return LoadResult{Written(done.Written), done.Rows, done.BranchCreated, done.IDs, done.Warnings}
+	return LoadResult{Written(done.Written), done.Rows, done.BranchCreated, done.IDs, done.Warnings, done.Rejected}
 }
 
 func (o LoadOptions) prepare(sources []Source) (files []datafile.Source, how exec.LoadOptions, _ error) {
@@ -189,5 +228,11 @@ func (o LoadOptions) prepare(sources []Source) (files []datafile.Source, how exe
 		}
 		files = append(files, datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type, Budget: budget, Values: s.values})
 	}
-	return files, exec.LoadOptions{Mode: string(mode), From: o.From, DryRun: o.DryRun, ReturnIDs: o.ReturnIDs, Files: datafile.Options(o.Files)}, nil
+	how = exec.LoadOptions{Mode: string(mode), From: o.From, DryRun: o.DryRun, ReturnIDs: o.ReturnIDs, Files: datafile.Options(o.Files), CreateNodes: o.CreateNodes}
+	if o.OnReject != nil {
+		how.Reject = func(r exec.Reject) error {
+			return o.OnReject(Reject{Source: r.Source, Line: r.Line, Type: r.Type, Property: r.Property, Message: r.Message, Row: r.Row})
+		}
+	}
+	return files, how, nil
 }

@@ -101,8 +101,8 @@ func (tx *Tx) Mutate(ctx context.Context, q Query) (MutateResult, error) {
 // was first given. Any other must be made anew, or the load fails.
 func (tx *Tx) Load(ctx context.Context, sources []Source, opts *LoadOptions) (LoadResult, error) {
 	o := orZero(opts)
-	if o.write() != (exec.Write{}) || o.From != "" || o.DryRun {
-		return LoadResult{}, invalid("a load in a transaction takes no WriteOptions, From or DryRun: give the WriteOptions to Update")
+	if o.write() != (exec.Write{}) || o.From != "" || o.DryRun || o.OnReject != nil {
+		return LoadResult{}, invalid("a load in a transaction takes no WriteOptions, From, DryRun or OnReject: give the WriteOptions to Update")
 	}
 	sources, check := tx.sources.watch(sources)
 	files, how, err := o.prepare(sources)

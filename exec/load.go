@@ -22,7 +22,13 @@ type LoadOptions struct {
 	DryRun    bool
 	ReturnIDs bool
 	Files     datafile.Options
+
+	CreateNodes bool
+	Reject      func(Reject) error
 }
+
+// Reject is a row that a load leaves out.
+type Reject = load.Reject
 
 // Loaded is what a load did.
 type Loaded struct {
@@ -31,6 +37,7 @@ type Loaded struct {
 	BranchCreated bool
 	IDs           map[string][]string
 	Warnings      []string
+	Rejected      int64
 }
 
 // keptLoad is the result of a load with IDs, as the receipt of an idempotency key
@@ -41,7 +48,7 @@ type keptLoad struct {
 }
 
 func (e *Engine) loadOptions(o LoadOptions) load.Options {
-	return load.Options{Mode: load.Mode(o.Mode), DryRun: o.DryRun, KeepIDs: o.ReturnIDs, Files: o.Files, Embedder: e.embedder}
+	return load.Options{Mode: load.Mode(o.Mode), DryRun: o.DryRun, KeepIDs: o.ReturnIDs, Files: o.Files, CreateNodes: o.CreateNodes, Reject: o.Reject, Embedder: e.embedder}
 }
 
 // Load reads files into the graph as one commit.
@@ -75,8 +82,12 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 		return Loaded{}, err
 	}
 	defer l.Close(ctx)
-	result := Loaded{Rows: l.Counts(), BranchCreated: forks, IDs: l.IDs}
-	req.Tables, req.Started, req.Result, req.Fingerprint = l.Tables(), l.Started, &result.Rows, o.fingerprint(l.Counts(), digests)
+	req.Fingerprint = o.fingerprint(l.Counts(), digests)
+	if err := e.sieve(ctx, req, base, l, o); err != nil {
+		return Loaded{}, err
+	}
+	result := Loaded{Rows: l.Counts(), BranchCreated: forks, IDs: l.IDs, Rejected: l.Rejected}
+	req.Tables, req.Started, req.Result = l.Tables(), l.Started, &result.Rows
 	if o.ReturnIDs {
 		req.Result = &keptLoad{&result.Rows, &result.IDs}
 	}
@@ -94,7 +105,7 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 		}
 	}
 	if o.DryRun {
-		result.Warnings = l.Warnings()
+		result.Rows, result.Warnings = l.Counts(), l.Warnings()
 		return result, nil
 	}
 	if forks {
@@ -103,12 +114,26 @@ func (e *Engine) Load(ctx context.Context, w Write, sources []datafile.Source, o
 			return Loaded{}, err
 		}
 	}
-	outcome, err := e.writes.Write(ctx, req, l.Run)
+	outcome, err := e.writes.Write(ctx, req, func(ctx context.Context, attempt *recovery.Attempt) error {
+		err := l.Run(ctx, attempt)
+		result.Rows = l.Counts()
+		return err
+	})
 	if err != nil {
 		return Loaded{}, err
 	}
 	result.Written, result.Warnings = writtenOf(outcome), l.Warnings()
 	return result, nil
+}
+
+// sieve takes the bad rows out of a load that has somewhere to put them.
+func (e *Engine) sieve(ctx context.Context, req *recovery.Request, base *manifest.Snapshot, l *load.Load, o LoadOptions) error {
+	if o.Reject == nil {
+		return nil
+	}
+	return l.Sieve(ctx, func(check func(context.Context, *recovery.Attempt) error) error {
+		return e.writes.Rehearse(ctx, &recovery.Request{Kind: req.Kind, Branch: base.Branch(), DryRun: true}, base, check)
+	})
 }
 
 // hashed returns the same sources, each of which feeds a digest as it is read.
@@ -131,6 +156,9 @@ func (o LoadOptions) fingerprint(counts map[string]int64, digests []hash.Hash) s
 		o.Mode, counts, f.Rename, f.Encoding, f.Delimiter, f.DateOrder, f.Decimal, f.Null, f.TruncateTimes, f.RawText)
 	if o.ReturnIDs {
 		text += " ids"
+	}
+	if f.Columns != nil || f.HeaderLine != 0 || f.Quote+f.Escape+f.Mapping != "" || o.CreateNodes || o.Reject != nil {
+		text += fmt.Sprintf(" %q %d %q %q %x %t %t", f.Columns, f.HeaderLine, f.Quote, f.Escape, sha256.Sum256([]byte(f.Mapping)), o.CreateNodes, o.Reject != nil)
 	}
 	for _, digest := range digests {
 		text += fmt.Sprintf(" %x", digest.Sum(nil))

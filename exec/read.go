@@ -78,6 +78,9 @@ func (e *Engine) Export(ctx context.Context, s *manifest.Snapshot, w io.Writer, 
 	if err != nil {
 		return err
 	}
+	if format == datafile.GraphML {
+		return exportGraphML(ctx, view, w, entities)
+	}
 	if format != "jsonl" && len(entities) != 1 {
 		return invalid("a %s file holds one type, and %d are chosen", format, len(entities))
 	}

@@ -57,7 +57,8 @@ func fuzzDataFile(f *testing.F, format string, check func(*testing.T, []byte), s
 			}
 		}
 		sources := []datafile.Source{{Reader: bytes.NewReader(data), Format: format, Type: "T"}}
-		if schema, err := datafile.Infer(t.Context(), sources, datafile.Options{}); err == nil {
+		if plan, err := datafile.Infer(t.Context(), sources, datafile.Options{}, datafile.Hints{}); err == nil {
+			schema := plan.Schema
 			if _, err := compiler.Schema("inferred.pg", schema); err != nil {
 				t.Fatalf("%v\n%s", err, schema)
 			}
@@ -149,10 +150,12 @@ func FuzzJSONArray(f *testing.F) {
 	fuzzDataFile(f, datafile.JSONL, cutsBetweenJSONRecords, "["+dataRecord+",\n"+dataRecord+"]", `[{"s":"},{\"//"},`+"\n"+` {"s":"\\"},{}]`, "[]", "[[1]")
 }
 
+var rfc4180 = csvscan.Dialect{Delimiter: ',', Quote: '"'}
+
 func scanCSV(pieces ...[]byte) (rows [][]string) {
 	for _, piece := range pieces {
 		var s csvscan.Scanner
-		for s.Reset(piece, ',', 1); s.More(); {
+		for s.Reset(piece, rfc4180, 1); s.More(); {
 			fields, err := s.Row()
 			var row []string
 			for _, f := range fields {
@@ -172,7 +175,7 @@ func scanCSV(pieces ...[]byte) (rows [][]string) {
 func agreesWithEncodingCSV(t *testing.T, text []byte) {
 	rows := scanCSV(text)
 	for n := range min(len(text), 200) {
-		if cut := csvscan.Cut(text[:n], ','); fmt.Sprintf("%q", scanCSV(text[:cut], text[cut:])) != fmt.Sprintf("%q", rows) {
+		if cut := rfc4180.Cut(text[:n]); fmt.Sprintf("%q", scanCSV(text[:cut], text[cut:])) != fmt.Sprintf("%q", rows) {
 			t.Fatalf("a cut at %d changes the rows", cut)
 		}
 	}

@@ -151,11 +151,12 @@ const (
 	csvMedia     = "text/csv"
 	tsvMedia     = "text/tab-separated-values"
 	parquetMedia = "application/vnd.apache.parquet"
+	graphMLMedia = "application/graphml+xml"
 )
 
 func (c *call) export(req api.ExportRequest) error {
 	const text = "; charset=utf-8"
-	media := map[string]string{"csv": csvMedia + text, "tsv": tsvMedia + text, "parquet": parquetMedia}[req.Format]
+	media := map[string]string{"csv": csvMedia + text, "tsv": tsvMedia + text, "parquet": parquetMedia, "graphml": graphMLMedia}[req.Format]
 	return c.graph.Export(c.ctx, c.w.as(cmp.Or(media, api.NDJSON+text)), req)
 }
 

@@ -133,7 +133,7 @@ func routes() []route {
 		{method: post, path: graphPath + "/load/files", id: "cluster_loadFiles", summary: "Load several files as one commit", conditional: true, added: true,
 			endpoint: answer(fromQuery, (*call).loadFiles).taking("multipart/form-data")},
 		{method: post, path: graphPath + "/export", id: "cluster_export", summary: "Export rows",
-			endpoint: fromBody((*call).export).giving(api.NDJSON, csvMedia, tsvMedia, parquetMedia)},
+			endpoint: fromBody((*call).export).giving(api.NDJSON, csvMedia, tsvMedia, parquetMedia, graphMLMedia)},
 
 		{method: get, path: graphPath + "/snapshot", id: "cluster_getSnapshot", summary: "Describe a state of the graph",
 			endpoint: answer(fromQuery, verb(guard.Service.Snapshot))},

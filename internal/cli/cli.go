@@ -105,7 +105,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:  "omnigraph",
 		Long: about,
-		Example: `  omnigraph init --schema parts.pg parts.omni
+		Example: `  omnigraph import data/ shop.omni
+  omnigraph init --schema parts.pg parts.omni
   omnigraph load --data parts.csv --mode append parts.omni
   omnigraph query --store parts.omni -e 'query q() { match { $p: Part } return { $p.name } }'
   omnigraph shell parts.omni`,
@@ -140,7 +141,7 @@ func (a *app) rootCommand() *cobra.Command {
 		}
 		root.AddCommand(verbs...)
 	}
-	section("Data", a.initCommand(), a.loadCommand(), a.ingestCommand(), a.queryCommand(), a.mutateCommand(),
+	section("Data", a.importCommand(), a.initCommand(), a.loadCommand(), a.ingestCommand(), a.queryCommand(), a.mutateCommand(),
 		a.exportCommand(), a.entityCommand(), a.blobCommand(), a.shellCommand())
 	section("Schema", a.schemaCommand(), a.lintCommand(), a.formatCommand())
 	section("Branches and history", a.branchCommand(), a.commitCommand(), a.tagCommand(), a.blameCommand(), a.snapshotCommand(), a.diffCommand(), a.changesCommand(),

@@ -181,12 +181,13 @@ func (a *app) embed(ctx context.Context, f embedFlags) (embedOutput, error) {
 	err := outfile.Write(f.output, func(w io.Writer) error {
 		var data dataFiles
 		defer data.close()
-		r, size, err := data.open(f.input, a.streams.In)
+		in, size, err := data.open(ctx, place{name: f.input}, a.streams.In)
 		if err != nil {
 			return unreadable(f.input, err)
 		}
 		data.bar = a.progressBar("embedding", progress.Bytes, max(size, 0))
-		if r, err = textenc.NewReader(r, f.encoding); err != nil {
+		r, err := textenc.NewReader(in.reader(), f.encoding)
+		if err != nil {
 			return unreadable(f.input, err)
 		}
 		out.Counts, err = f.job.Run(ctx, w, r, nameOf(f.input))

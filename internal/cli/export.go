@@ -21,7 +21,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
 
-var exportFormats = []string{datafile.JSONL, datafile.CSV, datafile.TSV, datafile.Parquet}
+var exportFormats = []string{datafile.JSONL, datafile.CSV, datafile.TSV, datafile.Parquet, datafile.GraphML}
 
 func (a *app) exportCommand() *cobra.Command {
 	var (
@@ -36,7 +36,9 @@ func (a *app) exportCommand() *cobra.Command {
 
 JSONL holds any types, and a CSV, TSV or Parquet file holds one. To export several
 in those formats, give --out a folder, which gets a file for each. A file appears
-only once it is whole, and one whose name ends in .gz or .zst is compressed.`,
+only once it is whole, and one whose name ends in .gz or .zst is compressed.
+
+GraphML holds any types too, for programs such as Gephi and NetworkX. load does not read it.`,
 		Example: `  omnigraph export parts.omni > parts.jsonl
   omnigraph export parts.omni --type Part --out parts.csv
   omnigraph export parts.omni --format parquet --out exported/`,
@@ -76,8 +78,11 @@ func (a *app) export(ctx context.Context, service api.Service, req api.ExportReq
 	if toStdout && req.Format == datafile.Parquet && terminalOf(a.streams.Out) != nil {
 		return usagef("Parquet is not for a terminal: give --out, or redirect the output")
 	}
-	names, perType := slices.Concat(req.Types, req.Tables), req.Format != datafile.JSONL
+	names, perType := slices.Concat(req.Types, req.Tables), req.Format != datafile.JSONL && req.Format != datafile.GraphML
 	toFolder := !toStdout && (isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || named == "" && perType && len(names) != 1)
+	if toFolder && req.Format == datafile.GraphML {
+		return usagef("GraphML is one file for all types: give --out the name of a file")
+	}
 	// A policy may allow export and not read, and one file can do without the list of tables.
 	snapshot, err := service.Snapshot(ctx, req.At)
 	if err != nil && (toFolder || api.ErrorOf(err).Kind != api.Forbidden) {

@@ -13,14 +13,15 @@ import (
 
 // loadFlags are those of load and of ingest, its older form.
 type loadFlags struct {
-	data  []string
-	files fileFlags
-	req   api.LoadRequest
+	data    []string
+	files   fileFlags
+	rejects string
+	req     api.LoadRequest
 }
 
 func (a *app) addLoadFlags(cmd *cobra.Command, f *loadFlags) {
 	flags := cmd.Flags()
-	flags.StringArrayVar(&f.data, "data", nil, "a file, a folder of files, or - for standard input (repeatable `PATH`)")
+	flags.StringArrayVar(&f.data, "data", nil, "a file, a folder of files, a Lance dataset, an s3:// URI, or - for standard input (repeatable `PATH`)")
 	must(cmd.MarkFlagRequired("data"))
 	choiceFlag(cmd, &f.req.Mode, "mode", "refuse IDs that exist, replace those entities, replace the files' whole types, or set only the columns given",
 		string(omnigraph.Append), string(omnigraph.Upsert), string(omnigraph.Overwrite), string(omnigraph.Patch))
@@ -29,6 +30,7 @@ func (a *app) addLoadFlags(cmd *cobra.Command, f *loadFlags) {
 	must(cmd.RegisterFlagCompletionFunc("from", a.completeBranches))
 	flags.BoolVar(&f.req.DryRun, "dry-run", false, "check everything and publish nothing")
 	f.files.add(cmd)
+	rejectsFlag(cmd, &f.rejects)
 	must(cmd.RegisterFlagCompletionFunc("type", a.completeTypes))
 	conditionFlags(cmd, &f.req.Conditions)
 	a.jsonFlag(cmd)
@@ -47,7 +49,7 @@ func (a *app) load(cmd *cobra.Command, args []string, f *loadFlags) (api.LoadOut
 	if len(uris) > 1 {
 		return api.LoadOutput{}, usagef("neither %s nor %s is a file, and only one can be the graph; a folder of data needs its own --data", uris[0], uris[1])
 	}
-	data, err := a.openData(f.data, f.files)
+	data, err := a.openData(cmd.Context(), f.data, f.files, false)
 	if err != nil {
 		return api.LoadOutput{}, err
 	}
@@ -62,8 +64,9 @@ func (a *app) load(cmd *cobra.Command, args []string, f *loadFlags) (api.LoadOut
 	}
 	data.bar = a.progressBar("reading", progress.Bytes, data.size)
 	data.bar.WhenFull("checking and indexing")
-	f.req.Sources, f.req.FileOptions = data.sources, f.files.options
-	return service.Load(cmd.Context(), f.req)
+	return withRejects(f.rejects, data, data.request(f.req), func(req api.LoadRequest) (api.LoadOutput, error) {
+		return service.Load(cmd.Context(), req)
+	})
 }
 
 // loadSummary is the answer of load, which counts by kind and not by table.
@@ -80,10 +83,11 @@ type loadSummary struct {
 	api.Written
 	DryRun   bool     `json:"dry_run,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
+	Rejected int64    `json:"rows_rejected,omitempty"`
 }
 
 func summarize(out api.LoadOutput) loadSummary {
-	s := loadSummary{URI: out.URI, Branch: out.Branch, Mode: out.Mode, BaseBranch: out.BaseBranch, BranchCreated: out.BranchCreated, Written: out.Written, DryRun: out.DryRun, Warnings: out.Warnings}
+	s := loadSummary{URI: out.URI, Branch: out.Branch, Mode: out.Mode, BaseBranch: out.BaseBranch, BranchCreated: out.BranchCreated, Written: out.Written, DryRun: out.DryRun, Warnings: out.Warnings, Rejected: out.Rejected}
 	for _, t := range out.Tables {
 		if api.IsEdge(t.Table) {
 			s.Edges, s.EdgeTypes = s.Edges+t.Rows, s.EdgeTypes+1
@@ -98,8 +102,9 @@ func (a *app) loadCommand() *cobra.Command {
 	var f loadFlags
 	cmd := &cobra.Command{
 		Use:   "load [URI] --data PATH... --mode MODE",
-		Short: "Load JSONL, JSON, CSV, TSV or Parquet files as one commit",
+		Short: "Load JSONL, JSON, CSV, TSV, Parquet, Arrow or Lance data as one commit",
 		Long: `Load files as one commit. Any fault refuses them all, and the first twenty are listed.
+With --rejects, the good rows are loaded and the others are written to a file.
 
 Files may be compressed with gzip or zstd. A table file holds one type, named by
 --type or by the file's name; edges have the columns from and to.`,
@@ -123,6 +128,7 @@ Files may be compressed with gzip or zstd. A table file holds one type, named by
 				if s.BranchCreated {
 					a.printf("branch %s %s from %s\n", s.Branch, created, orMain(s.BaseBranch))
 				}
+				a.printRejected(s.Rejected, f.rejects)
 				s.Actor = nil
 				a.printWritten(s.Written)
 				a.warn(s.Warnings)
@@ -160,6 +166,7 @@ func (a *app) ingestCommand() *cobra.Command {
 				for _, t := range out.Tables {
 					a.printf("%s rows_loaded=%d\n", t.Table, t.Rows)
 				}
+				a.printRejected(out.Rejected, f.rejects)
 				a.printWritten(out.Written)
 				a.warn(out.Warnings)
 			})

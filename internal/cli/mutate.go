@@ -5,6 +5,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
+	"github.com/omnigraph-go/omnigraph/internal/serving/remote"
 )
 
 func (a *app) mutateCommand() *cobra.Command {
@@ -43,7 +44,9 @@ func (a *app) mutateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.printMutated(out, look)
+			// A server of 0.8.0 names no commit even when it makes one.
+			client, isRemote := service.(*remote.Client)
+			return a.printMutated(out, look, out.Commit == "" && !a.json && (!isRemote || client.NamesCommits(cmd.Context())))
 		},
 	}
 	source.add(cmd)
@@ -57,7 +60,7 @@ func (a *app) mutateCommand() *cobra.Command {
 
 // printMutated prints the returned rows, and then the counts. Where the rows are
 // for a program to read, the counts go to standard error.
-func (a *app) printMutated(out api.MutateOutput, look render.Options) error {
+func (a *app) printMutated(out api.MutateOutput, look render.Options, unchanged bool) error {
 	if a.json {
 		return a.answer(out, nil)
 	}
@@ -68,8 +71,11 @@ func (a *app) printMutated(out api.MutateOutput, look render.Options) error {
 	if err != nil {
 		return err
 	}
-	const counts = "changed %s via %s: %d nodes, %d edges"
-	if rows != nil && (look.Format == render.CSV || look.Format == render.JSONL || look.NoHeader) {
+	counts := "changed %s via %s: %d nodes, %d edges"
+	if unchanged {
+		counts = "no change to %s via %s: it matched %d nodes, %d edges"
+	}
+	if rows != nil && (look.Format == render.CSV || look.Format == render.JSONL || look.Format == render.Parquet || look.NoHeader) {
 		a.notef(counts, out.Branch, out.Name, out.Nodes, out.Edges)
 	} else {
 		a.printf(counts+"\n", out.Branch, out.Name, out.Nodes, out.Edges)

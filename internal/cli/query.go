@@ -2,6 +2,7 @@ package cli
 
 import (
 	"encoding/json"
+	"errors"
 	"strings"
 	"time"
 
@@ -76,7 +77,13 @@ func (a *app) resultFlags(cmd *cobra.Command, o *render.Options) {
 	if a.session != nil {
 		o.Format = a.session.format
 	}
-	choiceFlag(cmd, &o.Format, "format", "how to print the rows", render.Formats()...)
+	choiceFlag(cmd, &o.Format, "format", "how to print the rows", append(render.Formats(), render.Parquet)...)
+	cmd.Flags().Func("null", "in CSV, write a null as this `TEXT`; '' gives the empty cell that load reads as one (default null)", func(text string) error {
+		if o.Null = &text; strings.ContainsAny(text, ",\"\r\n") {
+			return errors.New("it cannot hold a comma, a quote or a line end")
+		}
+		return nil
+	})
 	a.jsonFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("format", "json")
 	cmd.Flags().BoolVar(&o.NoHeader, "no-header", false, "print only the rows")
@@ -94,6 +101,12 @@ func (a *app) settleFormat(format *string) {
 }
 
 func (a *app) printResult(result *api.Result, o render.Options) error {
+	if o.Format == render.Parquet && terminalOf(a.streams.Out) != nil {
+		for range result.Batches { // frees what the query holds
+			break
+		}
+		return usagef("Parquet is not for a terminal: redirect the output to a file")
+	}
 	o.Width = columnsOf(a.streams.Out)
 	err := render.Result(stoppable{a.out, a.interrupted}, result, o)
 	if err == nil && !a.json && result.Summary().Warnings != nil {

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/omnigraph-go/omnigraph/compiler"
-	"github.com/omnigraph-go/omnigraph/internal/cli/progress"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/diag"
@@ -198,7 +197,10 @@ func (a *app) printPlan(plan api.SchemaPlanOutput) {
 }
 
 func (a *app) schemaInferCommand() *cobra.Command {
-	var files fileFlags
+	var (
+		files fileFlags
+		links map[string]string
+	)
 	cmd := &cobra.Command{
 		Use:     "infer PATH...",
 		Short:   "Propose a schema that data files fit",
@@ -206,24 +208,24 @@ func (a *app) schemaInferCommand() *cobra.Command {
 		Example: "  omnigraph schema infer Part.csv Uses.csv > parts.pg",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			data, err := a.openData(paths, files)
+			data, err := a.openData(cmd.Context(), paths, files, false)
 			if err != nil {
 				return err
 			}
 			defer data.close()
-			data.bar = a.progressBar("reading", progress.Bytes, data.size)
-			var sources []datafile.Source
-			for _, s := range data.sources {
-				sources = append(sources, datafile.Source{Name: s.Name, Reader: s.Reader, Format: string(s.Format), Type: s.Type})
-			}
-			text, err := datafile.Infer(cmd.Context(), sources, datafile.Options(files.options))
+			plan, err := a.infer(cmd.Context(), data, datafile.Hints{Links: links})
 			if err != nil {
 				return err
 			}
+			for _, note := range plan.Notes {
+				a.notef("note: %s", note)
+			}
+			text := plan.Schema
 			return a.answer(api.SchemaOutput{Source: text}, func() { a.printVerbatim(text) })
 		},
 	}
 	files.add(cmd)
+	linkFlag(cmd, &links)
 	a.jsonFlag(cmd)
 	return cmd
 }

@@ -75,6 +75,8 @@ func (b *builder) addJSON(v jsonscan.Value, style spelling.Style) error {
 		return b.refuse(v.Text, b.parseInteger(v.Text, spelling.Exact))
 	case v.Kind == jsonscan.Number:
 		fits = kind.Numeric()
+	case v.Kind == jsonscan.NonFinite:
+		return withNullHint(fmt.Errorf("%s is not a finite number", v.Text), v.Text)
 	case v.Kind == jsonscan.Bool:
 		fits = kind == catalog.Bool
 	}

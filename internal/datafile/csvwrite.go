@@ -3,6 +3,7 @@ package datafile
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -24,6 +25,11 @@ func newCSVWriter(w io.Writer, e *catalog.Entity, delimiter byte, raw bool) Writ
 	first := header(e, columns[0].Column)
 	var scratch []byte
 	l.appendLine = func(dst []byte, arrays []arrow.Array, row int) []byte {
+		// Between tabs, one quoted cell over several lines could pass for a stray quote.
+		quoteAll := delimiter != ',' && delimiter != ';' && slices.ContainsFunc(columns, func(p *catalog.Property) bool {
+			texts, isText := arrays[p.Column].(*array.String)
+			return isText && strings.ContainsAny(texts.Value(row), "\r\n")
+		})
 		for i, p := range columns {
 			if i > 0 {
 				dst = append(dst, delimiter)
@@ -34,11 +40,11 @@ func newCSVWriter(w io.Writer, e *catalog.Entity, delimiter byte, raw bool) Writ
 				text := a.(*array.String).Value(row)
 				// Quotes keep a row from passing for a header, a fence or totals.
 				mistakable := i == 0 && (text == first || text == fence || isTotalsLabel(text))
-				dst = appendCSVField(dst, text, delimiter, !raw && needsGuard(text), mistakable)
+				dst = appendCSVField(dst, text, delimiter, !raw && needsGuard(text), mistakable || quoteAll)
 			default:
 				scratch = appendCSVValue(scratch[:0], a, row)
 				guard := !raw && p.Type.Kind == catalog.Blob && needsGuard(scratch) // a URI is free text
-				dst = appendCSVField(dst, string(scratch), delimiter, guard, false)
+				dst = appendCSVField(dst, string(scratch), delimiter, guard, quoteAll)
 			}
 		}
 		return dst

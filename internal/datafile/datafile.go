@@ -1,6 +1,6 @@
 // Package datafile turns data files into the typed rows of a catalog's tables,
-// and rows back into files. It reads JSON lines, JSON arrays, CSV, TSV and
-// Parquet, and knows nothing of storage.
+// and rows back into files. It reads JSON lines, JSON arrays, CSV, TSV,
+// Parquet and Arrow IPC, and knows nothing of storage.
 //
 // Reading checks what a row shows by itself: syntax, names, types, ranges of
 // integer types, dimensions, and required properties. Constraints are the
@@ -16,8 +16,6 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
-	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
-	"github.com/omnigraph-go/omnigraph/internal/datafile/textenc"
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 )
@@ -34,6 +32,8 @@ const (
 	CSV     = "csv"
 	TSV     = "tsv"
 	Parquet = "parquet"
+	Arrow   = "arrow"   // IPC, as a stream or a file; it is only read
+	GraphML = "graphml" // only written
 )
 
 // A Source is one file. It may be compressed with gzip or zstd.
@@ -48,23 +48,6 @@ type Source struct {
 	// given a text that stands for them.
 	Values iter.Seq2[any, error]
 	Digest io.Writer
-}
-
-// Options settle what files leave open. The zero value suits most. Each field
-// is named in messages by the flag beside it.
-type Options struct {
-	// Rename (--map) sends a column, given as "header" or "Type.header", to a
-	// property. An empty property drops the column. A column with no header is
-	// named by its position, as "#1".
-	Rename map[string]string
-
-	Encoding      string   // --encoding: of text that is not Unicode
-	Delimiter     string   // --delimiter: one character, or "tab"
-	DateOrder     string   // --date-order: "dmy" or "mdy"
-	Decimal       string   // --decimal: "point" or "comma"
-	Null          []string // --null: what a CSV cell holds for null, besides nothing
-	TruncateTimes bool     // --truncate-times: drop what is finer than a millisecond
-	RawText       bool     // --raw-text: neither add nor remove the CSV formula guard
 }
 
 // Omissions says what [Read] does about the columns that a row leaves out.
@@ -98,8 +81,20 @@ type Batch struct {
 	// Omitted has for each column the positions of the rows that leave it out.
 	Omitted [][]uint32
 
+	// FromLinks says that the rows are edges that come from columns of their source nodes' rows.
+	// Unlinked has the nodes whose rows name such a column and leave it empty. It is nil under [Fill].
+	FromLinks bool
+	Unlinked  []Unlinked
+
 	Warnings []string
 	Faults   []Fault // in the order of their lines
+}
+
+// Unlinked is a node that has no edge of some type.
+type Unlinked struct {
+	ID    string
+	Line  int64
+	After int // how many of the batch's rows came before it
 }
 
 // A Fault is why a row, or all of a file from some line on, was left out.
@@ -108,6 +103,10 @@ type Fault struct {
 	Line           int64 // 0 when it concerns the whole file
 	Type, Property string
 	Message        string
+	// Confined says that the fault is that of one row, and that the rows after it are read.
+	// Row then has its text, if the file is one of text.
+	Confined bool
+	Row      string
 }
 
 // Error gives the fault as "parts.csv:7: Part.weight: message".
@@ -134,54 +133,3 @@ func (f Fault) Error() string {
 
 // Unwrap makes every Fault a fault.Invalid.
 func (f Fault) Unwrap() error { return fault.Invalid }
-
-// settings are Options, checked.
-type settings struct {
-	Options
-	omissions Omissions
-	delimiter byte // 0 to find it in the file
-	style     spelling.Style
-}
-
-func (o Options) settings() (*settings, error) {
-	s := &settings{Options: o, style: spelling.Style{TruncateTimes: o.TruncateTimes}}
-	if err := textenc.CheckName(o.Encoding); err != nil {
-		return nil, fault.New(fault.Invalid, "--encoding: %w", err)
-	}
-	switch d := o.Delimiter; {
-	case d == "tab" || d == `\t`:
-		s.delimiter = '\t'
-	case len(d) == 1 && isDelimiter(d[0]):
-		s.delimiter = d[0]
-	case d != "":
-		return nil, fault.New(fault.Invalid, `--delimiter is one ASCII character other than a quote, or "tab", not %q`, d)
-	}
-	switch strings.ToLower(o.DateOrder) {
-	case "":
-	case "dmy":
-		s.style.Order = spelling.DayFirst
-	case "mdy":
-		s.style.Order = spelling.MonthFirst
-	default:
-		return nil, fault.New(fault.Invalid, "--date-order is dmy or mdy, not %q", o.DateOrder)
-	}
-	switch strings.ToLower(o.Decimal) {
-	case "":
-	case "point", ".":
-		s.style.Mark = spelling.Point
-	case "comma", ",":
-		s.style.Mark = spelling.Comma
-	default:
-		return nil, fault.New(fault.Invalid, "--decimal is point or comma, not %q", o.Decimal)
-	}
-	return s, nil
-}
-
-func isDelimiter(c byte) bool { return c > 0 && c < 0x80 && c != '"' && c != '\r' && c != '\n' }
-
-// typedStyle is the style of formats that write their numbers one way.
-func (s *settings) typedStyle() spelling.Style {
-	style := s.style
-	style.Mark = spelling.Exact
-	return style
-}

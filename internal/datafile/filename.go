@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,12 +21,16 @@ func targetOf(cat *catalog.Catalog, src Source) (*catalog.Entity, error) {
 		return nil, faultf(0, "--type %s could be any of %s; pass one of these", src.Type, listing(names(found, (*catalog.Entity).Key)))
 	}
 	stem, _ := splitName(src.Name)
-	for _, name := range []string{stem, unnumbered(stem), singular(unnumbered(stem)), strings.TrimSuffix(unnumbered(stem), "es")} {
+	bare := unnumbered(stem)
+	for _, name := range []string{stem, bare, singular(bare), strings.TrimSuffix(bare, "s"), strings.TrimSuffix(bare, "es"), strings.TrimSuffix(bare, "ies") + "y", typeNameOf(stem), withoutNumber(stem)} {
 		if found := typesNamed(cat, name); len(found) == 1 {
 			return found[0], nil
 		} else if len(found) > 1 {
-			break
+			return nil, nil
 		}
+	}
+	if t, ok := tripleOf(stem); ok {
+		return edgeNamed(cat, t), nil
 	}
 	return nil, nil
 }
@@ -54,8 +59,17 @@ func cutKind(name string) (kind, rest string) {
 	return "", name
 }
 
-// unnumbered drops the number or date from "parts-001" or "parts (2)".
+var numberedPart = regexp.MustCompile(`[-_.]part[-_]?[0-9]+$`)
+
+// unnumbered drops the number or date from "parts-001", "parts (2)" or "movies-part1".
 func unnumbered(stem string) string {
+	if at := numberedPart.FindStringIndex(stem); at != nil && at[0] > 0 {
+		return stem[:at[0]]
+	}
+	return withoutNumber(stem)
+}
+
+func withoutNumber(stem string) string {
 	const breaks = " ._-("
 	bare := strings.TrimRight(stem, "0123456789)"+breaks)
 	if i := strings.IndexAny(stem[len(bare):], breaks); i >= 0 {
@@ -64,12 +78,41 @@ func unnumbered(stem string) string {
 	return stem
 }
 
-func singular(name string) string {
-	if stem, ok := strings.CutSuffix(name, "ies"); ok {
-		return stem + "y"
+// typeNameOf returns the name that inference gives the type of a file, or "".
+func typeNameOf(stem string) string {
+	_, name := cutKind(stem)
+	if typeIdentifier(name) == "" {
+		name = stem
 	}
-	if strings.HasSuffix(name, "ss") || strings.HasSuffix(name, "us") {
+	return typeIdentifier(singular(unnumbered(name)))
+}
+
+// English plurals that the rules in singular would get wrong. A word may end in any of them.
+var (
+	sameInSingular = []string{"series", "species", "news", "ss", "us", "sis", "alias", "atlas", "canvas", "gas", "lens", "physics", "analytics", "economics", "statistics"}
+	pluralEndings  = [][2]string{
+		{"movies", "movie"}, {"cookies", "cookie"}, {"calories", "calorie"}, {"zombies", "zombie"}, {"selfies", "selfie"}, {"rookies", "rookie"},
+		{"people", "person"}, {"children", "child"}, {"women", "woman"}, {"indices", "index"}, {"vertices", "vertex"}, {"matrices", "matrix"},
+		{"analyses", "analysis"}, {"diagnoses", "diagnosis"}, {"theses", "thesis"}, {"aliases", "alias"}, {"statuses", "status"}, {"buses", "bus"},
+		{"campuses", "campus"}, {"viruses", "virus"}, {"bonuses", "bonus"}, {"heroes", "hero"}, {"shelves", "shelf"}, {"quizzes", "quiz"},
+		{"caches", "cache"}, {"niches", "niche"}, {"sses", "ss"}, {"shes", "sh"}, {"ches", "ch"}, {"xes", "x"},
+	}
+)
+
+// singular turns the last word of a name from plural to singular.
+func singular(name string) string {
+	lower := strings.ToLower(name)
+	if len(lower) != len(name) || slices.ContainsFunc(sameInSingular, func(end string) bool { return strings.HasSuffix(lower, end) }) {
 		return name
+	}
+	for _, pair := range pluralEndings {
+		if strings.HasSuffix(lower, pair[0]) {
+			// The first letter is the same in both, and keeps its case.
+			return name[:len(name)-len(pair[0])+1] + pair[1][1:]
+		}
+	}
+	if stem, ok := strings.CutSuffix(name, "ies"); ok && len(stem) > 1 {
+		return stem + "y"
 	}
 	return strings.TrimSuffix(name, "s")
 }

@@ -53,7 +53,7 @@ edge StoredIn: Part -> Bin {
   slug: String @key
   pageCount: I64?
   vec: Vector(8)?
-  // "meta" holds values of no one type; load with --map "Doc.meta="
+  meta: String? // values of no one type, which import keeps as JSON; load with its --mapping, or with --map "Doc.meta="
   file: Blob?
 }
 
@@ -64,18 +64,16 @@ edge Cites: Doc -> Doc
 		{
 			name:  "what is left open",
 			files: list("links.csv", ",source,target,Größe (m),day\n0,a,b,1,03/04/2026\n"),
-			want: `node Node {
+			want: `// No file has the nodes that edges name here; load with --create-nodes, or put their type in place of Node.
+node Node {
 }
 
-// No node in these files has the IDs that Link leaves; put their type in place of Node.
-// No node in these files has the IDs that Link enters; put their type in place of Node.
 edge Link: Node -> Node {
-  grosse_m: I64 // load with --map "Link.Größe (m)=grosse_m"
+  grosse_m: I64
   day: Date // a value is ambiguous, as either number may be the day; pass --date-order dmy or --date-order mdy
-  column_1: I64 // load with --map "Link.#1=column_1"
 }
 `,
-			opts: Options{DateOrder: "dmy", Rename: map[string]string{"Link.Größe (m)": "grosse_m", "Link.#1": "column_1"}},
+			opts: Options{DateOrder: "dmy"},
 		},
 		{
 			name:  "Parquet",
@@ -110,9 +108,13 @@ edge Link: Node -> Node {
 				}
 				return list
 			}
-			got, err := Infer(t.Context(), sources(), Options{})
-			if err != nil || got != c.want {
-				t.Fatalf("got %v\n%s\nwant\n%s", err, got, c.want)
+			plan, err := Infer(t.Context(), sources(), Options{}, Hints{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			got := plan.Schema
+			if got != c.want {
+				t.Fatalf("got\n%s\nwant\n%s", got, c.want)
 			}
 			if o := readAll(t, compile(t, got), c.opts, sources()...); o.faults != nil || o.rows == nil {
 				t.Errorf("the files do not load: %s", strings.Join(o.faults, "\n"))
@@ -122,7 +124,7 @@ edge Link: Node -> Node {
 }
 
 func TestInferNamesABrokenLine(t *testing.T) {
-	_, err := Infer(t.Context(), []Source{named("Part.jsonl", "{\"a\":1}\n{\"a\"\n")}, Options{})
+	_, err := Infer(t.Context(), []Source{named("Part.jsonl", "{\"a\":1}\n{\"a\"\n")}, Options{}, Hints{})
 	if f := (Fault{}); !errors.As(err, &f) || f.Source != "Part.jsonl" || f.Line != 2 {
 		t.Errorf("got %v", err)
 	}

@@ -22,10 +22,11 @@ import (
 // decodes unasked.
 const maxZstdWindow = 128 << 20
 
-// An input is an opened Source. Its Format is JSON, CSV, TSV or Parquet.
+// An input is an opened Source. Its Format is JSON, CSV, TSV, Parquet or Arrow.
 type input struct {
 	Source
-	text *chunker // unless Parquet
+	set  *settings // of this file
+	text *chunker  // unless Parquet
 
 	// Parquet is read in place if it can be, and else from the stream.
 	file   *io.SectionReader
@@ -35,14 +36,19 @@ type input struct {
 // withInput opens src and calls use. Its error is a Fault when the content is
 // to blame.
 func withInput(ctx context.Context, src Source, set *settings, use func(*input) error) error {
-	in := &input{Source: src, file: sectionOf(src.Reader)}
+	set, err := set.forFile(src)
+	if err != nil {
+		return err
+	}
+	src.Type = cmp.Or(src.Type, set.file.Type)
+	in := &input{Source: src, set: set, file: sectionOf(src.Reader)}
 	if in.Format = formatNamed(src.Format); src.Format == "" {
 		_, in.Format = splitName(src.Name)
 	} else if in.Format == "" {
-		return fault.New(fault.Invalid, "--format is jsonl, json, csv, tsv or parquet, not %q", src.Format)
+		return fault.New(fault.Invalid, "--format is jsonl, json, csv, tsv, parquet or arrow, not %q", src.Format)
 	}
 	r := &watched{ctx: ctx, r: src.Reader}
-	err := in.open(bufio.NewReader(r), set, use)
+	err = in.open(bufio.NewReader(r), set, use)
 	if failed := cmp.Or(r.err, src.Budget.spend(0)); failed != nil {
 		return fmt.Errorf("read %s: %w", cmp.Or(src.Name, "the data"), failed)
 	}
@@ -70,9 +76,14 @@ func (in *input) open(r *bufio.Reader, set *settings, use func(*input) error) er
 		// A Peek forgets the error that it met, and a decoder may not repeat it.
 		r, in.file = bufio.NewReader(&watched{ctx: context.Background(), r: inflated}), nil
 	}
+	isParquet, isArrow := startsWith(r, "PAR1\x15"), startsWith(r, arrowFileMagic) || startsWith(r, arrowStreamMagic)
 	switch {
-	case in.Format == Parquet || startsWith(r, "PAR1\x15"):
-		in.Format, in.stream = Parquet, r
+	case in.Format == Parquet || in.Format == Arrow || isParquet || isArrow:
+		if in.stream = r; isArrow {
+			in.Format = Arrow
+		} else if isParquet {
+			in.Format = Parquet
+		}
 		if in.Budget != nil {
 			// The file has a budget of its own, or its values would count twice.
 			in.stream = metered{r, NewBudget(in.Budget.limit)}
@@ -122,6 +133,8 @@ func formatNamed(name string) string {
 		return TSV
 	case Parquet, "pq":
 		return Parquet
+	case Arrow, "arrows", "feather", "ipc":
+		return Arrow
 	}
 	return ""
 }

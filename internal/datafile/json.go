@@ -3,6 +3,8 @@ package datafile
 import (
 	"errors"
 	"fmt"
+	"strconv"
+	"time"
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/spelling"
@@ -13,12 +15,15 @@ func (p *pipeline) splitJSON(in *input, target *catalog.Entity) error {
 	isArray := opensArray(in.text.buf)
 	return p.eachChunk(in, jsonscan.Cut, func(s *sink, c chunk) {
 		j := jsonParser{
-			sink: s, cat: p.cat, set: p.set, style: p.set.typedStyle(), target: target,
+			sink: s, cat: p.cat, set: in.set, style: in.set.typedStyle(), target: target,
 			nodes: map[string]*jsonTable{}, edges: map[string]*jsonTable{},
 		}
 		eachRecord(c, isArray, func(r *jsonscan.Record, line int64, err error) bool {
+			if s.raw = nil; r != nil {
+				s.raw = r.Text
+			}
 			if err != nil {
-				s.fault(Fault{Line: line, Message: err.Error()})
+				s.fault(Fault{Line: line, Message: err.Error(), Row: s.rawRow(), Confined: r != nil && !isArray})
 			} else {
 				j.record(r, line)
 			}
@@ -115,6 +120,8 @@ type jsonParser struct {
 	style  spelling.Style
 	target *catalog.Entity // of flat records; may be nil
 
+	exported bool // the pending record has the shape that an export gives it
+
 	flat         *jsonTable
 	nodes, edges map[string]*jsonTable // by the names that records use
 }
@@ -134,12 +141,13 @@ func (j *jsonParser) record(r *jsonscan.Record, line int64) {
 		if j.flat == nil {
 			j.flat = j.newTable(j.target)
 		}
+		j.exported = false
 		j.row(j.flat, r.Members, line)
 		return
 	}
 	t, fault := j.tableOf(&e)
 	if t == nil {
-		fault.Line = line
+		fault.Line, fault.Row, fault.Confined = line, j.sink.rawRow(), true
 		j.sink.fault(fault)
 		return
 	}
@@ -156,6 +164,7 @@ func (j *jsonParser) record(r *jsonscan.Record, line int64) {
 			return
 		}
 	}
+	j.exported = len(r.Data) > 0 && string(r.Data[0].Key) == "id" || e.ids[catalog.IDColumn] != nil
 	j.row(t, r.Data, line)
 }
 
@@ -229,14 +238,51 @@ func (j *jsonParser) add(t *jsonTable, col int, v jsonscan.Value) error {
 	switch b := t.columns[col]; {
 	case t.has(col):
 		return errTwice
-	case v.Kind == jsonscan.Null:
+	case v.Kind == jsonscan.Null, v.Kind == jsonscan.NonFinite && j.set.isNull(v.Text):
 		t.nulled = append(t.nulled, col)
 		return nil
 	case t.holdsID(col) && (v.Kind == jsonscan.String || v.Kind == jsonscan.Number):
 		b.addString(v.Text)
 		t.respell(col, j.style)
 		return nil
+	case j.set.file.JSONText && b.layout == stringLayout:
+		b.addString(v.Text)
+		return nil
 	default:
-		return b.addJSON(v, j.style)
+		if err := b.addJSON(v, j.style); err != nil || j.exported {
+			return err
+		}
+		return b.checkCounts(v)
 	}
+}
+
+// The days of the years 1 to 9999, and the milliseconds in January and February 1970 that
+// a count of seconds, or a date such as 20260131, would be taken for.
+const (
+	firstDay, lastDay           = -719162, 2932896
+	firstMistaken, lastMistaken = 10_000_000, 1 << 32
+)
+
+// checkCounts refuses a number that was just added as a count of days or milliseconds,
+// and gives a time that nobody means.
+func (b *builder) checkCounts(v jsonscan.Value) error {
+	kind := b.typ.Kind
+	switch {
+	case kind != catalog.Date && kind != catalog.DateTime:
+		return nil
+	case v.Kind == jsonscan.Array:
+		return b.scanner.Items(v.Text, b.items.checkCounts)
+	case v.Kind != jsonscan.Number:
+		return nil
+	}
+	count, _ := strconv.ParseFloat(string(v.Text), 64) // the scanner has checked it
+	days, unit := count, "days"
+	if kind == catalog.DateTime {
+		days, unit = count/spelling.DayMillis, "milliseconds"
+	}
+	if days >= firstDay && days < lastDay+1 && (kind == catalog.Date || count < firstMistaken || count > lastMistaken) {
+		return nil
+	}
+	when := time.Unix(int64(days*spelling.DayMillis/1000), 0).UTC().Format("2 January 2006")
+	return fmt.Errorf(`%s counts %s since 1970, which gives %s; write the time as text, such as "2026-01-31"`, v.Text, unit, when)
 }

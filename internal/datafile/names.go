@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -104,6 +105,14 @@ func (s *settings) renamed(typeName, name string) (to string, ok bool) {
 // dropped is the column of what --map leaves out.
 const dropped = -1
 
+// label returns the name that faults give a column or a link.
+func (s *settings) label(e *catalog.Entity, col int) string {
+	if col >= len(e.Columns) {
+		return s.linksOf(e)[col-len(e.Columns)].Name
+	}
+	return header(e, col)
+}
+
 // columnFor returns the column of e that a header or a key names.
 func (s *settings) columnFor(e *catalog.Entity, name string) (int, error) {
 	to, mapped := s.renamed(e.Name, name)
@@ -123,8 +132,21 @@ func (s *settings) columnFor(e *catalog.Entity, name string) (int, error) {
 		return 0, fmt.Errorf("could be any of %s; choose with --map", listing(names(found, propertyName)))
 	case col == catalog.IDColumn || col > 0 && e.IsEdge():
 		return col, nil
-	case mapped:
+	}
+	// What follows are the names that inference gives.
+	if p := e.Property(propertyIdentifier(to)); p != nil && !mapped {
+		return p.Column, nil
+	}
+	if col, found, err := s.linkColumn(e, to); found {
+		return col, err
+	}
+	if mapped {
 		return 0, fmt.Errorf("--map sends it to %q, which is no property; %s", to, hint(to, names(e.Properties, propertyName)))
+	}
+	if e.IsEdge() {
+		if cols := endpointsNamed(e, name); len(cols) == 1 {
+			return cols[0], nil
+		}
 	}
 	name = shorten(name)
 	return 0, fmt.Errorf("no such property; %s (rename it with --map %q, or leave it out with --map %q)",
@@ -156,27 +178,30 @@ func hint(name string, choices []string) string {
 	return "choose from " + listing(choices)
 }
 
-// bindColumns returns the column of e that each of a table file's headers
-// names, or what keeps them from making up rows.
-func (s *settings) bindColumns(e *catalog.Entity, headers []string, line int64) (cols []int, faults []Fault) {
+// bindColumns returns the column of e that each of a table file's headers names, or what
+// keeps them from making up rows. With shared, the file holds other types too, and a header
+// that e lacks is no fault.
+func (s *settings) bindColumns(e *catalog.Entity, headers []string, line int64, shared bool) (cols []int, faults []Fault) {
 	fault := func(property, message string) {
 		faults = append(faults, Fault{Line: line, Type: e.Name, Property: property, Message: message})
 	}
 	source := map[int]string{}
-	for i, name := range headers {
-		if name == "" {
-			name = position(i)
-			if _, mapped := s.renamed(e.Name, name); !mapped {
-				cols = append(cols, unnamed)
-				continue
+	for i, h := range headingsOf(headers) {
+		name := cmp.Or(headers[i], position(i))
+		col, err := s.bindColumn(e, i, headers[i], h)
+		if err != nil && e.IsEdge() && len(endpointsNamed(e, name)) == 2 {
+			// Both ends are of one type, as in Person.id|Person.id, and the source comes first.
+			if col, err = catalog.SrcColumn, nil; source[col] != "" {
+				col = catalog.DstColumn
 			}
 		}
-		col, err := s.columnFor(e, name)
 		switch first, taken := source[col]; {
 		case err != nil:
-			fault(shorten(name), err.Error())
-		case taken && col != dropped:
-			fault(header(e, col), fmt.Sprintf("the columns %q and %q both fill it; rename or remove one", shorten(first), shorten(name)))
+			if col = unused; !shared {
+				fault(shorten(name), err.Error())
+			}
+		case taken && col >= 0:
+			fault(s.label(e, col), fmt.Sprintf("the columns %q and %q both fill it; rename or remove one", shorten(first), shorten(name)))
 		default:
 			source[col] = name
 		}
@@ -187,7 +212,42 @@ func (s *settings) bindColumns(e *catalog.Entity, headers []string, line int64) 
 			fault(header(e, col), fmt.Sprintf("it is required, and the file has no such column; add one, or rename one with --map \"COLUMN=%s\"", header(e, col)))
 		}
 	}
+	if len(faults) > 0 && s.columns == nil && line > 0 && !slices.ContainsFunc(cols, func(col int) bool { return col >= 0 }) {
+		faults[0].Message += "; if the file has no header, name its columns with --columns"
+	}
 	return cols, faults
+}
+
+// bindColumn returns the column of the ith header.
+func (s *settings) bindColumn(e *catalog.Entity, i int, text string, h heading) (int, error) {
+	for _, name := range []string{position(i), text} {
+		if _, mapped := s.renamed(e.Name, name); mapped {
+			return s.columnFor(e, name)
+		}
+	}
+	switch {
+	case text == "" && s.columns != nil, h.role == roleIgnore, h.role == roleType:
+		return dropped, nil
+	case text == "":
+		if p := e.Property(propertyIdentifier(position(i))); p != nil {
+			return p.Column, nil
+		}
+		return unnamed, nil
+	case h.role == roleStart && e.IsEdge():
+		return catalog.SrcColumn, nil
+	case h.role == roleEnd && e.IsEdge():
+		return catalog.DstColumn, nil
+	case h.role == "" && h.name == "":
+		h.name = text
+	}
+	col, err := s.columnFor(e, h.name)
+	switch {
+	case h.role == roleID && (h.name == "" || err != nil):
+		return catalog.IDColumn, nil
+	case h.role == roleLabel && err != nil:
+		return dropped, nil // the type stands for the labels
+	}
+	return col, err
 }
 
 // position is the name of the ith column if it has no header.

@@ -1,10 +1,12 @@
 package datafile
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
 	"math/bits"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
@@ -25,17 +27,27 @@ var (
 type parquetField struct {
 	from  parquetscan.Column
 	to    *builder
+	set   *settings
 	style spelling.Style
 
 	items, bytes int // of the last row
 }
 
 // next moves c over a row, and adds its value unless that is null.
-func (f *parquetField) next(c *parquetscan.Cursor) (present bool, err error) {
+func (f *parquetField) next(c cursor) (present bool, err error) {
 	f.items, f.bytes = 0, 0
 	switch isList := f.to.layout == listLayout || f.to.layout == vectorLayout; {
 	case !f.from.List:
-		present, err = c.Next(func(v *parquetscan.Value) error { return f.add(f.to, v) })
+		isNull := false
+		present, err = c.Next(func(v *parquetscan.Value) error {
+			if isNull = f.set.isNullFloat(v); isNull {
+				return nil
+			}
+			return f.add(f.to, v)
+		})
+		present = present && !isNull
+	case f.to.layout == stringLayout:
+		present, err = f.addAsJSON(c)
 	case !isList:
 		if present, _ = c.Next(nil); present {
 			err = errMismatch
@@ -51,7 +63,38 @@ func (f *parquetField) next(c *parquetscan.Cursor) (present bool, err error) {
 	return present, err
 }
 
+// isNullFloat reports a NaN or an infinity that --null names.
+func (s *settings) isNullFloat(v *parquetscan.Value) bool {
+	if v.Kind != parquetscan.Float || !math.IsNaN(v.Float) && !math.IsInf(v.Float, 0) {
+		return false
+	}
+	return s.isNull([]byte(nonFiniteWord(v.Float)))
+}
+
+func nonFiniteWord(f float64) string {
+	return strings.NewReplacer("+", "", "Inf", "Infinity").Replace(fmt.Sprint(f))
+}
+
+// addAsJSON puts a list in a String.
+func (f *parquetField) addAsJSON(c cursor) (present bool, err error) {
+	text := []byte{'['}
+	present, err = c.Next(func(v *parquetscan.Value) (err error) {
+		if text, err = v.AppendJSON(text); len(text) > MaxRecord {
+			return errHugeValue
+		}
+		text = append(text, ',')
+		return err
+	})
+	if f.bytes = len(text); present && err == nil {
+		f.to.addString(append(bytes.TrimSuffix(text, []byte{','}), ']'))
+	}
+	return present, err
+}
+
 func (f *parquetField) addItem(v *parquetscan.Value) error {
+	if f.set.isNullFloat(v) {
+		v = &parquetscan.Value{}
+	}
 	if f.items++; v.Kind == parquetscan.Null && f.to.layout == vectorLayout {
 		return fmt.Errorf("item %d: expected F32, got null", f.items)
 	}
@@ -80,7 +123,12 @@ func (f *parquetField) add(b *builder, v *parquetscan.Value) (err error) {
 		return b.addText(v.Bytes, style)
 	case !b.typ.Scalar():
 		return errMismatch
-	case v.Kind == parquetscan.Decimal && (kind.Numeric() || kind == catalog.String && f.from.Scale == 0):
+	case v.Kind == parquetscan.Nested && kind == catalog.String:
+		b.addString(v.Bytes)
+	case v.Kind == parquetscan.Decimal && kind == catalog.String:
+		b.bytes = v.AppendDecimal(b.bytes)
+		b.endString()
+	case v.Kind == parquetscan.Decimal && kind.Numeric():
 		return b.addText(v.Bytes, f.style)
 	case v.Kind == parquetscan.Bool && kind == catalog.Bool:
 		b.addBits(v.Magnitude)
@@ -128,7 +176,7 @@ func (b *builder) fromInteger(v *parquetscan.Value) error {
 func (b *builder) fromFloat(f float64, width int) error {
 	switch kind, size := b.typ.Kind, math.Abs(f); {
 	case math.IsNaN(f) || math.IsInf(f, 0):
-		return errNotFinite
+		return fmt.Errorf("%w, or pass --null %s", errNotFinite, nonFiniteWord(f))
 	case kind == catalog.F64:
 		b.addBits(math.Float64bits(f))
 	case kind == catalog.F32 && math.IsInf(float64(float32(f)), 0):
@@ -148,11 +196,11 @@ func (b *builder) fromFloat(f float64, width int) error {
 func (b *builder) fromTime(v *parquetscan.Value, truncate bool) error {
 	count := v.Millis
 	switch isDate := b.typ.Kind == catalog.Date; {
-	case isDate && (v.Finer || count%spelling.DayMillis != 0):
+	case isDate && (v.Finer() || count%spelling.DayMillis != 0):
 		return spelling.ErrTimeOfDay
 	case isDate:
 		count /= spelling.DayMillis
-	case v.Finer && !truncate:
+	case v.Finer() && !truncate:
 		return spelling.ErrTooFine
 	}
 	if count < 0 {

@@ -36,10 +36,14 @@ type parquetWriter struct {
 }
 
 func newParquetWriter(w io.Writer, e *catalog.Entity) (Writer, error) {
-	p := &parquetWriter{columns: tableColumns(e)}
+	return startParquet(w, tableColumns(e), func(c *catalog.Property) string { return header(e, c.Column) })
+}
+
+func startParquet(w io.Writer, columns []*catalog.Property, nameOf func(*catalog.Property) string) (*parquetWriter, error) {
+	p := &parquetWriter{columns: columns}
 	var fields schema.FieldList
 	for _, c := range p.columns {
-		fields = append(fields, parquetNode(header(e, c.Column), c.Type))
+		fields = append(fields, parquetNode(nameOf(c), c.Type))
 	}
 	root := schema.MustGroup(schema.NewGroupNode("schema", parquet.Repetitions.Required, fields, -1))
 	props := parquet.NewWriterProperties(parquet.WithCompression(compress.Codecs.Snappy))

@@ -26,11 +26,14 @@ func Read(ctx context.Context, cat *catalog.Catalog, sources []Source, opts Opti
 func (o Omissions) Read(ctx context.Context, cat *catalog.Catalog, sources []Source, opts Options) iter.Seq2[Batch, error] {
 	return func(yield func(Batch, error) bool) {
 		set, err := opts.settings()
+		if err == nil {
+			err = set.checkScopes(sources)
+		}
 		if err != nil {
 			yield(Batch{}, err)
 			return
 		}
-		set.omissions = o
+		set.cat, set.omissions = cat, o
 		running, stop := context.WithCancel(ctx)
 		cores := runtime.GOMAXPROCS(0)
 		p := &pipeline{
@@ -100,12 +103,16 @@ func (p *pipeline) split(in *input) error {
 		return err
 	case in.Format == JSON:
 		return p.splitJSON(in, target)
+	case in.Format == CSV || in.Format == TSV:
+		return p.splitCSV(in, target)
 	case target == nil:
-		return faultf(0, "the file's name is not that of a type; rename the file, or pass --type with one of %s", typeNames(p.cat.Entities()))
-	case in.Format == Parquet:
-		return p.splitParquet(in, target)
+		return errNoType(p.cat)
 	}
-	return p.splitCSV(in, target)
+	return p.splitColumns(in, target)
+}
+
+func errNoType(cat *catalog.Catalog) error {
+	return faultf(0, "the file's name is not that of a type; rename the file, or pass --type with one of %s", typeNames(cat.Entities()))
 }
 
 // start runs parse in the background once there is room for it.
@@ -120,11 +127,12 @@ func (p *pipeline) start(source string, parse func(*sink)) (job, error) {
 	select {
 	case s = <-p.idle:
 	default:
-		s = &sink{ctx: p.ctx, set: p.set, tables: map[*catalog.Entity]*table{}}
+		s = &sink{ctx: p.ctx, set: p.set, tables: map[*catalog.Entity]*table{}, linked: map[*catalog.Entity]*table{}}
 	}
 	s.source, s.out, s.ids = source, j.out, p.ids.reserve()
 	p.running.Go(func() {
 		parse(s)
+		s.raw = nil
 		s.flush()
 		close(j.out)
 		select {

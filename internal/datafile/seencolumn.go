@@ -3,8 +3,8 @@ package datafile
 import (
 	"bytes"
 	"errors"
-	"hash/maphash"
 	"math"
+	"slices"
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
@@ -30,55 +30,71 @@ var preference = []catalog.Kind{
 	catalog.Bool, catalog.Date, catalog.DateTime, catalog.Blob, catalog.String,
 }
 
-const (
-	endpointSample = 1000
-	minVectorDim   = 8 // shorter runs of floats are more often lists
-)
+const minVectorDim = 8 // shorter runs of floats are more often lists
 
-// A seenColumn is what a column's values have shown.
+// A seenColumn is what a column's values have shown, and what becomes of it.
 type seenColumn struct {
-	name         string
+	name   string
+	role   string // in Neo4j's layout, or roleEnvelope
+	space  string
+	mapped bool // --map gave the name
+	counts bool // it only numbers the rows
+
 	values       int64 // that are not null
 	fits         kinds // every value, or every item of the lists
+	fixed        bool  // a header declares the type, so values do not narrow it
 	typed        bool  // some value is not from CSV, where any can be a String
-	declaredList bool  // by a Parquet file, which may hold only nulls
+	declaredList bool  // by the file, which may hold only nulls
 	lists        int64
 	dim          int   // the length of every list, or -1
 	needs        error // what an option has to settle before the values load
 	scanner      jsonscan.Scanner
 
-	// distinct holds the hashes of a possible key's values, until one repeats.
-	distinct   map[uint64]struct{}
-	digest     uint64 // of those values in their order
-	isEndpoint bool
-	sample     []uint64 // hashes of an endpoint's first values
+	// words counts those of nullWords that it holds, and missing says which turned out to mean null.
+	words   [len(nullWords)]wordCount
+	missing [len(nullWords)]bool
+	truths  [2]bool // whether a word for false, and one for true, was seen
+	isCode  bool    // its name says that digits are not a quantity
+	// fractions has the numbers with one decimal place, and whether they were written with a second that is zero.
+	fractions map[string]bool
+
+	keyWatch
+
+	property string    // its name in the schema, or what --map would call an ID or a link
+	asJSON   bool      // its values are of no one type, and are kept as JSON text
+	link     *seenType // the node type whose keys it holds
+	// linkGiven says that --link settles that, and possible has the types that it might mean otherwise.
+	linkGiven bool
+	possible  []*seenType
 }
 
-var hashSeed = maphash.MakeSeed()
+type wordCount struct{ bare, quoted int64 }
 
-func newSeenColumn(name string, mayBeKey bool) *seenColumn {
-	c := &seenColumn{name: name, fits: anyKind}
-	if mayBeKey {
-		c.distinct = map[uint64]struct{}{}
+var codeWords = []string{"id", "code", "sku", "zip", "postcode", "postal", "phone", "fax", "isbn", "version", "section", "ip", "key"}
+
+func newSeenColumn(name string) *seenColumn {
+	list := splitWords(name)
+	return &seenColumn{name: name, fits: anyKind, isCode: len(list) > 0 && slices.Contains(codeWords, list[len(list)-1])}
+}
+
+// declare takes what a header says of the column.
+func (c *seenColumn) declare(h heading, mapped bool) {
+	c.mapped = c.mapped || mapped
+	if h.role != "" {
+		c.role, c.space = h.role, h.space
 	}
-	return c
-}
-
-func (c *seenColumn) wantsText() bool {
-	return c.distinct != nil || c.isEndpoint && len(c.sample) < endpointSample
-}
-
-func (c *seenColumn) count(text []byte) {
-	if c.values++; !c.wantsText() {
-		return
+	if h.role == roleID {
+		c.watchKeys(true, true)
 	}
-	hash := maphash.Bytes(hashSeed, text)
-	if _, repeated := c.distinct[hash]; repeated {
-		c.distinct = nil
-	} else if c.distinct != nil {
-		c.distinct[hash], c.digest = struct{}{}, c.digest*31+hash
-	} else {
-		c.sample = append(c.sample, hash)
+	kind, known := map[string]catalog.Kind{
+		"string": catalog.String, "char": catalog.String, "boolean": catalog.Bool, "float": catalog.F64, "double": catalog.F64,
+		"byte": catalog.I64, "short": catalog.I64, "int": catalog.I64, "long": catalog.I64, "date": catalog.Date,
+	}[h.declared]
+	if h.list && !known {
+		kind, known = catalog.String, true
+	}
+	if known {
+		c.fits, c.fixed, c.declaredList = kindsOf(kind), true, h.list
 	}
 }
 
@@ -90,34 +106,114 @@ func (c *seenColumn) countList(length int) {
 	}
 }
 
-// seeText notes a CSV cell that is not empty.
-func (c *seenColumn) seeText(text []byte, style spelling.Style) {
+func (c *seenColumn) count(text []byte) {
+	c.values++
+	c.seeKey(text)
+}
+
+func (c *seenColumn) seeWord(word int, bare bool) {
+	if bare {
+		c.words[word].bare++
+	} else {
+		c.words[word].quoted++
+	}
+}
+
+// countAsText notes a word that turned out not to mean null.
+func (c *seenColumn) countAsText(word string, times int64) {
+	if times == 0 {
+		return
+	}
+	c.count([]byte(word))
+	c.values, c.repeats, c.fits = c.values+times-1, c.repeats+times-1, c.fits&kindsOf(catalog.String)
+	if c.fixed && c.declaredList {
+		c.lists += times
+	}
+}
+
+// isTyped reports whether the values so far are of a type other than String.
+func (c *seenColumn) isTyped() bool {
+	t, _ := c.proposal(c.values)
+	return (c.values > 0 || c.fixed) && (t.Kind != catalog.String || t.List && !c.fixed)
+}
+
+var errCommaOrText = errors.New("such as 1,2 may be a number or text; pass --decimal comma for a number, or --decimal point to keep it as text")
+
+// seeText notes a CSV cell that is not empty. With commasDoubtful, the file also uses commas between cells.
+func (c *seenColumn) seeText(text []byte, style spelling.Style, commasDoubtful bool) {
 	c.count(text)
-	if text[0] == '[' && c.seeArray(text, style) {
+	if c.fixed && c.declaredList {
+		c.countList(-1)
+	}
+	if c.fixed || text[0] == '[' && c.seeArray(text, style) {
 		return
 	}
 	fits := c.stringKinds(text, style)
-	if c.fits&kindsOf(catalog.I64, catalog.U64, catalog.F64) != 0 && !isCode(text) {
-		fits |= c.numberKinds(text, style.Mark)
+	if c.fits&kindsOf(catalog.I64, catalog.U64, catalog.F64) != 0 && !c.losesAsNumber(text) {
+		if fits |= c.numberKinds(text, style.Mark); commasDoubtful && style.Mark == spelling.LikelyComma && c.needs == nil {
+			c.needs = errCommaOrText
+		}
 	}
-	if _, err := spelling.Bool(text); err == nil && len(text) > 1 {
-		fits |= kindsOf(catalog.Bool)
+	if c.fits&kindsOf(catalog.Bool) != 0 && len(text) > 1 {
+		if yes, err := spelling.Bool(text); err == nil {
+			// One word alone, such as NO, may be anything but for true and false.
+			plain := len(text) > 3
+			c.truths[0], c.truths[1] = c.truths[0] || !yes || plain, c.truths[1] || yes || plain
+			fits |= kindsOf(catalog.Bool)
+		}
 	}
 	c.fits &= fits
 }
 
-// isCode reports whether a number would lose part of text, as of 007 or +4420.
-func isCode(text []byte) bool {
-	return text[0] == '+' || len(text) > 1 && text[0] == '0' && text[1] >= '0' && text[1] <= '9'
+// maxFractions bounds what is remembered to find 1.1 beside 1.10.
+const maxFractions = 1 << 14
+
+// losesAsNumber reports whether text is a code of which a number would lose part, as of 007,
+// +4420, 12E3, an IP address, or 1.10 beside 1.1.
+func (c *seenColumn) losesAsNumber(text []byte) bool {
+	digits := bytes.TrimPrefix(text, []byte("-"))
+	if text[0] == '+' || len(digits) > 1 && digits[0] == '0' && isDigit(digits[1]) {
+		return true
+	}
+	at := bytes.IndexFunc(digits, func(r rune) bool { return r < '0' || r > '9' })
+	if at < 0 {
+		return len(digits) > 20
+	}
+	rest := digits[at+1:]
+	switch {
+	case c.isCode:
+		return digits[at] != '.' || string(rest) != "0" // a data frame writes 7.0 in a column that has nulls
+	case digits[at]|0x20 == 'e':
+		return len(rest) > 0 && isDigit(rest[0])
+	case digits[at] != '.':
+		return false
+	case bytes.Count(rest, []byte(".")) == 2 && !bytes.Contains(rest, []byte(",")):
+		return true
+	case len(rest) == 0 || rest[0] == '0' || len(rest) > 2 || len(rest) == 2 && rest[1] != '0':
+		return false
+	}
+	short, padded := text[:len(text)-len(rest)+1], len(rest) == 2
+	if was, seen := c.fractions[string(short)]; seen {
+		return was != padded
+	}
+	if c.fractions == nil {
+		c.fractions = map[string]bool{}
+	}
+	if len(c.fractions) < maxFractions {
+		c.fractions[string(short)] = padded
+	}
+	return false
 }
 
-func (c *seenColumn) seeJSON(v jsonscan.Value, style spelling.Style) {
-	if v.Kind == jsonscan.Null {
+var errNaN = errors.New("is NaN, which no float here can be; pass --null NaN to load it as null")
+
+func (c *seenColumn) seeJSON(v jsonscan.Value, set *settings) {
+	if v.Kind == jsonscan.Null || v.Kind == jsonscan.NonFinite && set.isNull(v.Text) {
 		return
 	}
 	c.typed = true
-	if c.count(v.Text); v.Kind != jsonscan.Array || !c.seeArray(v.Text, style) {
-		c.fits &= c.jsonKinds(v, style)
+	if c.count(v.Text); v.Kind != jsonscan.Array || !c.seeArray(v.Text, set.typedStyle()) {
+		c.fits &= c.jsonKinds(v, set.typedStyle())
 	}
 }
 
@@ -144,9 +240,15 @@ func (c *seenColumn) jsonKinds(v jsonscan.Value, style spelling.Style) kinds {
 	case jsonscan.Null:
 		return anyKind
 	case jsonscan.Bool:
+		c.truths = [2]bool{true, true}
 		return kindsOf(catalog.Bool)
 	case jsonscan.Number:
 		return c.numberKinds(v.Text, spelling.Exact)
+	case jsonscan.NonFinite:
+		if string(v.Text) == "NaN" {
+			c.needs = errNaN
+		}
+		return kindsOf(catalog.F64)
 	case jsonscan.String:
 		return c.stringKinds(v.Text, style)
 	}
@@ -156,16 +258,19 @@ func (c *seenColumn) jsonKinds(v jsonscan.Value, style spelling.Style) kinds {
 // numberKinds proposes the wide kinds, since later files may hold more.
 func (c *seenColumn) numberKinds(text []byte, mark spelling.Mark) (fits kinds) {
 	negative, magnitude, err := spelling.Int(text, mark)
-	fraction := "."
-	if mark == spelling.Comma {
-		fraction = ","
+	fraction := ".eE"
+	if mark.IsComma() {
+		fraction = ",eE"
 	}
-	if err == nil && !bytes.ContainsAny(text, fraction+"eE") {
+	if err == nil && !bytes.ContainsAny(text, fraction) {
 		if magnitude <= math.MaxInt64 || negative && magnitude == -math.MinInt64 {
 			fits |= kindsOf(catalog.I64)
 		}
 		if !negative {
 			fits |= kindsOf(catalog.U64)
+		}
+		if magnitude < 1<<53 {
+			return fits | kindsOf(catalog.F64)
 		}
 	}
 	if _, err := spelling.Float(text, mark, 64); c.accepts(err) {
@@ -200,11 +305,14 @@ func (c *seenColumn) accepts(err error) bool {
 	return err == nil
 }
 
-func (c *seenColumn) seeParquetType(declared parquetscan.Column) {
-	c.fits, c.typed, c.declaredList = c.fits&parquetKinds(declared.Type), true, declared.List
+func (c *seenColumn) seeDeclaredType(declared fileColumn) {
+	c.fits, c.typed, c.declaredList, c.truths = c.fits&declaredKinds(declared.Type), true, declared.List, [2]bool{true, true}
+	if declared.Kind == parquetscan.Nested || declared.Scale != 0 {
+		c.distinct = nil // text, but no key
+	}
 }
 
-func parquetKinds(t parquetscan.Type) kinds {
+func declaredKinds(t parquetscan.Type) kinds {
 	switch kind := t.Kind; {
 	case kind == parquetscan.Int && t.Bits <= 32, kind == parquetscan.Uint && t.Bits < 32:
 		return kindsOf(catalog.I32, catalog.I64, catalog.F64)
@@ -213,7 +321,7 @@ func parquetKinds(t parquetscan.Type) kinds {
 	case kind == parquetscan.Float && t.Bits <= 32:
 		return kindsOf(catalog.F32, catalog.F64)
 	case kind == parquetscan.Decimal && t.Scale == 0:
-		return kindsOf(catalog.I64, catalog.F64)
+		return kindsOf(catalog.I64, catalog.F64, catalog.String)
 	}
 	return map[parquetscan.Kind]kinds{
 		parquetscan.Null:    anyKind,
@@ -221,40 +329,58 @@ func parquetKinds(t parquetscan.Type) kinds {
 		parquetscan.Int:     kindsOf(catalog.I64, catalog.F64),
 		parquetscan.Uint:    kindsOf(catalog.U64, catalog.F64),
 		parquetscan.Float:   kindsOf(catalog.F64),
-		parquetscan.Decimal: kindsOf(catalog.F64),
+		parquetscan.Decimal: kindsOf(catalog.F64, catalog.String),
 		parquetscan.Date:    kindsOf(catalog.Date, catalog.DateTime),
 		parquetscan.Time:    kindsOf(catalog.DateTime),
 		parquetscan.Text:    kindsOf(catalog.String),
+		parquetscan.Nested:  kindsOf(catalog.String),
 		parquetscan.Binary:  kindsOf(catalog.Blob),
 	}[t.Kind]
 }
 
-func (c *seenColumn) seeParquet(cursor *parquetscan.Cursor) {
-	var text []byte
-	length, hasNull := 0, false
-	present, _ := cursor.Next(func(v *parquetscan.Value) error {
+// floatDigits is how many decimal digits an F64 always keeps.
+const floatDigits = 15
+
+// seeCell notes a cell of a Parquet or Arrow file.
+func (c *seenColumn) seeCell(at cursor, from fileColumn, set *settings) {
+	var buf [32]byte
+	text, length, hasNull := buf[:0], 0, false
+	present, _ := at.Next(func(v *parquetscan.Value) error { // the load reports a value that it cannot take
 		length++
-		if hasNull = hasNull || v.Kind == parquetscan.Null; v.Finer {
+		switch {
+		case v.Kind == parquetscan.Null, set.isNullFloat(v):
+			hasNull = true
+		case v.Kind == parquetscan.Float && math.IsNaN(v.Float):
+			c.needs = errNaN
+		case v.Kind == parquetscan.Time && v.Finer() && !set.TruncateTimes:
 			c.needs = spelling.ErrTooFine
+		case v.Kind == parquetscan.Decimal:
+			digits, _, _ := bytes.Cut(v.Bytes, []byte("e"))
+			if len(bytes.Trim(digits, "-0")) > floatDigits {
+				c.fits &^= kindsOf(catalog.F64)
+			}
+			if c.numberKinds(digits, spelling.Exact)&kindsOf(catalog.I64) == 0 {
+				c.fits &^= kindsOf(catalog.I64)
+			}
 		}
-		if c.wantsText() && !cursor.List {
+		if !from.List {
 			text = v.AppendText(text)
 		}
 		return nil
 	})
-	if !present {
+	if !present || hasNull && !from.List {
 		return
 	}
 	if c.count(text); hasNull {
 		length = -1
 	}
-	if cursor.List {
+	if from.List {
 		c.countList(length)
 	}
 }
 
-// proposal returns the narrowest type that holds the values, and false if none
-// does.
+// proposal returns the narrowest type that holds the values. If none does, it
+// returns String, and false unless the values are text.
 func (c *seenColumn) proposal(rows int64) (catalog.Type, bool) {
 	t := catalog.Type{Kind: catalog.String, List: (c.lists > 0 || c.declaredList) && c.lists == c.values, Nullable: c.values < rows || rows == 0}
 	switch {
@@ -264,7 +390,7 @@ func (c *seenColumn) proposal(rows int64) (catalog.Type, bool) {
 		return t, true
 	}
 	for _, t.Kind = range preference {
-		if c.fits&kindsOf(t.Kind) == 0 || t.List && t.Kind == catalog.Blob {
+		if c.fits&kindsOf(t.Kind) == 0 || t.List && t.Kind == catalog.Blob || t.Kind == catalog.Bool && !c.fixed && c.truths != [2]bool{true, true} {
 			continue
 		}
 		if t.List && (t.Kind == catalog.F32 || t.Kind == catalog.F64) && c.dim >= minVectorDim && c.dim <= catalog.MaxVectorDim {

@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -24,11 +25,13 @@ type sink struct {
 	ids    ulids
 
 	tables   map[*catalog.Entity]*table // kept from job to job, for their sizes
+	linked   map[*catalog.Entity]*table // the same for edges that come from links
 	open     []*table                   // those that the next flush hands over
 	faults   []Fault
 	warnings []string
 	bytes    int
-	stopped  bool // nobody wants more
+	raw      []byte // the text of the pending row, if it has one
+	stopped  bool   // nobody wants more
 }
 
 // table returns the table that takes e's rows, which all name the given columns.
@@ -49,13 +52,26 @@ func (s *sink) include(t *table) {
 	}
 }
 
+// includeWithLinks also includes the edge types of the links that t's header names, which an overwrite then empties.
+func (s *sink) includeWithLinks(t *table) {
+	s.include(t)
+	for _, col := range t.header {
+		if t.isLink(col) {
+			s.linkTable(t.links[col-len(t.entity.Columns)])
+		}
+	}
+}
+
 // keep completes t's pending row.
 func (s *sink) keep(t *table, line int64) {
+	nulled := t.nulled
 	if col, err := t.complete(line, &s.ids); err != nil {
 		s.reject(t, line, t.label(col), err)
 		return
 	}
-	s.include(t)
+	if s.include(t); t.links != nil {
+		s.keepLinks(t, line, nulled)
+	}
 	if s.bytes += t.rowBytes; s.bytes >= batchBytes {
 		s.flush()
 	}
@@ -64,8 +80,10 @@ func (s *sink) keep(t *table, line int64) {
 // reject drops t's pending row.
 func (s *sink) reject(t *table, line int64, property string, err error) {
 	t.abandon()
-	s.fault(Fault{Line: line, Type: t.entity.Name, Property: property, Message: err.Error()})
+	s.fault(Fault{Line: line, Type: t.entity.Name, Property: property, Message: err.Error(), Row: s.rawRow(), Confined: true})
 }
+
+func (s *sink) rawRow() string { return string(bytes.TrimRight(s.raw, "\r\n")) }
 
 func (s *sink) fault(f Fault) {
 	f.Source = s.source

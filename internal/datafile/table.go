@@ -22,7 +22,8 @@ type table struct {
 	entity   *catalog.Entity
 	set      *settings
 	schema   *arrow.Schema
-	columns  []*builder
+	columns  []*builder // those of the entity, and then one for each of links
+	links    []*catalog.Entity
 	rowBytes int // about what a row takes besides its strings and lists
 	lines    []int64
 	given    bool // some row's ID was not generated
@@ -33,10 +34,13 @@ type table struct {
 	header, nulled []int
 	omitted        [][]uint32 // see [Batch]
 
+	fromLinks bool       // see [Batch]
+	unlinked  []Unlinked // likewise
+
 	// idIsKey says that the key is one String, whose column serves as the IDs.
 	idIsKey bool
-	// keys has an entry for each of id, src and dst. It is a spare builder where
-	// that column names nodes whose key is one value other than a String.
+	// keys has a spare builder for each column that names nodes whose key is one
+	// value other than a String.
 	keys    []*builder
 	scratch []byte
 }
@@ -48,11 +52,16 @@ func newTable(e *catalog.Entity, set *settings) *table {
 		t.rowBytes += 8 + 4*p.Type.Dim
 	}
 	t.idIsKey = len(e.KeyProps) == 1 && e.KeyProps[0].Type.Kind == catalog.String
-	named := []*catalog.Entity{e}
+	named := map[int]*catalog.Entity{catalog.IDColumn: e}
 	if e.IsEdge() {
-		named = append(named, e.From, e.To)
+		named[catalog.SrcColumn], named[catalog.DstColumn] = e.From, e.To
 	}
-	t.keys = make([]*builder, len(named))
+	t.links = set.linksOf(e)
+	for _, edge := range t.links {
+		named[len(t.columns)] = edge.To
+		t.columns = append(t.columns, newBuilder(catalog.Type{Kind: catalog.String}))
+	}
+	t.keys = make([]*builder, len(t.columns))
 	for i, node := range named {
 		if len(node.KeyProps) == 1 && node.KeyProps[0].Type.Kind != catalog.String {
 			t.keys[i] = newBuilder(node.KeyProps[0].Type)
@@ -62,12 +71,25 @@ func newTable(e *catalog.Entity, set *settings) *table {
 }
 
 // has reports whether the pending row has a value in a column.
-func (t *table) has(col int) bool { return t.columns[col].n > len(t.lines) }
+func (t *table) has(col int) bool { return t.columns[col].n > t.held(col) }
 
-// holdsID reports whether a column is id, src or dst.
-func (t *table) holdsID(col int) bool { return col < len(t.keys) }
+// held returns how many values a column holds for completed rows. Those of a link have moved on.
+func (t *table) held(col int) int {
+	if t.isLink(col) {
+		return 0
+	}
+	return len(t.lines)
+}
 
-func (t *table) label(col int) string { return header(t.entity, col) }
+// holdsID reports whether a column is id, src, dst or a link.
+func (t *table) holdsID(col int) bool {
+	return col < len(t.entity.Columns)-len(t.entity.Properties) || t.isLink(col)
+}
+
+func (t *table) label(col int) string { return t.set.label(t.entity, col) }
+
+// typeOf returns the type of a column's values.
+func (t *table) typeOf(col int) catalog.Type { return t.columns[col].typ }
 
 // respell rewrites the ID just added to a column as its node's key would
 // render it, so that "007" names the node whose integer key is 7. What is no
@@ -78,19 +100,25 @@ func (t *table) respell(col int, style spelling.Style) {
 		return
 	}
 	key.truncate(0)
-	text, kind := b.last(), key.typ.Kind
-	isCount := (kind == catalog.Date || kind == catalog.DateTime) && key.parseInteger(text, spelling.Exact) == nil
-	if isCount || key.addText(text, style) == nil {
+	if key.addKey(b.last(), style) == nil {
 		b.truncate(b.n - 1)
 		b.bytes = key.appendKey(b.bytes)
 		b.endString()
 	}
 }
 
+// addKey is addText for the value in an ID, where a time may be a count.
+func (b *builder) addKey(text []byte, style spelling.Style) error {
+	if kind := b.typ.Kind; (kind == catalog.Date || kind == catalog.DateTime) && b.parseInteger(text, spelling.Exact) == nil {
+		return nil
+	}
+	return b.addText(text, style)
+}
+
 // complete adds the pending row's nulls and its ID, or says which column is at
 // fault.
 func (t *table) complete(line int64, ids *ulids) (int, error) {
-	for col := catalog.IDColumn + 1; col < len(t.columns); col++ {
+	for col := catalog.IDColumn + 1; col < len(t.entity.Columns); col++ {
 		if t.has(col) {
 			continue
 		}
@@ -131,11 +159,13 @@ func (s *settings) required(e *catalog.Entity, p *catalog.Property) bool {
 
 // fill gives the pending row something in a column for which it has no value. An
 // empty cell takes the @default, since a table file cannot leave a column out of
-// just one row. A null that is spelled out does not.
+// just one row, and for the same reason it keeps the stored value in a patch. A null
+// that is spelled out does neither.
 func (t *table) fill(col int) error {
 	p, b, omitted := t.entity.Columns[col], t.columns[col], false
 	if t.set.omissions != Fill {
-		if omitted = !slices.Contains(t.header, col) && !slices.Contains(t.nulled, col); omitted {
+		keeps := t.set.omissions == Allow && p.Default != nil && !p.Type.Nullable
+		if omitted = (keeps || !slices.Contains(t.header, col)) && !slices.Contains(t.nulled, col); omitted {
 			t.omitted[col] = append(t.omitted[col], uint32(len(t.lines)))
 		}
 	}
@@ -225,7 +255,9 @@ func (b *builder) appendKey(dst []byte) []byte {
 func (t *table) abandon() {
 	t.nulled = t.nulled[:0]
 	for col, b := range t.columns {
-		b.truncate(len(t.lines))
+		if b.truncate(t.held(col)); t.isLink(col) {
+			continue
+		}
 		if n := len(t.omitted[col]); n > 0 && int(t.omitted[col][n-1]) == len(t.lines) {
 			t.omitted[col] = t.omitted[col][:n-1]
 		}
@@ -233,8 +265,8 @@ func (t *table) abandon() {
 }
 
 func (t *table) finish() Batch {
-	arrays := make([]arrow.Array, len(t.columns))
-	for i, b := range t.columns {
+	arrays := make([]arrow.Array, len(t.entity.Columns))
+	for i, b := range t.columns[:len(arrays)] {
 		arrays[i] = array.MakeFromData(b.finish(t.schema.Field(i).Type))
 	}
 	if t.idIsKey {
@@ -242,6 +274,7 @@ func (t *table) finish() Batch {
 	}
 	rows := array.NewRecordBatch(t.schema, arrays, int64(len(t.lines)))
 	b := Batch{Entity: t.entity, Rows: rows, Lines: handOver(&t.lines), GeneratedIDs: !t.given, Omitted: t.omitted}
-	t.given, t.omitted = false, make([][]uint32, len(t.columns))
+	b.FromLinks, b.Unlinked = t.fromLinks, t.unlinked
+	t.given, t.omitted, t.unlinked = false, make([][]uint32, len(arrays)), nil
 	return b
 }

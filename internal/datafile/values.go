@@ -149,7 +149,7 @@ func (r *valueReader) end(t *valueTable, f *Fault) {
 
 func (r *valueReader) addRow(t *valueTable, row Row) *Fault {
 	for col, id := range []string{row.ID, row.From, row.To} {
-		if id != "" && !t.holdsID(col) {
+		if id != "" && col != catalog.IDColumn && !t.entity.IsEdge() {
 			return &Fault{Message: "a node has no From or To"}
 		} else if id != "" {
 			if f := r.add(t, col, id); f != nil {
@@ -230,7 +230,7 @@ func (r *valueReader) addStruct(t *valueTable, s reflect.Value, fields []boundFi
 		}
 		// A struct has no other way to leave out an ID, or a property that cannot be null.
 		optional := f.OmitEmpty || f.col == catalog.IDColumn && v.Kind() == reflect.String ||
-			v.Kind() == reflect.Pointer && !t.entity.Columns[f.col].Type.Nullable
+			v.Kind() == reflect.Pointer && !t.isLink(f.col) && !t.typeOf(f.col).Nullable
 		if optional && v.IsZero() {
 			continue
 		}
@@ -246,7 +246,12 @@ func (r *valueReader) add(t *valueTable, col int, given any) *Fault {
 	if col == dropped {
 		return nil
 	}
-	p := t.entity.Columns[col]
+	p := &catalog.Property{}
+	if t.isLink(col) {
+		p.Name = t.label(col)
+	} else {
+		p = t.entity.Columns[col]
+	}
 	v, err := t.coerce(col, given)
 	if err == nil && t.has(col) {
 		err = errTwice
@@ -268,7 +273,7 @@ func (r *valueReader) add(t *valueTable, col int, given any) *Fault {
 	if t.columns[col].addValue(v); t.holdsID(col) {
 		t.respell(col, r.set.typedStyle())
 	}
-	if p.Type.Kind == catalog.DateTime && !r.set.TruncateTimes && !slices.Contains(r.cut, p) && finerThanMillis(reflect.ValueOf(given)) {
+	if t.typeOf(col).Kind == catalog.DateTime && !r.set.TruncateTimes && !slices.Contains(r.cut, p) && finerThanMillis(reflect.ValueOf(given)) {
 		r.cut = append(r.cut, p)
 		r.sink.warnings = append(r.sink.warnings, fmt.Sprintf("%s.%s holds milliseconds, so the finer digits of its times were cut", t.entity.Name, p.Name))
 	}
@@ -277,7 +282,7 @@ func (r *valueReader) add(t *valueTable, col int, given any) *Fault {
 
 // coerce returns a Go value as one of a column's, or as nil. The key of a node stands for its ID.
 func (t *table) coerce(col int, given any) (any, error) {
-	want := t.entity.Columns[col].Type
+	want := t.typeOf(col)
 	if kind := reflect.ValueOf(given); want.List && want.Nullable && kind.Kind() == reflect.Slice && kind.IsNil() {
 		return nil, nil
 	}

@@ -39,7 +39,7 @@ func NewWriter(w io.Writer, format string, e *catalog.Entity, opts Options) (Wri
 	case Parquet:
 		return newParquetWriter(w, e)
 	}
-	return nil, fault.New(fault.Invalid, "--format is jsonl, csv, tsv or parquet, not %q", format)
+	return nil, fault.New(fault.Invalid, "--format is jsonl, csv, tsv, parquet or graphml, not %q", format)
 }
 
 // tableColumns returns the columns of e that a table file holds. It has no use
@@ -56,6 +56,7 @@ func tableColumns(e *catalog.Entity) []*catalog.Property {
 type lineWriter struct {
 	w          io.Writer
 	buf        []byte
+	err        error // of a value that appendLine cannot write
 	appendLine func(dst []byte, columns []arrow.Array, row int) []byte
 }
 
@@ -75,15 +76,20 @@ func (l *lineWriter) Write(rows arrow.RecordBatch) error {
 func (l *lineWriter) Close() error { return l.flush() }
 
 func (l *lineWriter) flush() error {
-	if len(l.buf) == 0 {
-		return nil
+	if len(l.buf) == 0 || l.err != nil {
+		return l.err
 	}
 	_, err := l.w.Write(l.buf)
 	l.buf = l.buf[:0]
 	return err
 }
 
-func newJSONLWriter(w io.Writer, e *catalog.Entity) Writer {
+// Record returns one row as an export writes it in JSONL.
+func Record(e *catalog.Entity, rows arrow.RecordBatch, row int) string {
+	return string(newJSONLWriter(nil, e).appendLine(nil, rows.Columns(), row))
+}
+
+func newJSONLWriter(w io.Writer, e *catalog.Entity) *lineWriter {
 	type member struct {
 		before string // all that lies between the last value and this one
 		col    int

@@ -44,7 +44,11 @@ type Options struct {
 	// go to a branch made from this one, which then copies any data files.
 	DryRun, Elsewhere bool
 	// KeepIDs fills [Load.IDs].
-	KeepIDs  bool
+	KeepIDs bool
+	// CreateNodes adds the nodes that edges name and nothing else gives.
+	CreateNodes bool
+	// Reject, if set, takes each row that would refuse the load. The caller must then call [Load.Sieve].
+	Reject   func(Reject) error
 	Files    datafile.Options
 	Embedder embedding.Embedder
 }
@@ -56,6 +60,9 @@ type Load struct {
 	// IDs has those of the rows that were read, by table key and in their order.
 	IDs map[string][]string
 
+	// Rejected counts the calls of [Options.Reject].
+	Rejected int64
+
 	// The first come of reading, and the second of the last attempt.
 	readWarnings, warnings []string
 
@@ -65,6 +72,8 @@ type Load struct {
 	tables map[*catalog.Entity]*input
 	found  stage.Violations
 	memo   embedded.Memo
+	// created counts, by table key, the nodes that the last attempt made for edges.
+	created map[string]int64
 }
 
 // input is the rows for one table.
@@ -74,7 +83,12 @@ type input struct {
 	places places
 	// omitted has for each column the positions of the rows that leave it out. It is
 	// kept only in the modes that replace rows.
-	omitted []roaring.Bitmap
+	omitted  []roaring.Bitmap
+	givenIDs bool // not all were generated
+	// fromLinks says that some are edges from columns of their nodes' rows, and unlinked has the
+	// nodes whose rows leave that column empty.
+	fromLinks bool
+	unlinked  map[string]unlink
 }
 
 // Read parses and checks the sources, against the schema of a branch's head.
@@ -84,6 +98,11 @@ func Read(ctx context.Context, base *manifest.Snapshot, sources []datafile.Sourc
 	if err != nil {
 		return nil, err
 	}
+	mapping, err := datafile.ParseMapping("--mapping", opts.Files.Mapping)
+	if err != nil {
+		return nil, err
+	}
+	opts.CreateNodes = opts.CreateNodes || mapping.CreateNodes
 	l := &Load{Started: time.Now(), opts: opts, base: base, cat: cat, tables: map[*catalog.Entity]*input{}}
 	if opts.KeepIDs {
 		l.IDs = map[string][]string{}
@@ -114,6 +133,12 @@ func (l *Load) read(ctx context.Context, sources []datafile.Source) error {
 
 func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 	for _, f := range batch.Faults {
+		if f.Confined && l.opts.Reject != nil {
+			if err := l.reject(Reject{f.Source, f.Line, f.Type, f.Property, f.Message, f.Row}); err != nil {
+				return err
+			}
+			continue
+		}
 		l.found.Add(stage.Violation{Rule: stage.Syntax, Type: f.Type, Property: f.Property, Message: f.Message, Source: f.Source, Line: f.Line})
 	}
 	l.readWarnings = append(l.readWarnings, batch.Warnings...)
@@ -123,12 +148,9 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 	}
 	in := l.tables[e]
 	if in == nil {
-		rows, err := stage.NewRows(ctx, l.base, e, l.opts.DryRun || l.opts.Elsewhere, &l.found)
+		rows, err := l.newRows(ctx, e)
 		if err != nil {
 			return err
-		}
-		if l.opts.Mode == Patch {
-			rows.Provisional()
 		}
 		in = &input{rows: rows, omitted: make([]roaring.Bitmap, len(e.Columns))}
 		l.tables[e] = in
@@ -144,9 +166,21 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 	for i := 0; l.IDs != nil && i < int(rows.NumRows()); i++ {
 		l.IDs[e.Key()] = append(l.IDs[e.Key()], strings.Clone(rows.Column(catalog.IDColumn).ValueStr(i)))
 	}
+	if in.givenIDs = in.givenIDs || !batch.GeneratedIDs; batch.FromLinks {
+		in.noteLinks(batch)
+	}
 	in.places.add(in.count, batch.Source, batch.Lines)
 	in.count += rows.NumRows()
 	return in.rows.Write(stage.Batch{Rows: rows, NewIDs: batch.GeneratedIDs, Source: batch.Source, Lines: batch.Lines})
+}
+
+// newRows leaves the rules on values to the validator wherever a row may yet be changed or taken out.
+func (l *Load) newRows(ctx context.Context, e *catalog.Entity) (*stage.Rows, error) {
+	rows, err := stage.NewRows(ctx, l.base, e, l.opts.DryRun || l.opts.Elsewhere, &l.found)
+	if err == nil && (l.opts.Mode == Patch || l.opts.Reject != nil) {
+		rows.Provisional()
+	}
+	return rows, err
 }
 
 // Close removes the data files, unless a table version has or may have them.
@@ -156,11 +190,14 @@ func (l *Load) Close(ctx context.Context) {
 	}
 }
 
-// Counts returns the rows read, by table key.
+// Counts returns the rows read and not rejected, and the nodes made for edges, by table key.
 func (l *Load) Counts() map[string]int64 {
 	counts := map[string]int64{}
 	for e, in := range l.tables {
 		counts[e.Key()] = in.count
+	}
+	for key, n := range l.created {
+		counts[key] += n
 	}
 	return counts
 }
@@ -175,6 +212,9 @@ func (l *Load) Tables() []string {
 		entities = append(entities, e)
 		if l.opts.Mode == Overwrite && !e.IsEdge() {
 			entities = append(entities, l.cat.Incident(e)...)
+		}
+		if l.opts.CreateNodes && e.IsEdge() {
+			entities = append(entities, e.From, e.To)
 		}
 	}
 	return access.Keys(entities...)
@@ -210,12 +250,20 @@ func (l *Load) run(ctx context.Context, attempt *recovery.Attempt, dryRun bool) 
 
 // Stage puts the rows in an area that has the schema they were read for.
 func (l *Load) Stage(ctx context.Context, area *stage.Area) error {
-	l.warnings = nil
+	l.warnings, l.created = nil, map[string]int64{}
 	for _, e := range l.cat.Entities() {
+		own := area.Catalog().Table(e.Key())
+		var err error
 		if in := l.tables[e]; in != nil {
-			if err := l.put(ctx, area, area.Catalog().Table(e.Key()), in); err != nil {
-				return err
+			if err = l.put(ctx, area, own, in); err == nil {
+				err = in.unlink(ctx, area, own)
 			}
+		}
+		if err == nil && l.opts.CreateNodes && !e.IsEdge() && area.Err() == nil {
+			err = l.createNodes(ctx, area, own)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil

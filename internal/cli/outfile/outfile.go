@@ -69,6 +69,32 @@ func WriteFolder(path string, fill func(create func(name string, fill func(io.Wr
 	return nil
 }
 
+// MoveFolder gives a folder the name of one that is missing or empty, durably.
+func MoveFolder(from, to string) error {
+	if err := os.MkdirAll(filepath.Dir(to), 0o777); err != nil {
+		return err
+	}
+	// To replace the working directory would leave the shell in a folder that is gone.
+	if here, err := os.Getwd(); err == nil && here == to {
+		return fs.ErrExist
+	}
+	if info, err := os.Lstat(to); err == nil && info.IsDir() {
+		if err := os.Remove(to); err != nil {
+			return err
+		}
+	}
+	if err := os.Rename(from, to); err != nil {
+		return err
+	}
+	for dir := to; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if parent, err := os.Open(filepath.Dir(dir)); err == nil {
+			_ = parent.Sync() // not every system can sync a folder
+			_ = parent.Close()
+		}
+	}
+	return nil
+}
+
 // tempName is hidden, so that a load of the folder passes over it.
 func tempName(dir string) string { return filepath.Join(dir, ".omnigraph-"+rand.Text()[:12]+".tmp") }
 

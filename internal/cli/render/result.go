@@ -4,6 +4,7 @@ package render
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 
@@ -22,6 +23,8 @@ const (
 	CSV   = "csv"
 	JSON  = "json"
 	JSONL = "jsonl"
+	// Parquet is not among [Formats], which may be defaults: it has to be asked for.
+	Parquet = "parquet"
 )
 
 // Formats lists the formats of a result.
@@ -42,6 +45,8 @@ type Options struct {
 	Wrap bool
 	// RawText leaves out the CSV guard against formulas.
 	RawText bool
+	// Null, if set, is what CSV has for a null in place of the word null.
+	Null *string
 }
 
 // Result runs a read and prints it.
@@ -53,6 +58,8 @@ func Result(w io.Writer, r *api.Result, o Options) error {
 		return writeJSONL(w, r, o)
 	case CSV:
 		return writeCSV(w, r, o)
+	case Parquet:
+		return writeParquet(w, r)
 	}
 	return writeTable(w, r, o)
 }
@@ -86,8 +93,26 @@ func writeJSONL(w io.Writer, r *api.Result, o Options) error {
 
 const null = "null"
 
+func writeParquet(w io.Writer, r *api.Result) error {
+	out, failed := datafile.NewResultWriter(w, r.Schema)
+	for batch, err := range r.Batches { // they must be started, even after a failure
+		if err = cmp.Or(failed, err); err == nil {
+			err = out.Write(batch)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if failed != nil {
+		return failed
+	}
+	return out.Close()
+}
+
+// writeCSV quotes a text that is the same as the word for null, which tells them apart.
 func writeCSV(w io.Writer, r *api.Result, o Options) error {
 	var header, scratch []byte
+	null := *cmp.Or(o.Null, new(null))
 	if !o.NoHeader {
 		for _, name := range r.Columns() {
 			header = append(datafile.AppendCSVText(header, name, o.RawText), ',')
@@ -100,7 +125,9 @@ func writeCSV(w io.Writer, r *api.Result, o Options) error {
 				dst = append(dst, ',')
 			}
 			switch texts, isText := a.(*array.String); {
-			case !isText || a.IsNull(row):
+			case a.IsNull(row) || a.DataType().ID() == arrow.NULL:
+				dst = append(dst, null...)
+			case !isText:
 				scratch = appendCell(scratch[:0], a, row)
 				dst = datafile.AppendCSVText(dst, string(scratch), true)
 			case texts.Value(row) == null:

@@ -145,7 +145,7 @@ func (f *File) mapping(path string, n *yaml.Node, v reflect.Value) {
 		v.Set(reflect.MakeMap(v.Type()))
 	} else {
 		for i := range v.NumField() {
-			if key := v.Type().Field(i).Tag.Get("yaml"); key != "" {
+			if key, _, _ := strings.Cut(v.Type().Field(i).Tag.Get("yaml"), ","); key != "" {
 				keys, fields = append(keys, key), append(fields, v.Field(i))
 			}
 		}

@@ -24,25 +24,36 @@ type Field struct {
 	Quoted bool
 }
 
+// A Dialect says how a text marks its fields. A zero Quote or Escape means that it has none.
+type Dialect struct {
+	Delimiter, Quote byte
+	// Escape, before a quote, a delimiter, a line end or itself, makes that part of the field.
+	Escape byte
+}
+
+func (d Dialect) isQuote(c byte) bool { return c == d.Quote && c != 0 }
+
+// ErrUnclosed is the error of a row that takes all the rest of the text.
+var ErrUnclosed = errors.New("a quoted field is never closed; if quotes are ordinary text in this file, pass --quote none")
+
 var (
-	errUnclosed   = errors.New("a quoted field is never closed")
-	errAfterQuote = errors.New(`text follows a field's closing quote; write a quote inside a quoted field twice ("")`)
+	errAfterQuote = errors.New(`text follows a field's closing quote; write a quote inside a quoted field twice (""), or pass --escape '\' if the file writes \", or --quote none if it does not quote`)
 	errTooWide    = fmt.Errorf("the row has more than the limit of %d fields", MaxFields)
 )
 
 // A Scanner reads rows from a piece of text.
 type Scanner struct {
-	text      []byte
-	delimiter byte
-	pos       int
-	line      int64
-	fields    []Field
-	scratch   []byte
+	Dialect
+	text    []byte
+	pos     int
+	line    int64
+	fields  []Field
+	scratch []byte
 }
 
 // Reset starts on text, whose first line has the given number.
-func (s *Scanner) Reset(text []byte, delimiter byte, line int64) {
-	s.text, s.delimiter, s.pos, s.line = text, delimiter, 0, line
+func (s *Scanner) Reset(text []byte, d Dialect, line int64) {
+	s.text, s.Dialect, s.pos, s.line = text, d, 0, line
 }
 
 // More reports whether a row is left.
@@ -56,18 +67,20 @@ func (s *Scanner) Offset() int { return s.pos }
 
 // Row reads the next row. It consumes the whole row even after an error.
 func (s *Scanner) Row() (_ []Field, err error) {
-	text, delimiter, i := s.text, s.delimiter, s.pos
+	if s.scratch = s.scratch[:0]; s.Escape != 0 {
+		return s.escapedRow()
+	}
+	text, delimiter, i := s.text, s.Delimiter, s.pos
 	fields := s.fields[:0]
-	s.scratch = s.scratch[:0]
 	for {
 		for i < len(text) && isPadding(text[i], delimiter) {
 			i++
 		}
 		var f Field
-		if f.Quoted = i < len(text) && text[i] == '"'; f.Quoted {
+		if f.Quoted = i < len(text) && s.isQuote(text[i]); f.Quoted {
 			if f.Text, i = s.quoted(i + 1); i < 0 {
 				s.pos = len(text)
-				return nil, errUnclosed
+				return nil, ErrUnclosed
 			}
 		}
 		start := i
@@ -96,12 +109,17 @@ func (s *Scanner) Row() (_ []Field, err error) {
 		}
 		i++
 	}
-	if i+1 < len(text) && text[i] == '\r' && text[i+1] == '\n' {
+	s.endRow(i, fields)
+	return fields, err
+}
+
+// endRow moves past the line end at i.
+func (s *Scanner) endRow(i int, fields []Field) {
+	if i+1 < len(s.text) && s.text[i] == '\r' && s.text[i+1] == '\n' {
 		i++
 	}
-	s.pos, s.fields = min(i+1, len(text)), fields
+	s.pos, s.fields = min(i+1, len(s.text)), fields
 	s.line++
-	return fields, err
 }
 
 func isPadding(c, delimiter byte) bool {
@@ -111,7 +129,7 @@ func isPadding(c, delimiter byte) bool {
 // quoted returns the content that starts at start and the index after its
 // closing quote, which is -1 if there is none.
 func (s *Scanner) quoted(start int) ([]byte, int) {
-	end, doubled := closingQuote(s.text, start)
+	end, doubled := s.closingQuote(s.text, start)
 	if end < 0 {
 		return nil, -1
 	}
@@ -122,7 +140,7 @@ func (s *Scanner) quoted(start int) ([]byte, int) {
 	}
 	from := len(s.scratch)
 	for {
-		i := bytes.IndexByte(content, '"')
+		i := bytes.IndexByte(content, s.Quote)
 		if i < 0 {
 			s.scratch = append(s.scratch, content...)
 			return s.scratch[from:], end + 1
@@ -132,13 +150,13 @@ func (s *Scanner) quoted(start int) ([]byte, int) {
 	}
 }
 
-func closingQuote(text []byte, i int) (end int, doubled bool) {
+func (d Dialect) closingQuote(text []byte, i int) (end int, doubled bool) {
 	for {
-		n := bytes.IndexByte(text[i:], '"')
+		n := bytes.IndexByte(text[i:], d.Quote)
 		if n < 0 {
 			return -1, doubled
 		}
-		if i += n; i+1 == len(text) || text[i+1] != '"' {
+		if i += n; i+1 == len(text) || text[i+1] != d.Quote {
 			return i, doubled
 		}
 		i, doubled = i+2, true
@@ -148,12 +166,15 @@ func closingQuote(text []byte, i int) (end int, doubled bool) {
 // Cut returns the length of the longest run of whole rows at the start of
 // text, given that more text follows. It goes from quote to quote and agrees
 // with [Scanner.Row] on which of them open a field.
-func Cut(text []byte, delimiter byte) int {
+func (d Dialect) Cut(text []byte) int {
 	text = bytes.TrimSuffix(text, []byte("\r")) // its "\n" may be yet to come
+	if d.Escape != 0 {
+		return d.cutEscaped(text)
+	}
 	cut := 0
 	for i := 0; ; {
 		quote := len(text)
-		if n := bytes.IndexByte(text[i:], '"'); n >= 0 {
+		if n := bytes.IndexByte(text[i:], d.Quote); n >= 0 && d.Quote != 0 {
 			quote = i + n
 		}
 		for j := quote; j > i; j-- {
@@ -165,8 +186,8 @@ func Cut(text []byte, delimiter byte) int {
 		if quote == len(text) {
 			return cut
 		}
-		if i = quote + 1; opensField(text[:quote], delimiter) {
-			end, _ := closingQuote(text, i)
+		if i = quote + 1; opensField(text[:quote], d.Delimiter) {
+			end, _ := d.closingQuote(text, i)
 			if end < 0 {
 				return cut
 			}

@@ -1,6 +1,6 @@
 // Package jsonscan splits a stream of JSON objects into members without
-// allocating. It checks JSON's syntax exactly, and allows two things more:
-// "//" comments, and commas between the records.
+// allocating. It checks JSON's syntax exactly, and allows three things more:
+// "//" comments, commas between the records, and the NaN and Infinity that Python writes.
 //
 // The text must be valid UTF-8. Values point into it, or into the scanner's
 // scratch space, and last until the next record is read.
@@ -28,6 +28,7 @@ const (
 	String
 	Array
 	Object
+	NonFinite // NaN, Infinity or -Infinity
 )
 
 // A Value is a string's content with its escapes resolved, or any other value
@@ -46,6 +47,7 @@ type Member struct {
 // A Record is one top-level object.
 type Record struct {
 	Members []Member
+	Text    []byte   // as it is written, or what was skipped of a broken one
 	Data    []Member // the members of the object under the key "data"
 }
 
@@ -97,6 +99,7 @@ func (s *Scanner) Record(r *Record) error {
 	if c != '{' {
 		s.expected("a JSON object")
 	} else if s.object(&r.Members, &r.Data, 1) {
+		r.Text = s.text[start:s.pos]
 		return nil
 	}
 	err := s.syntaxError(line)
@@ -105,6 +108,7 @@ func (s *Scanner) Record(r *Record) error {
 			s.pos = next
 		}
 	}
+	r.Text = s.text[start:s.pos]
 	s.line = line + textenc.LineEnds(s.text[start:s.pos])
 	return err
 }
@@ -278,6 +282,8 @@ func (s *Scanner) value(depth int) (v Value, ok bool) {
 		v.Kind = String
 		v.Text, ok = s.quoted()
 		return v, ok
+	case (c == 'N' || c == 'I' || c == '-') && (s.word("NaN") || s.word("Infinity") || s.word("-Infinity")):
+		v.Kind, ok = NonFinite, true
 	case c == '-' || isDigit(c):
 		v.Kind, ok = Number, s.number()
 	case (c == '[' || c == '{') && depth == MaxDepth:

@@ -49,14 +49,11 @@ func newLeaf(chunks *file.RowGroupReader, col int, t Type) (*leaf, error) {
 	case *file.Int64ColumnChunkReader:
 		bind(l, r.ReadBatchInPage, func(n int64) { v.setInteger(n, t) })
 	case *file.Int96ColumnChunkReader:
-		bind(l, r.ReadBatchInPage, func(n parquet.Int96) {
-			instant := n.ToTime()
-			v.Millis, v.Finer = instant.UnixMilli(), instant.Nanosecond()%1e6 != 0
-		})
+		bind(l, r.ReadBatchInPage, v.setInt96)
 	case *file.Float32ColumnChunkReader:
-		bind(l, r.ReadBatchInPage, func(f float32) { v.Float = float64(f) })
+		bind(l, r.ReadBatchInPage, func(f float32) { v.SetFloat(float64(f), 32) })
 	case *file.Float64ColumnChunkReader:
-		bind(l, r.ReadBatchInPage, func(f float64) { v.Float = f })
+		bind(l, r.ReadBatchInPage, func(f float64) { v.SetFloat(f, 64) })
 	case *file.ByteArrayColumnChunkReader:
 		bind(l, r.ReadBatchInPage, func(b parquet.ByteArray) { v.setBytes(b, t) })
 	case *file.FixedLenByteArrayColumnChunkReader:
@@ -94,14 +91,21 @@ func (l *leaf) more() bool {
 	return levels > 0
 }
 
-// continues reports whether the next level is of the same row as the last.
-func (l *leaf) continues() bool { return l.repeated && l.more() && l.repetitions[l.level] > 0 }
+// continuesAt reports whether the next level is in the same list as the last, at some depth.
+func (l *leaf) continuesAt(depth int16) bool {
+	return l.repeated && l.more() && l.repetitions[l.level] >= depth
+}
 
-func (l *leaf) next() (definition int16, _ *Value) {
+// peek returns the next definition level.
+func (l *leaf) peek() int16 {
 	if !l.more() {
 		panic(errLevels)
 	}
-	definition = l.definitions[l.level]
+	return l.definitions[l.level]
+}
+
+func (l *leaf) next() (definition int16, _ *Value) {
+	definition = l.peek()
 	switch l.level++; {
 	case l.kind == Other:
 		l.value.Kind = Other

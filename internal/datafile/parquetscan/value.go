@@ -26,24 +26,25 @@ const (
 	Float        // Float
 	Decimal      // Bytes, as digits and an exponent
 	Date         // Millis
-	Time         // Millis, Finer
+	Time         // Millis, Nanos
 	Text         // Bytes
 	Binary       // Bytes
-	Other        // nested values, times of day, intervals
+	Nested       // Bytes, as JSON
+	Other        // what no property holds
 )
 
 // A Type is a Kind and what tells its members apart.
 type Type struct {
-	Kind     Kind
-	Bits     int   // of an Int, a Uint or a Float
-	Scale    int32 // of a Decimal
-	perMilli int64 // how many of a Time's units make a millisecond
-	uuid     bool
+	Kind  Kind
+	Bits  int           // of an Int, a Uint or a Float
+	Scale int32         // of a Decimal
+	unit  time.Duration // of a Time, or of a Text that is a time of day
+	uuid  bool
 }
 
 // String names the type's values.
 func (t Type) String() string {
-	return [...]string{"nulls", "booleans", "integers", "integers", "floats", "decimals", "dates", "timestamps", "strings", "binary values", "a type that no property holds"}[t.Kind]
+	return [...]string{"nulls", "booleans", "integers", "integers", "floats", "decimals", "dates", "timestamps", "strings", "binary values", "nested values", "a type that no property holds"}[t.Kind]
 }
 
 func typeOf(n schema.Node) Type {
@@ -70,11 +71,10 @@ func typeOf(n schema.Node) Type {
 	case schema.DateLogicalType:
 		return Type{Kind: Date}
 	case schema.TimestampLogicalType:
-		units := map[schema.TimeUnitType]int64{schema.TimeUnitMillis: 1, schema.TimeUnitMicros: 1e3, schema.TimeUnitNanos: 1e6}
-		if perMilli, ok := units[logical.TimeUnit()]; ok {
-			return Type{Kind: Time, perMilli: perMilli}
-		}
-	case nil, schema.NoLogicalType:
+		return Type{Kind: Time, unit: units[logical.TimeUnit()]}
+	case schema.TimeLogicalType:
+		return Type{Kind: Text, unit: units[logical.TimeUnit()]}
+	default: // such as a geometry, which is kept as its bytes
 		switch primitive.PhysicalType() {
 		case parquet.Types.Boolean:
 			return Type{Kind: Bool}
@@ -91,18 +91,72 @@ func typeOf(n schema.Node) Type {
 		}
 		return Type{Kind: Binary}
 	}
-	return Type{Kind: Other}
 }
+
+var units = map[schema.TimeUnitType]time.Duration{schema.TimeUnitMillis: time.Millisecond, schema.TimeUnitMicros: time.Microsecond, schema.TimeUnitNanos: 1}
 
 // A Value is one cell, or one item of a list.
 type Value struct {
 	Kind      Kind
 	Negative  bool
-	Finer     bool // there is more than Millis, which is rounded down
 	Magnitude uint64
 	Float     float64
 	Millis    int64 // since 1970-01-01T00:00:00Z
+	Nanos     int64 // after Millis
 	Bytes     []byte
+
+	bits int    // of the Float as it was stored
+	own  []byte // room for Bytes that are not the file's
+}
+
+// Finer reports whether a time has more than milliseconds.
+func (v *Value) Finer() bool { return v.Nanos != 0 }
+
+// SetInt sets the fields of an Int.
+func (v *Value) SetInt(n int64) {
+	if v.Negative, v.Magnitude = n < 0, uint64(n); v.Negative {
+		v.Magnitude = -v.Magnitude
+	}
+}
+
+// SetFloat sets those of a Float that was stored in 32 or 64 bits.
+func (v *Value) SetFloat(f float64, bits int) { v.Float, v.bits = f, bits }
+
+// SetDecimal sets those of a Decimal, and keeps digits.
+func (v *Value) SetDecimal(digits []byte, scale int32) {
+	if v.own = digits; scale != 0 {
+		v.own = strconv.AppendInt(append(digits, 'e'), -int64(scale), 10)
+	}
+	v.Bytes = v.own
+}
+
+// SetTime sets those of a Time to n units since 1970. One beyond the range of Millis becomes Other.
+func (v *Value) SetTime(n int64, unit time.Duration) {
+	if unit == time.Second {
+		if v.Millis, v.Nanos = n*1000, 0; v.Millis/1000 != n {
+			v.Kind = Other
+		}
+		return
+	}
+	perMilli := int64(time.Millisecond / unit)
+	if v.Millis, v.Nanos = n/perMilli, n%perMilli*int64(unit); v.Nanos < 0 {
+		v.Millis, v.Nanos = v.Millis-1, v.Nanos+1e6
+	}
+}
+
+// SetClock sets those of a Text to a time of day.
+func (v *Value) SetClock(sinceMidnight time.Duration) {
+	v.own = time.Time{}.Add(sinceMidnight).AppendFormat(v.own[:0], "15:04:05.999999999")
+	v.Bytes = v.own
+}
+
+// setInt96 takes nanoseconds and a Julian day. Spark computes them in microseconds, which
+// wrap around in the far future, so the same arithmetic is what gives its times back.
+func (v *Value) setInt96(n parquet.Int96) {
+	const julianEpoch, dayMicros = 2_440_588, 86_400_000_000
+	nanos, day := int64(binary.LittleEndian.Uint64(n[:8])), int64(int32(binary.LittleEndian.Uint32(n[8:])))
+	v.SetTime((day-julianEpoch)*dayMicros+nanos/1000, time.Microsecond)
+	v.Nanos += max(nanos%1000, 0)
 }
 
 // AppendText appends the value as text.
@@ -118,7 +172,7 @@ func (v *Value) AppendText(dst []byte) []byte {
 	case Float:
 		return strconv.AppendFloat(dst, v.Float, 'g', -1, 64)
 	case Date, Time:
-		if dst = time.UnixMilli(v.Millis).UTC().AppendFormat(dst, "2006-01-02T15:04:05.000"); v.Finer {
+		if dst = time.UnixMilli(v.Millis).UTC().AppendFormat(dst, "2006-01-02T15:04:05.000"); v.Finer() {
 			dst = append(dst, "…"...)
 		}
 		return dst
@@ -130,21 +184,19 @@ func (v *Value) AppendText(dst []byte) []byte {
 func (v *Value) setInteger(n int64, t Type) {
 	switch t.Kind {
 	case Int:
-		if v.Negative, v.Magnitude = n < 0, uint64(n); v.Negative {
-			v.Magnitude = -v.Magnitude
-		}
+		v.SetInt(n)
 	case Uint:
 		if v.Magnitude = uint64(n); t.Bits <= 32 {
 			v.Magnitude &= math.MaxUint32
 		}
 	case Decimal:
-		v.Bytes = appendScale(strconv.AppendInt(v.Bytes[:0], n, 10), t.Scale)
+		v.SetDecimal(strconv.AppendInt(v.own[:0], n, 10), t.Scale)
 	case Date:
 		v.Millis = n * 86_400_000
 	case Time:
-		if v.Millis, v.Finer = n/t.perMilli, n%t.perMilli != 0; v.Finer && n < 0 {
-			v.Millis--
-		}
+		v.SetTime(n, t.unit)
+	case Text:
+		v.SetClock(time.Duration(n) * t.unit)
 	}
 }
 
@@ -154,7 +206,7 @@ func (v *Value) setBytes(b []byte, t Type) {
 	case t.uuid:
 		v.Bytes = fmt.Appendf(v.Bytes[:0], "%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 	case t.Kind == Float:
-		v.Float = float64(le.Half(binary.LittleEndian.Uint16(b)))
+		v.SetFloat(float64(le.Half(binary.LittleEndian.Uint16(b))), 32)
 	case t.Kind == Decimal && len(b) > maxDecimalBytes:
 		v.Kind = Other
 	case t.Kind == Decimal: // big-endian two's complement
@@ -162,7 +214,7 @@ func (v *Value) setBytes(b []byte, t Type) {
 		if len(b) > 0 && b[0] >= 0x80 {
 			n.Sub(n, new(big.Int).Lsh(big.NewInt(1), 8*uint(len(b))))
 		}
-		v.Bytes = appendScale(n.Append(v.Bytes[:0], 10), t.Scale)
+		v.SetDecimal(n.Append(v.own[:0], 10), t.Scale)
 	default:
 		v.Bytes = b
 	}
@@ -171,10 +223,3 @@ func (v *Value) setBytes(b []byte, t Type) {
 // maxDecimalBytes holds more digits than a float's range, and keeps printing
 // them quick.
 const maxDecimalBytes = 256
-
-func appendScale(digits []byte, scale int32) []byte {
-	if scale == 0 {
-		return digits
-	}
-	return strconv.AppendInt(append(digits, 'e'), -int64(scale), 10)
-}

@@ -21,6 +21,8 @@ const (
 	Point
 	// Comma reads 1.234,5.
 	Comma
+	// LikelyComma is Comma where nothing shows that points separate thousands: it refuses 1.234.
+	LikelyComma
 	// Exact is Point in a format that no spreadsheet has rounded.
 	Exact
 )
@@ -62,7 +64,7 @@ func Int(text []byte, mark Mark) (negative bool, magnitude uint64, err error) {
 // bits. An integer is not rounded.
 func Float(text []byte, mark Mark, width int) (float64, error) {
 	plain := text
-	if mark == AnyMark || mark == Comma || !isPlain(text) {
+	if mark == AnyMark || mark.IsComma() || !isPlain(text) {
 		n, err := read(text, mark, false)
 		if err != nil {
 			return 0, err
@@ -108,10 +110,14 @@ func isPlain(text []byte) bool {
 	return points <= 1
 }
 
-// MarkOf returns the mark that a number shows by itself, or AnyMark.
-func MarkOf(text []byte) Mark {
-	n, _ := read(text, AnyMark, false)
-	return n.mark
+// IsComma reports whether a comma marks the fraction.
+func (m Mark) IsComma() bool { return m == Comma || m == LikelyComma }
+
+// MarkOf returns the mark that a text shows by itself, which is AnyMark, Point or Comma, and
+// whether the other of the two separates its thousands.
+func MarkOf(text []byte) (mark Mark, grouped, isNumber bool) {
+	n, err := read(text, AnyMark, false)
+	return n.mark, bytes.ContainsAny(n.integer, ".,"), err == nil || errors.Is(err, ErrAmbiguousNumber)
 }
 
 // A number is a text taken apart.
@@ -142,10 +148,10 @@ func read(text []byte, mark Mark, whole bool) (number, error) {
 	split, isSplit := n.asFraction(text)
 	switch {
 	case isGrouped && isSplit:
-		if mark == AnyMark || mark == LikelyPoint && (whole || split.mark == Comma) {
+		if mark == AnyMark || mark == LikelyPoint && (whole || split.mark == Comma) || mark == LikelyComma && (whole || split.mark == Point) {
 			return number{}, ErrAmbiguousNumber
 		}
-		if n = grouped; (split.mark == Comma) == (mark == Comma) {
+		if n = grouped; (split.mark == Comma) == mark.IsComma() {
 			n = split
 		}
 	case isGrouped:
@@ -156,9 +162,9 @@ func read(text []byte, mark Mark, whole bool) (number, error) {
 		return number{}, errNotNumber
 	}
 	switch {
-	case n.mark == Point && mark == Comma:
+	case n.mark == Point && mark.IsComma():
 		return number{}, errNeedsPoint
-	case n.mark == Comma && mark != Comma && mark != AnyMark:
+	case n.mark == Comma && !mark.IsComma() && mark != AnyMark:
 		return number{}, errNeedsComma
 	}
 	return n, nil

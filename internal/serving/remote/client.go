@@ -127,6 +127,12 @@ func (c *Client) hasAdditions(ctx context.Context) (bool, error) {
 	return c.health.Load().Level > 0, nil
 }
 
+// NamesCommits reports whether the server's answer to a write names the commit, if there is one.
+func (c *Client) NamesCommits(ctx context.Context) bool {
+	has, err := c.hasAdditions(ctx)
+	return has && err == nil
+}
+
 func (c *Client) lacks(addition string) error {
 	return api.Errorf(api.Invalid, "the server at %s, version %s, does not offer %s: use `omnigraph serve`, or --store", c.server, c.health.Load().Version, addition)
 }

@@ -65,7 +65,7 @@ const maxInline = 32 << 20
 
 // loadInline is for a server that takes only JSONL, inside the request.
 func (c *Client) loadInline(ctx context.Context, req api.LoadRequest) (api.LoadOutput, error) {
-	if req.DryRun || req.Mode == string(omnigraph.Patch) || string(api.Marshal(req.FileOptions, false)) != "{}\n" {
+	if req.DryRun || req.CreateNodes || req.Rejects || req.Mode == string(omnigraph.Patch) || string(api.Marshal(req.FileOptions, false)) != "{}\n" {
 		return api.LoadOutput{}, c.lacks("loads with options")
 	}
 	var data strings.Builder
