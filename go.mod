@@ -39,7 +39,6 @@ require (
 
 require (
 	github.com/andybalholm/brotli v1.2.8 // indirect
-
 	github.com/aws/aws-sdk-go-v2/aws/protocol/eventstream v1.7.28 // indirect
 	github.com/aws/aws-sdk-go-v2/feature/ec2/imds v1.20.13 // indirect
 	github.com/aws/aws-sdk-go-v2/internal/configsources v1.5.16 // indirect
