@@ -101,7 +101,8 @@ func (s *sharing) notMoved(ctx context.Context, f *dataset.Fragment) (*roaring.B
 	for _, ours := range origins {
 		for _, theirs := range s.origins[ours.Key] {
 			if sameColumns(s.side, s.other, ours.Columns, theirs.Columns) {
-				moved.Or(roaring.And(ours.Rows, theirs.Rows))
+				// A union in place would add a run of IDs one at a time.
+				moved = roaring.Or(moved, roaring.And(ours.Rows, theirs.Rows))
 			}
 		}
 	}
