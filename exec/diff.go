@@ -55,6 +55,11 @@ func sequence(walk func(yield func(Change) bool) error) iter.Seq2[Change, error]
 }
 
 func diffSnapshots(ctx context.Context, from, to *manifest.Snapshot, types []string, yield func(Change) bool) error {
+	return eachDifferingTable(ctx, from, to, types, func(was, is diff.Side) error { return diffTable(ctx, was, is, yield) })
+}
+
+// eachDifferingTable visits the two sides of each type whose table is not the very same in both snapshots.
+func eachDifferingTable(ctx context.Context, from, to *manifest.Snapshot, types []string, visit func(was, is diff.Side) error) error {
 	before, err := access.View(ctx, from)
 	if err != nil {
 		return err
@@ -81,7 +86,7 @@ func diffSnapshots(ctx context.Context, from, to *manifest.Snapshot, types []str
 		}
 		was, is, err := diff.Pair(ctx, aligned, before, after, pair.old, pair.next)
 		if err == nil {
-			err = diffTable(ctx, was, is, yield)
+			err = visit(was, is)
 		}
 		if err != nil {
 			return err

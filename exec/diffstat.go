@@ -1,8 +1,10 @@
 package exec
 
 import (
+	"cmp"
 	"context"
 
+	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/manifest"
 )
 
@@ -14,19 +16,32 @@ type DiffStat struct {
 
 // DiffStat counts the changes that [Engine.Diff] yields, for each table that has any.
 func (e *Engine) DiffStat(ctx context.Context, from, to *manifest.Snapshot, types []string) (stats []DiffStat, _ error) {
-	err := diffSnapshots(ctx, from, to, types, func(c Change) bool {
-		if len(stats) == 0 || stats[len(stats)-1].Table != c.Table {
-			stats = append(stats, DiffStat{Table: c.Table})
+	err := eachDifferingTable(ctx, from, to, types, func(was, is diff.Side) error {
+		key := cmp.Or(is.Entity, was.Entity).Key()
+		for changes, err := range diff.Changes(ctx, was, is) {
+			if err != nil {
+				return err
+			}
+			// A dropped type and a new one of its name are counted together.
+			if len(stats) == 0 || stats[len(stats)-1].Table != key {
+				stats = append(stats, DiffStat{Table: key})
+			}
+			stats[len(stats)-1].count(changes)
 		}
-		switch stat := &stats[len(stats)-1]; {
-		case c.Before.Values == nil:
-			stat.Inserted++
-		case c.After.Values == nil:
-			stat.Deleted++
-		default:
-			stat.Updated++
-		}
-		return true
+		return nil
 	})
 	return stats, err
+}
+
+func (s *DiffStat) count(changes []diff.Change) {
+	for _, c := range changes {
+		switch {
+		case !c.Before.Exists():
+			s.Inserted++
+		case !c.After.Exists():
+			s.Deleted++
+		default:
+			s.Updated++
+		}
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
@@ -91,17 +92,18 @@ type Change struct {
 // time: inserts and updates, then deletes. The order is the same on every run.
 func Changes(ctx context.Context, from, to Side) iter.Seq2[[]Change, error] {
 	return func(yield func([]Change, error) bool) {
+		c := comparison{from: from, to: to, matched: roaring64.New()}
 		for _, pass := range []struct {
 			side, other Side
-			compare     func(context.Context, Side, Side, []uint64) ([]Change, error)
-		}{{to, from, written}, {from, to, deleted}} {
+			compare     func(context.Context, []uint64) ([]Change, error)
+		}{{to, from, c.written}, {from, to, c.deleted}} {
 			var pacer access.Pacer
 			for rows, err := range unshared(ctx, pass.side, pass.other) {
 				for err == nil && len(rows) > 0 {
 					var changes []Change
 					var n int
 					n, err = pacer.Next(ctx, len(rows), func(ctx context.Context, n int) (err error) {
-						changes, err = pass.compare(ctx, from, to, rows[:n])
+						changes, err = pass.compare(ctx, rows[:n])
 						return err
 					})
 					if rows = rows[n:]; err == nil && len(changes) > 0 && !yield(changes, nil) {
@@ -117,8 +119,16 @@ func Changes(ctx context.Context, from, to Side) iter.Seq2[[]Change, error] {
 	}
 }
 
+// comparison is one run of [Changes].
+type comparison struct {
+	from, to Side
+	// matched has the rows of the earlier side that are known to have a namesake.
+	matched *roaring64.Bitmap
+}
+
 // written compares rows of the later side with their namesakes.
-func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
+func (c comparison) written(ctx context.Context, rows []uint64) ([]Change, error) {
+	from, to := c.from, c.to
 	batch, err := to.Take(ctx, rows)
 	if err != nil {
 		return nil, err
@@ -131,6 +141,9 @@ func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 	var changes []Change
 	equal := Between(from, to)
 	for i, row := range rows {
+		if before[i].Exists() {
+			c.matched.Add(before[i].RowID)
+		}
 		after := Row{to.Data, batch, i, row}
 		if same, err := equal(ctx, before[i], after); err != nil {
 			return nil, err
@@ -142,7 +155,11 @@ func written(ctx context.Context, from, to Side, rows []uint64) ([]Change, error
 }
 
 // deleted finds the rows of the earlier side that have no namesake.
-func deleted(ctx context.Context, from, to Side, rows []uint64) ([]Change, error) {
+func (c comparison) deleted(ctx context.Context, rows []uint64) ([]Change, error) {
+	from, to := c.from, c.to
+	if rows = slices.DeleteFunc(slices.Clone(rows), c.matched.Contains); len(rows) == 0 {
+		return nil, nil
+	}
 	if to.Data != nil {
 		ids, err := from.Data.Take(ctx, rows, &dataset.ReadOptions{Columns: []string{"id"}})
 		if err != nil {

@@ -105,18 +105,26 @@ func (t *tableMerge) decideConflict(ctx context.Context, v versions) (Side, []ac
 // combine takes each property from the side that changed it, and names those
 // that both changed differently, which go to the chosen side.
 func (t *tableMerge) combine(ctx context.Context, v versions, chosen Side) (cells []access.Cell, contested []string, err error) {
+	same := func(x, y diff.Row, c int) (equal bool) {
+		if err == nil {
+			equal, err = diff.SameCell(ctx, x, c, y, c)
+		}
+		return equal
+	}
 	for c, p := range t.entity.Columns {
-		same := func(x, y diff.Row) (equal bool) {
-			if err == nil {
-				equal, err = diff.SameCell(ctx, x, c, y, c)
-			}
-			return equal
+		// A vector goes with the text that it was made of.
+		by := c
+		if p.Embed != nil && !same(v.ours, v.theirs, p.Embed.Source.Column) {
+			by = p.Embed.Source.Column
 		}
 		from := v.theirs
-		if c == catalog.IDColumn || same(v.theirs, v.base) || same(v.theirs, v.ours) {
+		if c == catalog.IDColumn || same(v.theirs, v.base, by) || same(v.theirs, v.ours, by) {
 			from = v.ours
-		} else if !same(v.ours, v.base) {
-			if contested = append(contested, p.Name); chosen != Theirs {
+		} else if !same(v.ours, v.base, by) {
+			if by == c {
+				contested = append(contested, p.Name)
+			}
+			if chosen != Theirs {
 				from = v.ours
 			}
 		}

@@ -180,3 +180,20 @@ func TestWhatCannotBeUndoneSaysWhy(t *testing.T) {
 	storetest.Must(t, drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: 1})))
 	wantError(t, drop(g.Revert(ctx, "main", nil)), omnigraph.ErrGone, "its parent")
 }
+
+// One side renews the vector of a text that the other rewrites.
+func TestAVectorIsMergedWithItsText(t *testing.T) {
+	const schema = `node Doc { name: String @key  text: String  tag: String?  vector: Vector(2)? @embed("text") }`
+	doc := func(text, tag, vector string) string {
+		return fmt.Sprintf(`{"type":"Doc","data":{"name":"d","text":%q,"tag":%q,"vector":%s}}`, text, tag, vector)
+	}
+	for _, way := range [][2]string{{"side", "main"}, {"main", "side"}} {
+		ctx := t.Context()
+		g := must(omnigraph.Init(ctx, "", schema, &omnigraph.Options{Store: objstore.NewMemory()}))
+		storetest.Must(t, steps(rows(omnigraph.Append, doc("old", "", "[1,0]")), createSide, rows(omnigraph.Upsert, doc("old", "kept", "[2,0]")))(ctx, g))
+		storetest.Must(t, load(ctx, g, "side", omnigraph.Upsert, doc("new", "", "[0,1]")))
+		storetest.Must(t, drop(g.Merge(ctx, way[0], &omnigraph.MergeOptions{WriteOptions: omnigraph.WriteOptions{Branch: way[1]}, ByProperty: true})))
+		merged := must(snapshotOf(t, g, way[1]).Entity(ctx, "Doc", "d")).Properties()
+		want(t, "the merged row", fmt.Sprint(merged["text"], " ", merged["tag"], merged["vector"]), "new kept[0 1]")
+	}
+}

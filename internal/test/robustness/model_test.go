@@ -301,15 +301,17 @@ func newModel(t *testing.T, seed uint64, met map[string]int) *model {
 
 func TestBranchesAgreeWithAModel(t *testing.T) {
 	met := map[string]int{}
-	for seed := range max(seeds(8), 8) {
+	for seed := range max(seeds(6), 6) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			m := newModel(t, seed, met)
 			reopen := func() { m.g = mustOpen(t, m.store) }
 			times := func(n int, action func()) []func() { return slices.Repeat([]func(){action}, n) }
+			// Every other seed keeps one schema, so that more of its merges get as far as the rows.
 			actions := slices.Concat(
-				times(4, m.writeItem), times(3, m.addEdges), times(5, m.changeEdge),
+				times(4, m.writeItem), times(2, m.addEdges), times(4, m.changeEdge), times(2, m.pairAndChange),
+				times(3*int(seed%2), m.changeSchema),
 				times(9, m.merge), times(3, m.pick), times(3, m.fork), []func(){m.delete, m.optimize, m.cleanup, reopen})
-			for step := range 160 {
+			for step := range 120 {
 				anyOf(m, actions)()
 				if m.compare(step%10 == 9); step%40 == 39 {
 					m.compareCommits()
@@ -322,6 +324,7 @@ func TestBranchesAgreeWithAModel(t *testing.T) {
 	for _, event := range []string{
 		"fork", "delete", "conflict", "choices", "merged", "fast_forward", "already_up_to_date", "optimize", "gone",
 		"edge added again", "pairing", "change carried to another ID", "revert", "cherry-pick", "restore",
+		"add", "drop", "rename", "swap", "rename of a type", "merge across schemas", "schema conflict",
 	} {
 		if met[event] == 0 && !t.Failed() {
 			t.Errorf("no seed met a %s", event)

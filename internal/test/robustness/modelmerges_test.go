@@ -99,8 +99,9 @@ func (m *model) expectConflicts(what string, want *modelMerge, opts *omnigraph.M
 	return result, true
 }
 
-func (m *model) merge() {
-	source, target := m.anyBranch(), m.anyBranch()
+func (m *model) merge() { m.mergeBranches(m.anyBranch(), m.anyBranch()) }
+
+func (m *model) mergeBranches(source, target string) {
 	if source == target {
 		return
 	}

@@ -29,7 +29,7 @@ func (m *model) anyValues(w modelState, of modelType) map[modelProperty]int {
 func (m *model) anyItem() string { return fmt.Sprint("n", m.random.IntN(4)) }
 
 // put writes a thing with a load or an insert. A link with no ID gets a generated one.
-func (m *model) put(branch string, of modelType, t thing) {
+func (m *model) put(branch string, of modelType, t thing) thingID {
 	w := m.branches[branch].head.state.clone()
 	t = t.only(w.has)
 	data, record := map[string]any{}, map[string]any{"type": w.typeNames[of]}
@@ -72,6 +72,7 @@ func (m *model) put(branch string, of modelType, t thing) {
 	}
 	w.things[thingID{of, t.id}] = t
 	m.commit(branch, written.Commit, w)
+	return thingID{of, t.id}
 }
 
 // remove deletes a thing, and a node's edges with it.
@@ -115,11 +116,30 @@ func (m *model) addEdges() {
 // changeEdge updates or deletes an edge, or deletes it on one or two branches and adds an equal one.
 func (m *model) changeEdge() {
 	branch, of := m.anyBranch(), anyOf(m, []modelType{linkType, linkType, linkType, pinType})
-	w := m.branches[branch].head.state
-	if len(w.ids(of)) == 0 {
-		return
+	if ids := m.branches[branch].head.state.ids(of); len(ids) > 0 {
+		m.changeThisEdge(branch, thingID{of, anyOf(m, ids)})
 	}
-	key := thingID{of, anyOf(m, w.ids(of))}
+}
+
+// pairAndChange has two branches add equal links, merge, and then change what they added.
+func (m *model) pairAndChange() {
+	source, target := m.anyBranch(), m.anyBranch()
+	link := thing{from: m.anyItem(), to: m.anyItem(), values: m.anyValues(m.branches[source].head.state, linkType)}
+	added := [2]thingID{m.put(source, linkType, link), m.put(target, linkType, link)}
+	m.mergeBranches(source, target)
+	for i, branch := range []string{source, target} {
+		if m.branches[branch].head.state.things[added[i]].exists() && m.random.IntN(2+2*i) == 0 {
+			m.changeThisEdge(branch, added[i])
+		}
+	}
+	// Otherwise the pair waits for a later merge, perhaps after a cleanup.
+	if m.random.IntN(2) == 0 {
+		m.mergeBranches(source, target)
+	}
+}
+
+func (m *model) changeThisEdge(branch string, key thingID) {
+	w, of := m.branches[branch].head.state, key.of
 	edge := w.things[key]
 	switch m.random.IntN(4) {
 	case 0:
@@ -136,4 +156,48 @@ func (m *model) changeEdge() {
 		m.put(branch, of, edge)
 		m.met["edge added again"]++
 	}
+}
+
+// changeSchema adds, drops or renames a property, swaps the names of two, or renames a type.
+func (m *model) changeSchema() {
+	branch, of := m.anyBranch(), modelType(m.random.IntN(int(modelTypes)))
+	now := m.branches[branch].head.state
+	all, serial := now.properties(of), m.next()
+	m.random.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	// The kinds take turns, so that a few seeds are sure to meet them all.
+	kinds := []string{"swap", "rename of a type", "drop", "swap", "rename", "add"}
+	event, fresh := "add", fmt.Sprint("p", serial)
+	if len(all) >= 2 {
+		event = kinds[m.met["schema change"]%len(kinds)]
+		m.met["schema change"]++
+	}
+	rename := func(p modelProperty, name string) { m.applySchema(branch, func(w *modelState) { w.names[p] = name }) }
+	switch m.met[event]++; event {
+	case "add":
+		rename(modelProperty{of, serial}, fresh)
+	case "drop":
+		m.applySchema(branch, func(w *modelState) { delete(w.names, all[0]) })
+	case "rename":
+		rename(all[0], fresh)
+	case "swap":
+		rename(all[0], fresh)
+		rename(all[1], now.names[all[0]])
+		rename(all[0], now.names[all[1]])
+	default:
+		m.applySchema(branch, func(w *modelState) { w.typeNames[of] = fmt.Sprint("Type", serial) })
+	}
+}
+
+func (m *model) applySchema(branch string, edit func(*modelState)) {
+	before := m.branches[branch].head.state
+	w := before.clone()
+	edit(&w)
+	for key, t := range w.things {
+		w.things[key] = t.only(w.has)
+	}
+	result, err := m.g.ApplySchema(m.ctx, w.schema(before), &omnigraph.SchemaOptions{Branch: branch})
+	if err != nil || result.Commit == "" {
+		m.Fatalf("a schema change on %s gave %+v, %v:\n%s", branch, result, err, w.schema(before))
+	}
+	m.commit(branch, result.Commit, w)
 }
