@@ -15,7 +15,7 @@ const maxFoldRows = 1 << 16
 
 // minFragmentRows is the size up to which the last fragment is rewritten by
 // every commit: that costs less than the deletion file it saves.
-const minFragmentRows = 16
+const minFragmentRows = 10
 
 // wordyColumns hold most of the manifest's bytes, and much the same in every row.
 var wordyColumns = []string{"object_id", "metadata"}
@@ -37,7 +37,7 @@ func replaceRows(ctx context.Context, tx *dataset.Tx, obsolete []uint64, rows []
 }
 
 // AppendToLedger adds rows to a bookkeeping dataset, and folds its last
-// fragments so that each is more than twice the size of the next. Their number
+// fragments so that each is more than one and a half times the size of the next. Their number
 // then grows with the logarithm of the rows, as does the work for each row.
 func AppendToLedger(ctx context.Context, tx *dataset.Tx, batch arrow.RecordBatch) error {
 	// The rows say for themselves which version wrote them.
@@ -61,7 +61,7 @@ func appendAndFold(ctx context.Context, tx *dataset.Tx, batch arrow.RecordBatch,
 	var ids []uint32
 	for i, rows := len(all)-1, 0; i >= 0; i-- {
 		size := all[i].Len()
-		if len(ids) > 0 && (size > max(2*rows, minFragmentRows) || rows+size > maxFoldRows) {
+		if len(ids) > 0 && (size > max(rows+rows/2, minFragmentRows) || rows+size > maxFoldRows) {
 			break
 		}
 		ids, rows = append(ids, all[i].ID()), rows+size

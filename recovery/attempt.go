@@ -193,7 +193,9 @@ func (a *Attempt) Reads(key string) { a.change.Expect.Tables = a.withPin(a.chang
 func (a *Attempt) FindsIDs(key string) { a.change.Expect.IDs = a.withPin(a.change.Expect.IDs, key) }
 
 func (a *Attempt) withPin(pins []manifest.Pin, key string) []manifest.Pin {
-	if pin, found := a.Base.Pin(key); found && !slices.Contains(pins, pin) {
+	pin, found := a.Base.Pin(key)
+	// The checks need only the version's name, and every sidecar has these.
+	if pin = (manifest.Pin{Key: key, Path: pin.Path, Branch: pin.Branch, Version: pin.Version}); found && !slices.Contains(pins, pin) {
 		return append(pins, pin)
 	}
 	return pins

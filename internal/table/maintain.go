@@ -154,6 +154,9 @@ func (p *plan) apply(ctx context.Context, tx *dataset.Tx) error {
 		if err := tx.Fold(ctx, members, &dataset.FoldOptions{ByRowID: true}); err != nil {
 			return err
 		}
+		if p.following {
+			return p.follow(tx, group[0])
+		}
 		if len(p.Jobs) > 0 && liveRows(t.set.FragmentsAt(group)...) > 0 {
 			now := tx.Preview().Fragments()
 			for _, at := range group {

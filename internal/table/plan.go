@@ -31,8 +31,8 @@ var defaultLimits = limits{
 // plan is what one call of Maintain will do. Making it takes no I/O but for the
 // sizes of blobs. Fragments are named by their positions in the table before any folding.
 //
-// Segments never follow their fragments through a fold. So fragments are folded
-// together only if each index either covers none of them or is building one
+// A segment follows a fragment through a fold only if that is purged alone. So fragments
+// are folded together only if each index either covers none of them or is building one
 // segment over them all.
 type plan struct {
 	segments.Plan
@@ -45,8 +45,9 @@ type plan struct {
 	vectorBytes  int64 // of each row
 	sidecarBytes func(at int) int64
 
-	indexes []segments.Surveyed
-	folds   [][]int
+	indexes   []segments.Surveyed
+	following bool // the one fold keeps its segments
+	folds     [][]int
 }
 
 // survey finds each index's coverage, and drops our segments that are of no

@@ -13,7 +13,8 @@ import (
 // An updated row moves to a new fragment and keeps its row ID, which every later
 // manifest must then spell out. Each update or delete also writes the whole
 // deletion file of the fragment that the row leaves. A purge ends both costs: it
-// rewrites fragments as one, in order of row ID, and indexes that.
+// rewrites fragments as one, in order of row ID, and indexes that. A fragment that has
+// only lost rows keeps its index segments, which cost several times as much as its data.
 //
 // A purge costs the size of what it rewrites. So commits add up the bytes that one
 // would have saved them, and the commit that takes the sum past that size purges.
@@ -102,6 +103,9 @@ func (p *plan) purgeCost(group []int) int64 {
 	for _, at := range group {
 		cost += p.size(at)
 	}
+	if p.keepsSegments(group) {
+		return cost
+	}
 	for _, ix := range p.indexes {
 		for _, s := range within(ix, group) {
 			for _, file := range s.Files {
@@ -117,8 +121,37 @@ func within(ix segments.Surveyed, group []int) []*segments.Segment {
 	return slices.DeleteFunc(slices.Clone(ix.Segments), func(s *segments.Segment) bool { return s.Covers[0] < group[0] })
 }
 
+// keepsSegments reports whether a purge is of one fragment that has a segment of every index.
+func (p *plan) keepsSegments(group []int) bool {
+	return len(group) == 1 && p.effort == Write && p.table.ds.StableRowIDs() && p.rows(group...) > 0 &&
+		!slices.ContainsFunc(p.indexes, func(ix segments.Surveyed) bool {
+			s := ix.Owner[group[0]]
+			return s == nil || s.HoldsAddresses()
+		})
+}
+
+// follow moves the segments of a fragment that was purged alone to the one that came of it.
+func (p *plan) follow(tx *dataset.Tx, at int) error {
+	after := segments.NewSet(tx.Preview(), nil, p.table.entity.Key())
+	now := tx.Preview().Fragments()
+	made := now[len(now)-1].ID()
+	for _, ix := range p.indexes {
+		s := ix.Owner[at]
+		// The fold itself has extended a Lance BTREE, which has no fingerprints.
+		if prints := ix.Follow(after, map[uint32][]uint32{made: {p.table.frags[at].ID()}})[s.ID]; prints != nil {
+			if err := tx.AddIndex(s.MovedTo(made, prints)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 func (p *plan) purge(group []int) {
 	p.folds = append(p.folds, group)
+	if p.following = p.keepsSegments(group); p.following {
+		return
+	}
 	indexed := slices.ContainsFunc(p.indexes, func(ix segments.Surveyed) bool { return len(within(ix, group)) > 0 })
 	if !indexed && p.rows(group...) < p.limits.tail && p.effort == Write {
 		return

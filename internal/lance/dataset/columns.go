@@ -207,14 +207,18 @@ func (c *column) heldType() arrow.DataType {
 }
 
 // compressing returns c with an Arrow schema that has a file's writer compress some columns.
-func (c *columns) compressing(names []string) *columns {
+func (c *columns) compressing(names []string, rows int64) *columns {
 	if len(names) == 0 {
 		return c
+	}
+	scheme := "lz4"
+	if rows >= 1024 {
+		scheme = "zstd" // smaller, but too slow to start for the few rows of most commits
 	}
 	fields := c.schema.Fields()
 	for i, f := range fields {
 		if slices.Contains(names, f.Name) {
-			fields[i].Metadata = arrow.NewMetadata(append(slices.Clone(f.Metadata.Keys()), "lance-encoding:compression"), append(slices.Clone(f.Metadata.Values()), "lz4"))
+			fields[i].Metadata = arrow.NewMetadata([]string{"lance-encoding:compression"}, []string{scheme})
 		}
 	}
 	compressing := *c

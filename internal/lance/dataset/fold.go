@@ -65,7 +65,7 @@ func (tx *Tx) Fold(ctx context.Context, fragmentIDs []uint32, opts *FoldOptions)
 		if err != nil {
 			return err
 		}
-		job := rewriting{d: tx.Preview(), sources: sources, to: s.columns.compressing(o.Compress)}
+		job := rewriting{d: tx.Preview(), sources: sources, to: s.columns.compressing(o.Compress, live)}
 		if o.ByRowID && !slices.IsSortedFunc(order, byFirstID) {
 			slices.SortFunc(order, byFirstID)
 			job.order = order

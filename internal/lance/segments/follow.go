@@ -3,6 +3,8 @@ package segments
 import (
 	"slices"
 
+	"github.com/RoaringBitmap/roaring/v2"
+
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
@@ -39,5 +41,14 @@ func (d *Described) Covering(prints []uint64) dataset.Index {
 	out, own := d.Index, *d.Own
 	own.covers = slices.Concat(own.covers, prints)
 	out.Details = own.encode()
+	return out
+}
+
+// MovedTo is [Described.Covering] for a segment whose only fragment has become another.
+// One old fingerprint is enough to tell of dead rows, so the record does not grow.
+func (d *Described) MovedTo(fragment uint32, prints []uint64) dataset.Index {
+	out, own := d.Index, *d.Own
+	own.covers = slices.Concat(own.covers[:1], prints)
+	out.Details, out.Fragments = own.encode(), roaring.BitmapOf(fragment)
 	return out
 }

@@ -54,11 +54,9 @@ func TestAOneRowCommitWritesTheSameAtAnyAge(t *testing.T) {
 		key             func(i int) int
 		most            int64
 	}{
-		{"inserts", insertNote, 0, func(i int) int { return i }, 12 << 10},
+		{"inserts", insertNote, 0, func(i int) int { return i }, 12_000},
 		{"updates", updateNote, 5000, func(i int) int { return shuffled[i] % 5000 }, 12_000},
-		// The long run misses the target of 12 KB, as docs/performance.md records: once rows are
-		// deleted at random, every manifest has a bit for each of the table's 25,000 row IDs.
-		{"deletes", deleteNote, loaded, func(i int) int { return shuffled[i] }, max(12_000, int64(storetest.Rounds(12_000, 13_500)))},
+		{"deletes", deleteNote, loaded, func(i int) int { return shuffled[i] }, 12_000},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
