@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -120,6 +121,38 @@ func TestEachMemberOfASharedCommitIsToldTheTruth(t *testing.T) {
 			return err
 		}))
 	}
+}
+
+func TestASharedCommitIsWholeOrAbsentAfterAPowerCut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := storetest.NewDisk()
+		seeded(t, disk.Store())
+		var mu sync.Mutex
+		var cuts []*storetest.Disk
+		members := shareOneCommit(t.Context(), disk.HookedStore(func(call, _ string) error {
+			mu.Lock()
+			defer mu.Unlock()
+			if strings.Contains(strings.ToLower(call), "sync") {
+				cuts = append(cuts, disk.PowerCut(), disk.PartialPowerCut(uint64(len(cuts))))
+			}
+			return nil
+		}))
+		if len(cuts) == 0 || members[0].err != nil || members[0].result.Commit != members[5].result.Commit {
+			t.Fatalf("%d cuts, and the first member was told %v", len(cuts), members[0].err)
+		}
+		storetest.Must(t, checkMembers(t.Context(), disk.PowerCut().Store(), members))
+		// Before the answer, the commit alone says whether the good members happened.
+		for _, m := range members {
+			if m.err == nil {
+				m.err = &omnigraph.UnsettledError{Commit: m.result.Commit}
+			}
+		}
+		for i, cut := range cuts {
+			if err := checkMembers(t.Context(), cut.Store(), members); err != nil {
+				t.Fatalf("power cut %d of %d: %v", i, len(cuts), err)
+			}
+		}
+	})
 }
 
 // A member may join after its round has taken its snapshot. It must not answer from
