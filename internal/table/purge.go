@@ -132,7 +132,7 @@ func (p *plan) keepsSegments(group []int) bool {
 
 // follow moves the segments of a fragment that was purged alone to the one that came of it.
 func (p *plan) follow(tx *dataset.Tx, at int) error {
-	after := segments.NewSet(tx.Preview(), nil, p.table.entity.Key())
+	after := segments.NewSet(tx.Preview(), nil, segments.Owner{})
 	now := tx.Preview().Fragments()
 	made := now[len(now)-1].ID()
 	for _, ix := range p.indexes {
