@@ -31,38 +31,6 @@ def timed(case: str, beam: int, answer_all: Callable[[], Any], rows_of: Callable
     return {"case": case, "beam": beam, "millis": 1000 * best / len(rows), "rows": rows}
 
 
-def run_tantivy(folder: Path, spec: Json) -> Json:
-    import tantivy
-
-    began = time.perf_counter()
-    schema = tantivy.SchemaBuilder()
-    schema.add_text_field("body", tokenizer_name="en_stem")
-    schema.add_integer_field("row", stored=True)
-    (folder / "tantivy").mkdir()
-    index = tantivy.Index(schema.build(), path=str(folder / "tantivy"))
-    writer = index.writer(heap_size=1_000_000_000)
-    for row, text in enumerate(spec["texts"]):
-        writer.add_document(tantivy.Document(body=text, row=row))
-    writer.commit()
-    writer.wait_merging_threads()
-    seconds = time.perf_counter() - began
-    index.reload()
-    searcher = index.searcher()
-
-    def answer_all(queries: list[Any]) -> list[Any]:
-        # Counting the matches would turn off its block-max pruning.
-        return [searcher.search(query, TOP_K, count=False) for query in queries]
-
-    def rows_of(answer: Any) -> list[int]:
-        return [searcher.doc(address)["row"][0] for _, address in answer.hits]
-
-    runs = []
-    for case in spec["cases"]:
-        parsed = [index.parse_query(query, ["body"]) for query in case["queries"]]
-        runs.append(timed(case["name"], 0, partial(answer_all, parsed), rows_of))
-    return {"build_seconds": seconds, "runs": runs}
-
-
 def lancedb_table(folder: Path, columns: Json, indexed: str, config: Any) -> tuple[Any, float]:
     """Returns a table and the seconds that its index took."""
     import lancedb
@@ -76,18 +44,6 @@ def lancedb_table(folder: Path, columns: Json, indexed: str, config: Any) -> tup
 
 def lancedb_rows(answer: Any) -> list[int]:
     return list(answer["row"].to_pylist())
-
-
-def run_lancedb_text(folder: Path, spec: Json) -> Json:
-    from lancedb.index import FTS
-
-    table, seconds = lancedb_table(folder, {"body": spec["texts"]}, "body", FTS(with_position=True, stem=True))
-
-    def answer_all(queries: list[str]) -> list[Any]:
-        return [table.search(q, query_type="fts").select(["row", "_score"]).limit(TOP_K).to_arrow() for q in queries]
-
-    runs = [timed(case["name"], 0, partial(answer_all, case["queries"]), lancedb_rows) for case in spec["cases"]]
-    return {"build_seconds": seconds, "runs": runs}
 
 
 def read_vectors(folder: Path, spec: Json) -> tuple[Any, Any]:
@@ -163,8 +119,6 @@ def run_lancedb_vector(folder: Path, spec: Json) -> Json:
 
 
 PEERS: dict[str, Callable[[Path, Json], Json]] = {
-    "tantivy": run_tantivy,
-    "lancedb-text": run_lancedb_text,
     "hnswlib": run_hnswlib,
     "lancedb-vector": run_lancedb_vector,
 }
