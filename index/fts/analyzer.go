@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"unicode"
 
 	"github.com/blevesearch/bleve/v2/analysis"
@@ -95,6 +96,7 @@ type Analyzer struct {
 	cases                       unicode.SpecialCase
 	articles, stopWords         analysis.TokenMap
 	spelling, variants, stemmer filters
+	recent                      [8192]atomic.Pointer[analyzed] // by the hash of the word
 }
 
 // filters rewrite one word.

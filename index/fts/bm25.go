@@ -29,18 +29,23 @@ func (n normalizer) lengthFactor(length uint32) float64 {
 	return k1*(1-b) + float64(float64(n)*float64(length))
 }
 
-func (n normalizer) damping(count, length uint32) float64 {
-	return n.lengthFactor(length) / float64(count)
-}
-
 func (n normalizer) score(weight float64, count, length uint32) float64 {
 	return weight * float64(count) / (float64(count) + n.lengthFactor(length))
 }
 
-// dampingScale is the least ratio between a doc's damping under n and under
-// the normalizer that its segment was written with. It carries the bounds
-// stored in a segment over to any table that the segment is a part of.
-func (n normalizer) dampingScale(written normalizer) float64 { return min(1, float64(n/written)) }
+// A posting stores its impact: 1/(1 + damping) in 255ths, rounded up, under the
+// normalizer of its own segment. So a score is bounded from both sides by sums of
+// small integers, which need neither the counts nor the lengths.
+const maxImpact = 255
 
-// bound is the score of a doc with this damping, and so the most for one with more.
-func bound(weight, damping float64) float64 { return weight / (1 + damping) }
+func (n normalizer) impact(count, length uint32) uint8 {
+	return uint8(min(n.score(maxImpact, count, length), maxImpact-1)) + 1
+}
+
+// drift returns the least and the greatest ratio between a doc's score under n and under
+// the normalizer that its segment was written with. It carries the impacts stored in
+// a segment over to any table that the segment is a part of.
+func (n normalizer) drift(written normalizer) (least, most float64) {
+	ratio := float64(written / n)
+	return min(1, ratio), max(1, ratio)
+}

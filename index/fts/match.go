@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"runtime"
+	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
@@ -52,9 +53,7 @@ func (s *Segment) union(ctx context.Context, lists []list, within, docs segment.
 			return err
 		}
 		for c.nextBlock(within) {
-			for _, doc := range c.docs {
-				docs.Set(doc)
-			}
+			c.addTo(docs)
 		}
 		if err := cmp.Or(c.err(s), ctx.Err()); err != nil {
 			return err
@@ -75,4 +74,19 @@ func (s *Segment) prefetch(ctx context.Context, lists []list, positions bool) er
 		}
 	}
 	return s.file.Prefetch(ctx, wanted)
+}
+
+// intersect removes from docs what other lacks. A nil other holds everything.
+func intersect(docs, other segment.Bits) {
+	for i, word := range other {
+		docs[i] &= word
+	}
+}
+
+// emptied makes set an empty set of n docs, in its own memory if that is enough.
+func emptied(set *segment.Bits, n int) segment.Bits {
+	words := (n + 63) / 64
+	*set = slices.Grow((*set)[:0], words)[:words]
+	clear(*set)
+	return *set
 }

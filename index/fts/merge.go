@@ -85,6 +85,7 @@ func writeSegment(ctx context.Context, out io.Writer, a *Analyzer, ids []uint64,
 	if err := dictionary.endChunk(); err != nil {
 		return err
 	}
+	w.Append(make([]byte, blockSlack))
 	h.Lengths = writeLengths(w, sortedLengths)
 	h.Rows = rows.Write(w)
 	h.Chunks = w.Append(dictionary.chunks)
@@ -228,13 +229,15 @@ func (s *segmentSource) appendTo(ctx context.Context, p *postings) error {
 	if err := c.openWithPositions(ctx, s.Segment, l); err != nil {
 		return err
 	}
-	for ; c.decode(); c.block++ {
-		for i, doc := range c.docs {
-			if s.docs[doc] == noDoc || c.malformed {
-				continue
+	for c.nextBlock(nil) {
+		for i := 0; i < c.n; i++ {
+			if doc := s.docs[c.doc(i)]; doc != noDoc {
+				start, end := c.stepsOf(i)
+				p.docs, p.counts = append(p.docs, doc), append(p.counts, uint32(end-start))
+				for j := start; j < end; j++ {
+					p.positions = append(p.positions, c.steps.at(j))
+				}
 			}
-			p.docs, p.counts = append(p.docs, s.docs[doc]), append(p.counts, c.count(i))
-			p.positions = c.appendSteps(p.positions, i)
 		}
 	}
 	return c.err(s.Segment)

@@ -84,9 +84,12 @@ func (s *Searcher) markPhrase(ctx context.Context, part int, p foundPhrase, with
 	}
 	lead := &m.slots[0]
 	for lead.merged == nil && lead.nextBlock(within) && ctx.Err() == nil {
-		for i, doc := range lead.docs {
-			if lead.i = i; within.Allows(doc) && m.holds(doc, 1) {
-				docs.Set(doc)
+		lows, base, last := lead.lows, lead.last&^0xffff, lead.last
+		for i := range lead.n {
+			if doc := min(base|lowAt(lows, i), last); within.Allows(doc) {
+				if lead.i = i; m.holds(doc) {
+					docs.Set(doc)
+				}
 			}
 		}
 	}
@@ -94,7 +97,7 @@ func (s *Searcher) markPhrase(ctx context.Context, part int, p foundPhrase, with
 		if doc = lead.advance(doc); doc == noDoc {
 			break
 		}
-		if m.holds(doc, 1) {
+		if m.holds(doc) {
 			docs.Set(doc)
 		}
 	}
@@ -104,8 +107,8 @@ func (s *Searcher) markPhrase(ctx context.Context, part int, p foundPhrase, with
 // phraseMatcher tests docs, in ascending order, for one phrase.
 type phraseMatcher struct {
 	slots         []slotCursor
-	steps         []uint32
 	starts, other []int64
+	sets          [2]segment.Bits
 }
 
 // slotCursor moves through the occurrences of a slot: those of its one list, or else those
@@ -140,8 +143,9 @@ func (m *phraseMatcher) open(ctx context.Context, s *Segment, part int, p foundP
 		return nil, false, err
 	}
 	// Only the docs that have every slot are merged, which keeps that work and its memory small.
-	for i := 0; wide && i < len(p); i++ {
-		docs := segment.NewBits(s.Len())
+	// Otherwise a slot narrows the docs if listing its own takes less than a probe for each of the first's.
+	for i := oneIf(!wide); i < len(p) && (wide || i == 1 && p[0].df > s.Len()/256 && p[1].df/(2*probeCost) < p[0].df); i++ {
+		docs := emptied(&m.sets[i%2], s.Len())
 		if err := s.union(ctx, p[i].in(part), within, docs); err != nil {
 			return nil, false, err
 		}
@@ -164,20 +168,18 @@ func (m *phraseMatcher) open(ctx context.Context, s *Segment, part int, p foundP
 func (s *Segment) occurrences(ctx context.Context, lists []list, within segment.Bits) ([]uint64, error) {
 	merged := []uint64{}
 	var c cursor
-	var steps []uint32
 	for _, l := range lists {
 		if err := c.openWithPositions(ctx, s, l); err != nil {
 			return nil, err
 		}
 		for c.nextBlock(within) {
-			for i, doc := range c.docs {
+			for i := 0; i < c.n; i++ {
+				doc, position := c.doc(i), uint32(0)
 				if !within.Has(doc) {
 					continue
 				}
-				var position uint32
-				steps = c.appendSteps(steps[:0], i)
-				for _, step := range steps {
-					position += step
+				for j, end := c.stepsOf(i); j < end; j++ {
+					position += c.steps.at(j)
 					merged = append(merged, uint64(doc)<<32|uint64(position))
 				}
 			}
@@ -204,16 +206,16 @@ func (c *slotCursor) advance(target uint32) uint32 {
 	return uint32(c.merged[0] >> 32)
 }
 
-// holds reports whether doc holds the phrase. The first n slots are at doc already.
-func (m *phraseMatcher) holds(doc uint32, n int) bool {
-	for i := n; i < len(m.slots); i++ {
+// holds reports whether doc holds the phrase. The first slot is at doc already.
+func (m *phraseMatcher) holds(doc uint32) bool {
+	for i := 1; i < len(m.slots); i++ {
 		if m.slots[i].advance(doc) != doc {
 			return false
 		}
 	}
-	m.starts = m.appendStarts(m.starts[:0], &m.slots[0], doc)
+	m.starts = m.slots[0].appendStarts(m.starts[:0], doc)
 	for i := 1; i < len(m.slots) && len(m.starts) > 0; i++ {
-		m.other = m.appendStarts(m.other[:0], &m.slots[i], doc)
+		m.other = m.slots[i].appendStarts(m.other[:0], doc)
 		kept, other := m.starts[:0], m.other
 		for _, start := range m.starts {
 			for len(other) > 0 && other[0] < start {
@@ -229,7 +231,7 @@ func (m *phraseMatcher) holds(doc uint32, n int) bool {
 }
 
 // appendStarts appends where the phrase would start for each occurrence of a slot in doc.
-func (m *phraseMatcher) appendStarts(dst []int64, c *slotCursor, doc uint32) []int64 {
+func (c *slotCursor) appendStarts(dst []int64, doc uint32) []int64 {
 	start := -int64(c.offset)
 	if c.merged != nil {
 		for i := 0; i < len(c.merged) && uint32(c.merged[i]>>32) == doc; i++ {
@@ -237,9 +239,8 @@ func (m *phraseMatcher) appendStarts(dst []int64, c *slotCursor, doc uint32) []i
 		}
 		return dst
 	}
-	m.steps = c.appendSteps(m.steps[:0], c.i)
-	for _, step := range m.steps {
-		start += int64(step)
+	for i, end := c.stepsOf(c.i); i < end; i++ {
+		start += int64(c.steps.at(i))
 		dst = append(dst, start)
 	}
 	return dst

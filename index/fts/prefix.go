@@ -57,10 +57,3 @@ func (p startsWith) Accept(state int, c byte) int {
 	}
 	return deadEnd
 }
-
-// intersect removes from docs what other lacks. A nil other holds everything.
-func intersect(docs, other segment.Bits) {
-	for i, word := range other {
-		docs[i] &= word
-	}
-}

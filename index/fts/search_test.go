@@ -275,6 +275,35 @@ func checkSplits(t *testing.T, seed uint64) {
 	}
 }
 
+// A block of postings ends where the upper bits of its docs change, and a segment's impacts
+// must serve a table whose rows are on average much longer or shorter than its own.
+func TestManyRowsAndUnlikeSegments(t *testing.T) {
+	ctx, a, p := t.Context(), analyzer(t, "standard"), newProse(1, 300)
+	short, long := texts{}, texts{}
+	for row := range uint64(140_000) {
+		if short[row] = ""; row%8 == 0 || row>>8 == 1<<8-1 || row>>8 == 1<<8 {
+			short[row] = p.words(1 + p.IntN(3))
+		}
+		if row < 1500 {
+			long[row+1<<20] = p.words(p.IntN(100))
+		}
+	}
+	parts := []Part{{Segment: must(InMemory(ctx, a, long.feed))}, {Segment: must(InMemory(ctx, a, short.feed))}}
+	s := must(NewSearcher(ctx, a, parts))
+	maps.Copy(short, long)
+	maps.DeleteFunc(short, func(_ uint64, text string) bool { return text == "" })
+	ids, plain := slices.Sorted(maps.Keys(short)), newOracle(a, short)
+	for round := range 12 {
+		query := p.words(1 + round%4)
+		if got, want := must(s.TopK(ctx, query, 10, nil)), topOf(ids, must(s.Scores(ctx, query, ids)), 10, nil); !slices.Equal(got, want) {
+			t.Fatalf("%q: got %v, want %v", query, got, want)
+		}
+		if got, want := must(s.Phrase(ctx, query)).ToArray(), plain.phrase(query); !slices.Equal(got, want) {
+			t.Fatalf("the phrase %q: got %v, want %v", query, got, want)
+		}
+	}
+}
+
 func TestFuzzyComparesWordsAsWellAsStems(t *testing.T) {
 	ctx, a := t.Context(), analyzer(t, "")
 	rows := numbered([]string{"information retrieval", "inform", "walnuts", "книга"})

@@ -183,7 +183,7 @@ func (p *part) find(ctx context.Context, terms []*term, index int) error {
 	return err
 }
 
-// countLive returns how many docs of l are live. It decodes only the blocks
+// countLive returns how many docs of l are live. It reads only the blocks
 // that span a dead one.
 func (p *part) countLive(ctx context.Context, l list) (int, error) {
 	if p.dead == nil {
@@ -194,13 +194,10 @@ func (p *part) countLive(ctx context.Context, l list) (int, error) {
 		return 0, err
 	}
 	live := l.docs
-	for dead := p.dead.Next(0); c.skipTo(dead) && c.decode(); c.block++ {
-		for _, doc := range c.docs {
-			if p.dead.Has(doc) {
-				live--
-			}
+	for c.nextBlock(p.dead) {
+		for i := range c.n {
+			live -= oneIf(p.dead.Has(c.doc(i)))
 		}
-		dead = p.dead.Next(c.lastDoc(c.block) + 1)
 	}
-	return min(live, p.liveCount), c.err(p.Segment)
+	return min(max(live, 0), p.liveCount), c.err(p.Segment)
 }

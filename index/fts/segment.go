@@ -21,6 +21,7 @@ var format = segment.Format{Magic: "OGFT", Version: Version}
 //
 //	a list of postings for each key, in key order      see postings.go
 //	  with a dictionary chunk after every so many      see dictionary.go
+//	padding   blockSlack zeros
 //	lengths   the number of words in each row that are not stop words, in 1, 2 or 4 bytes
 //	rows      the row IDs
 //	chunks    the first key and the place of each dictionary chunk
@@ -98,33 +99,9 @@ func (l lengths) of(doc uint32) uint32 {
 	case 1:
 		return uint32(l.data[doc])
 	case 2:
-		return l.ofTwoBytes(doc)
+		return uint32(binary.LittleEndian.Uint16(l.data[2*int(doc):]))
 	}
 	return binary.LittleEndian.Uint32(l.data[4*int(doc):])
-}
-
-func (l lengths) ofTwoBytes(doc uint32) uint32 {
-	at := 2 * int(doc)
-	return uint32(binary.LittleEndian.Uint16(l.data[at : at+2 : at+2]))
-}
-
-// gather sets each of dst to the length of the doc in its place.
-func (l lengths) gather(dst, docs []uint32) {
-	dst = dst[:len(docs)]
-	switch l.width {
-	case 1:
-		for i, doc := range docs {
-			dst[i] = uint32(l.data[doc])
-		}
-	case 2:
-		for i, doc := range docs {
-			dst[i] = l.ofTwoBytes(doc)
-		}
-	default:
-		for i, doc := range docs {
-			dst[i] = l.of(doc)
-		}
-	}
 }
 
 func writeLengths(w *segment.Writer, values []uint32) segment.Section {

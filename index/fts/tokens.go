@@ -2,6 +2,7 @@ package fts
 
 import (
 	"cmp"
+	"hash/maphash"
 	"iter"
 	"slices"
 	"strings"
@@ -41,8 +42,6 @@ func (t *token) is(roles role) bool { return t.roles&roles == roles }
 func (a *Analyzer) tokens(text string) iter.Seq[token] {
 	return func(yield func(token) bool) {
 		var position uint32
-		var buffer [4]token
-		tokens := buffer[:0]
 		for start, end, isPaired := nextWord(text, 0); start < len(text); start, end, isPaired = nextWord(text, end) {
 			if isPaired {
 				if !a.pairs(text[:end], start, &position, yield) {
@@ -50,8 +49,7 @@ func (a *Analyzer) tokens(text string) iter.Seq[token] {
 				}
 				continue
 			}
-			var width uint32
-			tokens, width = a.analyze(tokens[:0], text[start:end])
+			tokens, width := a.recall(text[start:end])
 			for _, t := range tokens {
 				if t.position, t.start, t.end = t.position+position, t.start+start, t.end+start; !yield(t) {
 					return
@@ -61,6 +59,31 @@ func (a *Analyzer) tokens(text string) iter.Seq[token] {
 		}
 	}
 }
+
+// analyzed is what analyze gave for a word.
+type analyzed struct {
+	word   string
+	tokens []token
+	width  uint32
+}
+
+// recall is analyze, and remembers recent words, since stemming one takes about as long as
+// searching for it. The tokens must not be changed.
+func (a *Analyzer) recall(word string) (_ []token, width uint32) {
+	if len(word) > 32 {
+		return a.analyze(nil, word)
+	}
+	slot := &a.recent[maphash.String(recentSeed, word)%uint64(len(a.recent))]
+	known := slot.Load()
+	if known == nil || known.word != word {
+		known = &analyzed{word: strings.Clone(word)}
+		known.tokens, known.width = a.analyze(nil, known.word)
+		slot.Store(known)
+	}
+	return known.tokens, known.width
+}
+
+var recentSeed = maphash.MakeSeed()
 
 // pairs yields each character of a paired word, which is text from start on, and each
 // two neighbours. It moves position on by one for each character. A query looks for the

@@ -5,6 +5,7 @@ import (
 	"context"
 	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
@@ -111,67 +112,62 @@ func (w *Websearch) Match(ctx context.Context, filter *roaring64.Bitmap) (*roari
 	return rows, err
 }
 
-// eachPart gives visit the docs that match, in each part that has any.
+// docSets holds the three sets that a match works in.
+var docSets = sync.Pool{New: func() any { return new([3]segment.Bits) }}
+
+// eachPart gives visit the docs that match, in each part that has any. It must not keep them.
 func (w *Websearch) eachPart(ctx context.Context, filter *roaring64.Bitmap, visit func(part int, docs segment.Bits) error) error {
 	defer runtime.KeepAlive(w)
-	allow := segment.NewFilter(filter)
+	allow, sets := segment.NewFilter(filter), docSets.Get().(*[3]segment.Bits)
+	defer docSets.Put(sets)
 	for i, p := range w.searcher.parts {
 		allowed, count := p.rows.Allowed(allow, p.live, p.liveCount)
-		var docs segment.Bits
+		found := false
 		for j := 0; count > 0 && j < len(w.groups); j++ {
-			more, err := w.matchGroup(ctx, i, w.groups[j], allowed)
-			if err != nil {
+			switch some, err := w.matchGroup(ctx, i, w.groups[j], allowed, &sets[1], &sets[2]); {
+			case err != nil:
 				return err
-			}
-			if docs == nil {
-				docs = more
-				continue
-			}
-			for k, word := range more {
-				docs[k] |= word
+			case some && !found:
+				found, sets[0], sets[1] = true, sets[1], sets[0]
+			case some:
+				for k, word := range sets[1] {
+					sets[0][k] |= word
+				}
 			}
 		}
-		if docs == nil {
+		if !found {
 			continue
 		}
-		if err := visit(i, docs); err != nil {
+		if err := visit(i, sets[0]); err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
 }
 
-// matchGroup returns a new set of the allowed docs of a part that satisfy every item, or
-// nil if there are none. Each item is looked for only among the docs that are left.
-func (w *Websearch) matchGroup(ctx context.Context, part int, group []foundItem, allowed segment.Bits) (segment.Bits, error) {
-	n := w.searcher.parts[part].Len()
-	left := allowed
-	var spare segment.Bits
-	for i, it := range group {
+// matchGroup sets result to the allowed docs of a part that satisfy every item, if there are
+// some. Each item is looked for only among the docs that are left.
+func (w *Websearch) matchGroup(ctx context.Context, part int, group []foundItem, allowed segment.Bits, result, spare *segment.Bits) (some bool, _ error) {
+	n, left := w.searcher.parts[part].Len(), allowed
+	for _, it := range group {
 		if it.df == 0 && !it.negated {
-			return nil, nil
+			return false, nil
 		}
-		docs := spare
-		if clear(docs); docs == nil {
-			docs = segment.NewBits(n)
-		}
+		docs := emptied(spare, n)
 		for _, way := range it.ways {
 			if err := w.searcher.markPhrase(ctx, part, way, left, docs); err != nil {
-				return nil, err
+				return false, err
 			}
 		}
 		if it.negated {
 			docs = docs.Complement(n)
 		}
-		if intersect(docs, left); docs.Next(0) == noDoc {
-			return nil, nil
+		intersect(docs, left)
+		if left, *result, *spare = docs, docs, *result; docs.Next(0) == noDoc {
+			return false, nil
 		}
-		if i > 0 { // or it is the caller's
-			spare = left
-		}
-		left = docs
 	}
-	return left, nil
+	return true, nil
 }
 
 // TopK is [Searcher.TopK] for the rows that match, whose scores may be 0.
@@ -183,9 +179,20 @@ func (w *Websearch) TopK(ctx context.Context, k int, filter *roaring64.Bitmap) (
 	defer r.release()
 	r.best.Reset(k)
 	err := w.eachPart(ctx, filter, func(i int, docs segment.Bits) error {
+		// Among many matches the ranker skips most. It knows no prefix, and offers no score of 0.
+		count := docs.Count()
+		ranked := w.prefixes == nil && count/4 > k
+		if ranked {
+			if err := r.open(ctx, w.searcher, w.terms, i); err != nil {
+				return err
+			}
+			if err := r.rank(ctx, docs, count); err != nil || r.best.Floor() > 0 {
+				return err
+			}
+		}
 		rows := w.searcher.parts[i].rows
 		return w.score(ctx, r, i, docs, func(doc uint32, score float64) {
-			if score >= r.best.Floor() {
+			if score >= r.best.Floor() && (!ranked || score == 0) {
 				r.best.Offer(rows.ID(doc), score)
 			}
 		})
@@ -222,10 +229,7 @@ func (w *Websearch) score(ctx context.Context, r *ranker, part int, docs segment
 	}
 	n := 0
 	for doc := range docs.All() {
-		score := 0.0
-		for i := range r.terms {
-			score += r.scoreOf(&r.terms[i], doc)
-		}
+		score := r.score(doc)
 		if extra != nil {
 			score += extra[n]
 		}

@@ -24,6 +24,9 @@ type Best struct {
 // Reset empties b for a positive k, keeping its memory.
 func (b *Best) Reset(k int) { *b = Best{k, b.scores[:0], b.rows[:0], math.Inf(-1)} }
 
+// K is what Reset was given.
+func (b *Best) K() int { return b.k }
+
 // Floor is the score below which an offer is pointless.
 func (b *Best) Floor() float64 { return b.floor }
 
@@ -65,7 +68,13 @@ func (b *Best) dropBeaten() {
 func (b *Best) Sorted() []Scored {
 	b.dropBeaten()
 	slices.SortFunc(b.rows, func(x, y Scored) int {
-		return cmp.Or(cmp.Compare(y.Score, x.Score), cmp.Compare(x.Row, y.Row))
+		switch {
+		case x.Score > y.Score:
+			return -1
+		case x.Score < y.Score:
+			return 1
+		}
+		return cmp.Compare(x.Row, y.Row)
 	})
 	return b.rows
 }

@@ -59,6 +59,7 @@ func (r *run) topK(e ir.Expr, k int, among *roaring64.Bitmap) (hits []hit, err e
 		}
 		words, _ := query.(string)
 		found, err := r.topText(e.(*ir.BM25), col, words, k, rows)
+		hits = slices.Grow(hits, len(found))
 		for _, h := range found {
 			hits = append(hits, hit{base | h.Row, h.Score})
 		}
@@ -135,15 +136,19 @@ func (r *run) best(ranking *plan.Ranking, e ir.Expr) ([]hit, error) {
 	if ranking.Among == nil {
 		return r.topK(e, depth, nil)
 	}
-	if ranking.Verify != nil {
-		k := int(min(1.5*float64(depth)/ranking.Share+2, float64(r.Len(ranking.Var))))
-		hits, err := r.topK(e, max(k, depth), nil)
+	k := 1.5*float64(depth)/ranking.Share + 2
+	for tries := 0; ranking.Verify != nil && tries < 2; tries, k = tries+1, 3*k {
+		asked := max(int(min(k, float64(r.Len(ranking.Var)))), depth)
+		hits, err := r.topK(e, asked, nil)
 		if err != nil {
 			return nil, err
 		}
-		exhausted := len(hits) < k
+		exhausted := len(hits) < asked
 		if hits, err = r.verify(ranking, hits); err != nil || exhausted || len(hits) >= depth {
 			return cutHits(hits, depth), err
+		}
+		if len(hits) < depth/2 {
+			break // it is not chance: the rows that match are not among the best
 		}
 	}
 	among, err := shared(r, amongKey{ranking}, func() (*roaring64.Bitmap, error) {
@@ -188,6 +193,9 @@ func rowsOf(hits []hit) []uint64 {
 func (r *run) ranked(ranking *plan.Ranking) ([]uint64, error) {
 	if _, ok := ranking.Expr.(*ir.RRF); !ok {
 		hits, err := r.best(ranking, ranking.Expr)
+		if score, ok := ranking.Expr.(*ir.BM25); ok && len(hits) > 0 && len(hits) <= maxKeptScores {
+			r.scored.Store(&scoredRows{score, hits})
+		}
 		return rowsOf(hits), err
 	}
 	fused, err := r.fusion(ranking)
@@ -199,6 +207,35 @@ func (r *run) ranked(ranking *plan.Ranking) ([]uint64, error) {
 		hits = cutHits(hits, ranking.Keep)
 	}
 	return rowsOf(hits), err
+}
+
+// scoredRows are the hits of a Ranked step, whose scores the sort and the result
+// then need not work out again.
+type scoredRows struct {
+	expr *ir.BM25
+	hits []hit
+}
+
+const maxKeptScores = 256
+
+// fill sets out to the scores of some rows of a column, if it has them all. They come in
+// about the order of the hits, so each is looked for from the one before.
+func (s *scoredRows) fill(out *vec.Vec, column []uint64, rows []int32) bool {
+	out.Reset()
+	out.Words = slices.Grow(out.Words, len(rows))
+	at := 0
+	for _, i := range rows {
+		for tried := 1; s.hits[at].row != column[i]; tried++ {
+			if tried == len(s.hits) {
+				return false
+			}
+			if at++; at == len(s.hits) {
+				at = 0
+			}
+		}
+		out.AppendFloat(s.hits[at].score)
+	}
+	return true
 }
 
 // fusion returns the score of each node that a ranking of an rrf keeps.

@@ -53,7 +53,8 @@ type run struct {
 	used      atomic.Int64 // of the budget
 	copied    atomic.Int64 // see wholeColumn
 	faulted   atomic.Bool  // a condition has failed for some row, which an Assert must look for
-	metWide   atomic.Bool  // some stored values were very large
+	scored    atomic.Pointer[scoredRows]
+	metWide   atomic.Bool // some stored values were very large
 
 	mu     sync.Mutex
 	shared map[any]*sharedValue

@@ -19,10 +19,13 @@ import (
 
 // searching evaluates search, fuzzy, websearch, bm25 or nearest.
 type searching struct {
-	run      *run
-	expr     ir.Expr
-	field    *ir.Prop
-	query    ir.Expr
+	run   *run
+	expr  ir.Expr
+	field *ir.Prop
+	query ir.Expr
+	known vec.Vec // the scores that a Ranked step has worked out
+
+	// These are made when first needed, which for a ranking is often never.
 	nodes    values
 	splitter *splitter
 
@@ -33,14 +36,7 @@ type searching struct {
 func (c compiler) search(e ir.Expr) (_ values, err error) {
 	operands := ir.Operands(e)
 	s := &searching{run: c.run, expr: e, field: operands[0].(*ir.Prop), query: operands[1]}
-	var missing any
-	switch e.(type) {
-	case *ir.Search:
-		missing = false
-	case *ir.BM25:
-		missing = 0.0
-	}
-	s.nodes, s.splitter = c.variable(s.field.Var), c.splitter(e.Type(), missing, s.prepare)
+	s.known.Init(e.Type())
 	if !c.Args.Known(s.query) {
 		s.queries, err = c.values(s.query)
 	}
@@ -48,6 +44,19 @@ func (c compiler) search(e ir.Expr) (_ values, err error) {
 }
 
 func (s *searching) eval(b *batch, rows []int32) (*vec.Vec, error) {
+	if scored := s.run.scored.Load(); scored != nil && scored.expr == s.expr && scored.fill(&s.known, b.cols[s.field.Var.Index], rows) {
+		return &s.known, nil
+	}
+	if s.splitter == nil {
+		var missing any
+		switch s.expr.(type) {
+		case *ir.Search:
+			missing = false
+		case *ir.BM25:
+			missing = 0.0
+		}
+		s.nodes, s.splitter = s.run.variable(s.field.Var), s.run.splitter(s.expr.Type(), missing, s.prepare)
+	}
 	nodes, err := s.nodes.eval(b, rows)
 	if err == nil && s.queries != nil {
 		s.asked, err = s.queries.eval(b, rows)

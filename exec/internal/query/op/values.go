@@ -204,6 +204,7 @@ type reference struct {
 
 func (x *reference) eval(b *batch, rows []int32) (*vec.Vec, error) {
 	x.out.Reset()
+	x.out.Words = slices.Grow(x.out.Words, len(rows))
 	for _, i := range rows {
 		if row := b.cols[x.v][i]; row == ir.NoRef {
 			x.out.AppendNull()

@@ -23,6 +23,7 @@ const (
 	costIndexRow  = 15   // for each row that an index gives
 	costText      = 8000 // to start a text search
 	costRankedRow = 3000 // for each further node asked of a ranking
+	costTextRow   = 250  // the same, of a bm25
 	costSetup     = 2000 // to start a chain of its own
 	costTrace     = 500  // to find the least path to a node that a search has labelled
 	costPlanStep  = 600  // to consider one step

@@ -53,7 +53,11 @@ func (p *planner) ranking(b *block, e ir.Expr, depth int64, at *Step) *Ranking {
 		return ranking
 	}
 	tried := &Step{Rows: 2 * float64(ranking.Depth) / ranking.Share, unique: ir.SetOf(v)}
-	if verifying := tried.Rows * costRankedRow; verifying < ranking.Among.Root.Cost || p.dice != nil {
+	perRow := float64(costRankedRow)
+	if is[*ir.BM25](e) {
+		perRow = costTextRow
+	}
+	if verifying := tried.Rows * perRow; verifying < ranking.Among.Root.Cost || p.dice != nil {
 		from := b.linkOf(v)
 		verify := p.sub(tried, subKey{block: b, nodes: b.unbound &^ (ir.SetOf(v) | from.ends), keys: ir.SetOf(v), from: from, enough: 1, use: forExists})
 		if p.choose(verifying+verify.cost < ranking.Among.Root.Cost) {
@@ -128,6 +132,10 @@ func (p *planner) ranked(st *ir.Stage, out *Output, s search, at *Step) *Step {
 // sameSearch reports whether cond is true of just the nodes that score finds.
 func (p *planner) sameSearch(cond ir.Expr, score *ir.BM25) bool {
 	search, ok := cond.(*ir.Search)
-	return ok && search.Edits == nil && search.Web == score.Web && sameProp(search.Field, score.Field) &&
-		p.args.Known(search.Query) && p.args.Known(score.Query) && p.value(search.Query) == p.value(score.Query)
+	if !ok || search.Edits != nil || search.Web != score.Web || !sameProp(search.Field, score.Field) ||
+		!p.args.Known(search.Query) || !p.args.Known(score.Query) {
+		return false
+	}
+	// Comparing the values would bind the plan to them.
+	return ir.Format(search.Query) == ir.Format(score.Query) || p.value(search.Query) == p.value(score.Query)
 }
