@@ -2,17 +2,18 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
+	"runtime/pprof"
 	"slices"
 	"strconv"
 	"time"
-
-	"github.com/blevesearch/bleve/v2"
 
 	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
@@ -27,62 +28,121 @@ type textBench struct {
 	graph *omnigraph.Graph
 }
 
+// textEngine is an engine that has indexed the texts.
+type textEngine struct {
+	buildSeconds float64
+	// answer runs n queries of a case from the first on. It returns no rows if it cannot run that case.
+	answer func(c, first, n int) (run, error)
+	close  func() error
+}
+
+type textPeer struct {
+	name    string
+	quality float64 // the least share of our top scores that its rows must reach
+	most    int     // the queries that it gets in a round, since some take milliseconds
+	start   func(*textBench, context.Context, string) (textEngine, error)
+}
+
+var textPeers = []textPeer{
+	{"tantivy", 0.95, math.MaxInt, (*textBench).python},
+	{"lancedb", 0.95, 20, (*textBench).python},
+	{"bleve", 0.7, 20, (*textBench).bleve}, // its BM25 takes the root of a term's count
+}
+
 func benchText(ctx context.Context, r *harness.Run) (err error) {
-	b := &textBench{dir: filepath.Join(r.Dir, "text")}
-	python := func(peer string) func() (outcome, error) {
-		return func() (o outcome, err error) {
-			_, err = harness.Python(ctx, &o, "search/text_peers.py", peer, b.dir)
-			return o, err
-		}
-	}
-	peers := []struct {
-		name    string
-		quality float64 // the least share of our top scores that its rows must reach
-		run     func() (outcome, error)
-	}{
-		{"tantivy", 0.95, python("tantivy")},
-		{"lancedb", 0.95, python("lancedb")},
-		{"bleve", 0.7, b.bleve}, // its BM25 takes the root of a term's count
-	}
-	if !slices.ContainsFunc([]string{"ours", "tantivy", "lancedb", "bleve"}, func(p string) bool { return r.Wants("text/" + p) }) {
+	peers := slices.DeleteFunc(slices.Clone(textPeers), func(p textPeer) bool { return !r.Wants("text/" + p.name) })
+	if len(peers) == 0 && !r.Wants("text/ours") {
 		return nil
 	}
-	if b.textInput, err = newTextInput(ctx, harness.Pick(r, 10_000, 1_000_000, 1_000_000), harness.Pick(r, 100, 1000, 5000)); err != nil {
+	b := &textBench{dir: filepath.Join(r.Dir, "text")}
+	if b.textInput, err = newTextInput(ctx, harness.Pick(r, 10_000, 1_000_000, 1_000_000), textRounds*harness.Pick(r, 50, 400, 4000)); err != nil {
 		return err
 	}
 	if err := writeJSON(b.dir, b.textInput); err != nil {
 		return err
 	}
-	ours, err := b.ours(ctx, r)
+	ours, err := b.ours(ctx)
 	if err != nil {
 		return err
 	}
-	for _, peer := range peers {
-		if !r.Wants("text/" + peer.name) {
-			continue
-		}
-		theirs, err := peer.run()
+	report(r, harness.Row{Case: fmt.Sprintf("load and index %d texts", len(b.Texts)), Unit: "s", Ours: ours.buildSeconds})
+	for i := 0; len(peers) == 0 && i < len(b.Cases); i++ {
+		alone, err := ours.answer(i, 0, len(b.Cases[i].Queries))
 		if err != nil {
 			return err
 		}
-		report(r, harness.Row{Case: "load and index the texts", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds})
-		for _, their := range theirs.Runs {
-			i := slices.IndexFunc(b.Cases, func(c textCase) bool { return c.Name == their.Case })
-			quality, err := b.quality(ctx, b.Cases[i], ours.Runs[i], their)
-			if err != nil {
-				return err
-			}
-			if quality < peer.quality || quality > 1+1e-9 {
-				return fmt.Errorf("%s, %s: its rows score %.4f of ours", peer.name, their.Case, quality)
-			}
-			row := harness.Row{Case: their.Case, Unit: "ms", Ours: ours.Runs[i].Millis, PeerName: peer.name, Peer: their.Millis}
-			if row.Note = fmt.Sprintf("its rows score %.3f of ours", quality); peer.name == "tantivy" {
-				row.Target = b.Cases[i].target
-			}
-			report(r, row)
+		report(r, harness.Row{Case: b.Cases[i].Name, Unit: "ms", Ours: alone.Millis})
+	}
+	for _, peer := range peers {
+		if err := b.compare(ctx, r, ours, peer); err != nil {
+			return fmt.Errorf("%s: %w", peer.name, err)
 		}
 	}
+	if err := b.checkBest(ctx); err != nil {
+		return err
+	}
 	return os.RemoveAll(b.dir)
+}
+
+// textRounds is how often we and a peer take turns at a case, so that the machine's moods
+// fall on both alike. Each round has new queries, since repeating them would favour an
+// engine that remembers its words.
+const textRounds = 15
+
+// compare reports, for each case, the round that has the median ratio.
+func (b *textBench) compare(ctx context.Context, r *harness.Run, ours textEngine, peer textPeer) (err error) {
+	theirs, err := peer.start(b, ctx, peer.name)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, theirs.close()) }()
+	report(r, harness.Row{Case: "load and index the texts", Unit: "s", Ours: ours.buildSeconds, PeerName: peer.name, Peer: theirs.buildSeconds})
+	for i, c := range b.Cases {
+		var rounds []harness.Row
+		var our, their run
+		size := len(c.Queries) / textRounds
+		for round := textRounds - 1; round >= 0; round-- { // which leaves the rows of the first queries
+			if their, err = theirs.answer(i, round*size, min(size, peer.most)); err != nil || their.Rows == nil {
+				break
+			}
+			if our, err = ours.answer(i, round*size, size); err != nil {
+				break
+			}
+			rounds = append(rounds, harness.Row{Case: c.Name, Unit: "ms", Ours: our.Millis, PeerName: peer.name, Peer: their.Millis})
+		}
+		if err != nil {
+			return err
+		}
+		if rounds == nil {
+			continue
+		}
+		quality, err := b.quality(ctx, c, our, their)
+		if err != nil {
+			return err
+		}
+		if quality < peer.quality || quality > 1+1e-9 {
+			return fmt.Errorf("%s: its rows score %.4f of ours", c.Name, quality)
+		}
+		slices.SortFunc(rounds, func(a, b harness.Row) int { return cmp.Compare(a.Ratio(), b.Ratio()) })
+		row := rounds[textRounds/2]
+		row.Note = fmt.Sprintf("half the rounds gave %.2f to %.2f; its rows score %.3f of ours", rounds[textRounds/4].Ratio(), rounds[3*textRounds/4].Ratio(), quality)
+		if peer.name == "tantivy" {
+			row.Target = c.target
+		}
+		report(r, row)
+	}
+	return nil
+}
+
+// timeQueries runs the queries from first on.
+func timeQueries(first, n int, query func(i int) ([]uint64, error)) (result run, err error) {
+	result.Rows = make([][]uint64, n)
+	began := time.Now()
+	for i := 0; i < n && err == nil; i++ {
+		result.Rows[i], err = query(first + i)
+	}
+	result.Millis = harness.Millis(time.Since(began)) / float64(n)
+	return result, err
 }
 
 func writeJSON(dir string, input any) error {
@@ -116,141 +176,92 @@ func (b *textBench) load(ctx context.Context) (seconds float64, err error) {
 	return seconds, err
 }
 
-// source returns a query that has the conditions of c, and then rest.
-func (c textCase) source(rest string) string {
-	source := "query q($q: String, $tag: I64, $rows: [I64]?) { match { $c: Comment "
+// source returns a query that has the conditions of c, more parameters, and then rest.
+func (c textCase) source(params, rest string) string {
+	conditions := "$c: Comment "
 	if c.Filtered {
-		source += "$c.tag = $tag "
+		params, conditions = params+", $tag: I64", conditions+"$c.tag = $tag "
 	}
 	if c.All {
-		source += "websearch($c.body, $q) "
+		conditions += "websearch($c.body, $q) "
 	}
-	return source + rest + " }"
-}
-
-// ask runs a query that returns rows and their scores, for the i-th query of c.
-func (b *textBench) ask(ctx context.Context, source string, c textCase, i int, among []uint64) (rows []uint64, scores []float64, err error) {
-	params := map[string]any{"q": c.Queries[i], "tag": i % textTags}
-	if among != nil {
-		params["rows"] = among
-	}
-	result, err := b.graph.Query(ctx, omnigraph.At{}, omnigraph.Query{Source: source, Params: params}, nil)
-	if err != nil {
-		return nil, nil, err
-	}
-	rows, scores = make([]uint64, 0, topK), make([]float64, 0, topK)
-	for values, err := range result.Values() {
-		if err != nil {
-			return nil, nil, err
-		}
-		rows, scores = append(rows, uint64(values[0].(int64))), append(scores, values[1].(float64))
-	}
-	return rows, scores, nil
+	return "query q($q: String" + params + ") { match { " + conditions + rest + " }"
 }
 
 const withScores = "} return { $c.row, bm25($c.body, $q) as score }"
 
-func (b *textBench) ours(ctx context.Context, r *harness.Run) (o outcome, err error) {
-	if o.BuildSeconds, err = b.load(ctx); err != nil {
-		return o, err
-	}
-	report(r, harness.Row{Case: fmt.Sprintf("load and index %d texts", len(b.Texts)), Unit: "s", Ours: o.BuildSeconds})
-	for _, c := range b.Cases {
-		best := c.source(withScores + " order { score } limit " + strconv.Itoa(topK))
-		result, err := timed(c.Name, len(c.Queries), noSetUp, func(i int) ([]uint64, error) {
-			rows, _, err := b.ask(ctx, best, c, i, nil)
-			return rows, err
-		})
-		for i := 0; i < 10 && err == nil; i++ {
-			err = b.checkBest(ctx, best, c, i)
-		}
-		if err != nil {
-			return o, err
-		}
-		o.Runs = append(o.Runs, result)
-		report(r, harness.Row{Case: c.Name, Unit: "ms", Ours: result.Millis})
-	}
-	return o, nil
+func (c textCase) best() string {
+	return c.source("", withScores+" order { score } limit "+strconv.Itoa(topK))
 }
 
-// checkBest holds the best scores of a query to those from scoring every row.
-func (b *textBench) checkBest(ctx context.Context, best string, c textCase, i int) error {
-	_, got, err := b.ask(ctx, best, c, i, nil)
+// ask runs source for the i-th query of c, and gives each row and its score to yield.
+func (b *textBench) ask(ctx context.Context, source string, c *textCase, i int, params map[string]any, yield func(uint64, float64)) error {
+	if params["q"] = c.Queries[i]; c.Filtered {
+		params["tag"] = i % textTags
+	}
+	result, err := b.graph.Query(ctx, omnigraph.At{}, omnigraph.Query{Source: source, Params: params}, nil)
 	if err != nil {
 		return err
 	}
-	_, all, err := b.ask(ctx, c.source("bm25($c.body, $q) > 0 "+withScores), c, i, nil)
-	slices.Sort(all)
-	slices.Reverse(all)
-	if all = all[:min(topK, len(all))]; err == nil && !slices.Equal(got, all) {
-		err = fmt.Errorf("%s: the best scores are %v, and the search gave %v", c.Queries[i], all, got)
+	for values, err := range result.Values() {
+		if err != nil {
+			return err
+		}
+		yield(uint64(values[0].(int64)), values[1].(float64))
 	}
-	return err
+	return nil
+}
+
+func (b *textBench) ours(ctx context.Context) (e textEngine, err error) {
+	e.answer = func(index, first, n int) (result run, err error) {
+		c := &b.Cases[index]
+		source, params := c.best(), map[string]any{}
+		pprof.Do(ctx, pprof.Labels("case", c.Name), func(context.Context) { // for pprof's -tagfocus
+			result, err = timeQueries(first, n, func(i int) ([]uint64, error) {
+				rows := make([]uint64, 0, topK)
+				err := b.ask(ctx, source, c, i, params, func(row uint64, _ float64) { rows = append(rows, row) })
+				return rows, err
+			})
+		})
+		return result, err
+	}
+	e.buildSeconds, err = b.load(ctx)
+	return e, err
+}
+
+// checkBest holds the best scores of the first queries to those from scoring every row.
+func (b *textBench) checkBest(ctx context.Context) error {
+	for _, c := range b.Cases {
+		for i, query := range c.Queries[:10] {
+			var got, all []float64
+			if err := errors.Join(
+				b.ask(ctx, c.best(), &c, i, map[string]any{}, func(_ uint64, score float64) { got = append(got, score) }),
+				b.ask(ctx, c.source("", "bm25($c.body, $q) > 0 "+withScores), &c, i, map[string]any{}, func(_ uint64, score float64) { all = append(all, score) }),
+			); err != nil {
+				return err
+			}
+			slices.Sort(all)
+			slices.Reverse(all)
+			if all = all[:min(topK, len(all))]; !slices.Equal(got, all) {
+				return fmt.Errorf("%s: the best scores are %v, and the search gave %v", query, all, got)
+			}
+		}
+	}
+	return nil
 }
 
 // quality is the sum of the scores of a peer's rows over that of ours. Peers round
 // the lengths of texts and split names in other ways, so their rows differ a little.
 func (b *textBench) quality(ctx context.Context, c textCase, ours, theirs run) (float64, error) {
 	var sums [2]float64
-	source := c.source("$c.row in $rows " + withScores)
+	source := c.source(", $rows: [I64]", "$c.row in $rows "+withScores)
 	for side, result := range []run{ours, theirs} {
-		for i := range min(len(theirs.Rows), 200) {
-			_, scores, err := b.ask(ctx, source, c, i, append([]uint64{math.MaxInt64}, result.Rows[i]...))
-			if err != nil {
+		for i := range theirs.Rows {
+			among := map[string]any{"rows": append([]uint64{}, result.Rows[i]...)}
+			if err := b.ask(ctx, source, &c, i, among, func(_ uint64, score float64) { sums[side] += score }); err != nil {
 				return 0, err
-			}
-			for _, score := range scores {
-				sums[side] += score
 			}
 		}
 	}
 	return sums[1] / sums[0], nil
-}
-
-// bleve takes milliseconds a query, so it gets only the first of the plain ones. Its
-// English analyzer has our stop words.
-func (b *textBench) bleve() (o outcome, err error) {
-	began := time.Now()
-	mapping := bleve.NewIndexMapping()
-	mapping.DefaultAnalyzer, mapping.ScoringModel = "en", "bm25"
-	field := bleve.NewTextFieldMapping()
-	field.IncludeInAll, field.DocValues = false, false
-	mapping.DefaultMapping.AddFieldMappingsAt("body", field)
-	index, err := bleve.New(filepath.Join(b.dir, "bleve"), mapping)
-	if err != nil {
-		return o, err
-	}
-	defer index.Close()
-	batch := index.NewBatch()
-	for row, text := range b.Texts {
-		if err = batch.Index(strconv.Itoa(row), map[string]any{"body": text}); err == nil && (batch.Size() == 10_000 || row == len(b.Texts)-1) {
-			err = index.Batch(batch)
-			batch.Reset()
-		}
-		if err != nil {
-			return o, err
-		}
-	}
-	o.BuildSeconds = time.Since(began).Seconds()
-	for _, c := range b.Cases {
-		if c.All || c.Filtered {
-			continue
-		}
-		result, err := timed(c.Name, min(len(c.Queries), 100), noSetUp, func(i int) (rows []uint64, err error) {
-			query := bleve.NewMatchQuery(c.Queries[i])
-			query.SetField("body")
-			answer, err := index.Search(bleve.NewSearchRequestOptions(query, topK, 0, false))
-			for j := 0; err == nil && j < len(answer.Hits); j++ {
-				var row uint64
-				row, err = strconv.ParseUint(answer.Hits[j].ID, 10, 64)
-				rows = append(rows, row)
-			}
-			return rows, err
-		})
-		if err != nil {
-			return o, err
-		}
-		o.Runs = append(o.Runs, result)
-	}
-	return o, nil
 }

@@ -1,33 +1,24 @@
-"""Runs one text engine on the input in a folder: text_peers.py PEER FOLDER. Prints its outcome as JSON.
+"""Runs one text engine on the input in a folder: text_peers.py PEER FOLDER.
 
-Each stores the texts, indexes their positions, stems English and drops our stop words. A timed query goes from
-its text to the numbers and scores of its rows.
+It prints the seconds that its build took. Then, for each line "CASE FIRST N" that it reads, it runs N queries of that
+case and prints their rows and mean time as JSON.
+
+Each engine stores the texts, indexes their positions, stems English and drops our stop words. A timed query goes from
+its text to the numbers of its rows.
 """
 
 import json
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 TOP_K = 10
-PASSES = 3
-# LanceDB takes milliseconds a query, so it gets only the first of them.
-LANCEDB_QUERIES = 100
 
 Json = dict[str, Any]
-
-
-def timed(case: Json, count: int, answer: Callable[[str, int], list[int]]) -> Json:
-    """Times the fastest pass."""
-    best = float("inf")
-    for _ in range(PASSES):
-        began = time.perf_counter()
-        rows = [answer(query, i) for i, query in enumerate(case["queries"][:count])]
-        best = min(best, time.perf_counter() - began)
-    return {"case": case["name"], "millis": 1000 * best / len(rows), "rows": rows}
+# Gives the rows for one query of a case, or None if the engine does not run that case.
+Answer = Callable[[Json, int], list[int] | None]
 
 
 def tantivy_index(folder: Path, spec: Json, threads: int) -> Any:
@@ -53,7 +44,7 @@ def tantivy_index(folder: Path, spec: Json, threads: int) -> Any:
     return index
 
 
-def run_tantivy(folder: Path, spec: Json) -> Json:
+def start_tantivy(folder: Path, spec: Json) -> tuple[float, Answer]:
     from tantivy import Occur, Query
 
     # It builds fastest on every core, and searches fastest in the one segment that one thread makes.
@@ -63,9 +54,9 @@ def run_tantivy(folder: Path, spec: Json) -> Json:
     index = tantivy_index(folder / "tantivy", spec, 1)
     searcher, schema, fields = index.searcher(), index.schema, ["body"]
 
-    def answer(every: bool, filtered: bool, text: str, i: int) -> list[int]:
-        query = index.parse_query(text, fields, conjunction_by_default=every)
-        if filtered:
+    def answer(case: Json, i: int) -> list[int]:
+        query = index.parse_query(case["queries"][i], fields, conjunction_by_default=case["all"])
+        if case["filtered"]:
             tag = Query.const_score_query(Query.term_query(schema, "tag", i % spec["tags"], "basic"), 0.0)
             query = Query.boolean_query([(Occur.Must, query), (Occur.Must, tag)])
         # Counting the matches would turn off its block-max pruning.
@@ -73,11 +64,10 @@ def run_tantivy(folder: Path, spec: Json) -> Json:
         rows: list[int] = searcher.fast_field_values("row", [address for _, address in hits])
         return rows
 
-    runs = [timed(c, len(c["queries"]), partial(answer, c["all"], c["filtered"])) for c in spec["cases"]]
-    return {"build_seconds": seconds, "runs": runs}
+    return seconds, answer
 
 
-def run_lancedb(folder: Path, spec: Json) -> Json:
+def start_lancedb(folder: Path, spec: Json) -> tuple[float, Answer]:
     import lancedb
     import pyarrow as pa
     from lancedb.index import FTS, Bitmap
@@ -91,20 +81,28 @@ def run_lancedb(folder: Path, spec: Json) -> Json:
     table.create_index("tag", config=Bitmap())
     seconds = time.perf_counter() - began
 
-    def answer(filtered: bool, text: str, i: int) -> list[int]:
-        search = table.search(text, query_type="fts").select(["row", "_score"]).limit(TOP_K)
-        if filtered:
+    def answer(case: Json, i: int) -> list[int] | None:
+        if case["all"]:
+            return None
+        search = table.search(case["queries"][i], query_type="fts").select(["row", "_score"]).limit(TOP_K)
+        if case["filtered"]:
             search = search.where(f"tag = {i % spec['tags']}", prefilter=True)
         return list(search.to_arrow()["row"].to_pylist())
 
-    runs = [timed(c, LANCEDB_QUERIES, partial(answer, c["filtered"])) for c in spec["cases"] if not c["all"]]
-    return {"build_seconds": seconds, "runs": runs}
+    return seconds, answer
 
 
 def main() -> None:
     peer, folder = sys.argv[1], Path(sys.argv[2])
-    run = {"tantivy": run_tantivy, "lancedb": run_lancedb}[peer]
-    json.dump(run(folder, json.loads((folder / "input.json").read_text())), sys.stdout)
+    spec = json.loads((folder / "input.json").read_text())
+    seconds, answer = {"tantivy": start_tantivy, "lancedb": start_lancedb}[peer](folder, spec)
+    print(seconds, flush=True)
+    for line in sys.stdin:
+        index, first, count = map(int, line.split())
+        case, began = spec["cases"][index], time.perf_counter()
+        rows = [answer(case, i) for i in range(first, first + count)]
+        millis = 1000 * (time.perf_counter() - began) / count
+        print(json.dumps({"millis": millis, "rows": None if rows[0] is None else rows}), flush=True)
 
 
 if __name__ == "__main__":
