@@ -10,6 +10,7 @@
 //	internal/stage    the one staging area and validator behind every write
 //	internal/mutate   insert, update and delete
 //	internal/load     bulk loads
+//	internal/embedded renews stale @embed vectors, and fills missing ones
 //	internal/diff     what changed between two snapshots
 //	internal/blame    the commits that wrote one node or edge
 //	internal/merge    three-way merges
