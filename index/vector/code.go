@@ -123,6 +123,13 @@ func (p *probe) bounds(dot bool, factor float64, product int32, scale, half, sla
 	return lo, hi
 }
 
+// beyond reports whether a record is surely further than radius from the probe, under a metric other
+// than Dot. It is the test of lo in [probe.bounds] with no square root, which most rows of a scan fail.
+func (p *probe) beyond(radius float64, product int32, scale, half, slack float32) bool {
+	limit := radius + float64(p.slack+slack)
+	return 2*(float64(p.half)+float64(half)-float64(p.scale)*float64(scale)*float64(product)) > limit*limit*(1+1e-9)
+}
+
 // perSquare is the distance between points that are 1 apart, except under Dot.
 func (m Metric) perSquare() float64 {
 	if m == Cosine {

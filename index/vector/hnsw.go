@@ -132,6 +132,10 @@ func (w *worker) records(nodes []uint32) ([]byte, []uint32) { return w.builder.r
 
 func (w *worker) expectLinks(node uint32) { kernel.Prefetch(w.slotsOf(0, node)) }
 
+func (w *worker) expectRecords(nodes []uint32) {
+	kernel.PrefetchRecords(w.builder.records, w.builder.codec.stride, nodes)
+}
+
 func (w *worker) target(node uint32) target {
 	return target{probe: w.builder.codec.probe(w.record(node))}
 }

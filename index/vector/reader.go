@@ -17,6 +17,7 @@ type reader struct {
 	err error
 
 	mappedRecords, mappedLinks []byte // nil for a remote file
+	checked                    bool   // all of those have passed their checksums
 
 	wanted   []segment.Section
 	gathered []byte
@@ -24,10 +25,26 @@ type reader struct {
 }
 
 func (r *reader) open(ctx context.Context, s *Segment) {
-	r.ctx, r.Segment, r.err, r.mappedRecords, r.mappedLinks = ctx, s, nil, nil, nil
+	r.ctx, r.Segment, r.err, r.mappedRecords, r.mappedLinks, r.checked = ctx, s, nil, nil, nil, false
 	if s != nil && s.file != nil {
 		r.mappedRecords, r.mappedLinks = s.file.Mapped(s.header.Records), s.file.Mapped(s.header.Links)
+		r.checked = r.mappedRecords != nil && s.graphChecked()
 	}
+}
+
+// graphChecked reports whether searches have by now read every page of the records and
+// the links. Over the life of a segment it looks at each page once.
+func (s *Segment) graphChecked() bool {
+	from, to := min(s.header.Records.Off, s.header.Links.Off), max(s.header.Records.Off+s.header.Records.Len, s.header.Links.Off+s.header.Links.Len)
+	start := max(from, s.checkedTo.Load())
+	at := start
+	for at < to && s.file.Checked(segment.Section{Off: at, Len: 1}) {
+		at += segment.PageSize - at%segment.PageSize
+	}
+	if at > start {
+		s.checkedTo.Store(at)
+	}
+	return at >= to
 }
 
 // failed returns the reader's error, or else its context's.
@@ -87,7 +104,7 @@ func (r *reader) expectVectors(ordinals []uint32) {
 	if r.mappedRecords != nil {
 		vectors := r.file.Mapped(r.header.Vectors)
 		for _, ordinal := range ordinals[:min(len(ordinals), 16)] {
-			kernel.Prefetch(vectors[int(ordinal)*size:][:min(size, 512)])
+			kernel.Prefetch(vectors[int(ordinal)*size:][:min(size, 2048)])
 		}
 	}
 }
@@ -98,9 +115,20 @@ func (r *reader) expectLinks(node uint32) {
 	}
 }
 
+func (r *reader) expectRecords(nodes []uint32) {
+	if r.mappedRecords != nil {
+		kernel.PrefetchRecords(r.mappedRecords, r.codec.stride, nodes)
+	}
+}
+
 func (r *reader) links(dst []uint32, layer int, node uint32) []uint32 {
 	start, n := r.header.Layers.slots(layer, node)
-	data := r.read(segment.Section{Off: r.header.Links.Off + 4*start, Len: 4 * int64(n)})
+	var data []byte
+	if r.checked {
+		data = r.mappedLinks[4*start:][:4*n]
+	} else {
+		data = r.read(segment.Section{Off: r.header.Links.Off + 4*start, Len: 4 * int64(n)})
+	}
 	dst = dst[:len(data)/4]
 	le.Decode(dst, data)
 	for i, count := 0, r.header.Layers[layer]; i < len(dst); i++ {
@@ -115,6 +143,9 @@ func (r *reader) links(dst []uint32, layer int, node uint32) []uint32 {
 }
 
 func (r *reader) records(nodes []uint32) ([]byte, []uint32) {
+	if r.checked {
+		return r.mappedRecords, nodes
+	}
 	stride := r.codec.stride
 	if r.mappedRecords != nil {
 		for _, node := range nodes {

@@ -318,8 +318,12 @@ func (q *search) bound(nodes []uint32, allowed segment.Bits) {
 	q.products = slices.Grow(q.products[:0], len(places))[:len(places)]
 	kernel.CodeDots(q.products, q.target.code, records, c.stride, places)
 	dot, factor, reach := c.Metric == Dot, c.Metric.perSquare(), q.reach()
+	radius := math.Sqrt(reach / factor)
 	for i, place := range places {
 		scale, half, slack, ordinal := c.tail(records, place)
+		if !dot && q.target.beyond(radius, q.products[i], scale, half, slack) {
+			continue
+		}
 		lo, hi := q.target.bounds(dot, factor, q.products[i], scale, half, slack)
 		if lo > reach {
 			continue
@@ -339,6 +343,7 @@ func (q *search) bound(nodes []uint32, allowed segment.Bits) {
 		if hi < reach {
 			q.ceiling.Offer(0, -hi)
 			reach = q.reach()
+			radius = math.Sqrt(reach / factor)
 		}
 	}
 }

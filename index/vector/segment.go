@@ -4,6 +4,7 @@ import (
 	"context"
 	"runtime"
 	"slices"
+	"sync/atomic"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
@@ -91,6 +92,8 @@ type Segment struct {
 	header header
 	codec  *codec
 	twins  []uint64
+
+	checkedTo atomic.Int64 // see graphChecked
 }
 
 // Part is a segment and the rows in it that no longer count. Dead may be nil,

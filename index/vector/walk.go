@@ -15,6 +15,8 @@ type graph interface {
 	links(dst []uint32, layer int, node uint32) []uint32
 	// expectLinks says that node's links in layer 0 may be read soon.
 	expectLinks(node uint32)
+	// expectRecords says that the records of nodes will be read soon.
+	expectRecords(nodes []uint32)
 	// records returns bytes that hold the records of nodes, and their places there.
 	records(nodes []uint32) (records []byte, places []uint32)
 	vector(ordinal uint32) []float32
@@ -123,6 +125,13 @@ func (w *walker) search(t *target, layer, width int, allowed segment.Bits, limit
 	kept := 0 // allowed nodes in the beam
 	next := 0 // all before it are expanded
 	for steps, fresh := 0, starts; ; steps++ {
+		// A walk mostly waits for memory. So once the beam is full, and the next node seldom
+		// depends on the last one's neighbours, its own are fetched while those are estimated.
+		var ahead []uint32
+		if next = w.unexpanded(next); layer == 0 && kept == width && next < len(w.beam) {
+			ahead = w.expand(layer, next)
+			w.graph.expectRecords(ahead)
+		}
 		for i, estimate := range w.estimate(t, fresh) {
 			if kept == width && !(estimate < w.beam[len(w.beam)-1].estimate) {
 				continue
@@ -133,7 +142,11 @@ func (w *walker) search(t *target, layer, width int, allowed segment.Bits, limit
 			} else {
 				kept++
 			}
-			next = min(next, w.insert(f))
+			if at := w.insert(f); at <= next {
+				if next = at; layer == 0 {
+					w.graph.expectLinks(fresh[i])
+				}
+			}
 			for last := len(w.beam) - 1; kept > width || kept == width && w.beam[last].node&barred != 0; last-- {
 				if w.beam[last].node&barred == 0 {
 					kept--
@@ -141,19 +154,25 @@ func (w *walker) search(t *target, layer, width int, allowed segment.Bits, limit
 				w.beam = w.beam[:last]
 			}
 		}
-		if next = w.unexpanded(next); next >= len(w.beam) {
+		if next = w.unexpanded(next); next >= len(w.beam) && len(ahead) == 0 {
 			return true
 		}
 		if len(w.beam) > limit || steps%64 == 63 && w.graph.failed() != nil {
 			return false
 		}
-		w.beam[next].node |= expanded
-		node := w.beam[next].node &^ flags
-		if next = w.unexpanded(next); layer == 0 && next < len(w.beam) {
-			w.graph.expectLinks(w.beam[next].node &^ flags)
+		if fresh = ahead; len(fresh) == 0 {
+			fresh = w.expand(layer, next)
 		}
-		fresh = w.visit(w.graph.links(w.slots[:], layer, node))
 	}
+}
+
+// expand returns the neighbours of the node at a place in the beam that have not been visited.
+func (w *walker) expand(layer, at int) []uint32 {
+	w.beam[at].node |= expanded
+	if next := w.unexpanded(at); layer == 0 && next < len(w.beam) {
+		w.graph.expectLinks(w.beam[next].node &^ flags)
+	}
+	return w.visit(w.graph.links(w.slots[:], layer, w.beam[at].node&^flags))
 }
 
 // restart forgets the last search and returns the nodes that it ended with.

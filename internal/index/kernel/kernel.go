@@ -35,6 +35,13 @@ func Prefetch[T byte | uint32](values []T) {
 	prefetch(unsafe.Pointer(unsafe.SliceData(values)), uintptr(len(values))*unsafe.Sizeof(values[0]))
 }
 
+// PrefetchRecords is [Prefetch] for the records at some places, which are stride bytes each.
+func PrefetchRecords(records []byte, stride int, places []uint32) {
+	for _, place := range places {
+		Prefetch(records[int(place)*stride:][:stride])
+	}
+}
+
 func (l level) dot(a, b []float32) float64 {
 	var sums lanes
 	b = b[:len(a):len(b)]
