@@ -1,9 +1,9 @@
-// Search measures the text and vector indexes beside tantivy, hnswlib, LanceDB,
-// bleve's own index and coder/hnsw.
+// Search measures whole text and vector queries, on the comments in Go's source and
+// their embeddings, beside tantivy, hnswlib, Faiss, LanceDB, bleve's own index and coder/hnsw.
 //
 // Builds use every core and end in files on disk. Queries run one at a time,
 // and their time is the mean over the fastest of a few passes. The parts for
-// -only are text/PEER and vector/ROWSxDIM/PEER, where PEER may be "ours".
+// -only are text/PEER and vector/PEER, where PEER may be "ours".
 package main
 
 import (
@@ -32,15 +32,7 @@ func main() {
 		if err := benchText(ctx, r); err != nil {
 			return err
 		}
-		for _, shape := range harness.Pick(r,
-			[]shape{{10_000, 128}, {4_000, 768}},
-			[]shape{{100_000, 128}, {100_000, 768}, {1_000_000, 128}},
-			[]shape{{1_000_000, 128}, {1_000_000, 768}}) {
-			if err := benchVectors(ctx, r, shape); err != nil {
-				return err
-			}
-		}
-		return nil
+		return benchVectors(ctx, r)
 	})
 }
 

@@ -1,9 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -12,129 +12,123 @@ import (
 	"sync"
 	"time"
 
-	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/coder/hnsw"
 
+	"github.com/omnigraph-go/omnigraph"
+	"github.com/omnigraph-go/omnigraph/bench/internal/corpus"
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
-	"github.com/omnigraph-go/omnigraph/index/vector"
 	"github.com/omnigraph-go/omnigraph/internal/index/kernel"
 	"github.com/omnigraph-go/omnigraph/internal/storage/le"
 )
 
-type shape struct {
-	Rows int `json:"rows"`
-	Dim  int `json:"dim"`
-}
-
-// filter passes the rows whose tag is below Share.
+// filter passes the rows whose tag, a random number below 1000, is below Below.
 type filter struct {
-	Name  string  `json:"name"`
-	Share float32 `json:"share"`
+	Name  string `json:"name"`
+	Below int32  `json:"below"`
 }
 
-const (
-	unfiltered = "no filter"
-	// coderRows is all that coder/hnsw gets, since it builds on one core.
-	coderRows = 20_000
-)
+const unfiltered = "no filter"
 
-// recalls are those at which engines are compared, in ascending order.
-var recalls = []float64{0.95, 0.99}
+var filters = []filter{{unfiltered, 1000}, {"50% pass", 500}, {"5% pass", 50}, {"0.1% pass", 1}}
 
 // vectorBench is the input, which the Python peers read from files, and its answers.
 type vectorBench struct {
-	shape
-	Beams   []int    `json:"beams"`
+	Rows    int      `json:"rows"`
+	Dim     int      `json:"dim"`
 	Filters []filter `json:"filters"`
-	// A sweep of Beams ends at this recall, since a wider beam is only slower.
-	Enough float64               `json:"enough"`
-	Truth  map[string][][]uint64 `json:"truth"` // by filter, then query
+	// Truth has the nearest rows by filter and query. Recall has ours by filter: a
+	// peer widens its beam until it finds as many.
+	Truth  map[string][][]uint64 `json:"truth"`
+	Recall map[string]float64    `json:"recall"`
 
-	dir     string
-	vectors []float32 // the rows, then the queries
-	tags    []float32
+	name, dir string
+	vectors   []float32 // the rows, then the queries
+	tags      []int32
 }
 
-func benchVectors(ctx context.Context, r *harness.Run, s shape) error {
-	name := fmt.Sprintf("%dx%d", s.Rows, s.Dim)
-	wants := func(peer string) bool { return r.Wants("vector/" + name + "/" + peer) }
-	if !slices.ContainsFunc([]string{"ours", "hnswlib", "lancedb", "coder"}, wants) {
+// benchVectors searches the embeddings of comments with those of other comments.
+// There are too few for the large size, which adds made-up vectors.
+func benchVectors(ctx context.Context, r *harness.Run) error {
+	if !slices.ContainsFunc([]string{"ours", "hnswlib", "faiss", "lancedb", "coder"}, func(peer string) bool { return r.Wants("vector/" + peer) }) {
 		return nil
 	}
-	b, err := newVectorBench(filepath.Join(r.Dir, name), s, harness.Pick(r, 100, 500, 500))
+	rows, queries := harness.Pick(r, 4500, 30_000, 30_000), 500
+	texts, err := corpus.Comments(ctx, rows+queries)
 	if err != nil {
 		return err
 	}
-	ours, size, err := b.ours(ctx)
+	b := &vectorBench{name: fmt.Sprintf("%d comments", rows), Rows: rows, Dim: corpus.Dim}
+	if b.vectors, err = corpus.Vectors(ctx, texts); err != nil {
+		return err
+	}
+	if err := b.run(ctx, r); err != nil || r.Size != harness.Large {
+		return err
+	}
+	b = &vectorBench{name: "1000000 made-up vectors", Rows: 1_000_000, Dim: 128, vectors: embeddings(1_000_000+queries, 128)}
+	return b.run(ctx, r)
+}
+
+func (b *vectorBench) run(ctx context.Context, r *harness.Run) error {
+	b.dir = filepath.Join(r.Dir, "vector")
+	b.findTruth()
+	ours, err := b.ours(ctx, filepath.Join(r.Dir, b.name))
 	if err != nil {
 		return err
 	}
-	report(r, harness.Row{Case: name + " index", Unit: "MB", Ours: float64(size) / 1e6, Note: fmt.Sprintf("built in %.3g s", ours.BuildSeconds)})
 	for _, result := range ours.Runs {
-		if result.Beam == 0 {
-			report(r, harness.Row{Case: name + " default recall@10, " + result.Case, Ours: b.recall(result), PeerName: "limit", Peer: 0.95,
-				HigherIsBetter: true, Target: 1, Note: fmt.Sprintf("%.3g ms", result.Millis)})
-		}
+		b.Recall[result.Case] = b.recall(result)
+		report(r, harness.Row{Case: b.name + ": recall@10, " + result.Case, Ours: b.recall(result), PeerName: "limit", Peer: 0.95,
+			HigherIsBetter: true, Target: 1, Note: fmt.Sprintf("%.3g ms", result.Millis)})
 	}
+	err = cmp.Or(writeJSON(b.dir, b), os.WriteFile(filepath.Join(b.dir, "tags"), le.Bytes(b.tags), 0o644),
+		os.WriteFile(filepath.Join(b.dir, "vectors"), le.Bytes(b.vectors), 0o644))
 	for _, peer := range []struct {
-		name, script string
-		build, query float64 // the targets
-	}{{"hnswlib", "hnswlib", 1, 1}, {"lancedb", "lancedb-vector", 0, 5}} {
-		if !wants(peer.name) {
+		part, name string
+		target     float64
+	}{{"hnswlib", "hnswlib", 2.5}, {"faiss", "Faiss", 2.5}, {"faiss", "Faiss SQ8", 2.5}, {"lancedb", "LanceDB", 5}} {
+		if err != nil || !r.Wants("vector/"+peer.part) {
 			continue
 		}
-		theirs, err := python(ctx, peer.script, b.dir)
-		if err != nil {
-			return err
-		}
-		report(r, harness.Row{Case: name + " build", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds, Target: peer.build})
-		if err := b.compare(r, harness.Row{Case: name, Unit: "ms", PeerName: peer.name, Target: peer.query}, ours, theirs); err != nil {
-			return err
+		var theirs outcome
+		if _, err = harness.Python(ctx, &theirs, "search/vector_peers.py", peer.name, b.dir); err == nil {
+			report(r, harness.Row{Case: b.name + ": build", Unit: "s", Ours: ours.BuildSeconds, PeerName: peer.name, Peer: theirs.BuildSeconds})
+			err = b.compare(r, harness.Row{Unit: "ms", PeerName: peer.name, Target: peer.target}, ours, theirs)
 		}
 	}
-	if wants("coder") && s.Dim == 128 && s.Rows <= 100_000 {
-		if err := benchCoder(ctx, r, min(s.Rows, coderRows)); err != nil {
-			return err
-		}
+	if err == nil && r.Wants("vector/coder") && b.Rows <= 100_000 {
+		err = b.coder(r)
 	}
-	return os.RemoveAll(b.dir)
+	return cmp.Or(err, os.RemoveAll(b.dir))
 }
 
-// compare reports the times at equal recall, and under each filter by default.
+// compare reports, for each filter, a peer's time at our recall. That lies between the times
+// of its last two beams, unless it has a faster run that finds enough.
 func (b *vectorBench) compare(r *harness.Run, row harness.Row, ours, theirs outcome) error {
-	name, compared := row.Case, false
-	for _, recall := range recalls {
-		us, ok := b.fastest(ours, recall)
-		if them, reached := b.fastest(theirs, recall); reached && !ok {
-			return fmt.Errorf("%s: %s reaches recall %v and we do not", name, row.PeerName, recall)
-		} else if reached {
-			row.Case, row.Ours, row.Peer = fmt.Sprintf("%s top-10 at recall %v", name, recall), us.Millis, them.Millis
-			row.Note = fmt.Sprintf("beams %d and %d, recall %.3f and %.3f", us.Beam, them.Beam, b.recall(us), b.recall(them))
-			report(r, row)
-			compared = true
+	for _, us := range ours.Runs {
+		runs := slices.DeleteFunc(slices.Clone(theirs.Runs), func(them run) bool { return them.Case != us.Case })
+		if len(runs) == 0 {
+			continue
 		}
-	}
-	if !compared {
-		return fmt.Errorf("%s: %s finds other neighbours than brute force does", name, row.PeerName)
-	}
-	for _, them := range theirs.Runs {
-		if them.Case != unfiltered {
-			us := ours.Runs[slices.IndexFunc(ours.Runs, func(us run) bool { return us.Case == them.Case })]
-			row.Case, row.Ours, row.Peer = name+" top-10, "+them.Case, us.Millis, them.Millis
-			row.Note = fmt.Sprintf("defaults, recall %.3f and %.3f", b.recall(us), b.recall(them))
-			report(r, row)
+		wanted, reached := b.Recall[us.Case], 0.0
+		row.Case, row.Ours, row.Peer = b.name+": nearest top-10, "+us.Case, us.Millis, math.Inf(1)
+		for i, them := range runs {
+			recall, millis := b.recall(them), them.Millis
+			if i > 0 && runs[i-1].Beam > 0 && them.Beam > runs[i-1].Beam && recall >= wanted {
+				before := b.recall(runs[i-1])
+				millis -= max(0, them.Millis-runs[i-1].Millis) * (recall - wanted) / (recall - before)
+			}
+			// A peer that never finds as much is taken at its best recall.
+			if recall >= wanted && (reached < wanted || millis < row.Peer) || reached < wanted && recall > reached {
+				row.Peer, reached = millis, recall
+				row.Note = fmt.Sprintf("recall %.3f; its beam of %d has %.3f", wanted, them.Beam, recall)
+			}
 		}
+		if reached < 0.9 {
+			return fmt.Errorf("%s: %s finds other neighbours than brute force does", row.Case, row.PeerName)
+		}
+		report(r, row)
 	}
 	return nil
-}
-
-func (b *vectorBench) fastest(o outcome, recall float64) (best run, ok bool) {
-	for _, result := range o.Runs {
-		if result.Case == unfiltered && b.recall(result) >= recall && (!ok || result.Millis < best.Millis) {
-			best, ok = result, true
-		}
-	}
-	return best, ok
 }
 
 func (b *vectorBench) recall(result run) float64 {
@@ -149,40 +143,26 @@ func (b *vectorBench) recall(result run) float64 {
 	return found / wanted
 }
 
-func newVectorBench(dir string, s shape, queries int) (*vectorBench, error) {
-	b := &vectorBench{
-		shape:   s,
-		Beams:   []int{10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 896, 1280, 1792, 2560},
-		Filters: []filter{{unfiltered, 1}, {"50% pass", 0.5}, {"5% pass", 0.05}, {"0.1% pass", 0.001}},
-		dir:     dir,
-		vectors: embeddings(s.Rows+queries, s.Dim),
-		Enough:  recalls[len(recalls)-1],
-		Truth:   map[string][][]uint64{},
-	}
-	r := rand.New(rand.NewPCG(4, 4))
-	for range s.Rows {
-		b.tags = append(b.tags, r.Float32())
-	}
-	for _, f := range b.Filters {
-		b.Truth[f.Name] = make([][]uint64, queries)
-	}
-	var group sync.WaitGroup
-	for first := 0; first < queries; first += 50 {
-		group.Go(func() { b.bruteForce(first, min(50, queries-first)) })
-	}
-	group.Wait()
-	if err := writeJSON(dir, b); err != nil {
-		return nil, err
-	}
-	if err := os.WriteFile(filepath.Join(dir, "tags"), le.Bytes(b.tags), 0o644); err != nil {
-		return nil, err
-	}
-	return b, os.WriteFile(filepath.Join(dir, "vectors"), le.Bytes(b.vectors), 0o644)
-}
-
 func (b *vectorBench) vector(row int) []float32 { return b.vectors[row*b.Dim:][:b.Dim] }
 func (b *vectorBench) query(i int) []float32    { return b.vector(b.Rows + i) }
 func (b *vectorBench) queries() int             { return len(b.vectors)/b.Dim - b.Rows }
+
+// findTruth tags the rows, and finds the nearest under each filter by brute force.
+func (b *vectorBench) findTruth() {
+	b.Filters, b.Truth, b.Recall = filters, map[string][][]uint64{}, map[string]float64{}
+	r := rand.New(rand.NewPCG(4, 4))
+	for range b.Rows {
+		b.tags = append(b.tags, r.Int32N(1000))
+	}
+	for _, f := range b.Filters {
+		b.Truth[f.Name] = make([][]uint64, b.queries())
+	}
+	var group sync.WaitGroup
+	for first := 0; first < b.queries(); first += 50 {
+		group.Go(func() { b.bruteForce(first, min(50, b.queries()-first)) })
+	}
+	group.Wait()
+}
 
 // bruteForce finds the true neighbours of n queries in one pass over the rows.
 func (b *vectorBench) bruteForce(first, n int) {
@@ -194,7 +174,7 @@ func (b *vectorBench) bruteForce(first, n int) {
 			d := scale * kernel.Dot(b.query(first+i), v) // orders a query's rows as the cosine distance does
 			for j, f := range b.Filters {
 				best := &distances[i*len(b.Filters)+j]
-				if b.tags[row] >= f.Share || len(*best) == topK && d >= (*best)[topK-1] {
+				if b.tags[row] >= f.Below || len(*best) == topK && d >= (*best)[topK-1] {
 					continue
 				}
 				at, _ := slices.BinarySearch(*best, d)
@@ -205,91 +185,76 @@ func (b *vectorBench) bruteForce(first, n int) {
 	}
 }
 
-func (b *vectorBench) feed(add func(uint64, []float32) error) error {
-	for row := range b.Rows {
-		if err := add(uint64(row), b.vector(row)); err != nil {
-			return err
-		}
+// load makes a graph of the rows, with its indexes.
+func (b *vectorBench) load(ctx context.Context, dir string) (*omnigraph.Graph, error) {
+	type point struct {
+		Row, Tag int32
+		Meaning  []float32
 	}
-	return nil
+	points := make([]point, b.Rows)
+	for row := range points {
+		points[row] = point{int32(row), b.tags[row], b.vector(row)}
+	}
+	g, err := omnigraph.Init(ctx, dir, fmt.Sprintf("node Point { row: I32  tag: I32 @index  meaning: Vector(%d) @index }", b.Dim), nil)
+	if err == nil {
+		_, err = g.Load(ctx, []omnigraph.Source{omnigraph.FromSlice("Point", points)}, &omnigraph.LoadOptions{Mode: omnigraph.Append})
+	}
+	return g, err
 }
 
-// ours runs each filter by default, and then ever wider beams with no filter.
-func (b *vectorBench) ours(ctx context.Context) (o outcome, size int64, err error) {
-	space := vector.Space{Metric: vector.Cosine, Dim: b.Dim}
-	file, seconds, err := buildFile(ctx, b.dir, func(w io.Writer) error { return vector.Build(ctx, w, space, b.feed) })
+// ours times whole queries, from the call of Graph.Query to the last row as Go values.
+func (b *vectorBench) ours(ctx context.Context, dir string) (o outcome, _ error) {
+	began := time.Now()
+	g, err := b.load(ctx, dir)
 	if err != nil {
-		return o, 0, err
+		return o, err
 	}
-	o.BuildSeconds = seconds
-	segment, err := vector.Open(ctx, file)
-	if err != nil {
-		return o, 0, err
-	}
-	searcher, err := vector.NewSearcher(ctx, space, []vector.Part{{Segment: segment}})
-	measure := func(name string, options vector.Options) {
+	o.BuildSeconds = time.Since(began).Seconds()
+	for _, f := range b.Filters {
+		result, err := timed(f.Name, b.queries(), noSetUp, b.asker(ctx, g, f))
 		if err != nil {
-			return
+			return o, err
 		}
-		var result run
-		result, err = timed(name, b.queries(), noSetUp, func(i int) ([]uint64, error) {
-			hits, err := searcher.Search(ctx, b.query(i), topK, options)
-			rows := make([]uint64, min(topK, len(hits)))
-			for i := range rows {
-				rows[i] = hits[i].Row
-			}
-			if want := len(b.Truth[name][i]); err == nil && len(rows) != want {
-				err = fmt.Errorf("%s: %d rows came back, want %d", name, len(rows), want)
-			}
-			return rows, err
-		})
-		result.Beam = options.Beam
 		o.Runs = append(o.Runs, result)
 	}
-	for _, f := range b.Filters {
-		measure(f.Name, vector.Options{Filter: b.passing(f)})
-	}
-	for _, beam := range b.Beams {
-		if measure(unfiltered, vector.Options{Beam: beam}); err != nil || b.recall(o.Runs[len(o.Runs)-1]) >= b.Enough {
-			break
-		}
-	}
-	return o, file.Size(), err
+	return o, os.RemoveAll(dir)
 }
 
-func (b *vectorBench) passing(f filter) *roaring64.Bitmap {
+func (b *vectorBench) asker(ctx context.Context, g *omnigraph.Graph, f filter) func(i int) ([]uint64, error) {
+	condition := fmt.Sprintf("$p.tag < %d", f.Below)
 	if f.Name == unfiltered {
-		return nil
+		condition = ""
 	}
-	rows := roaring64.New()
-	for row, tag := range b.tags {
-		if tag < f.Share {
-			rows.Add(uint64(row))
+	source := fmt.Sprintf("query near($v: Vector(%d)) { match { $p: Point %s } return { $p.row } order { nearest($p.meaning, $v) } limit %d }", b.Dim, condition, topK)
+	return func(i int) ([]uint64, error) {
+		rows, err := g.Query(ctx, omnigraph.At{}, omnigraph.Query{Source: source, Params: map[string]any{"v": b.query(i)}}, nil)
+		if err != nil {
+			return nil, err
 		}
+		found := make([]uint64, 0, topK)
+		for row, err := range rows.Values() {
+			if err != nil {
+				return nil, err
+			}
+			found = append(found, uint64(row[0].(int64)))
+		}
+		if want := len(b.Truth[f.Name][i]); len(found) != want {
+			return nil, fmt.Errorf("%s: %d rows came back, want %d", f.Name, len(found), want)
+		}
+		return found, nil
 	}
-	return rows
 }
 
-// benchCoder sets coder/hnsw's best recall, over beams of 20 to 400, beside our default.
-func benchCoder(ctx context.Context, r *harness.Run, rows int) error {
-	b, err := newVectorBench(filepath.Join(r.Dir, "coder"), shape{rows, 128}, 100)
-	if err != nil {
-		return err
-	}
-	b.Beams = nil
-	ours, _, err := b.ours(ctx)
-	if err != nil {
-		return err
-	}
-	began, graph := time.Now(), hnsw.NewGraph[uint64]()
+// coder sets the best recall of coder/hnsw, over beams of 20 to 400, beside ours.
+func (b *vectorBench) coder(r *harness.Run) error {
+	graph := hnsw.NewGraph[uint64]()
 	graph.M = 16
-	for row := range rows {
+	for row := range b.Rows {
 		graph.Add(hnsw.MakeNode(uint64(row), b.vector(row)))
 	}
-	seconds := time.Since(began).Seconds()
 	var best run
 	for _, graph.EfSearch = range []int{20, 100, 400} {
-		result, err := timed(unfiltered, b.queries(), noSetUp, func(i int) (rows []uint64, err error) {
+		result, err := timed(unfiltered, min(100, b.queries()), noSetUp, func(i int) (rows []uint64, err error) {
 			for _, node := range graph.Search(b.query(i), topK) {
 				rows = append(rows, node.Key)
 			}
@@ -302,9 +267,7 @@ func benchCoder(ctx context.Context, r *harness.Run, rows int) error {
 			best = result
 		}
 	}
-	name := fmt.Sprintf("%dx128 ", rows)
-	report(r, harness.Row{Case: name + "build", Unit: "s", Ours: ours.BuildSeconds, PeerName: "coder/hnsw", Peer: seconds})
-	report(r, harness.Row{Case: name + "recall@10", Ours: b.recall(ours.Runs[0]), PeerName: "coder/hnsw", Peer: b.recall(best), HigherIsBetter: true,
-		Note: fmt.Sprintf("%.3g and %.3g ms; its best, at beam %d", ours.Runs[0].Millis, best.Millis, best.Beam)})
+	report(r, harness.Row{Case: b.name + ": recall@10", Ours: b.Recall[unfiltered], PeerName: "coder/hnsw", Peer: b.recall(best), HigherIsBetter: true,
+		Note: fmt.Sprintf("its best, in %.3g ms at beam %d", best.Millis, best.Beam)})
 	return nil
 }
