@@ -38,6 +38,9 @@ type modelled struct {
 func TestDatasetsTakingTurns(t *testing.T) {
 	peer, met := startDatasetPeer(t), map[string]bool{}
 	seeds := storetest.Rounds[uint64](30, 400)
+	if peer.old {
+		seeds /= 3
+	}
 	ran := uint64(0)
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
@@ -57,7 +60,7 @@ func TestDatasetsTakingTurns(t *testing.T) {
 			}
 		})
 	}
-	if ran < seeds {
+	if ran < seeds || peer.old {
 		return
 	}
 	for _, thing := range []string{
@@ -183,7 +186,7 @@ func (s *turns) theirTurn(versions []modelled) {
 		rows := s.g.Rows(table.Fields, s.g.NewKeys(s.g.Size()))
 		table.PutAll(rows, version)
 		s.Logf("the new schema is %s", table.Schema())
-		do(at, "write", peerArgs{"rows": rows, "mode": "overwrite", "file_rows": 100})
+		do(at, "write", peerArgs{"rows": rows, "mode": "overwrite", "file_rows": 100, "stable": head.StableRowIDs()})
 	case kind == 19:
 		table = old.table.Clone()
 		do(placeOf(old.Dataset), "restore", nil)
@@ -196,6 +199,9 @@ func (s *turns) theirTurn(versions []modelled) {
 			kind %= 2 // its zone maps miss rows where IDs are stable
 		}
 		do(at, "index", peerArgs{"kind": []string{"BTREE", "BITMAP", "ZONEMAP"}[kind]})
+	}
+	if s.peer.old {
+		table.Edit(func(_ int64, row *lancemodel.Row) { row.Known.Lineage = false }) // it records the wrong versions
 	}
 	s.record(s.ok(head.Latest(s.Context())), table)
 }

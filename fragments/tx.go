@@ -52,18 +52,17 @@ func (tx *Tx) FillColumns(ctx context.Context, fields []arrow.Field, read []stri
 
 // CastColumn gives a column another type. It converts between numbers, strings, bytes, times,
 // dictionaries and JSON, and between kinds of list, also inside structs, lists and maps.
-// It fails if any value would change, except that a float may be rounded to a narrower one.
+// It fails if any value would change, except that a float, a decimal or a text may be rounded to a float.
 // It also fails if the column has an index, which must be dropped first.
 //
 // It streams, and writes only that column. Rows keep their IDs and count as updated.
 func (tx *Tx) CastColumn(ctx context.Context, name string, to arrow.DataType) error {
-	return tx.tx.RetypeColumn(ctx, name, to, func(values arrow.Array, to arrow.DataType) (arrow.Array, error) {
-		return cast.Array(ctx, values, to)
-	})
+	return tx.tx.RetypeColumn(ctx, name, to, cast.Array)
 }
 
 // SetNullable says whether a column may have nulls. To forbid them it reads the
-// column, and fails if a row has one. It writes no data.
+// column, and fails if a row has one. It writes the column again only in the
+// fragments where a deleted row has one.
 func (tx *Tx) SetNullable(ctx context.Context, name string, nullable bool) error {
 	return tx.tx.SetNullable(ctx, name, nullable)
 }

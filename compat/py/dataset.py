@@ -52,12 +52,13 @@ class Peer:
             data_storage_version=form,
         )
 
-    def write(self, rows: str, mode: Any, file_rows: int) -> None:
+    def write(self, rows: str, mode: Any, file_rows: int, stable: bool = False) -> None:
         lance.write_dataset(
             load(rows),
             self.open(),
             mode=mode,
             max_rows_per_file=file_rows,
+            enable_stable_row_ids=stable,  # without it an overwrite by pylance 4 turns them off
             allow_external_blob_outside_bases=True,
         )
 
@@ -196,14 +197,14 @@ class Peer:
         keys = dataset.to_table(columns=["k"], filter=where)["k"].to_pylist() if where else []
         return {"version": dataset.version, "keys": sorted(keys), "format": dataset.data_storage_version}
 
-    def exercise(self, rows: str) -> None:
+    def exercise(self) -> None:
         """Reads the dataset in each way, and rewrites it."""
         dataset = self.open()
         dataset.validate()
         dataset.to_table().validate(full=True)
         dataset.take([0])
         dataset.to_table(filter="k >= 0", with_row_id=True)
-        lance.write_dataset(load(rows), dataset, mode="append")
+        lance.write_dataset(dataset.to_table(), dataset, mode="append")
         self.compact(100)
         self.open().to_table().validate(full=True)
 

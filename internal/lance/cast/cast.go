@@ -1,30 +1,29 @@
 // Package cast converts Arrow arrays from one type to another, and fails where a value would not survive.
 //
-// The conversions are Arrow's own. Its checks differ from type to type, so wherever
-// it can this package also converts the result back and compares.
+// Arrow's own casts are not used. Some of them drop a part of a value without an
+// error, and some panic in a goroutine of their own, where no caller can recover.
 package cast
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
-	"github.com/apache/arrow-go/v18/arrow/compute"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset/splice"
 )
 
 // Array returns a as another type, which has no extension type in it. Only a cast to a
-// float, from text or from another float, may round.
-func Array(ctx context.Context, a arrow.Array, to arrow.DataType) (arrow.Array, error) {
+// float may round, and then not from an integer.
+func Array(a arrow.Array, to arrow.DataType) (arrow.Array, error) {
 	if err := checkNesting(a.DataType(), to); err != nil {
 		return nil, err
 	}
-	return splice.Convert(a, to, func(a arrow.Array, to arrow.DataType) (arrow.Array, error) { return leaf(ctx, a, to) })
+	return splice.Convert(a, to, leaf)
 }
 
 // checkNesting fails unless the types have structs of the same fields, lists and maps in the same places.
@@ -56,70 +55,69 @@ func noCast(from, to arrow.DataType) error {
 	return fmt.Errorf("there is no cast from %s to %s", from, to)
 }
 
-func leaf(ctx context.Context, a arrow.Array, to arrow.DataType) (arrow.Array, error) {
+func misfit(a arrow.Array, i int, to arrow.DataType) error {
+	return fmt.Errorf("the value %.60s does not fit %s", a.ValueStr(i), to)
+}
+
+func leaf(a arrow.Array, to arrow.DataType) (_ arrow.Array, err error) {
 	if dictionary, ok := a.(*array.Dictionary); ok {
-		var err error
 		if a, err = lookUp(dictionary); err != nil {
 			return nil, err
 		}
 	}
-	from := a.DataType()
-	if dictionary, ok := to.(*arrow.DictionaryType); ok {
-		return encode(ctx, a, dictionary)
-	}
-	switch {
-	case arrow.TypeEqual(from, to):
+	switch dictionary, isDictionary := to.(*arrow.DictionaryType); {
+	case arrow.TypeEqual(a.DataType(), to):
 		return a, nil
-	case from.ID() != arrow.NULL && !compute.CanCast(from, to):
-		return nil, noCast(from, to)
-	case a.NullN() == a.Len():
+	case a.DataType().ID() == arrow.NULL:
 		return splice.Nulls(to, a.Len()), nil
+	case isDictionary:
+		return encode(a, dictionary)
+	case arrow.IsBaseBinary(to.ID()) || to.ID() == arrow.FIXED_SIZE_BINARY:
+		return toBytes(a, to)
 	}
-	out, err := compute.CastArray(ctx, a, compute.SafeCastOptions(to))
-	if err != nil {
-		return nil, fmt.Errorf("a value does not fit %s: %w", to, err)
-	}
-	if i := firstLost(ctx, a, out); i >= 0 {
-		return nil, fmt.Errorf("the value %.60s does not fit %s", a.ValueStr(i), to)
-	}
-	return out, nil
+	return toNumbers(a, to)
 }
 
-// firstLost returns the index of a value that a cast has changed, or -1.
-func firstLost(ctx context.Context, before, after arrow.Array) int {
-	from, to := before.DataType().ID(), after.DataType().ID()
-	same := func(int) bool { return true }
-	switch {
-	case arrow.IsFloating(to) && arrow.IsFloating(from):
-		same = func(i int) bool { return isFinite(before, i) == isFinite(after, i) }
-	case arrow.IsBaseBinary(from) != arrow.IsBaseBinary(to):
-		// One value has many spellings.
-	case compute.CanCast(after.DataType(), before.DataType()):
-		back, err := compute.CastArray(ctx, after, compute.UnsafeCastOptions(before.DataType()))
-		if err != nil || array.Equal(before, back) {
-			break
-		}
-		same = func(i int) bool { return array.SliceEqual(before, int64(i), int64(i+1), back, int64(i), int64(i+1)) }
-	}
-	for i := range before.Len() {
-		if before.IsValid(i) != after.IsValid(i) || before.IsValid(i) && !same(i) {
-			return i
-		}
-	}
-	return -1
-}
+func isText(t arrow.DataType) bool { return t.ID() == arrow.STRING || t.ID() == arrow.LARGE_STRING }
 
-func isFinite(floats arrow.Array, i int) bool {
-	var x float64
-	switch a := floats.(type) {
-	case *array.Float16:
-		return !a.Value(i).IsInf() && !a.Value(i).IsNaN()
-	case *array.Float32:
-		x = float64(a.Value(i))
-	case *array.Float64:
-		x = a.Value(i)
+// toBytes casts to strings or bytes.
+func toBytes(a arrow.Array, to arrow.DataType) (arrow.Array, error) {
+	var value func(i int) []byte
+	switch a := a.(type) {
+	case array.StringLike:
+		value = func(i int) []byte { return []byte(a.Value(i)) }
+	case interface{ Value(int) []byte }:
+		value = a.Value
 	}
-	return !math.IsInf(x, 0) && !math.IsNaN(x)
+	if value == nil && isText(to) {
+		value = speller(a)
+	}
+	if value == nil {
+		return nil, noCast(a.DataType(), to)
+	}
+	var b interface {
+		array.Builder
+		Append([]byte)
+	}
+	fixed, isFixed := to.(*arrow.FixedSizeBinaryType)
+	if isFixed {
+		b = array.NewFixedSizeBinaryBuilder(memory.DefaultAllocator, fixed)
+	} else {
+		b = array.NewBinaryBuilder(memory.DefaultAllocator, to.(arrow.BinaryDataType))
+	}
+	var total int64
+	for i := range a.Len() {
+		if a.IsNull(i) {
+			b.AppendNull()
+			continue
+		}
+		v := value(i)
+		if total += int64(len(v)); isText(to) && !utf8.Valid(v) || isFixed && len(v) != fixed.ByteWidth || arrow.IsBinaryLike(to.ID()) && total > math.MaxInt32 {
+			return nil, misfit(a, i, to)
+		}
+		b.Append(v)
+	}
+	return array.MakeFromData(b.NewArray().Data()), nil
 }
 
 // lookUp returns the plain values of a dictionary array.
@@ -136,8 +134,8 @@ func lookUp(a *array.Dictionary) (arrow.Array, error) {
 	return splice.Array(t, []arrow.Array{a.Dictionary(), splice.Nulls(t, 1)}, runs)
 }
 
-func encode(ctx context.Context, a arrow.Array, to *arrow.DictionaryType) (arrow.Array, error) {
-	values, err := leaf(ctx, a, to.ValueType)
+func encode(a arrow.Array, to *arrow.DictionaryType) (arrow.Array, error) {
+	values, err := leaf(a, to.ValueType)
 	if err != nil {
 		return nil, err
 	}
@@ -150,7 +148,7 @@ func encode(ctx context.Context, a arrow.Array, to *arrow.DictionaryType) (arrow
 		return nil, err
 	}
 	wide := b.NewDictionaryArray()
-	indices, err := leaf(ctx, wide.Indices(), to.IndexType)
+	indices, err := leaf(wide.Indices(), to.IndexType)
 	if err != nil {
 		return nil, fmt.Errorf("%d distinct values are too many for %s", wide.Dictionary().Len(), to)
 	}

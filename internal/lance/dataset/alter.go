@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -181,29 +180,6 @@ func (tx *Tx) RenameColumn(from, to string) error {
 		n.Name = to
 		return checkColumnName(to)
 	})
-}
-
-// SetNullable says whether a column may have nulls. To forbid them it reads the column.
-func (tx *Tx) SetNullable(ctx context.Context, name string, nullable bool) error {
-	tightened := false
-	err := tx.editColumn("change a column of", name, func(n *lanceschema.Node) error {
-		if tightened, n.Nullable = n.Nullable && !nullable, nullable; !tightened {
-			return nil
-		}
-		for batch, err := range tx.Preview().Scan(ctx, &ReadOptions{Columns: []string{name}, WithRowID: true, json: jsonAsStored}) {
-			if err != nil {
-				return err
-			}
-			for i, values := 0, batch.Column(0); values.NullN() > 0; i++ {
-				if values.IsNull(i) || values.DataType().ID() == arrow.NULL {
-					return fmt.Errorf("column %q has a null in row ID %s: delete or update such rows first", name, batch.Column(1).ValueStr(i))
-				}
-			}
-		}
-		return nil
-	})
-	tx.done.outdatesRows = tx.done.outdatesRows || tightened && err == nil
-	return err
 }
 
 // SetFieldMetadata sets a key of a column's metadata. An empty value removes it.

@@ -3,6 +3,7 @@ package dataset
 import (
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
 // The columns that Lance derives. [ReadOptions.Columns] may name them; all are uint64.
@@ -86,7 +88,7 @@ func (s *state) declare(schema *arrow.Schema, firstID int32) (*columns, error) {
 	if err != nil {
 		return nil, err
 	}
-	lanceschema.StoreJSON(given.fields)
+	lanceschema.Prepare(given.fields)
 	c, err := parseColumns(given.fields, given.metadata)
 	if err != nil {
 		return nil, err
@@ -96,7 +98,11 @@ func (s *state) declare(schema *arrow.Schema, firstID int32) (*columns, error) {
 			return nil, err
 		}
 	}
-	return c, c.checkWritable(s.minor())
+	if err := c.checkWritable(s.minor()); err != nil {
+		return nil, err
+	}
+	_, err = lanceformat.NewWriter(io.Discard, c.schema, &lanceformat.WriterOptions{Format: lanceschema.Format(s.minor())})
+	return c, err
 }
 
 func newFields(fields []arrow.Field, firstID int32) ([]*lancepb.Field, error) {

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/apache/arrow-go/v18/arrow"
-
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
@@ -77,8 +75,7 @@ func (tx *Tx) upgrade(ctx context.Context, unindex bool) (changed bool, err erro
 		return changed, err
 	}
 	err = tx.change("upgrade", func(s *state) error {
-		job := filling{to: s.columns, read: ReadOptions{BlobValues: true, json: jsonAsStored}}
-		job.fill = func(batch arrow.RecordBatch) (arrow.RecordBatch, error) { return batch, nil }
+		job := copying(s.columns)
 		s.fragments = slices.Clone(s.fragments)
 		for i, f := range s.fragments {
 			if !f.isCurrent() && f.live() > 0 && s.wouldLoseCoverage(f.id) {

@@ -116,6 +116,16 @@ type filling struct {
 	fill Fill
 }
 
+// copying returns the filling that writes columns again as they are.
+func copying(c *columns) filling {
+	job := filling{to: c, read: ReadOptions{BlobValues: true, json: jsonAsStored}}
+	for _, col := range c.list {
+		job.read.Columns = append(job.read.Columns, col.field.Name)
+	}
+	job.fill = func(batch arrow.RecordBatch) (arrow.RecordBatch, error) { return batch, nil }
+	return job
+}
+
 func (tx *Tx) fillAll(ctx context.Context, s *state, job filling) error {
 	d := tx.Preview()
 	if _, err := d.newReading(&job.read); err != nil {

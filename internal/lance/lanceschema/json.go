@@ -17,13 +17,11 @@ const (
 	textKey = "omnigraph:json-text"
 )
 
-// StoreJSON changes the fields of Arrow's JSON type to Lance's, noting what they were.
-func StoreJSON(fields []*lancepb.Field) {
-	for _, f := range fields {
-		if f.ExtensionName == arrowJSONExtension && (&Node{Field: f}).IsText() {
-			f.Metadata[textKey], f.Metadata[ExtensionKey] = []byte(f.LogicalType), []byte(jsonExtension)
-			f.LogicalType, f.ExtensionName = "json", jsonExtension
-		}
+// storeJSON changes a field of Arrow's JSON type to Lance's, noting what it was.
+func storeJSON(f *lancepb.Field) {
+	if f.ExtensionName == arrowJSONExtension && (&Node{Field: f}).IsText() {
+		f.Metadata[textKey], f.Metadata[ExtensionKey] = []byte(f.LogicalType), []byte(jsonExtension)
+		f.LogicalType, f.ExtensionName = "json", jsonExtension
 	}
 }
 
@@ -37,7 +35,7 @@ func (n *Node) IsJSON() bool { return n.LogicalType == "json" }
 func (n *Node) HasJSON() bool { return n.IsJSON() || slices.ContainsFunc(n.Children, (*Node).HasJSON) }
 
 // WithJSONText returns the field with Arrow's JSON type in the place of Lance's: everywhere if
-// all is set, and otherwise where [StoreJSON] changed it. If that is nowhere, it returns n.
+// all is set, and otherwise where [Prepare] changed it. If that is nowhere, it returns n.
 func (n *Node) WithJSONText(all bool) *Node {
 	if declared, ok := n.metadata(textKey); n.IsJSON() && (ok || all) {
 		f := proto.CloneOf(n.Field)
