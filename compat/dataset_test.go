@@ -190,7 +190,7 @@ func (s *turns) theirTurn(versions []modelled) {
 	case kind == 19:
 		table = old.table.Clone()
 		do(placeOf(old.Dataset), "restore", nil)
-	case kind == 20:
+	case kind == 20 && (!s.peer.old || old.Branch() == ""): // pylance 4 loses the indexes in a fork of a fork
 		table, at.branch = old.table.Clone(), s.newBranch()
 		do(placeOf(old.Dataset), "create_branch", peerArgs{"name": at.branch})
 		head.Dataset = s.open(at)
