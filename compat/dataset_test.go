@@ -13,9 +13,12 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/omnigraph-go/omnigraph/internal/lance/cast"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/internal/lance/filter"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lancepb"
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
+	"github.com/omnigraph-go/omnigraph/internal/lance/query"
 	"github.com/omnigraph-go/omnigraph/internal/test/arrowgen"
 	"github.com/omnigraph-go/omnigraph/internal/test/lancemodel"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
@@ -68,7 +71,7 @@ func TestDatasetsTakingTurns(t *testing.T) {
 		"omnigraph-go range", "omnigraph-go holes", "omnigraph-go bitmap", "omnigraph-go sorted", "omnigraph-go array", "omnigraph-go .bin",
 		"omnigraph-go plain names", "omnigraph-go no stable IDs", "omnigraph-go several files", "omnigraph-go index", "omnigraph-go base path",
 		"omnigraph-go Append", "omnigraph-go Delete", "omnigraph-go Update", "omnigraph-go Overwrite", "omnigraph-go Rewrite",
-		"omnigraph-go Merge", "omnigraph-go Project", "omnigraph-go Restore", "omnigraph-go Clone", "omnigraph-go UpdateConfig",
+		"omnigraph-go Merge", "omnigraph-go Project", "omnigraph-go Restore", "omnigraph-go Clone", "omnigraph-go UpdateConfig", "a cast",
 	} {
 		if !met[thing] {
 			t.Errorf("no history had: %s", thing)
@@ -127,7 +130,7 @@ func (s *turns) newBranch() string {
 
 func (s *turns) ourTurn(versions []modelled) {
 	ctx, head, old := s.Context(), versions[len(versions)-1], versions[s.g.IntN(len(versions))]
-	switch table := old.table.Clone(); s.g.IntN(16) {
+	switch table := old.table.Clone(); s.g.IntN(20) {
 	case 0:
 		s.Logf("we fork %+v", placeOf(old.Dataset))
 		s.record(s.ok(old.CreateBranch(ctx, s.newBranch(), nil)), table)
@@ -151,10 +154,65 @@ func (s *turns) ourTurn(versions []modelled) {
 		_, err := tx.Compact(ctx, &dataset.CompactOptions{MaxDeleted: -1, Unindex: true})
 		storetest.Must(s, err)
 		s.record(s.ok(tx.Commit(ctx)), table)
+	case 4:
+		table = head.table.Clone()
+		where := s.removeSome(table)
+		s.Logf("we delete where %s", where)
+		d, _, err := query.Of(head.Dataset).Delete(ctx, &filter.Text{SQL: where})
+		s.record(s.ok(d, err), table)
+	case 5, 6:
+		s.mergeSomeColumns(head)
+	case 7:
+		table = head.table.Clone()
+		tx := head.Begin()
+		if name, to := s.widen(table, head.Version()+1); to != nil {
+			storetest.Must(s, tx.RetypeColumn(ctx, name, to, cast.Array))
+		}
+		s.record(s.ok(tx.Commit(ctx)), table)
 	default:
 		table = head.table.Clone()
 		s.record(s.ok(s.g.Transact(ctx, head.Begin(), table)), table)
 	}
+}
+
+// mergeSomeColumns is a merge-insert, which must keep the columns that it is not given.
+func (s *turns) mergeSomeColumns(head modelled) {
+	table := head.table.Clone()
+	fields := slices.DeleteFunc(slices.Clone(table.Fields), func(f arrow.Field) bool { return f.Name != lancemodel.Key && s.g.IntN(2) == 0 })
+	keys := append(s.g.SomeKeys(table), s.g.NewKeys(1+s.g.IntN(5))...)
+	rows := s.g.Rows(fields, keys)
+	s.Logf("we merge %d rows of %d columns into %+v", len(keys), len(fields), placeOf(head.Dataset))
+	table.PutAll(rows, head.Version()+1)
+	for _, key := range keys {
+		for name, cell := range head.table.Rows[key].Cells {
+			if !rows.Schema().HasField(name) {
+				table.Rows[key].Cells[name] = cell
+			}
+		}
+	}
+	d, _, err := query.Of(head.Dataset).Merge(s.Context(), []string{lancemodel.Key}, dataset.Rows(rows), query.MergeOptions{})
+	s.record(s.ok(d, err), table)
+}
+
+// widen casts a column of a table, if it has one, to the large form of its type, in which the model spells values alike.
+func (s *turns) widen(table *lancemodel.Table, version uint64) (name string, to arrow.DataType) {
+	for i, f := range table.Fields {
+		switch t := f.Type.(type) {
+		case *arrow.StringType:
+			to = arrow.BinaryTypes.LargeString
+		case *arrow.BinaryType:
+			to = arrow.BinaryTypes.LargeBinary
+		case *arrow.ListType:
+			to = arrow.LargeListOfField(t.ElemField())
+		default:
+			continue
+		}
+		s.Logf("cast %s to %s", f.Name, to)
+		table.Fields[i].Type, s.met["a cast"] = to, true
+		table.Edit(func(_ int64, row *lancemodel.Row) { row.Updated = version })
+		return f.Name, to
+	}
+	return "", nil
 }
 
 func (s *turns) theirTurn(versions []modelled) {
@@ -220,6 +278,11 @@ func (s *turns) removeSome(table *lancemodel.Table) string {
 
 // alter changes a table's columns and returns the request that does the same.
 func (s *turns) alter(d *dataset.Dataset, table *lancemodel.Table) (string, peerArgs) {
+	if s.g.IntN(4) == 0 {
+		if name, to := s.widen(table, d.Version()+1); to != nil {
+			return "cast_column", peerArgs{"rows": s.g.Rows([]arrow.Field{{Name: name, Type: to}}, nil)}
+		}
+	}
 	if len(table.Fields) > 1 && s.g.IntN(2) == 0 {
 		name := table.Fields[1+s.g.IntN(len(table.Fields)-1)].Name
 		if s.g.IntN(2) == 0 {

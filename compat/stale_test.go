@@ -1,6 +1,7 @@
 package compat
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -166,14 +168,14 @@ func TestDatasetStaleWriters(t *testing.T) {
 }
 
 // commuting are operations that may always follow one another.
-var commuting = []string{"append", "upsert", "config", "drop index"}
+var commuting = []string{"append", "upsert", "config", "metadata"}
 
 // race reports whether the later commit was accepted.
 func (s *sharedDataset) race(r *rand.Rand, version uint64, first, second operation, weAreLater bool) bool {
 	base := s.public(version)
 	before := s.sheetOf(base.Schema(), s.ourRows(base))
 	earlier, later := first.draw(&drawing{r, s, before, 1}), second.draw(&drawing{r, s, before, 2})
-	run := func(w write, ours bool) error {
+	run := func(w write, ours bool, base *fragments.Dataset) error {
 		s.Logf("%s %v (ours: %v)", w.op, w.args, ours)
 		if ours {
 			return w.ours(base)
@@ -192,11 +194,24 @@ func (s *sharedDataset) race(r *rand.Rand, version uint64, first, second operati
 		}
 		return t.String()
 	}
-	storetest.Must(s, run(earlier, earlier.op == "" || !weAreLater || r.IntN(4) == 0))
-	err := run(later, weAreLater || later.op == "")
+	weAreEarlier := earlier.op == "" || !weAreLater || r.IntN(4) == 0
+	overtake := sync.OnceFunc(func() { storetest.Must(s, run(earlier, weAreEarlier, base)) })
+	// Many of our writes start by catching up. They are stale only if overtaken on their way to the manifest.
+	slow := storetest.Wrap(s.store(), storetest.Hooks{Before: func(_ context.Context, op storetest.Op) error {
+		if op.Kind == storetest.Create {
+			overtake()
+		}
+		return nil
+	}})
+	if !weAreLater {
+		overtake()
+	}
+	err := run(later, weAreLater || later.op == "", s.made(fragments.Open(s.Context(), slow, "", &fragments.OpenOptions{Version: version})))
+	overtake()
 	got := s.agreed().String()
 	if err != nil {
-		if weAreLater && !strings.Contains(err.Error(), "conflicts with version") && inOrder(earlier, later) != "impossible" {
+		// An index that is gone, or whose column is, is no part of the model.
+		if _, conflict := errors.AsType[*fragments.ConflictError](err); weAreLater && !conflict && !strings.Contains(second.name, "index") && inOrder(earlier, later) != "impossible" {
 			s.Fatalf("our commit failed with %v", err)
 		}
 		s.same(fmt.Sprintf("the rows after a refusal (%v)", err), got, inOrder(earlier))

@@ -9,13 +9,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
 	"github.com/omnigraph-go/omnigraph/fragments"
-	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 )
 
 // write is one commit as the model, this module and pylance make it.
@@ -84,6 +82,23 @@ func (g *drawing) commit(change func(*fragments.Tx) error) func(*fragments.Datas
 			_, err = tx.Commit(g.s.Context())
 		}
 		return errors.Join(err, tx.Abort(g.s.Context()))
+	}
+}
+
+func (g *drawing) merge(rows arrow.RecordBatch, opts *fragments.MergeOptions) func(*fragments.Dataset) error {
+	return func(d *fragments.Dataset) error {
+		_, _, err := d.MergeInsert(g.s.Context(), []string{"k"}, fragments.Rows(rows), opts)
+		return err
+	}
+}
+
+// filter returns a filter, in SQL and in Go, that passes some rows.
+func (g *drawing) filter() (string, func(row map[string]int64) bool) {
+	key, below := g.key(), 20+g.Int64N(40)
+	return fmt.Sprintf("k IN (%d, 1) OR (a < %d AND b IS NOT NULL)", key, below), func(row map[string]int64) bool {
+		a, hasA := row["a"]
+		_, hasB := row["b"]
+		return row["k"] == key || row["k"] == 1 || hasA && a < below && hasB
 	}
 }
 
@@ -264,13 +279,62 @@ var staleOperations = []operation{
 		return w
 	}},
 	{"index", func(g *drawing) write {
-		return write{model: unchanged, op: "index", args: peerArgs{"kind": "BTREE", "column": "k"},
+		column := g.t.fields[g.IntN(2)].Name
+		return write{model: unchanged, op: "index", args: peerArgs{"kind": "BTREE", "column": column},
 			ours: func(d *fragments.Dataset) error {
-				tx := g.s.open(place{version: d.Version()}).Begin()
-				id, _ := tx.NewIndex()
-				err := tx.AddIndex(dataset.Index{ID: id, Name: "btree", Columns: []string{"k", "k"}, Fragments: roaring.BitmapOf(1), TypeURL: "/example.Details"})
-				return errors.Join(err, errOf(tx.Commit(g.s.Context())))
+				return errOf(d.CreateIndex(g.s.Context(), column, fragments.BTreeIndex, nil))
 			}}
+	}},
+	{"drop index", func(g *drawing) write {
+		return write{model: unchanged, op: "drop_index", args: peerArgs{"name": "bitmap"},
+			ours: func(d *fragments.Dataset) error { return errOf(d.DropIndex(g.s.Context(), "bitmap")) }}
+	}},
+	{"delete where", func(g *drawing) write {
+		where, passes := g.filter()
+		return write{op: "delete", args: peerArgs{"where": where},
+			model: func(t *sheet) bool {
+				maps.DeleteFunc(t.rows, func(_ int64, row map[string]int64) bool { return passes(row) })
+				return t.column("a") >= 0 && t.column("b") >= 0
+			},
+			ours: func(d *fragments.Dataset) error {
+				_, _, err := d.DeleteWhere(g.s.Context(), fragments.SQL(where))
+				return err
+			}}
+	}},
+	{"update", func(g *drawing) write {
+		where, passes := g.filter()
+		return write{op: "update", args: peerArgs{"where": where, "values": peerArgs{"c": "a + 1"}},
+			model: func(t *sheet) bool {
+				for _, row := range t.rows {
+					if a, ok := row["a"]; passes(row) {
+						if delete(row, "c"); ok {
+							row["c"] = a + 1
+						}
+					}
+				}
+				return t.column("a") >= 0 && t.column("b") >= 0 && t.column("c") >= 0
+			},
+			ours: func(d *fragments.Dataset) error {
+				_, _, err := d.Update(g.s.Context(), fragments.SQL(where), map[string]any{"c": fragments.SQL("a + 1")})
+				return err
+			}}
+	}},
+	{"merge some columns", func(g *drawing) write {
+		// Pylance writes these into the fragments that have the rows.
+		fields, rows := []arrow.Field{keyField, g.t.fields[1+g.IntN(3)]}, g.rows(g.key(), 13, g.newKey(2))
+		batch := g.batch(fields, rows)
+		return write{model: put(fields, rows, false), op: "merge", args: peerArgs{"rows": batch, "insert": false, "delete_where": ""},
+			ours: g.merge(batch, &fragments.MergeOptions{Unmatched: fragments.MergeSkip})}
+	}},
+	{"merge and prune", func(g *drawing) write {
+		rows := g.rows(g.key(), g.newKey(3))
+		batch, where := g.batch(g.t.fields, rows), "k >= 10 AND k < 13"
+		return write{op: "merge", args: peerArgs{"rows": batch, "insert": true, "delete_where": where},
+			model: func(t *sheet) bool {
+				maps.DeleteFunc(t.rows, func(key int64, _ map[string]int64) bool { return key >= 10 && key < 13 && key != rows[0]["k"] })
+				return put(g.t.fields, rows, true)(t)
+			},
+			ours: g.merge(batch, &fragments.MergeOptions{Missing: fragments.MergeDelete, MissingIf: fragments.SQL(where)})}
 	}},
 	{"config", func(g *drawing) write {
 		return write{model: unchanged, op: "set_config", args: peerArgs{"value": g.name()},

@@ -98,6 +98,11 @@ class Peer:
     def alter_column(self, change: Any, to: str = "") -> None:
         self.open().alter_columns({**change, "data_type": pa.type_for_alias(to)} if to else change)
 
+    def cast_column(self, rows: str) -> None:
+        """Takes the column under its new type."""
+        field = load(rows).schema.field(0)
+        self.alter_column({"path": field.name, "data_type": field.type})
+
     def fill_column(self, name: str, sql: str) -> None:
         self.open().add_columns({name: sql})
 
