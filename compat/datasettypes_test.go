@@ -222,10 +222,10 @@ func TestDatasetDeletedNullsBreakNoRule(t *testing.T) {
 	for minor := range 3 {
 		s, ctx := peer.share(t), t.Context()
 		g := &drawing{}
-		rows := g.batch([]arrow.Field{keyField, integers("a")}, []map[string]int64{{"k": 0, "a": 50}, {"k": 1}, {"k": 2, "a": 5}})
+		rows := g.batch([]arrow.Field{keyField, integers("a"), integers("b")}, []map[string]int64{{"k": 0, "a": 50}, {"k": 1}, {"k": 2, "a": 5, "b": 6}})
 		tx := s.made(fragments.Create(ctx, s.store(), "", rows.Schema(), fragments.Rows(rows), &fragments.CreateOptions{Format: lanceschema.Format(minor)})).Begin()
 		storetest.Must(t, errors.Join(tx.Delete(ctx, []uint64{1}), tx.SetNullable(ctx, "a", false), errOf(tx.Commit(ctx))))
-		s.same("rows", len(s.agreed().rows), 2)
+		s.same("the rows", s.agreed().rows, "map[0:map[a:50 k:0] 2:map[a:5 b:6 k:2]]")
 		s.call(place{}, "exercise", nil)
 	}
 }

@@ -105,6 +105,9 @@ func (g *drawing) filter() (string, func(row map[string]int64) bool) {
 // put adds rows or replaces their cells in the given columns.
 func put(fields []arrow.Field, rows []map[string]int64, insert bool) func(*sheet) bool {
 	return func(t *sheet) bool {
+		if !insert && !slices.ContainsFunc(rows, func(row map[string]int64) bool { return t.rows[row["k"]] != nil }) {
+			return true
+		}
 		for _, f := range fields {
 			if i := t.column(f.Name); i < 0 || !arrow.TypeEqual(t.fields[i].Type, f.Type) {
 				return false

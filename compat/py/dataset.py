@@ -197,7 +197,9 @@ class Peer:
     def scan(self, to: str, where: str = "") -> dict[str, Any]:
         """Saves every row, and finds the keys of those that pass a filter."""
         dataset = self.open()
-        dataset.validate()
+        # Pylance 4 finds fault with the mark that it leaves for a column that it has rewritten.
+        if RELEASE > 4 or not any(-2 in file.fields for fragment in dataset.get_fragments() for file in fragment.data_files()):
+            dataset.validate()
         save(to, dataset.to_table())
         keys = dataset.to_table(columns=["k"], filter=where)["k"].to_pylist() if where else []
         return {"version": dataset.version, "keys": sorted(keys), "format": dataset.data_storage_version}

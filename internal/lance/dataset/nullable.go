@@ -11,9 +11,6 @@ import (
 	"github.com/omnigraph-go/omnigraph/internal/lance/lanceschema"
 )
 
-// supersededField takes the place of a field's ID in a data file that no longer supplies it.
-const supersededField = -2
-
 // SetNullable says whether a column may have nulls. To forbid them it reads the column.
 func (tx *Tx) SetNullable(ctx context.Context, name string, nullable bool) error {
 	before, undo := tx.Preview(), tx.Savepoint()
@@ -72,9 +69,10 @@ func (tx *Tx) clearDeletedNulls(ctx context.Context, s *state, name string) erro
 		var files []*dataFile
 		for _, old := range f.files {
 			rest := &dataFile{object: old.object, pb: proto.CloneOf(old.pb), unwritten: old.unwritten}
-			for k, id := range rest.pb.Fields {
-				if slices.Contains(replaced, id) {
-					rest.pb.Fields[k] = supersededField
+			rest.pb.Fields, rest.pb.Columns = nil, nil
+			for k, id := range old.pb.Fields {
+				if !slices.Contains(replaced, id) {
+					rest.pb.Fields, rest.pb.Columns = append(rest.pb.Fields, id), append(rest.pb.Columns, old.pb.Columns[k])
 				}
 			}
 			files = append(files, rest)

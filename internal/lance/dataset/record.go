@@ -154,7 +154,7 @@ func (tx *Tx) describe() *lancepb.Transaction {
 	operation := tx.operation(c)
 	if tx.done.outdatesRows {
 		// Lance lets an append follow a Merge or a Project, and its rows then lose the values
-		// of a column that was cast, or break a rule on nulls. No release lets one follow this.
+		// of a column that was cast, or break a rule on nulls. It lets none follow this.
 		operation = opOverwrite
 	}
 	switch operation {
