@@ -2,12 +2,15 @@ package manifest
 
 import (
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/column"
 )
@@ -108,4 +111,58 @@ func typeOf(field arrow.Field) catalog.Type {
 		}
 	}
 	return t
+}
+
+// ReusedName returns a property that the reference has dropped or renamed between a
+// snapshot of its own and a later one, and whose name is in use again there, or "".
+// It records no schema, so only the table versions in between can show that.
+func (s *Snapshot) ReusedName(ctx context.Context, later *Snapshot) (string, error) {
+	if s.state.Schema != "" {
+		return "", nil
+	}
+	for r, err := range scanRows(ctx, later.data) {
+		if err != nil {
+			return "", err
+		}
+		was, had := s.Pin(r.key)
+		is, has := later.Pin(r.key)
+		var meta versionMetadata
+		if r.kind != versionRow || r.branch != "" || !had || !has || r.version <= was.Version || is.Branch == "" && r.version == is.Version ||
+			json.Unmarshal([]byte(r.metadata), &meta) != nil || meta.Op != "" {
+			continue
+		}
+		name, err := s.reusedColumn(ctx, later, was, r.version)
+		if name != "" || err != nil {
+			return r.key + "." + name, err
+		}
+	}
+	return "", nil
+}
+
+// reusedColumn returns a column that a table has in two snapshots, and lacks in a version between them.
+func (s *Snapshot) reusedColumn(ctx context.Context, later *Snapshot, pin Pin, version uint64) (string, error) {
+	first, err := s.Table(ctx, pin.Key)
+	if err != nil {
+		return "", err
+	}
+	last, err := later.Table(ctx, pin.Key)
+	if err != nil {
+		return "", err
+	}
+	// The reference writes a table anew for every change to its columns.
+	if a, b := first.Fragments(), last.Fragments(); len(a) > 0 && len(b) > 0 && a[0].Key() == b[0].Key() {
+		return "", nil
+	}
+	between, err := first.Checkout(ctx, "", version)
+	if errors.Is(err, dataset.ErrNotExist) {
+		return "", nil
+	} else if err != nil {
+		return "", err
+	}
+	for _, field := range first.Schema().Fields() {
+		if between.FieldID(field.Name) < 0 && last.FieldID(field.Name) >= 0 {
+			return field.Name, nil
+		}
+	}
+	return "", nil
 }

@@ -8,6 +8,7 @@ import (
 	"iter"
 	"path"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
@@ -123,15 +124,68 @@ func (m *Manifest) storedIDs(ctx context.Context, hash string, cat *catalog.Cata
 		return migrate.FirstIDs(cat), nil
 	}
 	return cache.Get(ctx, m.cache, idsOfSchema{hash}, func() (*migrate.IDs, int64, error) {
-		text, err := m.store.Get(ctx, idsKey(hash))
-		if err != nil && !errors.Is(err, objstore.ErrNotExist) {
+		ids, err := m.readIDs(ctx, hash)
+		if err != nil {
 			return nil, 0, err
 		}
-		var ids migrate.IDs
-		if err != nil || hashIDs(string(text)) != hash || json.Unmarshal(text, &ids) != nil {
-			return nil, 0, fault.New(fault.Damaged, "%s/%s, which has the IDs of a schema, is missing or damaged: put it back from a backup", m.store.URI(), idsKey(hash))
+		return ids, 1024 * int64(len(ids.Types)+1), nil
+	})
+}
+
+// readIDs returns nil for a graph's first IDs, which have no file.
+func (m *Manifest) readIDs(ctx context.Context, hash string) (*migrate.IDs, error) {
+	if hash == firstIDs {
+		return nil, nil
+	}
+	text, err := m.store.Get(ctx, idsKey(hash))
+	if err != nil && !errors.Is(err, objstore.ErrNotExist) {
+		return nil, err
+	}
+	var ids migrate.IDs
+	if err != nil || hashIDs(string(text)) != hash || json.Unmarshal(text, &ids) != nil {
+		return nil, fault.New(fault.Damaged, "%s/%s, which has the IDs of a schema, is missing or damaged: run `omnigraph repair --confirm`, and if it stays so, put it back from a backup",
+			m.store.URI(), idsKey(hash))
+	}
+	return &ids, nil
+}
+
+// MendIDs writes again the damaged files of IDs that follow from the snapshot's
+// history. Those that a merge made do not.
+func (s *Snapshot) MendIDs(ctx context.Context) error {
+	h, err := s.schemaHistory(ctx)
+	if err != nil {
+		return err
+	}
+	records, _ := h.split(s.Head().ID)
+	mend := func(hash string, derive func() ([]migrate.Schema, error)) error {
+		if _, err := s.m.readIDs(ctx, hash); !errors.Is(err, fault.Damaged) {
+			return err
 		}
-		return &ids, 8 * int64(len(text)), nil
+		schemas, err := derive()
+		if n := len(schemas); err == nil && n > 0 && HashIDs(schemas[n-1]) == hash {
+			return s.m.StoreIDs(ctx, schemas[n-1])
+		}
+		if errors.Is(err, fault.Damaged) {
+			return nil // verify goes on reporting it
+		}
+		return err
+	}
+	for i, r := range records {
+		if r.IDs == "" {
+			continue
+		}
+		err := mend(r.IDs, func() ([]migrate.Schema, error) {
+			return s.m.replay(ctx, append(slices.Clip(records[:i]), schemaRecord{Schema: r.Before}, schemaRecord{Schema: r.Schema}))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if s.state.IDs == "" {
+		return nil
+	}
+	return mend(s.state.IDs, func() ([]migrate.Schema, error) {
+		return s.m.replay(ctx, append(slices.Clip(records), schemaRecord{Schema: s.state.Schema}))
 	})
 }
 

@@ -46,6 +46,11 @@ func (s *Snapshot) Verify(ctx context.Context) (problems []string, _ error) {
 		}
 		parent = c.ID
 	}
+	if s.state.IDs != "" {
+		if _, err := s.m.readIDs(ctx, s.state.IDs); err != nil {
+			report("%v", err)
+		}
+	}
 	if s.Branch() != "" || s.state.Schema == "" {
 		return problems, nil
 	}

@@ -224,6 +224,10 @@ func (a *Attempt) SetSchema(schema migrate.Schema, drop []string) {
 // KeepsRows records that the commit only stores the same rows in another way.
 func (a *Attempt) KeepsRows() { a.change.Rewrites = commitgraph.Files }
 
+// ChangesRows takes back, for a schema change that fills in values or gives rows other
+// IDs, the promise that it inserts, updates and deletes nothing.
+func (a *Attempt) ChangesRows() { a.change.Rewrites = "" }
+
 // Bookkeeping leaves the commit out. The write must not change any table's rows.
 func (a *Attempt) Bookkeeping() { a.change.Commit = "" }
 

@@ -46,6 +46,9 @@ func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, 
 		if t.New == nil {
 			continue
 		}
+		if t.Old != nil && (t.Rekey || slices.ContainsFunc(t.New.Properties, func(p *catalog.Property) bool { return filled(t, p) })) {
+			attempt.ChangesRows()
+		}
 		emptied, err := tables.Begin(ctx, t)
 		if err == nil && emptied {
 			err = tables.Copy(ctx, t)
@@ -69,6 +72,11 @@ func nameOffenders(err error) error {
 		}
 	}
 	return err
+}
+
+// filled reports whether a change gives the stored rows new values for a property.
+func filled(t migrate.Table, p *catalog.Property) bool {
+	return t.Sources[p.Column] == nil && !p.Type.Nullable || slices.Contains(t.Embed, p)
 }
 
 func losesData(t migrate.Table) bool { return t.Old != nil && (t.New == nil || len(t.Dropped) > 0) }

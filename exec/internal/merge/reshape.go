@@ -8,6 +8,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/exec/internal/evolve"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 )
@@ -77,11 +78,9 @@ func (m *merger) sidesOf(ctx context.Context, e *catalog.Entity) (_ sides, err e
 func (m *merger) sourceIsBase(e *catalog.Entity) bool {
 	baseKey, theirKey := e.Key(), e.Key()
 	if r := m.reshapingOf(e); r != nil {
-		base, theirs := r.plans[migrate.Base].Old, r.plans[migrate.Theirs].Old
-		if base == nil || theirs == nil || slices.Contains(r.owners, Theirs) {
-			return theirs == nil
+		if baseKey, theirKey = r.keyIn(migrate.Base), r.keyIn(migrate.Theirs); slices.Contains(r.owners, Theirs) {
+			return false
 		}
-		baseKey, theirKey = base.Key(), theirs.Key()
 	}
 	before, _ := m.Base.Pin(baseKey)
 	after, _ := m.Source.Pin(theirKey)
@@ -104,14 +103,32 @@ func (t *tableMerge) fit(ctx context.Context, batch arrow.RecordBatch) (arrow.Re
 			embed = append(embed, p)
 		}
 	}
-	return t.tables.Fit(ctx, t.entity, batch, embed, t.rekeyed())
+	return t.evolver().Fit(ctx, t.entity, batch, embed, t.rekeyed())
+}
+
+// evolver computes no vector if our table is the base's, as the source's is then the result as it stands.
+func (t *tableMerge) evolver() *evolve.Tables {
+	tables := t.tables
+	before, _ := t.Base.Pin(t.keyIn(migrate.Base))
+	if ours, _ := t.Target.Pin(t.keyIn(migrate.Ours)); ours == before {
+		tables.Embedder = nil
+	}
+	return &tables
+}
+
+// keyIn returns the table's key on a side, or "" if that lacks it.
+func (r *reshaping) keyIn(side migrate.Side) string {
+	if old := r.plans[side].Old; old != nil {
+		return old.Key()
+	}
+	return ""
 }
 
 // store hands the table's changes to the staging area.
 func (t *tableMerge) store(ctx context.Context) error {
 	t.counts.Deleted += int64(len(t.deletes))
 	if t.reshaping != nil && t.emptied {
-		if err := t.tables.Copy(ctx, t.plans[migrate.Ours], t.targets, t.deletes); err != nil {
+		if err := t.evolver().Copy(ctx, t.plans[migrate.Ours], t.targets, t.deletes); err != nil {
 			return err
 		}
 		t.targets, t.deletes = nil, nil

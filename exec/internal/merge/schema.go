@@ -8,6 +8,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/compiler"
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 	"github.com/omnigraph-go/omnigraph/internal/table"
@@ -36,6 +37,9 @@ func (m *merger) views() [3]*table.View { return [3]*table.View{m.base, m.ours, 
 // mergeSchemas sets m.schemas, unless all three snapshots have one schema. It fails
 // with a [*ConflictError] if the sides disagree, as no row can then be judged.
 func (m *merger) mergeSchemas(ctx context.Context) error {
+	if err := m.checkRecorded(ctx); err != nil {
+		return err
+	}
 	same := true
 	for _, other := range []*manifest.Snapshot{m.Base, m.Source} {
 		a, err := manifest.Align(ctx, other, m.Target)
@@ -75,6 +79,24 @@ func (m *merger) mergeSchemas(ctx context.Context) error {
 	}
 	for side, s := range merger.Schemas {
 		m.schemas.plans[side] = migrate.Between(migrate.Align(s, merged))
+	}
+	return nil
+}
+
+// checkRecorded refuses to guess which property is which where history does not say.
+func (m *merger) checkRecorded(ctx context.Context) error {
+	if m.Base == m.Target {
+		return nil // the result is the source, whatever became of what
+	}
+	for _, side := range []*manifest.Snapshot{m.Target, m.Source} {
+		name, err := m.Base.ReusedName(ctx, side)
+		if err == nil && name != "" {
+			err = fault.New(fault.Conflict, "since commit %s, Omnigraph 0.8.0 has dropped or renamed %s and the name has been used again, and it kept no record of which property is which. "+
+				"Carry the rows over with `omnigraph export` and `omnigraph load --mode merge`", m.Base.Head().ID, name)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -71,12 +71,12 @@ func Repair(ctx context.Context, c *recovery.Coordinator, opts RepairOptions) (a
 	if opts.Force {
 		req.Actor = forcedActor
 	}
-	_, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) (err error) {
+	outcome, err := c.Write(ctx, req, func(ctx context.Context, a *recovery.Attempt) (err error) {
 		all, err = repairTables(ctx, c, a, opts)
 		return err
 	})
 	if err == nil && opts.Confirm {
-		err = errors.Join(c.Manifest().CopySchemaToRoot(ctx), c.Manifest().ClearSchemaLock(ctx))
+		err = errors.Join(c.Manifest().CopySchemaToRoot(ctx), outcome.Snapshot.MendIDs(ctx), c.Manifest().ClearSchemaLock(ctx))
 	}
 	return all, err
 }

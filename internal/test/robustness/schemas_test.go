@@ -216,3 +216,68 @@ func spellRow(t testing.TB, line string) string {
 	}
 	return strings.Join(words, " ")
 }
+
+func TestDamagedIDsAreReportedAndMended(t *testing.T) {
+	ctx, store := t.Context(), objstore.NewMemory()
+	storetest.Must(t, steps(createSide, applying("", sideSchema), applying("", sideSchema+"node Bin {}"))(ctx, seeded(t, store)))
+	for _, key := range keys(t, store, "_schema_ids") {
+		storetest.Must(t, store.Put(ctx, key, []byte(`{"types":{}}`)))
+	}
+	g := mustOpen(t, store)
+	storetest.Must(t, mutate(ctx, g, "side", `update Item set { serial: 7 } where code = "a"`))
+	if _, err := g.Merge(ctx, "side", nil); !errors.Is(err, omnigraph.ErrDamaged) {
+		t.Errorf("the merge gave %v", err)
+	}
+	if v := must(g.Verify(ctx, nil)); !strings.Contains(fmt.Sprint(v.Problems), "_schema_ids/") {
+		t.Errorf("verify found %v", v.Problems)
+	}
+	storetest.Must(t, drop(g.Repair(ctx, &omnigraph.RepairOptions{Confirm: true})))
+	storetest.Must(t, drop(g.Merge(ctx, "side", nil)))
+	storetest.Must(t, atRest(ctx, g, store))
+	want(t, "the edit has followed the rename", strings.Contains(must(content(ctx, g, omnigraph.At{})), `"number":7`), true)
+}
+
+// Whatever overtakes a schema change, both take effect, and older programs are kept out if two branches differ.
+func TestASchemaChangeThatIsOvertaken(t *testing.T) {
+	const shelved = schema + "node Shelf { name: String @key }"
+	createOther := func(ctx context.Context, g *omnigraph.Graph) error {
+		return g.CreateBranch(ctx, "other", omnigraph.At{})
+	}
+	for name, c := range map[string]struct{ setup, work, rival step }{
+		"by a cleanup":                 {createSide, applying("side", shelved), cleanAll},
+		"again, by a cleanup":          {steps(createSide, applying("side", shelved), applying("side", schema)), applying("side", shelved), cleanAll},
+		"by a namesake on main":        {createSide, applying("side", shelved), applying("", schema+"node Shelf { n: I32 }")},
+		"by a new branch":              {steps(), applying("", shelved), createSide},
+		"a new branch, by one":         {steps(), createSide, applying("", shelved)},
+		"the last deletion, by one":    {steps(createSide, applying("side", shelved)), deleteSide, steps(createOther, applying("other", shelved))},
+		"a merge, by a write of a row": {steps(createSide, applying("side", sideSchema)), func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Merge(ctx, "side", nil)) }, statements("", `insert Item { code: "z" }`)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			ctx, start := t.Context(), objstore.NewMemory()
+			storetest.Must(t, c.setup(ctx, seeded(t, start)))
+			var outcomes []string
+			for _, order := range []step{steps(c.work, c.rival), steps(c.rival, c.work)} {
+				g := mustOpen(t, storetest.Clone(start))
+				storetest.Must(t, order(ctx, g))
+				outcomes = append(outcomes, mustDump(t, g))
+			}
+			raceAtEachOperation(t, start, c.work, c.rival, func(store objstore.Store, workErr, rivalErr error) error {
+				g := mustOpen(t, store)
+				if err := errors.Join(workErr, rivalErr); err != nil {
+					return err
+				}
+				if got := mustDump(t, g); !slices.Contains(outcomes, got) {
+					return fmt.Errorf("the graph is\n%s", got)
+				}
+				main := must(g.Snapshot(ctx, omnigraph.At{}))
+				for _, branch := range must(g.Branches(ctx)) {
+					if must(must(g.Snapshot(ctx, omnigraph.At{Branch: branch})).SchemaDiff(ctx, main)) != nil && main.FormatVersion() != 1001 {
+						return fmt.Errorf("%s has its own schema under stamp %d", branch, main.FormatVersion())
+					}
+				}
+				return atRest(ctx, g, store)
+			})
+		})
+	}
+}

@@ -101,10 +101,10 @@ func raceAtEachOperation(t *testing.T, start objstore.Store, work, rival step, c
 		store := storetest.Clone(start)
 		var count atomic.Int64
 		var armed atomic.Bool
-		var rivalErr error
+		rivalErr := make(chan error, 1) // a write does not wait for a slow hint, so the rival may end after it
 		g := mustOpen(t, storetest.Wrap(store, storetest.Hooks{Before: func(context.Context, storetest.Op) error {
 			if armed.Load() && count.Add(1) == at {
-				rivalErr = rival(t.Context(), must(open(t.Context(), store)))
+				rivalErr <- rival(t.Context(), must(open(t.Context(), store)))
 			}
 			return nil
 		}}))
@@ -113,8 +113,9 @@ func raceAtEachOperation(t *testing.T, start objstore.Store, work, rival step, c
 		if count.Load() < at {
 			return
 		}
-		if err := check(store, workErr, rivalErr); err != nil {
-			t.Fatalf("at operation %d, with %v and a rival with %v: %v", at, workErr, rivalErr, err)
+		told := <-rivalErr
+		if err := check(store, workErr, told); err != nil {
+			t.Fatalf("at operation %d, with %v and a rival with %v: %v", at, workErr, told, err)
 		}
 	}
 }
