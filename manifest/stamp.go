@@ -85,6 +85,19 @@ func (m *Manifest) stampIfApart(ctx context.Context, from *Snapshot) error {
 	return m.setStamp(ctx, BranchSchemasStamp)
 }
 
+// MendStamp keeps older programs out if any branch's schema is not main's. Main
+// lacks the stamp for that if a repair has taken it back to an earlier version.
+func (m *Manifest) MendStamp(ctx context.Context) error {
+	heads, err := m.Heads(ctx)
+	for i := 1; i < len(heads) && err == nil; i++ {
+		err = m.stampIfApart(ctx, heads[i])
+	}
+	if errors.Is(err, fault.Damaged) {
+		return nil // that branch has a repair of its own to come
+	}
+	return err
+}
+
 // ReleaseStamp lets older programs in again once main is the only branch.
 func (m *Manifest) ReleaseStamp(ctx context.Context) error {
 	main, err := m.Guess(ctx, "")

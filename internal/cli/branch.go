@@ -3,6 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/omnigraph-go/omnigraph"
 	"github.com/omnigraph-go/omnigraph/internal/cli/render"
 	"github.com/omnigraph-go/omnigraph/internal/serving/api"
 )
@@ -151,7 +152,8 @@ func (a *app) noteConflicts(conflicts []api.MergeConflict) {
 			subject += " " + *c.ID
 		}
 		a.notef("\n%s %s\n  %s", c.Kind, render.Escape(subject), render.Escape(c.Message))
-		if c.Base != nil { // an older server leaves all three out
+		// An older server leaves all three out.
+		if c.Base != nil && c.Kind != string(omnigraph.SchemaConflict) {
 			a.notef("  base:   %s\n  ours:   %s\n  theirs: %s", render.Entity(c.Base), render.Entity(c.Ours), render.Entity(c.Theirs))
 		}
 	}

@@ -76,7 +76,7 @@ func Repair(ctx context.Context, c *recovery.Coordinator, opts RepairOptions) (a
 		return err
 	})
 	if err == nil && opts.Confirm {
-		err = errors.Join(c.Manifest().CopySchemaToRoot(ctx), outcome.Snapshot.MendIDs(ctx), c.Manifest().ClearSchemaLock(ctx))
+		err = errors.Join(c.Manifest().CopySchemaToRoot(ctx), outcome.Snapshot.MendIDs(ctx), c.Manifest().MendStamp(ctx), c.Manifest().ClearSchemaLock(ctx))
 	}
 	return all, err
 }

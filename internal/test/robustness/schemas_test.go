@@ -2,6 +2,7 @@ package robustness
 
 import (
 	"context"
+	"crypto/sha512"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -280,4 +281,36 @@ func TestASchemaChangeThatIsOvertaken(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The tables are large enough to have indexes, which the merge must leave right.
+func TestAMergeOfSchemasKeepsIndexesRightAndReadsOnlyWhatItMust(t *testing.T) {
+	const n, edges = 3000, " edge Next: Note -> Note"
+	ctx := t.Context()
+	g, store := notes(t, `node Note { key: String @key  n: I32? @index  text: String? }`+edges, 0)
+	var lines strings.Builder
+	for i := range n {
+		fmt.Fprintf(&lines, `{"type":"Note","data":{"key":"p%d","n":%[1]d,"text":"%x"}}`+"\n"+`{"edge":"Next","from":"p%[1]d","to":"p%[3]d"}`+"\n", i, sha512.Sum512(fmt.Append(nil, i)), (i+1)%n)
+	}
+	merge := func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Merge(ctx, "side", nil)) }
+	storetest.Must(t, steps(rows(omnigraph.Append, lines.String()), createSide,
+		applying("side", `node Note { key: String @key  m: I32? @index @rename_from("n")  text: String?  more: Bool? }`+edges),
+		statements("side", `update Note set { m: -1 } where key = "p1"`), statements("", `update Note set { n: -2 } where key = "p2"`))(ctx, g))
+
+	cold := mustOpen(t, store)
+	store.Take()
+	storetest.Must(t, merge(ctx, cold))
+	if read := store.Take().BytesRead; read > n*64 {
+		t.Errorf("a merge across a rename read %d bytes, and the texts alone have %d", read, n*128)
+	}
+
+	storetest.Must(t, steps(
+		applying("side", `node Page @rename_from("Note") { key: String @key  m: I64? @index  text: String?  more: Bool? } edge Next: Page -> Page`),
+		statements("side", `update Page set { m: 5000000000 } where key = "p3"  delete Page where key = "p7"`),
+		statements("", `insert Note { key: "new", m: -3 }  insert Next { from: "new", to: "p3" }`), merge)(ctx, g))
+	for _, g := range []*omnigraph.Graph{g, mustOpen(t, store)} {
+		want(t, "the steps", ask(t, g, omnigraph.At{}, `match { $a: Page  $a next $b  $a.m < 9 } return { $a.key, $b.m } order { $a.key }`),
+			"[new 5000000000][p0 -1][p1 -2][p2 5000000000][p4 5][p5 6][p8 9]")
+	}
+	storetest.Must(t, atRest(ctx, g, store))
 }
