@@ -2,11 +2,11 @@ package robustness
 
 import (
 	"context"
-	"crypto/sha512"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -289,8 +289,10 @@ func TestAMergeOfSchemasKeepsIndexesRightAndReadsOnlyWhatItMust(t *testing.T) {
 	ctx := t.Context()
 	g, store := notes(t, `node Note { key: String @key  n: I32? @index  text: String? }`+edges, 0)
 	var lines strings.Builder
+	noise, text := rand.NewChaCha8([32]byte{}), make([]byte, 1000)
 	for i := range n {
-		fmt.Fprintf(&lines, `{"type":"Note","data":{"key":"p%d","n":%[1]d,"text":"%x"}}`+"\n"+`{"edge":"Next","from":"p%[1]d","to":"p%[3]d"}`+"\n", i, sha512.Sum512(fmt.Append(nil, i)), (i+1)%n)
+		must(noise.Read(text))
+		fmt.Fprintf(&lines, `{"type":"Note","data":{"key":"p%d","n":%[1]d,"text":"%x"}}`+"\n"+`{"edge":"Next","from":"p%[1]d","to":"p%[3]d"}`+"\n", i, text, (i+1)%n)
 	}
 	merge := func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Merge(ctx, "side", nil)) }
 	storetest.Must(t, steps(rows(omnigraph.Append, lines.String()), createSide,
@@ -300,8 +302,8 @@ func TestAMergeOfSchemasKeepsIndexesRightAndReadsOnlyWhatItMust(t *testing.T) {
 	cold := mustOpen(t, store)
 	store.Take()
 	storetest.Must(t, merge(ctx, cold))
-	if read := store.Take().BytesRead; read > n*64 {
-		t.Errorf("a merge across a rename read %d bytes, and the texts alone have %d", read, n*128)
+	if read := store.Take().BytesRead; read > n*250 {
+		t.Errorf("a merge across a rename read %d bytes, and the texts alone need %d", read, n*len(text))
 	}
 
 	storetest.Must(t, steps(
