@@ -19,7 +19,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
 )
 
-var products = []string{"0.8.0", "hnswlib", "igraph", "kuzu", "ladybug", "lancedb", "pylance", "sqlite", "tantivy"}
+var products = []string{"0.8.0", "faiss", "faiss sq8", "hnswlib", "igraph", "kuzu", "ladybug", "lancedb", "onnx runtime", "pylance", "sqlite", "tantivy"}
 
 const (
 	rowHeight   = 15
