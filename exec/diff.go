@@ -55,11 +55,12 @@ func sequence(walk func(yield func(Change) bool) error) iter.Seq2[Change, error]
 }
 
 func diffSnapshots(ctx context.Context, from, to *manifest.Snapshot, types []string, yield func(Change) bool) error {
-	return eachDifferingTable(ctx, from, to, types, func(was, is diff.Side) error { return diffTable(ctx, was, is, yield) })
+	return eachDifferingTable(ctx, from, to, types, nil, func(was, is diff.Side) error { return diffTable(ctx, was, is, yield) })
 }
 
 // eachDifferingTable visits the two sides of each type whose table is not the very same in both snapshots.
-func eachDifferingTable(ctx context.Context, from, to *manifest.Snapshot, types []string, visit func(was, is diff.Side) error) error {
+// leftOut, if not nil, picks types to pass over.
+func eachDifferingTable(ctx context.Context, from, to *manifest.Snapshot, types []string, leftOut func(typePair) bool, visit func(was, is diff.Side) error) error {
 	before, err := access.View(ctx, from)
 	if err != nil {
 		return err
@@ -78,6 +79,9 @@ func eachDifferingTable(ctx context.Context, from, to *manifest.Snapshot, types 
 	}
 	sameGraph := from.Manifest().Store().URI() == to.Manifest().Store().URI()
 	for _, pair := range pairs {
+		if leftOut != nil && leftOut(pair) {
+			continue
+		}
 		if pair.old != nil && pair.next != nil && sameGraph {
 			was, _ := from.Pin(pair.old.Key())
 			if is, _ := to.Pin(pair.next.Key()); is == was {

@@ -16,7 +16,7 @@ type DiffStat struct {
 
 // DiffStat counts the changes that [Engine.Diff] yields, for each table that has any.
 func (e *Engine) DiffStat(ctx context.Context, from, to *manifest.Snapshot, types []string) (stats []DiffStat, _ error) {
-	err := eachDifferingTable(ctx, from, to, types, func(was, is diff.Side) error {
+	err := eachDifferingTable(ctx, from, to, types, nil, func(was, is diff.Side) error {
 		key := cmp.Or(is.Entity, was.Entity).Key()
 		for changes, err := range diff.Changes(ctx, was, is) {
 			if err != nil {

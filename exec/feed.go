@@ -106,7 +106,7 @@ func (f *feed) parse(ctx context.Context, cursor string) (at place, err error) {
 		return slices.IndexFunc(f.log, func(c commitgraph.Commit) bool { return c.ID == id })
 	}
 	id, seen, partial := strings.Cut(cursor, ".")
-	if at.next = index(id); at.next < 0 && !(partial && manifest.IsCommitID(id)) {
+	if at.next = index(id); at.next < 0 && (!partial || !manifest.IsCommitID(id)) {
 		if id, err = f.e.commitID(ctx, cursor); err != nil && !errors.Is(err, fault.NotFound) {
 			return at, err
 		}
@@ -146,7 +146,7 @@ func (f *feed) read(ctx context.Context, at place) error {
 	}
 	var last Change
 	n, held := 0, false
-	err := walk(ctx, at.next, func(c Change) bool {
+	err := walk(ctx, &at, func(c Change) bool {
 		more := !held || f.yield(last)
 		if c.Schema == nil {
 			n++
@@ -178,7 +178,8 @@ func (f *feed) enter(ctx context.Context, parent, s *manifest.Snapshot, yield fu
 
 // changesOf yields what a commit of the log changed. Commits that only rewrite tables
 // need none of their past versions, so a follower outlives a purge and a hard drop.
-func (f *feed) changesOf(ctx context.Context, i int, yield func(Change) bool) error {
+func (f *feed) changesOf(ctx context.Context, at *place, yield func(Change) bool) error {
+	i := at.next
 	if f.log[i].Rewrites == commitgraph.Files {
 		return nil
 	}
@@ -193,19 +194,30 @@ func (f *feed) changesOf(ctx context.Context, i int, yield func(Change) bool) er
 	if err := f.enter(ctx, parent, s, yield); err != nil {
 		return err
 	}
-	if f.log[i].Rewrites == commitgraph.Schema {
-		if err := errors.Join(parent.CheckTables(ctx), s.CheckTables(ctx)); errors.Is(err, fault.Gone) {
-			return nil
-		} else if err != nil {
-			return err
-		}
+	if f.log[i].Rewrites != commitgraph.Schema {
+		return diffSnapshots(ctx, parent, s, nil, yield)
 	}
-	return diffSnapshots(ctx, parent, s, nil, yield)
+	before, err := parent.LostTables(ctx)
+	if err != nil {
+		return err
+	}
+	after, err := s.LostTables(ctx)
+	if err != nil {
+		return err
+	}
+	if len(before)+len(after) > 0 {
+		// A cursor may have counted changes that are erased now. To repeat some is safer than to miss any.
+		at.seen = 0
+	}
+	erased := func(p typePair) bool {
+		return p.old != nil && slices.Contains(before, p.old.Key()) || p.next != nil && slices.Contains(after, p.next.Key())
+	}
+	return eachDifferingTable(ctx, parent, s, nil, erased, func(was, is diff.Side) error { return diffTable(ctx, was, is, yield) })
 }
 
 // rowsOf yields every row of a commit of the log as an insert.
-func (f *feed) rowsOf(ctx context.Context, i int, yield func(Change) bool) error {
-	s, err := f.open(ctx, i)
+func (f *feed) rowsOf(ctx context.Context, at *place, yield func(Change) bool) error {
+	s, err := f.open(ctx, at.next)
 	if err == nil {
 		err = f.enter(ctx, nil, s, yield)
 	}

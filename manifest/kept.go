@@ -64,21 +64,33 @@ func (m *Manifest) keptVersions(ctx context.Context, branch string) ([]uint64, e
 	return slices.Sorted(slices.Values(append(versions, retired...))), err
 }
 
-// CheckTables fails with [fault.Gone] if a table version that the snapshot pins has been removed.
-func (s *Snapshot) CheckTables(ctx context.Context) error {
+// LostTables returns the keys of the tables whose pinned versions have been removed.
+func (s *Snapshot) LostTables(ctx context.Context) ([]string, error) {
+	lost := make([]string, len(s.Pins()))
 	var group errgroup.Group
 	group.SetLimit(parallelRequests)
-	for _, pin := range s.Pins() {
+	for i, pin := range s.Pins() {
 		group.Go(func() error {
 			// This asks the store, since the handle may still hold what the store has lost.
 			_, err := s.m.OpenTable(ctx, pin.Path, pin.Branch, pin.Version)
 			if errors.Is(err, dataset.ErrNotExist) {
-				return s.tableGone(pin)
+				lost[i], err = pin.Key, nil
 			}
 			return err
 		})
 	}
-	return group.Wait()
+	err := group.Wait()
+	return slices.DeleteFunc(lost, func(key string) bool { return key == "" }), err
+}
+
+// CheckTables fails with [fault.Gone] if the snapshot has lost a table.
+func (s *Snapshot) CheckTables(ctx context.Context) error {
+	lost, err := s.LostTables(ctx)
+	if err != nil || len(lost) == 0 {
+		return err
+	}
+	pin, _ := s.Pin(lost[0])
+	return s.tableGone(pin)
 }
 
 // FirstWhole returns the index in [History.Commits] of the oldest commit that can be

@@ -294,7 +294,7 @@ func TestBlameSeesUpdatesBesideALargeBlob(t *testing.T) {
 
 // In a small table that is busy with updates, folds keep rounding a quiet row's lineage up.
 func TestBlameCostsLittleMoreInALongHistory(t *testing.T) {
-	short := storetest.Rounds(250, 1000)
+	short := max(250, storetest.Rounds(250, 1000))
 	g, store := notes(t, notesSchema, 500)
 	var requests, commits []int
 	for i := range 10 * short {

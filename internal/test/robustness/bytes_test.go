@@ -188,11 +188,18 @@ func TestABranchCostsTheSameAmongManyAndAtAnyAge(t *testing.T) {
 		merging = store.Take()
 		storetest.Must(t, g.DeleteBranch(ctx, last))
 		deleting = store.Take()
-		for _, key := range keys(t, store, "") {
-			if strings.Contains(key, last) && !strings.HasPrefix(key, "__fences") {
-				t.Errorf("%s is left", key)
+		wantNoFiles := func(branch string) {
+			for _, key := range keys(t, store, "") {
+				if strings.Contains(key, branch) && !strings.HasPrefix(key, "__fences") {
+					t.Errorf("%s is left", key)
+				}
 			}
 		}
+		// A branch that was not merged goes at once. One that was stays for blame, until a cleanup.
+		storetest.Must(t, g.DeleteBranch(ctx, "agent1000"))
+		wantNoFiles("agent1000")
+		storetest.Must(t, drop(g.Cleanup(ctx, omnigraph.CleanupOptions{Keep: commits + 3})))
+		wantNoFiles(last)
 		return merging, finding, deleting
 	}
 	_, fewFind, fewDelete := cost(3, 1)

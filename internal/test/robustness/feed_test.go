@@ -1,6 +1,7 @@
 package robustness
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,4 +92,19 @@ func TestTheFeedCarriesItsCommits(t *testing.T) {
 	}
 	want(t, "the feed", fmt.Sprint(got), "[true true true falseadawhy]")
 	want(t, "what is kept", fmt.Sprint(g.Kept(ctx, must(head(t, g).Log(ctx))...)), "[false true true] <nil>")
+}
+
+func TestAFollowerOfAHardDropLosesOnlyWhatIsErased(t *testing.T) {
+	ctx := t.Context()
+	g := seeded(t, objstore.NewMemory())
+	before := head(t, g).Commit().ID
+	storetest.Must(t, drop(g.ApplySchema(ctx, `node Item { code: String @key }
+		edge Tie: Item -> Item @rename_from("Link") { turns: I32 @default(2) }`, &omnigraph.SchemaOptions{AllowDataLoss: true, Message: "dropped"})))
+	storetest.Must(t, saying("", "tied", `insert Tie { from: "b", to: "a", turns: 3 }`)(ctx, g))
+	var got []string
+	for c, err := range head(t, g).Feed(ctx, before, &omnigraph.FeedOptions{Types: []string{"Link"}, Schema: true}) {
+		storetest.Must(t, err)
+		got = append(got, c.Message+" "+cmp.Or(c.Table, "schema"))
+	}
+	want(t, "the feed of the edges, by their old name", strings.Join(got, ", "), "dropped schema, dropped edge:Tie, tied edge:Tie")
 }
