@@ -62,7 +62,8 @@ func (f columnsFixture) refuses(err error, why string) {
 }
 
 func (f columnsFixture) objects() (n int) {
-	for range f.store.List(f.Context(), "") {
+	for _, err := range f.store.List(f.Context(), "") {
+		storetest.Must(f, err)
 		n++
 	}
 	return n

@@ -29,7 +29,7 @@ func check(n *Node, above []*Node) error {
 		for _, step := range path[1:] {
 			name += "." + step.Name
 		}
-		return fmt.Errorf("Lance could not read field %q: %s", name, why)
+		return fmt.Errorf("field %q is one that Lance could not read: %s", name, why)
 	}
 	for _, child := range n.Children {
 		if err := check(child, path); err != nil {
