@@ -32,7 +32,7 @@ var layers = [][]string{
 	{"internal/table"},
 	{"fragments"},
 	{"internal/lance/query"},
-	{"internal/lance/segments", "internal/lance/filter"},
+	{"internal/lance/segments", "internal/lance/filter", "internal/lance/cast"},
 	{"internal/lance/dataset"},
 	{"index"},
 	{"internal/index"},
@@ -44,7 +44,7 @@ var layers = [][]string{
 	// These import nothing of the layers above.
 	{
 		"internal/config/yamlfile", "internal/datafile/textenc", "internal/embedding", "internal/fault",
-		"internal/lance/lancepb", "internal/lance/lanceschema", "internal/storage",
+		"internal/lance/jsonb", "internal/lance/lancepb", "internal/lance/lanceschema", "internal/storage",
 	},
 }
 

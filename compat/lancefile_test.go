@@ -262,7 +262,7 @@ func TestPylanceReadsBlobDescriptors(t *testing.T) {
 	batch, _, err := array.RecordFromJSON(memory.DefaultAllocator, schema, strings.NewReader(
 		`[{"some": {"data": "c2xhdGU="}}, {}, {"some": {"data": ""}}, {"some": {"uri": "s3://quarry/slate"}}]`))
 	storetest.Must(t, err)
-	dir, c := t.TempDir(), fileCase{Name: "blobs", batches: []arrow.RecordBatch{batch}}
+	dir, c := t.TempDir(), fileCase{Name: "blobs", Minor: 2, batches: []arrow.RecordBatch{batch}}
 	c.writeInputs(t, dir)
 
 	got := string(runPython(t, "lancefile.py", "rows", filepath.Join(dir, "blobs.ours.lance")))
