@@ -10,6 +10,7 @@ import (
 const (
 	snippetChars = 200     // the length of a snippet, marks aside
 	maxSearched  = 1 << 20 // how many bytes of a text are searched for matches
+	maxMarked    = 256     // how many words of a query are looked for, which bounds the time for one text
 )
 
 // Highlighter makes the snippets of one query. It is not safe for concurrent use.
@@ -21,8 +22,13 @@ type Highlighter struct {
 
 // Highlighter reads query as [Searcher.Websearch] does.
 func (a *Analyzer) Highlighter(query string) *Highlighter {
-	items := slices.Concat(a.parseWeb(query)...)
-	return &Highlighter{analyzer: a, items: slices.DeleteFunc(items, func(it item) bool { return it.negated })}
+	h, words := &Highlighter{analyzer: a}, 0
+	for _, it := range slices.Concat(a.parseWeb(query)...) {
+		if size := max(len(it.ways[0]), len(it.terms)); !it.negated && words+size <= maxMarked {
+			h.items, words = append(h.items, it), words+size
+		}
+	}
+	return h
 }
 
 // span is a stretch of a text, in bytes, that matches one item of a query.

@@ -87,7 +87,7 @@ func (s *Searcher) markPhrase(ctx context.Context, part int, p foundPhrase, with
 		lows, base, last := lead.lows, lead.last&^0xffff, lead.last
 		for i := range lead.n {
 			if doc := min(base|lowAt(lows, i), last); within.Allows(doc) {
-				if lead.i = i; m.holds(doc) {
+				if lead.i = i; m.holds(ctx, doc) {
 					docs.Set(doc)
 				}
 			}
@@ -97,7 +97,7 @@ func (s *Searcher) markPhrase(ctx context.Context, part int, p foundPhrase, with
 		if doc = lead.advance(doc); doc == noDoc {
 			break
 		}
-		if m.holds(doc) {
+		if m.holds(ctx, doc) {
 			docs.Set(doc)
 		}
 	}
@@ -207,7 +207,7 @@ func (c *slotCursor) advance(target uint32) uint32 {
 }
 
 // holds reports whether doc holds the phrase. The first slot is at doc already.
-func (m *phraseMatcher) holds(doc uint32) bool {
+func (m *phraseMatcher) holds(ctx context.Context, doc uint32) bool {
 	for i := 1; i < len(m.slots); i++ {
 		if m.slots[i].advance(doc) != doc {
 			return false
@@ -215,6 +215,9 @@ func (m *phraseMatcher) holds(doc uint32) bool {
 	}
 	m.starts = m.slots[0].appendStarts(m.starts[:0], doc)
 	for i := 1; i < len(m.slots) && len(m.starts) > 0; i++ {
+		if i%16 == 0 && ctx.Err() != nil { // a very long phrase can take long in one long text
+			return false
+		}
 		m.other = m.slots[i].appendStarts(m.other[:0], doc)
 		kept, other := m.starts[:0], m.other
 		for _, start := range m.starts {
