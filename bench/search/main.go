@@ -1,30 +1,25 @@
 // Search measures whole text and vector queries, on the comments in Go's source and
 // their embeddings, beside tantivy, hnswlib, Faiss, LanceDB, bleve's own index and coder/hnsw.
 //
-// Builds use every core and end in files on disk. Queries run one at a time,
-// and their time is the mean over the fastest of a few passes. The parts for
-// -only are text/PEER and vector/PEER, where PEER may be "ours".
+// Builds use every core and end in files on disk. Queries run one at a time. The time
+// of a vector query is the mean over the fastest of a few passes, and text.go says how
+// text queries are timed. The parts for -only are text/PEER and vector/PEER, where PEER may be "ours".
 package main
 
 import (
 	"context"
 	"fmt"
-	"io"
 	"math"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/omnigraph-go/omnigraph/bench/internal/harness"
-	"github.com/omnigraph-go/omnigraph/internal/index/blockfile"
-	"github.com/omnigraph-go/omnigraph/objstore"
 )
 
 const (
-	topK       = 10
-	passes     = 3
-	peerScript = "search/peers.py"
+	topK   = 10
+	passes = 3
 )
 
 func main() {
@@ -79,27 +74,3 @@ func timed(name string, n int, start func() error, query func(i int) ([]uint64, 
 }
 
 func noSetUp() error { return nil }
-
-// buildFile times a build into a file, and opens the file as a table would.
-func buildFile(ctx context.Context, dir string, build func(io.Writer) error) (file *blockfile.File, seconds float64, err error) {
-	began := time.Now()
-	out, err := os.Create(filepath.Join(dir, "ours"))
-	if err != nil {
-		return nil, 0, err
-	}
-	defer out.Close()
-	if err := build(out); err != nil {
-		return nil, 0, err
-	}
-	seconds = time.Since(began).Seconds()
-	store, err := objstore.Open(ctx, dir)
-	if err == nil {
-		file, err = blockfile.Open(ctx, store, "ours", -1, nil)
-	}
-	return file, seconds, err
-}
-
-func python(ctx context.Context, peer, dir string) (o outcome, err error) {
-	_, err = harness.Python(ctx, &o, peerScript, peer, dir)
-	return o, err
-}
