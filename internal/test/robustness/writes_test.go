@@ -100,8 +100,8 @@ var everyWrite = []write{
 	},
 	{
 		name:  "revert",
-		setup: steps(statements("", `update Item set { serial: 2 } where code = "b"`), statements("", `insert Item { code: "d" }`)),
-		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Revert(ctx, "main~1", nil)) },
+		setup: steps(statements("", `update Item set { serial: 2 } where code = "b"`), tagAs("slip", "main"), statements("", `insert Item { code: "d" }`)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Revert(ctx, "slip", nil)) },
 	},
 	{
 		name:  "cherry-pick",
@@ -110,8 +110,8 @@ var everyWrite = []write{
 	},
 	{
 		name:  "restore",
-		setup: statements("", addLinked),
-		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Restore(ctx, "main~1", nil)) },
+		setup: steps(tagAs("good", "main"), statements("", `insert Item { code: "d" }  update Item set { serial: 2 } where code = "b"`)),
+		do:    func(ctx context.Context, g *omnigraph.Graph) error { return drop(g.Restore(ctx, "good", nil)) },
 	},
 	{name: "schema", do: func(ctx context.Context, g *omnigraph.Graph) error {
 		return drop(g.ApplySchema(ctx, `
