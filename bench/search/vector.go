@@ -27,7 +27,11 @@ type filter struct {
 	Below int32  `json:"below"`
 }
 
-const unfiltered = "no filter"
+const (
+	unfiltered = "no filter"
+	// A pass takes only tens of milliseconds, so both sides get more of them than text does.
+	vectorPasses = 9
+)
 
 var filters = []filter{{unfiltered, 1000}, {"50% pass", 500}, {"5% pass", 50}, {"0.1% pass", 1}}
 
@@ -211,11 +215,16 @@ func (b *vectorBench) ours(ctx context.Context, dir string) (o outcome, _ error)
 	}
 	o.BuildSeconds = time.Since(began).Seconds()
 	for _, f := range b.Filters {
-		result, err := timed(f.Name, b.queries(), noSetUp, b.asker(ctx, g, f))
-		if err != nil {
-			return o, err
+		best := run{Millis: math.Inf(1)}
+		for range vectorPasses / passes {
+			result, err := timed(f.Name, b.queries(), noSetUp, b.asker(ctx, g, f))
+			if err != nil {
+				return o, err
+			} else if result.Millis < best.Millis {
+				best = result
+			}
 		}
-		o.Runs = append(o.Runs, result)
+		o.Runs = append(o.Runs, best)
 	}
 	return o, os.RemoveAll(dir)
 }

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 TOP_K = 10
-PASSES = 3
+PASSES = 9
 UNFILTERED = "no filter"
 # Our own index is built with these.
 LINKS = 16
@@ -35,14 +35,14 @@ class Bench:
         self.runs: list[Json] = []
 
     def time(self, case: str, beam: int, answer_all: Callable[[], Any]) -> Json:
-        """Times the fastest pass, or only one if that misses too much to count."""
+        """Times the fastest pass, or only one if that misses too much to count, and few if they are long."""
         run: Json = {"case": case, "beam": beam, "millis": float("inf")}
-        for _ in range(PASSES):
+        for done in range(1, PASSES + 1):
             began = time.perf_counter()
             answers = answer_all()
             run["millis"] = min(run["millis"], 1000 * (time.perf_counter() - began) / len(answers))
             run["rows"] = [[int(row) for row in rows if row >= 0] for rows in answers]
-            if self.shortfall(run) > 0.02:
+            if self.shortfall(run) > 0.02 or done >= 3 and run["millis"] > 1:
                 break
         self.runs.append(run)
         return run
