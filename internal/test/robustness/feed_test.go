@@ -94,17 +94,35 @@ func TestTheFeedCarriesItsCommits(t *testing.T) {
 	want(t, "what is kept", fmt.Sprint(g.Kept(ctx, must(head(t, g).Log(ctx))...)), "[false true true] <nil>")
 }
 
-func TestAFollowerOfAHardDropLosesOnlyWhatIsErased(t *testing.T) {
-	ctx := t.Context()
-	g := seeded(t, objstore.NewMemory())
-	before := head(t, g).Commit().ID
-	storetest.Must(t, drop(g.ApplySchema(ctx, `node Item { code: String @key }
-		edge Tie: Item -> Item @rename_from("Link") { turns: I32 @default(2) }`, &omnigraph.SchemaOptions{AllowDataLoss: true, Message: "dropped"})))
-	storetest.Must(t, saying("", "tied", `insert Tie { from: "b", to: "a", turns: 3 }`)(ctx, g))
-	var got []string
-	for c, err := range head(t, g).Feed(ctx, before, &omnigraph.FeedOptions{Types: []string{"Link"}, Schema: true}) {
-		storetest.Must(t, err)
-		got = append(got, c.Message+" "+cmp.Or(c.Table, "schema"))
+func TestAFollowerOfAnErasureLosesOnlyWhatIsErased(t *testing.T) {
+	apply := func(next string, hard bool) step {
+		return func(ctx context.Context, g *omnigraph.Graph) error {
+			return drop(g.ApplySchema(ctx, next, &omnigraph.SchemaOptions{AllowDataLoss: hard, Message: "changed"}))
+		}
 	}
-	want(t, "the feed of the edges, by their old name", strings.Join(got, ", "), "dropped schema, dropped edge:Tie, tied edge:Tie")
+	const bare, tie = "node Item { code: String @key }\n", `edge Tie: Item -> Item @rename_from("Link")`
+	for _, c := range []struct {
+		then  step
+		wants string
+	}{
+		{steps(apply(bare+tie, true), saying("", "tied", `insert Tie { from: "b", to: "a" }`)), "changed schema, tied edge:Tie"},
+		{steps(apply(bare, false), purgeItems), "changed schema, changed edge:Link"},
+		// A change that fills in values is not passed over, since some of those may be in an erased table.
+		{apply(bare+tie+" { turns: I32 @default(2) }", true), "gap"},
+	} {
+		ctx := t.Context()
+		g := seeded(t, objstore.NewMemory())
+		before := head(t, g).Commit().ID
+		storetest.Must(t, c.then(ctx, g))
+		var got []string
+		for change, err := range head(t, g).Feed(ctx, before, &omnigraph.FeedOptions{Types: []string{"Link"}, Schema: true}) {
+			if _, isGap := errors.AsType[*omnigraph.GapError](err); isGap {
+				got = []string{"gap"}
+				break
+			}
+			storetest.Must(t, err)
+			got = append(got, change.Message+" "+cmp.Or(change.Table, "schema"))
+		}
+		want(t, "the feed of the edges, by their old name", strings.Join(got, ", "), c.wants)
+	}
 }
