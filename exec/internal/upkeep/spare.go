@@ -140,6 +140,12 @@ func unpublished(ctx context.Context, c *recovery.Coordinator, numbers numbering
 	if err != nil || live {
 		return nil, err
 	}
+	// A merge by the reference can move the pin to another branch, and leave a published version of ours behind.
+	if pin.Branch != l.branch {
+		if _, published, err := head.Find(ctx, d.Properties()[manifest.OpProperty]); published || err != nil {
+			return nil, err
+		}
+	}
 	next := version{lineage{manifest.Dir, l.branch}, head.Version() + 1}
 	return fmt.Errorf("HEAD of %s is version %d and the pin is %d: a write was abandoned, or the commit in %s is lost", pin.Key, top, pin.Version, next.key()), nil
 }
