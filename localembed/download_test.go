@@ -43,7 +43,8 @@ func newHub(t *testing.T, m *tinymodel.Model, intercept func(http.ResponseWriter
 	return h
 }
 
-func (h *hub) wantFailure(t *testing.T, model, want string) error {
+// wantFailure checks that a model cannot be opened, and reports whether the error is an ErrInvalid.
+func (h *hub) wantFailure(t *testing.T, model, want string) (invalid bool) {
 	t.Helper()
 	_, err := localembed.Open(t.Context(), model, &h.Options)
 	if err == nil || !strings.Contains(err.Error(), want) {
@@ -52,7 +53,7 @@ func (h *hub) wantFailure(t *testing.T, model, want string) error {
 	if left, _ := os.ReadDir(filepath.Join(h.CacheDir, "acme")); len(left) > 0 {
 		t.Errorf("the cache holds %v", left)
 	}
-	return err
+	return errors.Is(err, omnigraph.ErrInvalid)
 }
 
 func TestAModelIsDownloadedOnceFromOneCommit(t *testing.T) {
@@ -144,8 +145,8 @@ func TestAnUnknownArchitectureIsRefusedBeforeItsWeightsAreFetched(t *testing.T) 
 	m := tinymodel.New("F32")
 	m.Files["config.json"] = []byte(`{"model_type": "t5"}`)
 	h := newHub(t, m, nil)
-	err := h.wantFailure(t, "acme/tiny", `"t5"`)
-	if h.server.Close(); !errors.Is(err, omnigraph.ErrInvalid) || slices.Contains(h.asked, weights) {
-		t.Errorf("%v, after it asked for %q", err, h.asked)
+	invalid := h.wantFailure(t, "acme/tiny", `"t5"`)
+	if h.server.Close(); !invalid || slices.Contains(h.asked, weights) {
+		t.Errorf("invalid: %t, after it asked for %q", invalid, h.asked)
 	}
 }
