@@ -28,7 +28,7 @@ class Embedder:
         self.pool = ThreadPoolExecutor(at_once)
 
     def batch(self, texts: list[Any]) -> Any:
-        ids = np.zeros((len(texts), max(map(len, texts))), dtype=np.int64)
+        ids: Any = np.zeros((len(texts), max(map(len, texts))), dtype=np.int64)
         mask = np.zeros_like(ids)
         for i, text in enumerate(texts):
             ids[i, : len(text)], mask[i, : len(text)] = text, 1

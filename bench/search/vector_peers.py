@@ -114,7 +114,7 @@ def run_faiss(b: Bench, quantized: bool) -> float:
         answers = []
         for query in b.queries:
             passing = np.flatnonzero(b.tags < below)
-            products = np.empty(len(passing), dtype=np.float32)
+            products: Any = np.empty(len(passing), dtype=np.float32)
             pointers = map(faiss.swig_ptr, (products, query, b.rows, passing))
             faiss.fvec_inner_products_by_idx(*pointers, b.dim, 1, len(passing))
             answers.append(passing[np.argpartition(-products, min(TOP_K, len(passing)) - 1)[:TOP_K]])
