@@ -2,12 +2,15 @@ package compat
 
 import (
 	"bytes"
+	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/cli"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 )
 
 // command runs a verb in this process, and returns what it prints.
@@ -50,5 +53,49 @@ c,[],
 				t.Errorf("%s gives:\n%swant:\n%s", file.Name(), got, want)
 			}
 		}
+	}
+}
+
+func TestImportFromAndToS3(t *testing.T) {
+	server := s3test.Start(t)
+	t.Setenv("OMNIGRAPH_HOME", t.TempDir())
+	for _, setting := range server.Env {
+		name, value, _ := strings.Cut(setting, "=")
+		t.Setenv(name, value)
+	}
+	// The orders take more than one of the blocks in which an object is read.
+	orders := []byte("order_id,customer_id,note\n")
+	for i := range 600 {
+		orders = fmt.Appendf(orders, "%d,ash,%s\n", i, strings.Repeat("x", 8000))
+	}
+	for key, text := range map[string][]byte{"in/customers.csv": []byte("id,name\nash,Ash\n"), "in/more/orders.csv": orders, "bad/Part.csv": []byte("id,n\na,1\na,2\n")} {
+		if err := server.Store.Put(t.Context(), key, text); err != nil {
+			t.Fatal(err)
+		}
+	}
+	graph := server.URI + "/shop"
+	if got := command(t, "import", server.URI+"/in", graph); !strings.Contains(got, "601 nodes and 600 edges") {
+		t.Errorf("import printed:\n%s", got)
+	}
+	command(t, "load", graph, "--data", server.URI+"/in/customers.csv", "--mode", "merge")
+	command(t, "verify", graph)
+
+	// A table of that graph is a Lance dataset, and so an input.
+	for info, err := range server.Store.List(t.Context(), "shop/edges") {
+		if err != nil {
+			t.Fatal(err)
+		}
+		table := server.URI + "/" + strings.Join(strings.Split(info.Key, "/")[:3], "/")
+		if got := command(t, "import", table, filepath.Join(t.TempDir(), "g"), "--type", "Bought"); !strings.Contains(got, "601 nodes and 600 edges") {
+			t.Errorf("import printed:\n%s", got)
+		}
+		break
+	}
+
+	if code := cli.Run(t.Context(), []string{"import", server.URI + "/bad", server.URI + "/none"}, cli.Streams{Out: io.Discard, Err: io.Discard}); code != 1 {
+		t.Errorf("a repeated ID ended with %d", code)
+	}
+	for info := range server.Store.List(t.Context(), "none") {
+		t.Errorf("the failed import left %s", info.Key)
 	}
 }

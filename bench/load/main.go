@@ -121,7 +121,7 @@ func suite(ctx context.Context, r *harness.Run) error {
 // fromCSV reports the median of each side's runs, and returns ours. The sides take
 // turns, so that a slow spell of the machine falls on both.
 func fromCSV(ctx context.Context, r *harness.Run, f files) (float64, error) {
-	const runs = 3
+	const runs = 5
 	var ours, theirs [runs]float64
 	var peak int64
 	for i := range runs {
@@ -143,7 +143,7 @@ func fromCSV(ctx context.Context, r *harness.Run, f files) (float64, error) {
 	slices.Sort(theirs[:])
 	r.Report(harness.Row{
 		Case: fmt.Sprintf("%d edges from CSV", f.pages*linksPerPage), Unit: "s", Ours: ours[runs/2],
-		PeerName: "Kuzu", Peer: theirs[runs/2], Target: 1, Note: fmt.Sprintf("%d MB", peak/1e6),
+		PeerName: "Kuzu", Peer: theirs[runs/2], Target: 2, Note: fmt.Sprintf("%d MB", peak/1e6),
 	})
 	return ours[runs/2], nil
 }

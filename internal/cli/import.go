@@ -99,11 +99,11 @@ func linkFlag(cmd *cobra.Command, links *map[string]string) {
 	})
 }
 
-// withRejectsHint adds the way out to the faults of rows.
+// withRejectsHint adds the way out to the faults of rows, unless they name a better one.
 func withRejectsHint(err error, rejects string) error {
 	refused, _ := errors.AsType[*omnigraph.ValidationError](err)
 	f, _ := errors.AsType[datafile.Fault](err)
-	if rejects != "" || !f.Confined && (refused == nil || refused.Faults[0].Line == 0) {
+	if rejects != "" || !f.Confined && (refused == nil || refused.Faults[0].Line == 0 || strings.Contains(refused.Faults[0].Message, " --")) {
 		return err
 	}
 	return fmt.Errorf("%w\nTo import the good rows and set the others aside, pass --rejects FILE", err)

@@ -139,6 +139,7 @@ func TestInferredGraphs(t *testing.T) {
 		{name: "codes", files: list("T.csv", "name,part,gene,host,land,price\na,1.1,12E3,10.200.100.100,NO,1.50\nb,1.10,1E5,10.200.100.101,NO,2.5\n"),
 			says: list("part: String\n  gene: String\n  host: String\n  land: String\n  price: F64")},
 		{name: "a comma in a file of commas", files: list("T.csv", "name,sizes\na,\"1,2\"\n"), says: list("T.csv: T.sizes: a value such as 1,2 may be a number or text")},
+		{name: "a row of units", files: list("T.csv", "name,weight\n-,kg\na,1\nb,2\n"), says: list(`weight is mostly numbers, and is kept as text because of values such as "kg"`)},
 		{name: "plurals", files: list("movies.csv", people, "series.csv", people, "addresses.csv", people, "people.csv", people, "categories.csv", people),
 			says: list("node Movie ", "node Series ", "node Address ", "node Person ", "node Category ")},
 		{name: "one name twice", files: list("T.csv", "name,Name,名\na,b,c\n"), rows: list(`T id="a" column="c" name="a" name_2="b"`)},

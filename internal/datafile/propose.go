@@ -195,6 +195,9 @@ func (s *survey) notesOn(t *seenType, c *seenColumn, typ catalog.Type, fits bool
 		notes = append(notes, "a value "+c.needs.Error())
 		s.plan.Doubts = append(s.plan.Doubts, Fault{Source: source, Type: t.name, Property: c.property, Message: "a value " + c.needs.Error()})
 	}
+	if typ.Kind == catalog.String && !c.fixed && !c.isCode && c.odd != "" && 3*c.numbers >= 2*min(c.values, sampleRows) {
+		s.note(source, "%s is mostly numbers, and is kept as text because of values such as %q", shorten(c.name), c.odd)
+	}
 	if c.link != nil && !c.linkGiven {
 		s.note(source, "%s holds keys of %s, and stays a property, since an edge has only two ends", shorten(c.name), c.link.name)
 	}

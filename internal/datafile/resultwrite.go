@@ -13,7 +13,7 @@ import (
 )
 
 // NewResultWriter returns a writer of a query's rows as Parquet. A column that no property
-// could hold, such as a whole node or a list of lists, is written as JSON text.
+// could hold, such as an object or a list of lists, is written as JSON text.
 func NewResultWriter(w io.Writer, schema *arrow.Schema) (Writer, error) {
 	r := &resultWriter{}
 	var columns []*catalog.Property

@@ -55,6 +55,9 @@ type seenColumn struct {
 	missing [len(nullWords)]bool
 	truths  [2]bool // whether a word for false, and one for true, was seen
 	isCode  bool    // its name says that digits are not a quantity
+	// numbers counts those among its first values, and odd is the first value that is none.
+	numbers int64
+	odd     string
 	// fractions has the numbers with one decimal place, and whether they were written with a second that is zero.
 	fractions map[string]bool
 
@@ -144,6 +147,13 @@ func (c *seenColumn) seeText(text []byte, style spelling.Style, commasDoubtful b
 	c.count(text)
 	if c.fixed && c.declaredList {
 		c.countList(-1)
+	}
+	if c.values <= sampleRows {
+		if _, _, isNumber := spelling.MarkOf(text); isNumber {
+			c.numbers++
+		} else if c.odd == "" {
+			c.odd = shorten(string(text))
+		}
 	}
 	if c.fixed || text[0] == '[' && c.seeArray(text, style) {
 		return
