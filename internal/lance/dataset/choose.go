@@ -148,6 +148,9 @@ func (d *Dataset) Fetch(ctx context.Context, rows iter.Seq2[Chosen, error], opts
 // denseGap is the most rows for each wanted one at which decoding them all is quicker than seeking.
 const denseGap = 8
 
+// sparseRows bounds a piece whose rows lie far apart, as each then costs about a chunk of every column.
+const sparseRows = 1024
+
 func isDense(offsets []uint64) bool {
 	return offsets[len(offsets)-1]-offsets[0] < denseGap*uint64(len(offsets))
 }
@@ -158,6 +161,9 @@ func (r *reading) cutOffsets(f *Fragment, offsets []uint64, yield func(*piece) b
 	step := batchRows(width)
 	for len(offsets) > 0 {
 		n := min(step, len(offsets))
+		if !isDense(offsets[:n]) {
+			n = min(n, sparseRows)
+		}
 		if isDense(offsets[:n]) {
 			// The rows between them are read too.
 			n, _ = slices.BinarySearch(offsets[:n], (offsets[0]/uint64(step)+1)*uint64(step))

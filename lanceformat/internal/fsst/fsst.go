@@ -70,8 +70,13 @@ func (t *Table) Bytes() []byte {
 // without a branch for each in this loop. Damaged codes give wrong bytes, never a fault.
 func (t *Table) Decode(dst, codes []byte, starts []int32) int {
 	starts = starts[:len(codes)+1]
-	n := 0
-	for i := 0; i < len(codes); i++ {
+	done, n := t.decodeMost(dst, codes, starts)
+	return t.decodeFrom(dst, codes, starts, done, n)
+}
+
+// decodeFrom is Decode for the codes from done on, when those before them have given n bytes.
+func (t *Table) decodeFrom(dst, codes []byte, starts []int32, done, n int) int {
+	for i := done; i < len(codes); i++ {
 		code := codes[i]
 		starts[i] = int32(n)
 		if code != escape {

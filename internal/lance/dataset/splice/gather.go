@@ -129,14 +129,15 @@ func gatherOffsets(d arrow.ArrayData, positions []uint32) (out, offsets []int32)
 		size += int64(offsets[at+1] - offsets[at])
 		out[i+1] = int32(size)
 	}
-	if size > math.MaxInt32-shortString {
+	if size > math.MaxInt32-longBlock {
 		return nil, nil
 	}
 	return out, offsets
 }
 
-// shortString is the length up to which a string is copied as one block, with whatever follows it.
-const shortString = 32
+// A string is copied as a block of one of these sizes, with whatever follows it, if it fits. The
+// next string overwrites the excess. That spares a branch on its length, which is hard to predict.
+const shortBlock, longBlock = 32, 128
 
 func gatherStrings(d arrow.ArrayData, positions []uint32) (_, content []byte) {
 	out, offsets := gatherOffsets(d, positions)
@@ -144,13 +145,19 @@ func gatherStrings(d arrow.ArrayData, positions []uint32) (_, content []byte) {
 		return nil, nil
 	}
 	size, from := out[len(positions)], bytesOf(d, 2)
-	content = make([]byte, size+shortString)
+	content = make([]byte, size+longBlock)
+	long := int(size)/len(positions) > shortBlock*3/4
 	for i, at := range positions {
-		if lo, hi := int(offsets[at]), int(offsets[at+1]); hi-lo <= shortString && lo+shortString <= len(from) {
-			block := [shortString]byte(from[lo:])
-			*(*[shortString]byte)(content[out[i]:]) = block
-		} else {
-			copy(content[out[i]:], from[lo:hi])
+		to, value := content[out[i]:], from[offsets[at]:]
+		switch n := offsets[at+1] - offsets[at]; {
+		case len(value) < longBlock || n > longBlock:
+			copy(to, value[:n])
+		case long || n > shortBlock:
+			block := [longBlock]byte(value)
+			*(*[longBlock]byte)(to) = block
+		default:
+			block := [shortBlock]byte(value)
+			*(*[shortBlock]byte)(to) = block
 		}
 	}
 	return arrow.GetBytes(out), content[:size:size]
@@ -161,12 +168,17 @@ func gatherLists(d arrow.ArrayData, positions []uint32) ([]byte, arrow.ArrayData
 	if out == nil {
 		return nil, nil, nil
 	}
-	items := make([]uint32, 0, out[len(positions)])
-	for _, at := range positions {
-		for item := offsets[at]; item < offsets[at+1]; item++ {
-			items = append(items, uint32(item))
-		}
+	// Each item follows the last, but for the first of a list, which also skips those left out.
+	items, skipped := make([]uint32, out[len(positions)]+1), int32(0)
+	for i, at := range positions {
+		items[out[i]] += uint32(offsets[at] - out[i] - skipped)
+		skipped = offsets[at] - out[i]
 	}
-	child, err := gather(d.Children()[0], items)
+	var shift uint32
+	for i, skip := range items {
+		shift += skip
+		items[i] = uint32(i) + shift
+	}
+	child, err := gather(d.Children()[0], items[:len(items)-1])
 	return arrow.GetBytes(out), child, err
 }
