@@ -20,8 +20,8 @@ type Dataset struct {
 
 func wrap(d *dataset.Dataset) *Dataset { return &Dataset{d, query.Of(d)} }
 
-// Cache holds file metadata, small data files and deletion sets within a budget
-// of bytes. Any number of datasets and goroutines may share one.
+// Cache holds file metadata, small data files, deletion sets and parts of indexes
+// within a budget of bytes. Any number of datasets and goroutines may share one.
 type Cache struct{ c *dataset.Cache }
 
 // NewCache returns a cache that holds about the given number of bytes.

@@ -1,4 +1,4 @@
-// Package fragments reads and writes one Lance dataset, in pure Go.
+// Package fragments reads, writes, filters and searches one Lance dataset, in pure Go.
 //
 // A dataset is a folder of an [objstore.Store] that holds a series of versions.
 // A [Dataset] is one of them: immutable, cheap to keep, and safe to share between
@@ -12,6 +12,11 @@
 // one version of several changes to rows, columns and settings. [Dataset.Latest]
 // catches up with other writers. [Dataset.CreateBranch], [Dataset.CreateTag] and
 // [Dataset.Cleanup] look after history.
+//
+// [SQL] makes a filter, for [ReadOptions.Where], [Dataset.Count], [Dataset.DeleteWhere]
+// and [Dataset.Update]. [Dataset.MergeInsert] matches rows with the stored ones by key.
+// [Dataset.Search] ranks rows by a text, a vector or both. All of them work with no
+// index, and faster with one from [Dataset.CreateIndex].
 //
 // Rows are named by row ID, which [ReadOptions.WithRowID] reads. In a dataset made
 // here a row keeps its ID through upserts and compaction.

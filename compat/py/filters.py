@@ -15,7 +15,7 @@ import lance
 import pyarrow as pa
 
 WORDS = ["", "a", "a_b", "ab", "abc", "A%", "it's", "b\\", "é", "éa", "Zoë", "zz"]
-FLOATS = [0.0, -0.0, 0.1, 1.5, -2.25, 1e30, float("inf"), float("-inf"), float("nan")]
+FLOATS = [0.0, -0.0, 0.1, 1.5, -2.25, 1e30, float("inf"), float("-inf"), float("nan"), -float("nan")]
 EPOCH = dt.datetime(2020, 1, 1)
 POINT = pa.struct([("x", pa.int32()), ("tag", pa.string())])
 

@@ -27,7 +27,8 @@ is "NaN", "Infinity" or "-Infinity". A blob is its descriptor unless --blobs is 
 		Example: "  omnigraph lance cat parts.lance --version 3 --columns sku,name\n  omnigraph lance cat parts.lance --where \"price < 20 AND name LIKE 'bolt%'\" --limit 10",
 		Args:    cobra.ExactArgs(1),
 	}
-	t, read := newTarget(cmd, open), newReadFlags(cmd, 0)
+	t := newTarget(cmd, open)
+	read := t.readFlags(cmd, 0)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return t.visit(cmd, args[0], func(d *fragments.Dataset) error {
 			return printRows(cmd.OutOrStdout(), d.Scan(cmd.Context(), read.options()), 0)
@@ -52,12 +53,13 @@ type readFlags struct {
 	offset, limit uint64
 }
 
-func newReadFlags(cmd *cobra.Command, limit uint64) *readFlags {
+func (t *target) readFlags(cmd *cobra.Command, limit uint64) *readFlags {
 	r := &readFlags{cmd: cmd}
 	cmd.Flags().StringSliceVar(&r.Columns, "columns", nil, "print only these columns, in this order")
 	cmd.Flags().BoolVar(&r.WithRowID, "row-id", false, "add each row's ID")
 	cmd.Flags().BoolVar(&r.WithLineage, "lineage", false, "add the versions that created and last updated each row")
 	cmd.Flags().BoolVar(&r.BlobValues, "blobs", false, "print the bytes of blobs")
+	cmd.Flags().BoolVar(&t.options.JSONText, "json-text", false, "print Lance's binary JSON as text, and not as base64")
 	cmd.Flags().StringVar(&r.where, "where", "", "keep only the rows for which this `SQL` condition is true")
 	cmd.Flags().Uint64Var(&r.offset, "offset", 0, "skip the first `N` rows")
 	cmd.Flags().Uint64Var(&r.limit, "limit", limit, "stop after `N` rows; 0 prints all")

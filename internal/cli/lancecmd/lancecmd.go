@@ -76,7 +76,7 @@ func (t *target) visit(cmd *cobra.Command, uri string, whole func(*fragments.Dat
 	if file == nil {
 		return fault.New(fault.Invalid, "%s is a single file: name a dataset's folder", uri)
 	}
-	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs", "where", "offset"} {
+	for _, name := range []string{"version", "branch", "tag", "row-id", "lineage", "blobs", "json-text", "where", "offset"} {
 		if cmd.Flags().Changed(name) {
 			return fault.New(fault.Invalid, "--%s needs a dataset, and %s is a single file: name the dataset's folder", name, uri)
 		}

@@ -26,7 +26,8 @@ which adds _relevance_score. Rows that no index covers are scanned.`,
   omnigraph lance search parts.lance --column shape --vector '[0.1, 0.7]' --limit 3`,
 		Args: cobra.ExactArgs(1),
 	}
-	t, read := newTarget(cmd, open), newReadFlags(cmd, 10)
+	t := newTarget(cmd, open)
+	read := t.readFlags(cmd, 10)
 	var q fragments.Query
 	columns := cmd.Flags().StringArray("column", nil, "search this column; give it twice for a text and a vector (default: the one with an index)")
 	vector := cmd.Flags().String("vector", "", "rank by distance from this `JSON` list of numbers")
