@@ -36,6 +36,8 @@ type filterCase struct {
 type outcome struct {
 	Millis float64 `json:"millis"`
 	Sum    int64   `json:"sum"`
+	// Unsynced is the time of a write of pylance's before its files are synced.
+	Unsynced float64 `json:"unsynced"`
 }
 
 var indexedColumns = []string{"count", "number", "key"}
@@ -74,7 +76,7 @@ func compareFilters(ctx context.Context, r *harness.Run, rows []arrow.RecordBatc
 		return err
 	}
 	for i, got := range ours {
-		name, note := fmt.Sprintf("merge-insert of %d rows", mergeRows), "only ours is synced to disk"
+		name, note := fmt.Sprintf("merge-insert of %d rows", mergeRows), "both synced to disk"
 		if k := i % (len(cases) + 1); k < len(cases) {
 			name, note = cases[k].name, "pylance's fastest settings"
 		}
@@ -84,7 +86,12 @@ func compareFilters(ctx context.Context, r *harness.Run, rows []arrow.RecordBatc
 		if got.Sum != theirs[i].Sum {
 			return fmt.Errorf("%s: our rows add up to %d, and pylance's to %d", name, got.Sum, theirs[i].Sum)
 		}
-		r.Report(harness.Row{Case: fmt.Sprintf("mixed, %d rows: %s", n, name), Unit: "ms", Ours: got.Millis, PeerName: "pylance", Peer: theirs[i].Millis, Target: 1.5, Note: note})
+		row := harness.Row{Case: fmt.Sprintf("mixed, %d rows: %s", n, name), Unit: "ms", Ours: got.Millis, PeerName: "pylance", Peer: theirs[i].Millis, Target: 1.5, Note: note}
+		r.Report(row)
+		if theirs[i].Unsynced > 0 {
+			row.Case, row.Peer, row.Target, row.Note = row.Case+", pylance not synced", theirs[i].Unsynced, 0, "as each does by default"
+			r.Report(row)
+		}
 	}
 	return nil
 }
@@ -148,7 +155,7 @@ func measureFilters(ctx context.Context, dir string, rows, changes []arrow.Recor
 		if err != nil {
 			return nil, err
 		}
-		outcomes = append(outcomes, outcome{harness.Millis(median), sum})
+		outcomes = append(outcomes, outcome{Millis: harness.Millis(median), Sum: sum})
 	}
 	median, err := harness.Median(merges, func() (err error) {
 		d, _, err = d.MergeInsert(ctx, []string{"key"}, fragments.Rows(changes[0]), nil)
@@ -158,5 +165,5 @@ func measureFilters(ctx context.Context, dir string, rows, changes []arrow.Recor
 	if err == nil {
 		err = scan(fragments.Expr{})
 	}
-	return append(outcomes, outcome{harness.Millis(median), sum}), err
+	return append(outcomes, outcome{Millis: harness.Millis(median), Sum: sum}), err
 }

@@ -5,6 +5,7 @@ merge-inserts: first without indexes and then with them.
 """
 
 import json
+import os
 import sys
 import time
 from collections import deque
@@ -50,6 +51,14 @@ def merge(dataset: Any, rows: Any) -> None:
     dataset.merge_insert("key").when_matched_update_all().when_not_matched_insert_all().execute(rows)
 
 
+def sync(paths: set[Path]) -> None:
+    """Does what our writes do before they return, and pylance's do not."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        os.fsync(descriptor)
+        os.close(descriptor)
+
+
 def main(folder: Path, plan: dict[str, Any]) -> None:
     with pa.OSFile(str(folder / "rows.arrow")) as file:
         table = pa.ipc.open_stream(file).read_all()
@@ -64,8 +73,14 @@ def main(folder: Path, plan: dict[str, Any]) -> None:
         for case in plan["cases"]:
             millis = fastest(dataset, case["where"], indexed, plan["scans"])
             outcomes.append({"millis": millis, "sum": total(dataset, case["where"])})
-        millis = median(timed(partial(merge, dataset, rows)) for rows in changes)
-        outcomes.append({"millis": millis, "sum": total(dataset, None)})
+        synced, unsynced = [], []
+        sync(set(target.rglob("*")))
+        for rows in changes:
+            old = set(target.rglob("*"))
+            unsynced.append(timed(partial(merge, dataset, rows)))
+            new = set(target.rglob("*")) - old
+            synced.append(unsynced[-1] + timed(partial(sync, new | {path.parent for path in new})))
+        outcomes.append({"millis": median(synced), "unsynced": median(unsynced), "sum": total(dataset, None)})
     print(json.dumps(outcomes))
 
 

@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/bits"
 	"sort"
+	"unsafe"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -89,10 +90,10 @@ func (s *Set) Matcher(t arrow.DataType) *Matcher {
 	if len(s.Ranges) > 0 || len(s.Points) <= fewSpans {
 		return m
 	}
-	words := 1 << bits.Len(uint(len(s.Points)))
+	words := 2 << bits.Len(uint(len(s.Points)))
 	m.sieve, m.shift, m.seed = make([]uint64, words), bits.LeadingZeros64(uint64(64*words-1)), maphash.MakeSeed()
 	for _, key := range s.Points {
-		hash := maphash.String(m.seed, key)
+		hash := m.hash(key)
 		if hasCodes {
 			hash = fold(prefix(key))
 		}
@@ -107,6 +108,18 @@ func leastCode(key string) (code uint64, ok bool) {
 		return code + 1, code < math.MaxUint64
 	}
 	return code, true
+}
+
+// hash reads a key of the usual length as three words, which may overlap.
+func (m *Matcher) hash(key string) uint64 {
+	if n := len(key); n >= 8 && n <= 24 {
+		return fold(fold(fold(load(key, 0))^load(key, n/2-4)) ^ load(key, n-8))
+	}
+	return maphash.String(m.seed, key)
+}
+
+func load(key string, at int) uint64 {
+	return binary.LittleEndian.Uint64(unsafe.Slice(unsafe.StringData(key), len(key))[at:])
 }
 
 func (m *Matcher) passes(hash uint64) bool {
@@ -177,10 +190,26 @@ func eachBit(test func(i int) bool) func(uint64, int) uint64 {
 func (m *Matcher) keyTest(k *Keys) func(uint64, int) uint64 {
 	switch s := m.set; {
 	case m.sieve != nil:
-		return eachBit(func(i int) bool { return m.passes(maphash.String(m.seed, k.At(i))) && s.Contains(k, i) })
+		return func(word uint64, from int) (kept uint64) {
+			for ; word != 0; word &= word - 1 {
+				if i := bits.TrailingZeros64(word); m.passes(m.hash(k.At(from+i))) && s.Contains(k, from+i) {
+					kept |= 1 << i
+				}
+			}
+			return kept
+		}
 	case len(s.Ranges) == 0 && len(s.Points) == 1:
 		key := s.Points[0]
-		return eachBit(func(i int) bool { return k.At(i) == key })
+		return func(word uint64, from int) (kept uint64) {
+			for ; word != 0; word &= word - 1 {
+				// Keys that differ mostly do so at the end, and that is quicker to see than a call is to make.
+				i := bits.TrailingZeros64(word)
+				if other := k.At(from + i); len(other) == len(key) && (len(key) < 8 || load(other, len(key)-8) == load(key, len(key)-8)) && other == key {
+					kept |= 1 << i
+				}
+			}
+			return kept
+		}
 	case len(s.Ranges) == 1 && len(s.Points) == 0:
 		r := s.Ranges[0]
 		return eachBit(func(i int) bool { key := k.At(i); return key >= r.Lo && !r.endsBy(key) })
