@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
+	"iter"
 	"strings"
 	"time"
 
@@ -102,10 +104,11 @@ func (a *app) settleFormat(format *string) {
 
 func (a *app) printResult(result *api.Result, o render.Options) error {
 	if o.Format == render.Parquet && terminalOf(a.streams.Out) != nil {
-		for range result.Batches { // frees what the query holds
-			break
-		}
-		return usagef("Parquet is not for a terminal: redirect the output to a file")
+		// The rows must be started, so that the query frees what it holds.
+		next, stop := iter.Pull2(result.Batches)
+		defer stop()
+		_, err, _ := next()
+		return cmp.Or(err, usagef("Parquet is not for a terminal: redirect the output to a file"))
 	}
 	o.Width = columnsOf(a.streams.Out)
 	err := render.Result(stoppable{a.out, a.interrupted}, result, o)

@@ -100,7 +100,7 @@ func arrowColumn(name string, t arrow.DataType, path []int) fileColumn {
 		}
 	case *arrow.StructType:
 		if isBlobType(t) {
-			c.Type.Kind = parquetscan.Binary
+			c.Kind = parquetscan.Binary
 			break
 		}
 		for i, field := range t.Fields() {

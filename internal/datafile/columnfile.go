@@ -193,7 +193,7 @@ type groupReader struct {
 
 func (r *groupReader) parse(s *sink, group rowGroup, row int64) {
 	t := s.table(r.entity, r.cols...)
-	if row == 1 {
+	if row == 1 && slices.ContainsFunc(r.cols, t.isLink) {
 		s.includeWithLinks(t)
 	}
 	fields := make([]parquetField, len(r.cols))

@@ -64,7 +64,10 @@ func TestDialectsAndHeaders(t *testing.T) {
 
 func TestWhatIsSkippedIsSaid(t *testing.T) {
 	var warnings []string
-	for b := range Read(t.Context(), compile(t, testSchema), []Source{named("Part.csv", "Stock list\n,code,name\n0,a,NULL\n")}, Options{}) {
+	for b, err := range Read(t.Context(), compile(t, testSchema), []Source{named("Part.csv", "Stock list\n,code,name\n0,a,NULL\n")}, Options{}) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		warnings = append(warnings, b.Warnings...)
 	}
 	if !slices.EqualFunc(warnings, list(`"Stock list"`, "numbers the rows", "--null 'NULL'"), strings.Contains) {

@@ -36,7 +36,7 @@ func guessHeader(splits []split) (csvHeader, error) {
 		if titles := !slices.ContainsFunc(s.rows[:next], func(row topRow) bool { return !isTitle(row) }); titles && (sure || apart) {
 			return s.checked(next)
 		}
-		if sureFirst, _ := s.judge(0); 2*first.filled() <= full && !(sureFirst && s.count(len(first.names)) > 1) {
+		if sureFirst, _ := s.judge(0); 2*first.filled() <= full && (!sureFirst || s.count(len(first.names)) == 1) {
 			return csvHeader{}, faultf(first.line, "this row has %d cells and line %d has %d, so either may be the header; pass --header-line %d or --header-line %[2]d, or if the file has no header, name its columns with --columns",
 				first.filled(), s.rows[next].line, full, first.line)
 		}
