@@ -7,17 +7,15 @@ from pathlib import Path
 
 import lance
 import pyarrow as pa
-import pyarrow.feather as feather
 import pyarrow.parquet as pq
+from pyarrow import feather
 
 PLACE = pa.struct([("city", pa.string()), ("rooms", pa.list_(pa.struct([("n", pa.int32())])))])
 
 TABLE = pa.table(
     {
         "code": ["a", "b", "c"],
-        "place": pa.array(
-            [{"city": "Oslo", "rooms": [{"n": 1}, None, {"n": None}]}, None, {"city": None, "rooms": []}], PLACE
-        ),
+        "place": pa.array([{"city": "Oslo", "rooms": [{"n": 1}, None, {"n": None}]}, None, {"city": None, "rooms": []}], PLACE),
         "grid": pa.array([[[1, 2], [], None, [3]], [], None], pa.list_(pa.list_(pa.int64()))),
         "price": pa.array([decimal.Decimal("12345678901234567.80"), None, None], pa.decimal128(20, 2)),
         "seen": pa.array([datetime.datetime(9999, 12, 31), datetime.datetime(1, 1, 2), None], pa.timestamp("us")),
