@@ -158,6 +158,9 @@ func (s *Segment) useSummary(summary arrow.RecordBatch) (err error) {
 // Ours reports whether this package wrote the segment.
 func (s *Segment) Ours() bool { return s.ours }
 
+// Len counts the entries, nulls included.
+func (s *Segment) Len() int64 { return s.entries }
+
 // MemorySize is about how many bytes s holds.
 func (s *Segment) MemorySize() int64 {
 	return s.mins.MemorySize() + s.maxes.MemorySize() + s.footer.MemorySize()

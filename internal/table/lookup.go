@@ -88,6 +88,10 @@ func (c *Column) lookup(ctx context.Context, s *sorted, key string, dst []uint64
 
 // keepLive filters rows[from:], the entries of segment i, down to those that count.
 func (c *Column) keepLive(ctx context.Context, s *sorted, i int, rows []uint64, from int) ([]uint64, error) {
+	// A tree of ours has one entry for each row that it covers. If it has no more, all count.
+	if tree, seg := s.Open[i], s.Segments[i]; tree.Ours() && tree.Len() == seg.Rows && seg.Whole() && !seg.HoldsAddresses() {
+		return rows, nil
+	}
 	t, kept := c.table, rows[:from]
 	for _, entry := range rows[from:] {
 		at, offset, err := t.set.Locate(ctx, &s.Coverage, s.Segments[i], entry)
