@@ -52,6 +52,7 @@ func (m *merger) mergeSchemas(ctx context.Context) error {
 		return nil
 	}
 	merger := migrate.Merger{
+		Picking: !m.merging,
 		Choose:  m.chooseSchema,
 		Compile: func(text string) (*catalog.Catalog, error) { return compiler.StoredSchema("", text) },
 	}
@@ -113,6 +114,10 @@ func (m *merger) chooseSchema(c migrate.Conflict) migrate.Side {
 
 // written reports whether a side has changed the rows of one of the base's types, or,
 // given a property, its value in a row that the base has. a leads from the base to the side.
+//
+// In a revert or a cherry-pick a value in a new row counts too. In a merge, somebody has
+// dropped the property on purpose. Here it may be missing only because one commit is
+// replayed without the others.
 func (m *merger) written(ctx context.Context, a *migrate.Alignment, side migrate.Side, e *catalog.Entity, p *catalog.Property) (bool, error) {
 	kept := a.Type(e)
 	was, _ := m.Base.Pin(e.Key())
@@ -129,8 +134,12 @@ func (m *merger) written(ctx context.Context, a *migrate.Alignment, side migrate
 		from = from.As(access.Shape{Entity: narrow, Sources: narrow.Columns})
 		to = to.As(access.Shape{Entity: narrow, Sources: []*catalog.Property{id, a.Property(e, p)}})
 	}
+	wrote := func(c diff.Change) bool {
+		const property = 1 // its column in the narrow shape
+		return c.After.Exists() && (c.Before.Exists() || !m.merging && !c.After.Batch.Column(property).IsNull(c.After.Index))
+	}
 	for changes, err := range diff.Changes(ctx, from, to) {
-		if err != nil || p == nil || slices.ContainsFunc(changes, func(c diff.Change) bool { return c.Before.Exists() && c.After.Exists() }) {
+		if err != nil || p == nil || slices.ContainsFunc(changes, wrote) {
 			return true, err
 		}
 	}

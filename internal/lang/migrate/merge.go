@@ -37,10 +37,13 @@ type Conflict struct {
 // Merger merges schemas three ways, by the IDs of their types and properties.
 type Merger struct {
 	Schemas [3]Schema // by Side
+	// Picking says that one commit is being repeated or undone. The base is then no
+	// common ancestor, so the target may lack a thing that it never dropped.
+	Picking bool
 	// Choose returns the side that wins a conflict, or Base to leave it open.
 	Choose func(Conflict) Side
 	// Written reports whether a side has changed the rows of a type since the base,
-	// or, given a property, its value in a row that the base has. The arguments are the base's.
+	// or, given a property, values of it that a drop must not lose. The arguments are the base's.
 	Written func(Side, *catalog.Entity, *catalog.Property) (bool, error)
 	// Compile compiles the merged text.
 	Compile func(text string) (*catalog.Catalog, error)
@@ -217,10 +220,21 @@ func name[T any](m *Merger, t *mergedType, p *merged[catalog.Property], thing *m
 			return err
 		}
 		if contested || names[keeper] != names[Base] {
-			thing.name = names[cmp.Or(m.settle(t, p, "%s dropped it and %s changed it", keeper.other(), keeper), Ours)]
+			thing.name = names[cmp.Or(m.settle(t, p, "%s", m.keptOnlyBy(keeper)), Ours)]
 		}
 	}
 	return nil
+}
+
+// keptOnlyBy words the conflict over a thing that one side has changed and the other lacks.
+func (m *Merger) keptOnlyBy(keeper Side) string {
+	switch {
+	case !m.Picking:
+		return fmt.Sprintf("%s dropped it and %s changed it", keeper.other(), keeper)
+	case keeper == Theirs:
+		return "the target lacks it, and this would change it or write to it; first cherry-pick the commit that added it to the schema, or take theirs to add it or ours to go without"
+	}
+	return "this would drop it, and the target has changed it or written to it; take ours to keep it, or theirs to drop it with its values"
 }
 
 // label is a [namer] under which a property is the same on every side.

@@ -150,7 +150,7 @@ func (m *model) pick() {
 		}
 	}
 	what := fmt.Sprintf("the %s of %s on %s", verb.name, c.id, target)
-	want := &modelMerge{base: verb.base.state, ours: ours.state, theirs: verb.source.state}
+	want := &modelMerge{base: verb.base.state, ours: ours.state, theirs: verb.source.state, picking: true}
 	result, done := m.threeWay(what, target, want, call)
 	if !done {
 		return

@@ -139,6 +139,8 @@ func pickOf[T comparable](base, ours, theirs T) (merged T, agreed bool) {
 // modelMerge is one three-way operation.
 type modelMerge struct {
 	base, ours, theirs modelState
+	// picking says that it is no merge of branches, but replays one commit.
+	picking bool
 	// generated has the IDs that no write gave. It is nil unless equal new links are paired.
 	generated  map[string]bool
 	prefer     omnigraph.Side
@@ -168,8 +170,9 @@ func (m *modelMerge) mergeSchemas() bool {
 				continue
 			}
 			// The other side has dropped it, which must lose no edit of this one's.
+			// Only a merge of branches may lose the value of a new row.
 			for key, now := range side.things {
-				if was := m.base.things[key]; was.exists() && was.values[p] != now.values[p] {
+				if was := m.base.things[key]; (was.exists() || m.picking) && was.values[p] != now.values[p] {
 					agreed = false
 				}
 			}
