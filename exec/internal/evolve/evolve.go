@@ -4,10 +4,8 @@ package evolve
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/omnigraph-go/omnigraph/exec/internal/stage"
@@ -54,24 +52,11 @@ func Run(ctx context.Context, attempt *recovery.Attempt, next *catalog.Catalog, 
 			err = tables.Copy(ctx, t)
 		}
 		if err != nil {
-			return plan, fmt.Errorf("%s: %w", t.New.Key(), nameOffenders(err))
+			return plan, fmt.Errorf("%s: %w", t.New.Key(), tables.explain(ctx, plan, err))
 		}
 	}
 	attempt.SetSchema(migrate.Schema{Catalog: next, IDs: current.IDs.Next(next)}, Dropped(plan, next))
-	return plan, nameOffenders(area.Finish(ctx, table.Load))
-}
-
-// nameOffenders adds to each violation the ID of its row. The validator leaves out
-// IDs that no key gives, which mean nothing for a new row but find a stored one.
-func nameOffenders(err error) error {
-	if refused, ok := errors.AsType[*stage.ViolationError](err); ok {
-		for i, v := range refused.Violations {
-			if id := strconv.Quote(v.ID); v.Rule == stage.Value && !strings.HasSuffix(v.Message, id+")") {
-				refused.Violations[i].Message += " (in " + id + ")"
-			}
-		}
-	}
-	return err
+	return plan, tables.explain(ctx, plan, area.Finish(ctx, table.Load))
 }
 
 // filled reports whether a change gives the stored rows new values for a property.

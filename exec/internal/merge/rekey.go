@@ -15,6 +15,7 @@ import (
 	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/exec/internal/diff"
 	"github.com/omnigraph-go/omnigraph/exec/internal/evolve"
+	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
 	"github.com/omnigraph-go/omnigraph/internal/lang/migrate"
 )
@@ -129,38 +130,79 @@ func (t *tableMerge) decideGroups(ctx context.Context, groups [3][]keyedEdge) (S
 	if conflict.Kind == "" && !several[winner] && !t.imposesOn(t.entity) {
 		return winner, nil
 	}
-	for s, values := range []*[]any{&conflict.Base, &conflict.Ours, &conflict.Theirs} {
-		if len(groups[s]) == 0 {
-			continue
-		}
-		side := t.allSides()[s]
-		batch, err := side.Take(ctx, []uint64{groups[s][0].row})
-		if err == nil {
-			*values, err = diff.Row{Data: side.Data, Batch: batch}.Values(ctx)
-		}
-		if err != nil {
-			return "", err
-		}
-		conflict.ID = strings.Clone(evolve.KeyIDs(t.entity, batch).ValueStr(0))
+	ids, err := t.describeGroups(ctx, groups, &conflict)
+	if err != nil {
+		return "", err
 	}
-	chosen := t.choose(t.entity.Key(), conflict.ID)
+	choice := t.choose(t.entity.Key(), conflict.ID)
+	chosen := choice
 	if conflict.Kind != "" {
 		chosen = cmp.Or(chosen, t.opts.Prefer)
 	}
 	if chosen != "" {
 		conflict.Kind, winner = "", chosen
 	}
-	if conflict.Kind == "" && several[winner] {
-		// The staging area finds ours by itself, as it gives them their new IDs.
-		if winner == Ours {
-			return Ours, nil
-		}
-		conflict.Kind, conflict.Message = UniqueViolation, "the source has several edges with this key"
-	}
-	if conflict.Kind == "" {
+	if conflict.Kind == "" && !several[winner] {
 		return winner, nil
 	}
-	conflict.Message = fmt.Sprintf("%s %q: %s", t.entity.Name, conflict.ID, conflict.Message)
+	var parts []string
+	if conflict.Kind != "" {
+		parts = append(parts, conflict.Message)
+	}
+	for _, side := range []struct {
+		migrate.Side
+		name, other Side
+	}{{migrate.Ours, Ours, Theirs}, {migrate.Theirs, Theirs, Ours}} {
+		if !several[side.name] {
+			continue
+		}
+		part := fmt.Sprintf("%s has %d edges with this key, %s; delete all but one there", side.Side, len(groups[side.Side]), evolve.ListIDs(ids[side.Side], len(groups[side.Side])))
+		if !several[side.other] {
+			part += fmt.Sprintf(", or choose %s, which keeps none of them", side.other)
+		}
+		parts = append(parts, part)
+	}
+	conflict.Kind = cmp.Or(conflict.Kind, UniqueViolation)
+	conflict.Message = fmt.Sprintf("%s %s: %s", t.entity.Name, conflict.ID, strings.Join(parts, "; "))
+	if choice != "" {
+		return "", fault.New(fault.Invalid, "the choice of %s cannot be followed, and nothing was published: %s", choice, conflict.Message)
+	}
 	t.conflicts = append(t.conflicts, conflict)
+	// Only one of ours goes on to the staging area, which would otherwise report the key again.
+	for _, edge := range groups[migrate.Ours][min(1, ours):] {
+		t.deletes = append(t.deletes, edge.row)
+	}
 	return Ours, nil
+}
+
+// describeGroups gives a conflict its key and an edge from each side, and returns the first
+// few IDs of each side's edges. An edge that the base lacks comes first, as it is the likely cause.
+func (t *tableMerge) describeGroups(ctx context.Context, groups [3][]keyedEdge, conflict *Conflict) (ids [3][]string, _ error) {
+	inBase := map[[16]byte]bool{}
+	for _, edge := range groups[migrate.Base] {
+		inBase[edge.content] = true
+	}
+	for s, values := range []*[]any{&conflict.Base, &conflict.Ours, &conflict.Theirs} {
+		var changed, kept []uint64
+		for _, edge := range groups[s] {
+			if inBase[edge.content] {
+				kept = append(kept, edge.row)
+			} else {
+				changed = append(changed, edge.row)
+			}
+		}
+		side := t.allSides()[s]
+		for i, row := range slices.Concat(changed, kept)[:min(len(groups[s]), evolve.ListedIDs)] {
+			batch, err := side.Take(ctx, []uint64{row})
+			if err == nil && i == 0 {
+				conflict.ID = strings.Clone(evolve.KeyIDs(t.entity, batch).ValueStr(0))
+				*values, err = diff.Row{Data: side.Data, Batch: batch}.Values(ctx)
+			}
+			if err != nil {
+				return ids, err
+			}
+			ids[s] = append(ids[s], strings.Clone(idOf(diff.Row{Batch: batch})))
+		}
+	}
+	return ids, nil
 }

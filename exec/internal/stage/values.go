@@ -30,7 +30,7 @@ func CheckValues(e *catalog.Entity, batch arrow.RecordBatch, report func(row int
 		if !p.Type.Nullable && values.NullN() > 0 {
 			for row := range values.Len() {
 				if values.IsNull(row) {
-					refuse(row, p, "a value is required")
+					refuse(row, p, Missing)
 				}
 			}
 		}

@@ -21,6 +21,9 @@ const (
 	Cardinality Rule = "cardinality" // @card, @required
 )
 
+// Missing begins the message of a violation in which a required property is null.
+const Missing = "a value is required"
+
 // Violation is one row that breaks one rule.
 type Violation struct {
 	Rule Rule

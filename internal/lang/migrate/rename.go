@@ -39,7 +39,7 @@ func pairUp[T any](from, to []*T, describe func(*T) (string, catalog.Annotations
 		case former == "" || former == name:
 		case p.old != nil:
 			if _, was := describe(p.old); source != nil && was.Value("rename_from") != former {
-				p.fault = fmt.Sprintf("%s cannot be renamed to %s, which exists; drop or rename %[2]s first", former, name)
+				p.fault = fmt.Sprintf("%s cannot be renamed to %s, which exists; to keep the values of both, give %[2]s a third name in an earlier change", former, name)
 			}
 		case source == nil:
 			p.fault = fmt.Sprintf("%s is to be renamed from %s, which the current schema does not have", name, former)

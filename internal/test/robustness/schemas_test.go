@@ -147,6 +147,9 @@ func (s *saga) look(words []string) (found string, isCheck bool) {
 	var items []string
 	switch words[0] {
 	case "error":
+		if refused, ok := errors.AsType[*omnigraph.MergeConflictError](s.failure); ok {
+			return refused.Conflicts[0].Message, true
+		}
 		return fmt.Sprint(s.failure), true
 	case "text":
 		return strings.Join(strings.Fields(must(snapshot(words[1]).Schema(ctx))), " "), true
