@@ -73,7 +73,10 @@ type MergeResult struct {
 	// For a revert, a cherry-pick or a restore, they are the commits between which the change was taken.
 	Base, Source string
 	// Inserted, Updated and Deleted count the nodes and edges changed in the target.
+	// They leave out those that a change of its schema alone drops, fills in or gives new IDs.
 	Inserted, Updated, Deleted int64
+	// SchemaChanged says that the target gets another schema.
+	SchemaChanged bool
 }
 
 // Merge brings what a branch has changed since the newest common ancestor into
@@ -135,7 +138,7 @@ func (g *Graph) mergeOptions(o MergeOptions) (exec.MergeOptions, error) {
 }
 
 func mergeResult(r exec.Merged, err error) (MergeResult, error) {
-	return MergeResult{Written(r.Written), MergeOutcome(r.Outcome), r.Base, r.Source, r.Inserted, r.Updated, r.Deleted}, public(err)
+	return MergeResult{Written(r.Written), MergeOutcome(r.Outcome), r.Base, r.Source, r.Inserted, r.Updated, r.Deleted, r.SchemaChanged}, public(err)
 }
 
 // MergeBase returns the newest common ancestor of two snapshots, from which a merge of

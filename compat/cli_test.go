@@ -115,8 +115,8 @@ var cliDepartures = map[string]func(theirs string) string{
 
 var (
 	commitID = regexp.MustCompile(`\b[0-9A-HJKMNP-TV-Z]{26}\b`)
-	// We end a commit's line with its time, which the reference leaves out.
-	commitTime = regexp.MustCompile(`(?m) time=\d{4}-\S+Z$`)
+	// We end a commit's line with its time, and `commit show` has a line for it. The reference has neither.
+	commitTime = regexp.MustCompile(`(?m) time=\d{4}-\S+Z$|^time: \d{4}-\S+Z\n`)
 	// Times differ, and so do version numbers, as the two commit indexes differently.
 	varying = regexp.MustCompile(`(created_at"?: |_version"?: |version=| v)\d+`)
 )

@@ -134,9 +134,15 @@ If the two disagree, every conflict is listed and nothing is published.`,
 func (a *app) printMerge(out api.MergeOutput) {
 	if out.DryRun {
 		a.printf("would merge %s into %s: %s (%d inserted, %d updated, %d deleted)\n", out.Source, out.Target, out.Outcome, out.Inserted, out.Updated, out.Deleted)
+		if out.SchemaChanged {
+			a.printf("%s\n", schemaBesideCounts)
+		}
 		return
 	}
 	a.printf("merged %s into %s: %s\n", out.Source, out.Target, out.Outcome)
+	if out.SchemaChanged {
+		a.printf("the schema of %s changed\n", out.Target)
+	}
 	out.Actor = nil
 	a.printWritten(out.Written)
 	if out.BranchDeleted != nil && *out.BranchDeleted {

@@ -42,11 +42,11 @@ func (a *app) changesVerb(cmd *cobra.Command, run func(service api.Service, args
 	cmd.Flags().StringArrayVar(&list.filter.Kinds, "kind", nil, "list only this `KIND`: node or edge")
 	cmd.Flags().StringArrayVar(&list.filter.Ops, "op", nil, "list only this `OPERATION`: insert, update or delete (repeatable)")
 	choiceFlag(cmd, &list.format, "format", "how to print the changes; text shortens long values", textFormat, render.JSON, render.JSONL)
-	cmd.Flags().BoolVar(&list.filter.Schema, "schema", false, "put changes to the schema in the list, as text does unless it is narrowed")
+	cmd.Flags().BoolVar(&list.filter.Schema, "schema", false, "put changes to the schema in the list, as text does unless --op is given")
 	cmd.PreRun = func(*cobra.Command, []string) {
 		a.settleFormat(&list.format)
 		f := &list.filter
-		list.schemaAside = !f.Schema && (list.format != textFormat || len(f.Types)+len(f.Kinds)+len(f.Ops) > 0)
+		list.schemaAside = !f.Schema && (list.format != textFormat || len(f.Ops) > 0)
 		f.Schema = true
 	}
 	a.serviceVerb(cmd, reads, func(service api.Service, args []string) error { return run(service, args, list) })

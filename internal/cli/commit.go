@@ -173,7 +173,7 @@ func (a *app) commitShowCommand() *cobra.Command {
 			ifSet("parent_commit_id", c.Parent)
 			ifSet("merged_parent_commit_id", c.MergedParent)
 			ifSet("actor_id", c.Actor)
-			a.printf("created_at: %d\n", c.CreatedAt)
+			a.printf("created_at: %d\ntime: %s\n", c.CreatedAt, time.UnixMicro(c.CreatedAt).UTC().Format(time.RFC3339))
 			if c.Gone {
 				a.printf("gone: yes\n")
 			}

@@ -70,9 +70,15 @@ func (a *app) printPick(out api.PickOutput, verb api.PickVerb, done string) {
 	} else {
 		a.printf("nothing to %s: %s would stay as it is\n", verb, out.Branch)
 	}
+	if out.SchemaChanged {
+		a.printf("%s\n", schemaBesideCounts)
+	}
 	out.Actor = nil
 	a.printWritten(out.Written)
 }
+
+// schemaBesideCounts says why the counts of a merge or a pick may be lower than those of a diff.
+const schemaBesideCounts = "the schema changes too; rows that this alone drops, fills in or gives new IDs are not counted"
 
 // settleFlags adds the flags that settle conflicts.
 func settleFlags(cmd *cobra.Command, prefer *string, byProperty *bool, choices *string) {

@@ -63,7 +63,8 @@ func mergeSnapshot(ctx context.Context, attempt *recovery.Attempt, source *manif
 	if err != nil {
 		return Result{}, err
 	}
-	if result.Counts = m.counts; !opts.DryRun {
+	result.Counts, result.SchemaChanged = m.counts, m.changesSchema()
+	if !opts.DryRun {
 		attempt.Merges(source, apart.Brought)
 	}
 	return result, nil

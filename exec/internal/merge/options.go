@@ -49,9 +49,11 @@ type Result struct {
 	Base    string  `json:"base"`   // the common ancestor
 	Source  string  `json:"source"` // the source's head
 	Counts
+	SchemaChanged bool `json:"schema_changed,omitempty"`
 }
 
-// Counts says how many nodes and edges of the target have changed.
+// Counts says how many nodes and edges of the target have changed, leaving out those
+// that a change of its schema alone drops, fills in or gives new IDs.
 type Counts struct {
 	Inserted int64 `json:"inserted"`
 	Updated  int64 `json:"updated"`

@@ -41,7 +41,8 @@ func Pick(ctx context.Context, attempt *recovery.Attempt, verb Verb, commit comm
 	if err != nil {
 		return Result{}, err
 	}
-	if result.Counts = m.counts; m.counts == (Counts{}) && !m.changesSchema() {
+	result.Counts, result.SchemaChanged = m.counts, m.changesSchema()
+	if result.Counts == (Counts{}) && !result.SchemaChanged {
 		result.Outcome = UpToDate
 	}
 	return result, nil

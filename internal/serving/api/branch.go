@@ -102,6 +102,8 @@ type MergeOutput struct {
 	Updated  int64  `json:"updated,omitempty"`
 	Deleted  int64  `json:"deleted,omitempty"`
 	DryRun   bool   `json:"dry_run,omitempty"`
+	// SchemaChanged says that the branch gets another schema. The counts leave out what that alone does to rows.
+	SchemaChanged bool `json:"schema_changed,omitempty"`
 	// BranchDeleted is set if a deletion was tried. The merge stands either way.
 	BranchDeleted     *bool  `json:"branch_deleted,omitempty"`
 	BranchDeleteError string `json:"branch_delete_error,omitempty"`
@@ -135,7 +137,7 @@ func (l Local) Merge(ctx context.Context, req MergeRequest) (MergeOutput, error)
 	}
 	out := MergeOutput{
 		Source: req.Source, Target: cmp.Or(req.Target, omnigraph.Main), Outcome: string(r.Outcome), Written: l.written(r.Written),
-		Base: r.Base, Merged: r.Source, Inserted: r.Inserted, Updated: r.Updated, Deleted: r.Deleted, DryRun: req.DryRun,
+		Base: r.Base, Merged: r.Source, Inserted: r.Inserted, Updated: r.Updated, Deleted: r.Deleted, DryRun: req.DryRun, SchemaChanged: r.SchemaChanged,
 	}
 	if req.DeleteBranch && !req.DryRun {
 		err := l.deleteMerged(ctx, req.Source, r.Source)

@@ -57,6 +57,8 @@ type PickOutput struct {
 	Updated  int64 `json:"updated"`
 	Deleted  int64 `json:"deleted"`
 	DryRun   bool  `json:"dry_run,omitempty"`
+	// SchemaChanged says that the branch gets another schema. The counts leave out what that alone does to rows.
+	SchemaChanged bool `json:"schema_changed,omitempty"`
 }
 
 // Pick reverts, cherry-picks or restores a commit.
@@ -82,6 +84,6 @@ func (l Local) Pick(ctx context.Context, req PickRequest) (PickOutput, error) {
 	}
 	return PickOutput{
 		Picked: picked, Branch: cmp.Or(req.Branch, omnigraph.Main), Changed: r.Outcome != omnigraph.UpToDate, Written: l.written(r.Written),
-		Inserted: r.Inserted, Updated: r.Updated, Deleted: r.Deleted, DryRun: req.DryRun,
+		Inserted: r.Inserted, Updated: r.Updated, Deleted: r.Deleted, DryRun: req.DryRun, SchemaChanged: r.SchemaChanged,
 	}, nil
 }
