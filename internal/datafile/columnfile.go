@@ -198,7 +198,7 @@ func (r *groupReader) parse(s *sink, group rowGroup, row int64) {
 	}
 	fields := make([]parquetField, len(r.cols))
 	for i, col := range r.cols {
-		fields[i] = parquetField{from: r.read[i], to: t.columns[col], set: r.in.set, style: r.in.set.typedStyle()}
+		fields[i] = parquetField{namesNode: r.cols[i] != catalog.IDColumn && t.holdsID(r.cols[i]), from: r.read[i], to: t.columns[col], set: r.in.set, style: r.in.set.typedStyle()}
 	}
 	err := group.scan(func(cursors []cursor) bool {
 		var label string
@@ -213,7 +213,7 @@ func (r *groupReader) parse(s *sink, group rowGroup, row int64) {
 			case err != nil:
 				label, failed = t.label(col), err
 			case present && t.holdsID(col):
-				t.respell(col, field.style)
+				t.respell(col, field.style, r.in.set.file.FloatIDs)
 			}
 		}
 		if failed != nil {

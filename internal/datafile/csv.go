@@ -17,6 +17,7 @@ import (
 // A csvFile is what the start of a file shows about all of its rows.
 type csvFile struct {
 	csvHeader
+	source   string
 	set      *settings
 	sample   *sample
 	headings []heading
@@ -31,6 +32,7 @@ type csvBinding struct {
 	columns   []int      // that the header names
 	fields    []csvField // one for each of the header's cells
 	allQuoted bool       // see sample.allQuoted
+	warnings  []string
 }
 
 type csvField struct {
@@ -54,7 +56,7 @@ func (p *pipeline) splitCSV(in *input, e *catalog.Entity) error {
 	if err != nil {
 		return err
 	}
-	f := &csvFile{csvHeader: h, set: in.set, sample: h.sample(in), headings: headingsOf(h.names)}
+	f := &csvFile{csvHeader: h, source: in.Name, set: in.set, sample: h.sample(in), headings: headingsOf(h.names)}
 	if f.typeAt = withRole(f.headings, roleType); f.typeAt < 0 {
 		if e = cmp.Or(e, f.labelledType(in)); e == nil {
 			return errNoType(p.cat)
@@ -149,6 +151,9 @@ func (f *csvFile) bind(e *catalog.Entity) (*csvBinding, []Fault) {
 		sample.columns[i].isText = types[i].List || !types[i].Kind.Numeric()
 		b.allQuoted = b.allQuoted || sample.allQuoted && !types[i].Text()
 	}
+	if b.warnings, faults = f.checkConventions(types); faults != nil {
+		return nil, faults
+	}
 	for i, t := range types {
 		b.fields[i] = csvField{
 			col: cols[i], isText: t.Text() && t.Enum == nil && cols[i] < len(e.Columns), isNumber: t.Kind.Numeric(),
@@ -188,6 +193,7 @@ func (f *csvFile) warnings() (list []string) {
 	if f.all == nil {
 		return list
 	}
+	list = append(list, f.all.warnings...)
 	if f.all.columns[0] == counter {
 		list = append(list, `the first column only numbers the rows, and was left out; --map "#1=PROPERTY" keeps it`)
 	}
@@ -267,7 +273,7 @@ func (f *csvFile) bindingOf(verb []byte, known map[string]*csvBinding) (*csvBind
 	}
 	b, faults := f.bind(e)
 	if faults != nil {
-		return nil, fmt.Errorf("%s.%s: %s", e.Name, faults[0].Property, faults[0].Message)
+		return nil, errors.New(Fault{Type: e.Name, Property: faults[0].Property, Message: faults[0].Message}.Error())
 	}
 	known[string(verb)] = b
 	return b, nil
@@ -323,7 +329,9 @@ func (h *csvHeader) checkShape(cells []csvscan.Field) error {
 	switch n := len(h.names); {
 	case len(cells) == 1 && !cells[0].Quoted && string(cells[0].Text) == fence:
 		return errFence
-	case len(cells) != n && !h.fits(cells):
+	case len(cells) < n && !h.fits(cells):
+		return fmt.Errorf("the row has %d fields and the header has %d; a missing value still needs its %q, and a value that holds a line break must be in double quotes", len(cells), n, h.Delimiter)
+	case len(cells) > n && !h.fits(cells):
 		return fmt.Errorf("the row has %d fields and the header has %d; a value that holds %q must be in double quotes", len(cells), n, h.Delimiter)
 	case string(cells[0].Text) != h.names[0] || cells[0].Quoted && !h.quoted:
 	case len(cells) >= n && slices.EqualFunc(cells[:n], h.names, func(c csvscan.Field, name string) bool { return string(c.Text) == name }):
@@ -390,10 +398,13 @@ func (f *csvFile) fill(b *csvBinding, t *table, cells []csvscan.Field) (label st
 			}
 			t.columns[field.col].addString(text)
 			if t.holdsID(field.col) {
-				t.respell(field.col, field.style)
+				t.respell(field.col, field.style, f.set.file.FloatIDs)
 			}
 		default:
 			if err := f.addTyped(t.columns[field.col], field, cell); err != nil {
+				if f.set.several {
+					err = withEntryHint(err, f.source)
+				}
 				return t.label(field.col), withNullHint(err, text)
 			}
 		}

@@ -90,7 +90,7 @@ func TestCSVFaults(t *testing.T) {
 		{name: "header sorted down", content: "a,1\ncode,count\nd,2\n", faults: list("Part.csv:2: the header is not the first row")},
 		{name: "value with no header", content: "code,\na,x\n", faults: list(`Part.csv:2: Part: column 2 has a value and no header ... "#2="`)},
 		{name: "widths", content: "code,name\na\nb,\"x\ny\",z\nc,,\n", rows: list(`Part id="c" code="c"`),
-			faults: list("Part.csv:2: Part: the row has 1 fields and the header has 2", "Part.csv:3: Part: the row has 3 fields")},
+			faults: list("Part.csv:2: Part: the row has 1 fields and the header has 2; a missing value", "Part.csv:3: Part: the row has 3 fields and the header has 2; a value that holds ','")},
 		{name: "quotes", content: "code\n\"a\"b\n\"c\nd\n", faults: list("Part.csv:2: Part: text follows", "Part.csv:3: Part: a quoted field is never closed")},
 		{name: "ambiguous date", content: "code,made\na,03/04/2026\n", faults: list(`Part.csv:2: Part.made: "03/04/2026" is ambiguous ... --date-order dmy`)},
 		{name: "ambiguous point", content: "code;weight\na;1.234\n", faults: list(`Part.csv:2: Part.weight: "1.234" is ambiguous ... --decimal comma`)},

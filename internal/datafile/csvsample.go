@@ -17,6 +17,9 @@ type sample struct {
 	allQuoted bool
 	// numbered says that the first column has no name and counts the rows, as a data frame's index does.
 	numbered bool
+	// partial says that the file may have more rows.
+	partial     bool
+	conventions []*convention
 }
 
 type columnSample struct {
@@ -32,6 +35,7 @@ type columnSample struct {
 func (h *csvHeader) sample(in *input) *sample {
 	out := &sample{given: in.set.style, delimiter: h.Delimiter, columns: make([]columnSample, len(h.names)), allQuoted: h.quoted}
 	out.numbered = in.set.columns == nil && len(h.names) > 1 && (h.names[0] == "" || h.names[0] == "Unnamed: 0")
+	out.conventions = in.set.conventions(len(h.names))
 	var s csvscan.Scanner
 	s.Reset(in.text.buf, h.Dialect, 1)
 	for rows, first := 0, 0; s.More() && rows < sampleRows; {
@@ -47,6 +51,9 @@ func (h *csvHeader) sample(in *input) *sample {
 		if rows++; !h.fits(cells) {
 			continue
 		}
+		for _, c := range out.conventions {
+			c.see(cells, in.set, true)
+		}
 		for i, cell := range cells[:min(len(cells), len(h.names))] {
 			out.allQuoted = out.allQuoted && (cell.Quoted || h.names[i] == "")
 			if !in.set.isNull(cell.Text) {
@@ -54,6 +61,7 @@ func (h *csvHeader) sample(in *input) *sample {
 			}
 		}
 	}
+	out.partial = s.More() || !in.text.eof
 	return out
 }
 

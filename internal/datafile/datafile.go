@@ -78,6 +78,8 @@ type Batch struct {
 	// GeneratedIDs says that every row's ID is a new ULID. Those of one call of
 	// Read ascend within an entity.
 	GeneratedIDs bool
+	// SomeGenerated says that at least one is.
+	SomeGenerated bool
 	// Omitted has for each column the positions of the rows that leave it out.
 	Omitted [][]uint32
 

@@ -28,6 +28,36 @@ func TestDecimalMarksAreJudgedByColumn(t *testing.T) {
 	runCases(t, cases)
 }
 
+func TestFlagsAreHeldAgainstEachFile(t *testing.T) {
+	const against = "drift,gain\n1.250,1\n2,0.5\n"
+	comma, refused := Options{Decimal: "comma"}, list(`Probe.csv:1: "0.5" in the column "gain" contradicts --decimal comma ... decimal: point`)
+	cases := []fileCase{
+		{name: "another column", content: against, opts: comma, faults: refused},
+		{name: "the same column", content: "gain\n1.250\n0.5\n", opts: comma, faults: refused},
+		{name: "a late ambiguous value", content: "gain\n0.5\n" + strings.Repeat("1\n", sampleRows) + "1.250\n", opts: comma, faults: refused},
+		{name: "the file's entry is believed", content: against, opts: Options{Mapping: "files: [{file: Probe, decimal: comma}]"}, rows: list("Probe drift=1250.0 gain=1.0"), faults: list("Probe.csv:3: Probe.gain")},
+		{name: "text may be a code", content: "drift;label\n1.250;0.5\n", opts: comma, rows: list(`Probe drift=1250.0 label="0.5"`)},
+		{name: "dates", content: "built,seen\n03/04/2026,\n,01/31/2026\n", opts: Options{DateOrder: "dmy"}, faults: list("Probe.csv:1: ... contradicts --date-order dmy")},
+	}
+	for i := range cases {
+		cases[i].file = "Probe.csv"
+	}
+	runCases(t, cases)
+
+	for content, want := range map[string]string{"drift;label\n1.250;0.5\n": `the column "label" has "0.5"`, "drift,big\n1.250,1\n": "commas separate", "drift;gain\n1.250;0,5\n": ""} {
+		var warnings string
+		for b, err := range Read(t.Context(), compile(t, testSchema), []Source{named("Probe.csv", content)}, comma) {
+			if err != nil {
+				t.Fatal(err)
+			}
+			warnings += strings.Join(b.Warnings, "")
+		}
+		if !strings.Contains(warnings, want) || want == "" && warnings != "" {
+			t.Errorf("%q warns of %q, want %q", content, warnings, want)
+		}
+	}
+}
+
 func TestDialectsAndHeaders(t *testing.T) {
 	part := func(code, name string) string { return fmt.Sprintf("Part id=%q code=%[1]q name=%q", code, name) }
 	const stray = "code\tname\na\t\"Open\nb\tMiddle\nc\t7\"\n"
@@ -100,6 +130,7 @@ func TestCuttingChangesNoRowInAnyDialect(t *testing.T) {
 // TestInferredGraphs checks each plan by what it says, and by the rows that load under it.
 func TestInferredGraphs(t *testing.T) {
 	const people, books = "id,name\n1,Ann\n2,Bo\n", "id,title\n1,Emma\n2,Dune\n"
+	const europe, jobs = "id;credit;bal\n1;1.500;12,5\n2;2.000;1.234,50\n", "id,hours,kg\n1,1.250,0.5\n2,2.125,1.5\n"
 	for _, c := range []struct {
 		name  string
 		files []string // name, content, ...
@@ -115,6 +146,23 @@ func TestInferredGraphs(t *testing.T) {
 			"parcel-scans.csv", "staffID,parcelID,grams\n1,10,NA\n2,10,5\n"),
 			says: list("edge StaffReportsTo: Staff -> Staff", "edge ParcelCarrier: Parcel -> Carrier", "edge ParcelScan: Staff -> Parcel {\n  grams: I64?", "pieces: I64"),
 			rows: list(`Parcel id="10" parcelID=10 pieces=1`, `Parcel id="11" note="NA" parcelID=11 pieces=2`, `ParcelStaff id="11" src="11" dst="3"`, `ParcelScan src="1" dst="10"`)},
+		{name: "keys written as floats", files: list("agents.csv", "agent_id,name\n1,Ana\n2,Bo\n3,Cy\n", "tickets.csv", ",ticket_id,agent_id,t\n0,101,1.0,a\n1,102,,b\n2,103,3.0,c\n"),
+			says: list("edge TicketAgent: Ticket -> Agent"), rows: list(`TicketAgent id="101" src="101" dst="1"`, `TicketAgent id="103" src="103" dst="3"`)},
+		{name: "IDs written as floats", files: list("users.csv", people, "books.csv", books, "tasks.csv", "code,user_id\na,1\nb,\nc,2.0\n", "loans.csv", "user_id,book_id\n1.0,2.0\n1.0,1.0\n"),
+			rows: list(`TaskUser id="a" src="a" dst="1"`, `TaskUser id="c" src="c" dst="2"`, `Loan src="1" dst="2"`)},
+		{name: "floats in JSON", files: list("users.csv", people, "tasks.jsonl", `{"code":"a","user_id":2.0}`+"\n"+`{"code":"b","user_id":null}`), rows: list(`TaskUser id="a" src="a" dst="2"`)},
+		{name: "fractions are no keys", files: list("users.csv", people, "tasks.csv", "code,user\na,1.0\nb,2.5\n"), says: list("user: F64")},
+		{name: "text keys that look like floats", files: list("releases.csv", "code\n1.0\n2.0\nnext\n", "bugs.csv", "code,release_id\na,1.0\n"), rows: list(`BugRelease id="a" src="a" dst="1.0"`)},
+		{name: "a filtered index", files: list("T.csv", ",code\n0,a\n2,b\n5,c\n"), says: list(`kept as column_1; --map "#1=" leaves it out`)},
+		{name: "an ambiguous file of several", files: list("customers.csv", europe, "jobs.csv", jobs), says: list(`{file: "customers.csv", decimal: comma}`)},
+		{name: "a file against --decimal", files: list("customers.csv", europe, "jobs.csv", jobs), opts: Options{Decimal: "comma"},
+			says: list(`!jobs.csv: "0.5" in the column "kg" contradicts --decimal comma`, `!{file: "jobs.csv", decimal: point}`)},
+		{name: "a late row against --decimal", files: list("jobs.csv", "hours,kg\n"+strings.Repeat("1.250,1\n", 2*sampleRows)+"2,0.5\n"), opts: Options{Decimal: "comma"}, says: list("!contradicts")},
+		{name: "a mark for one file", files: list("customers.csv", europe, "jobs.csv", jobs), opts: Options{Mapping: `files: [{file: "customers.csv", decimal: comma}]`},
+			rows: list(`Customer id="1" bal=12.5 credit=1500`, `Job id="1" hours=1.25 kg=0.5`)},
+		{name: "nothing rests on --decimal", files: list("jobs.csv", "id,kg\n1,0.5\n"), opts: Options{Decimal: "comma"}, says: list(`kg is kept as text, since "0.5" contradicts`)},
+		{name: "a comma that is kept as text", files: list("T.csv", "name,kg,sizes\na,1.250,\"1,2\"\n"), opts: Options{Decimal: "point"}, rows: list(`T id="a" kg=1.25 name="a" sizes="1,2"`)},
+		{name: "a file against --date-order", files: list("T.csv", "name,made,sold\na,03/04/2026,01/31/2026\n"), opts: Options{DateOrder: "dmy"}, says: list("!date_order: mdy")},
 		{name: "a name that the values contradict", files: list("regions.csv", people, "shops.csv", "code,region\na,WA\nb,OR\n"), says: list("region: String")},
 		{name: "values alone", files: list("towns.csv", "name\nOslo\nBern\nGraz\n", "cooks.csv", "name,born\na,Oslo\nb,Bern\nc,Graz\n"), says: list("edge CookBorn: Cook -> Town")},
 		{name: "a link that is only possible", files: list("users.csv", people, "tasks.csv", "code,owner_id\na,1\nb,1\n"), says: list("owner_id: I64", "--link Task.owner_id=User")},

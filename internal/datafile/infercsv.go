@@ -217,6 +217,9 @@ func (f *seenFile) readCSV(in *input) (err error) {
 		}
 		return nil
 	})
+	if err == nil {
+		err = r.checkConventions()
+	}
 	if r.misshapen > 0 && !f.hints.Rejects {
 		f.note(f.name, "line %d does not fit the header, as %d in all do not; a load refuses them unless it has --rejects", r.firstMisshapen, r.misshapen)
 	}
@@ -276,6 +279,9 @@ func (r *csvSurvey) row(typeAt int, cells []csvscan.Field) error {
 		}
 	}
 	t.rows++
+	for _, c := range r.sample.conventions {
+		c.see(cells, r.set, false)
+	}
 	columns := r.columns[t]
 	for i, cell := range cells[:min(len(cells), len(columns))] {
 		c, bare := columns[i], !cell.Quoted || r.sample.allQuoted

@@ -3,6 +3,7 @@ package datafile
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -112,6 +113,14 @@ func (e *envelope) certain() bool {
 	return e.edge != nil && e.stray == nil && e.ids[catalog.SrcColumn] != nil && e.ids[catalog.DstColumn] != nil
 }
 
+// isReject reports whether the record is one that --rejects writes.
+func (e *envelope) isReject(r *jsonscan.Record) bool {
+	has := func(key string) bool {
+		return slices.ContainsFunc(r.Members, func(m jsonscan.Member) bool { return string(m.Key) == key })
+	}
+	return e.stray != nil && e.data == nil && has("message") && (has("line") || has("row"))
+}
+
 // A jsonParser puts one chunk's records into a sink.
 type jsonParser struct {
 	sink   *sink
@@ -145,7 +154,10 @@ func (j *jsonParser) record(r *jsonscan.Record, line int64) {
 		j.row(j.flat, r.Members, line)
 		return
 	}
-	t, fault := j.tableOf(&e)
+	t, fault := (*jsonTable)(nil), Fault{Message: `the record is a line of a --rejects file, which describes a row and is not one; mend what its "row" holds, and load that`}
+	if !e.isReject(r) {
+		t, fault = j.tableOf(&e)
+	}
 	if t == nil {
 		fault.Line, fault.Row, fault.Confined = line, j.sink.rawRow(), true
 		j.sink.fault(fault)
@@ -191,7 +203,13 @@ func (j *jsonParser) tableOf(e *envelope) (*jsonTable, Fault) {
 		entity, choices = j.cat.Edge(text), j.cat.Edges
 	}
 	if entity == nil {
-		return nil, Fault{Type: shorten(text), Message: fmt.Sprintf("unknown %s type %s; %s", kind, quote(name.Text), hint(text, names(choices, entityName)))}
+		advice := hint(text, names(choices, entityName))
+		if j.cat.Edge(text) != nil {
+			advice = fmt.Sprintf(`it is an edge type, so write {"edge":%q,"from":…,"to":…}`, text)
+		} else if j.cat.Node(text) != nil {
+			advice = fmt.Sprintf(`it is a node type, so write {"type":%q,"data":{…}}`, text)
+		}
+		return nil, Fault{Type: shorten(text), Message: fmt.Sprintf("unknown %s type %s; %s", kind, quote(name.Text), advice)}
 	}
 	known[text] = j.newTable(entity)
 	return known[text], Fault{}
@@ -243,7 +261,7 @@ func (j *jsonParser) add(t *jsonTable, col int, v jsonscan.Value) error {
 		return nil
 	case t.holdsID(col) && (v.Kind == jsonscan.String || v.Kind == jsonscan.Number):
 		b.addString(v.Text)
-		t.respell(col, j.style)
+		t.respell(col, j.style, j.set.file.FloatIDs)
 		return nil
 	case j.set.file.JSONText && b.layout == stringLayout:
 		b.addString(v.Text)

@@ -41,6 +41,8 @@ type FileMapping struct {
 	Missing       []string `yaml:"missing,omitempty,flow"`
 	TruncateTimes bool     `yaml:"truncate_times,omitempty"`
 	RawText       bool     `yaml:"raw_text,omitempty"`
+	// FloatIDs lets 7.0 name the node whose ID is 7, in a type that has no key to say that its IDs are integers.
+	FloatIDs bool `yaml:"float_ids,omitempty"`
 	// JSONText lets a JSON value of any type fill a String, as it is written.
 	JSONText bool              `yaml:"json_text,omitempty"`
 	Map      map[string]string `yaml:"map,omitempty"`

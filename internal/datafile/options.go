@@ -41,6 +41,7 @@ type settings struct {
 	Options
 	cat       *catalog.Catalog // nil unless rows are being read
 	omissions Omissions
+	several   bool // more than one file is being read
 	mapping   Mapping
 	file      FileMapping // the entry of one file
 	columns   []string    // the names that stand in for that file's header

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -29,6 +30,8 @@ type parquetField struct {
 	to    *builder
 	set   *settings
 	style spelling.Style
+	// namesNode says that it is an endpoint or a link, which a data frame keeps as floats if it has nulls.
+	namesNode bool
 
 	items, bytes int // of the last row
 }
@@ -69,6 +72,12 @@ func (s *settings) isNullFloat(v *parquetscan.Value) bool {
 		return false
 	}
 	return s.isNull([]byte(nonFiniteWord(v.Float)))
+}
+
+// isWholeFloat reports a float that is an integer, and too small to have been rounded from another.
+func isWholeFloat(v *parquetscan.Value, t parquetscan.Type) bool {
+	size := math.Abs(v.Float)
+	return v.Kind == parquetscan.Float && size == math.Trunc(size) && (t.Bits == 32 && size < 1<<24 || t.Bits == 64 && size < 1e15)
 }
 
 func nonFiniteWord(f float64) string {
@@ -123,6 +132,9 @@ func (f *parquetField) add(b *builder, v *parquetscan.Value) (err error) {
 		return b.addText(v.Bytes, style)
 	case !b.typ.Scalar():
 		return errMismatch
+	case f.namesNode && isWholeFloat(v, f.from.Type):
+		b.bytes = strconv.AppendInt(b.bytes, int64(v.Float), 10)
+		b.endString()
 	case v.Kind == parquetscan.Nested && kind == catalog.String:
 		b.addString(v.Bytes)
 	case v.Kind == parquetscan.Decimal && kind == catalog.String:

@@ -186,6 +186,9 @@ func (s *survey) notesOn(t *seenType, c *seenColumn, typ catalog.Type, fits bool
 	if c.property != propertyIdentifier(c.name) && !c.mapped {
 		notes = append(notes, fmt.Sprintf("load with --map %q", t.name+"."+c.name+"="+c.property))
 	}
+	if !c.mapped && (c.name == "Unnamed: 0" || c.name == position(0)) {
+		s.note(source, `the first column has no name, and is kept as %s; --map "#1=" leaves it out if it is a data frame's index, and --map "#1=PROPERTY" names it`, c.property)
+	}
 	if !fits {
 		c.asJSON = true
 		s.note(source, "%q holds values of no one type, which are kept as their JSON text", shorten(c.name))
@@ -193,7 +196,11 @@ func (s *survey) notesOn(t *seenType, c *seenColumn, typ catalog.Type, fits bool
 	}
 	if c.needs != nil && typ.Kind != catalog.String {
 		notes = append(notes, "a value "+c.needs.Error())
-		s.plan.Doubts = append(s.plan.Doubts, Fault{Source: source, Type: t.name, Property: c.property, Message: "a value " + c.needs.Error()})
+		needs := c.needs
+		if len(s.files) > 1 {
+			needs = withEntryHint(needs, source)
+		}
+		s.plan.Doubts = append(s.plan.Doubts, Fault{Source: source, Type: t.name, Property: c.property, Message: "a value " + needs.Error()})
 	}
 	if typ.Kind == catalog.String && !c.fixed && !c.isCode && c.odd != "" && 3*c.numbers >= 2*min(c.values, sampleRows) {
 		s.note(source, "%s is mostly numbers, and is kept as text because of values such as %q", shorten(c.name), c.odd)
@@ -236,6 +243,7 @@ func (f *seenFile) mapping() FileMapping {
 		key, to := u.key, ""
 		if u.column != nil {
 			to, m.JSONText = u.column.property, m.JSONText || u.column.asJSON
+			m.FloatIDs = m.FloatIDs || u.t.namesIDsAsFloats(u.column)
 			for word, is := range u.column.missing {
 				missing[word] = missing[word] || is
 			}

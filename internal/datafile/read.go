@@ -33,7 +33,7 @@ func (o Omissions) Read(ctx context.Context, cat *catalog.Catalog, sources []Sou
 			yield(Batch{}, err)
 			return
 		}
-		set.cat, set.omissions = cat, o
+		set.cat, set.omissions, set.several = cat, o, len(sources) > 1
 		running, stop := context.WithCancel(ctx)
 		cores := runtime.GOMAXPROCS(0)
 		p := &pipeline{

@@ -124,7 +124,7 @@ func (s *survey) linkOption(t *seenType, c *seenColumn) string {
 
 func (c *seenColumn) mayHoldKeys() bool {
 	t, ok := c.proposal(c.values)
-	return ok && !t.List && (t.Kind == catalog.String || t.Kind.Integer())
+	return ok && !t.List && (t.Kind == catalog.String || t.Kind.Integer() || c.wholes != nil)
 }
 
 // selfLinks are the usual names of a column that points at another row of its own file.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/omnigraph-go/omnigraph/internal/datafile/jsonscan"
 	"github.com/omnigraph-go/omnigraph/internal/datafile/parquetscan"
@@ -62,6 +63,9 @@ type seenColumn struct {
 	fractions map[string]bool
 
 	keyWatch
+	// wholes samples the values as integers, once one is written as 7.0 and until one is notWhole.
+	wholes   *keyWatch
+	notWhole bool
 
 	property string    // its name in the schema, or what --map would call an ID or a link
 	asJSON   bool      // its values are of no one type, and are kept as JSON text
@@ -111,6 +115,7 @@ func (c *seenColumn) countList(length int) {
 
 func (c *seenColumn) count(text []byte) {
 	c.values++
+	c.seeWhole(text)
 	c.seeKey(text)
 }
 
@@ -373,7 +378,11 @@ func (c *seenColumn) seeCell(at cursor, from fileColumn, set *settings) {
 				c.fits &^= kindsOf(catalog.I64)
 			}
 		}
-		if !from.List {
+		switch {
+		case from.List:
+		case isWholeFloat(v, from.Type):
+			text = strconv.AppendFloat(text, v.Float, 'f', 1, 64)
+		default:
 			text = v.AppendText(text)
 		}
 		return nil

@@ -1,6 +1,7 @@
 package datafile
 
 import (
+	"bytes"
 	"maps"
 	"slices"
 	"strconv"
@@ -64,6 +65,50 @@ func (w *keyWatch) seeKey(text []byte) {
 	}
 }
 
+// wholeDigits returns the 7 of 7 or 7.0, which is how a data frame writes integers in a column that has nulls.
+func wholeDigits(text []byte) (digits []byte, ok bool) {
+	digits = bytes.TrimSuffix(text, []byte(".0"))
+	unsigned := bytes.TrimPrefix(digits, []byte("-"))
+	// A float with more digits may have been rounded to another key.
+	return digits, len(unsigned) > 0 && len(unsigned) <= floatDigits && !slices.ContainsFunc(unsigned, func(c byte) bool { return !isDigit(c) })
+}
+
+// seeWhole must have each value before seeKey does.
+func (c *seenColumn) seeWhole(text []byte) {
+	if c.notWhole {
+		return
+	}
+	digits, ok := wholeDigits(text)
+	if !ok {
+		c.notWhole, c.wholes = true, nil
+		return
+	}
+	if c.wholes == nil && len(digits) < len(text) {
+		c.wholes = &keyWatch{sample: maps.Clone(c.sample), shift: c.shift}
+	}
+	if c.wholes != nil {
+		c.wholes.seeKey(digits)
+	}
+}
+
+// floatsFor reports whether a column writes as 7.0 what a type's keys write as 7.
+func (c *seenColumn) floatsFor(node *seenType) bool {
+	if c.wholes == nil || node == nil || node.identity() == nil {
+		return false
+	}
+	t, _ := node.identity().proposal(node.rows)
+	return t.Kind.Integer()
+}
+
+// namesIDsAsFloats reports whether a link or an endpoint needs [FileMapping.FloatIDs].
+func (t *seenType) namesIDsAsFloats(c *seenColumn) bool {
+	node := c.link
+	if end := slices.Index(t.ids[:], c); t.isEdge {
+		node = t.nodes[max(end, catalog.IDColumn)]
+	}
+	return c.floatsFor(node) && node.key == nil
+}
+
 func (w *keyWatch) samples(hash uint64) bool { return w.shift == 0 || hash>>(64-w.shift) == 0 }
 
 // holdsOnly reports whether every value is the given one.
@@ -82,12 +127,16 @@ type fit struct {
 }
 
 func (c *seenColumn) fitTo(node *seenType) fit {
-	f := fit{node: node, total: len(c.sample)}
+	sample := c.sample
+	if c.floatsFor(node) {
+		sample = c.wholes.sample
+	}
+	f := fit{node: node, total: len(sample)}
 	keys := node.identity()
 	if keys == nil || keys == c {
 		return f
 	}
-	for hash, next := range c.sample {
+	for hash, next := range sample {
 		if _, ok := keys.distinct[hash]; !ok {
 			continue
 		}

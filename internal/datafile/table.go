@@ -19,15 +19,16 @@ import (
 // A table builds batches of one entity. A parser adds the values that a row
 // has, in any order and leaving out nulls, and then completes or abandons it.
 type table struct {
-	entity   *catalog.Entity
-	set      *settings
-	schema   *arrow.Schema
-	columns  []*builder // those of the entity, and then one for each of links
-	links    []*catalog.Entity
-	rowBytes int // about what a row takes besides its strings and lists
-	lines    []int64
-	given    bool // some row's ID was not generated
-	open     bool // see sink.open
+	entity    *catalog.Entity
+	set       *settings
+	schema    *arrow.Schema
+	columns   []*builder // those of the entity, and then one for each of links
+	links     []*catalog.Entity
+	rowBytes  int // about what a row takes besides its strings and lists
+	lines     []int64
+	given     bool // some row's ID was not generated
+	generated bool // some row's was
+	open      bool // see sink.open
 
 	// header has the columns that every row names, and nulled those that the
 	// pending row names with a null.
@@ -94,8 +95,16 @@ func (t *table) typeOf(col int) catalog.Type { return t.columns[col].typ }
 // respell rewrites the ID just added to a column as its node's key would
 // render it, so that "007" names the node whose integer key is 7. What is no
 // such key stays, to be reported as a mismatch or an unknown endpoint.
-func (t *table) respell(col int, style spelling.Style) {
+// For floatIDs see [FileMapping].
+func (t *table) respell(col int, style spelling.Style, floatIDs bool) {
 	key, b := t.keys[col], t.columns[col]
+	if floatIDs && col != catalog.IDColumn && len(t.nodeAt(col).KeyProps) == 0 {
+		if digits, ok := wholeDigits(b.last()); ok {
+			t.scratch = append(t.scratch[:0], digits...)
+			b.truncate(b.n - 1)
+			b.addString(t.scratch)
+		}
+	}
 	if key == nil {
 		return
 	}
@@ -105,6 +114,17 @@ func (t *table) respell(col int, style spelling.Style) {
 		b.bytes = key.appendKey(b.bytes)
 		b.endString()
 	}
+}
+
+// nodeAt returns the type of the nodes that src, dst or a link names.
+func (t *table) nodeAt(col int) *catalog.Entity {
+	switch {
+	case t.isLink(col):
+		return t.links[col-len(t.entity.Columns)].To
+	case col == catalog.SrcColumn:
+		return t.entity.From
+	}
+	return t.entity.To
 }
 
 // addKey is addText for the value in an ID, where a time may be a count.
@@ -136,6 +156,7 @@ func (t *table) complete(line int64, ids *ulids) (int, error) {
 	case t.has(catalog.IDColumn):
 		t.given = true
 	default:
+		t.generated = true
 		id.bytes = ids.appendNext(id.bytes)
 		id.endString()
 	}
@@ -274,6 +295,7 @@ func (t *table) finish() Batch {
 	}
 	rows := array.NewRecordBatch(t.schema, arrays, int64(len(t.lines)))
 	b := Batch{Entity: t.entity, Rows: rows, Lines: handOver(&t.lines), GeneratedIDs: !t.given, Omitted: t.omitted}
+	b.SomeGenerated, t.generated = t.generated, false
 	b.FromLinks, b.Unlinked = t.fromLinks, t.unlinked
 	t.given, t.omitted, t.unlinked = false, make([][]uint32, len(arrays)), nil
 	return b

@@ -271,7 +271,7 @@ func (r *valueReader) add(t *valueTable, col int, given any) *Fault {
 		return nil
 	}
 	if t.columns[col].addValue(v); t.holdsID(col) {
-		t.respell(col, r.set.typedStyle())
+		t.respell(col, r.set.typedStyle(), false)
 	}
 	if t.typeOf(col).Kind == catalog.DateTime && !r.set.TruncateTimes && !slices.Contains(r.cut, p) && finerThanMillis(reflect.ValueOf(given)) {
 		r.cut = append(r.cut, p)

@@ -85,6 +85,7 @@ type input struct {
 	// kept only in the modes that replace rows.
 	omitted  []roaring.Bitmap
 	givenIDs bool // not all were generated
+	newIDs   bool // some were
 	// fromLinks says that some are edges from columns of their nodes' rows, and unlinked has the
 	// nodes whose rows leave that column empty.
 	fromLinks bool
@@ -169,6 +170,7 @@ func (l *Load) add(ctx context.Context, batch datafile.Batch) error {
 	if in.givenIDs = in.givenIDs || !batch.GeneratedIDs; batch.FromLinks {
 		in.noteLinks(batch)
 	}
+	in.newIDs = in.newIDs || batch.SomeGenerated
 	in.places.add(in.count, batch.Source, batch.Lines)
 	in.count += rows.NumRows()
 	return in.rows.Write(stage.Batch{Rows: rows, NewIDs: batch.GeneratedIDs, Source: batch.Source, Lines: batch.Lines})
@@ -278,6 +280,9 @@ func (l *Load) Explain(ctx context.Context, err error) error {
 }
 
 func (l *Load) put(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) error {
+	if err := l.warnOfDoubles(ctx, area, e, in); err != nil {
+		return err
+	}
 	switch l.opts.Mode {
 	case Merge:
 		return l.merge(ctx, area, e, in)

@@ -67,6 +67,26 @@ func (l *Load) merge(ctx context.Context, area *stage.Area, e *catalog.Entity, i
 	return area.Replace(ctx, rows, targets)
 }
 
+// warnOfDoubles warns where a mode that replaces rows can only add them beside the stored ones.
+func (l *Load) warnOfDoubles(ctx context.Context, area *stage.Area, e *catalog.Entity, in *input) error {
+	if !in.newIDs || in.count == 0 || l.opts.Mode != Merge && l.opts.Mode != Patch {
+		return nil
+	}
+	t, err := area.View().Table(ctx, e)
+	if err != nil {
+		return err
+	}
+	if stored := t.Dataset().NumRows(); stored > 0 {
+		key := "a @key"
+		if e.IsEdge() {
+			key = "@key(src, dst)"
+		}
+		l.warnings = append(l.warnings, fmt.Sprintf("%s has no @key, so rows with no id are added to the %d stored, and any that were loaded before are doubled; "+
+			"give the rows an id or the type %s, or replace all its rows with --mode overwrite", e.Name, stored, key))
+	}
+	return nil
+}
+
 // countUnlike counts the rows whose value of a property is not the one that it takes when left out.
 func countUnlike(ctx context.Context, area *stage.Area, e *catalog.Entity, p *catalog.Property, rows []uint64) (n int, _ error) {
 	if len(rows) == 0 {
