@@ -95,7 +95,8 @@ func TestImportFromAndToS3(t *testing.T) {
 	if code := cli.Run(t.Context(), []string{"import", server.URI + "/bad", server.URI + "/none"}, cli.Streams{Out: io.Discard, Err: io.Discard}); code != 1 {
 		t.Errorf("a repeated ID ended with %d", code)
 	}
-	for info := range server.Store.List(t.Context(), "none") {
+	for info, err := range server.Store.List(t.Context(), "none") {
+		storetest.Must(t, err)
 		t.Errorf("the failed import left %s", info.Key)
 	}
 }

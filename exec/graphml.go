@@ -14,7 +14,7 @@ import (
 // exportGraphML writes some types as one document, which must hold the nodes of its edges.
 func exportGraphML(ctx context.Context, view *table.View, w io.Writer, entities []*catalog.Entity) error {
 	for _, e := range entities {
-		if e.IsEdge() && !(slices.Contains(entities, e.From) && slices.Contains(entities, e.To)) {
+		if e.IsEdge() && (!slices.Contains(entities, e.From) || !slices.Contains(entities, e.To)) {
 			return invalid("GraphML holds the nodes of its edges: with %s, also choose %s and %s", e.Name, e.From.Name, e.To.Name)
 		}
 	}

@@ -193,7 +193,7 @@ func FuzzAnalyzers(f *testing.F) {
 func FuzzWebsearch(f *testing.F) {
 	names := fts.AnalyzerNames()
 	for i, query := range []string{
-		`"united mills" or millst* -flour`, `-"`, `or or -or "or`, `*-* "a* b*"* --x`, "“東京 タワー”，C++ .NET* is_a* ÿ​*", `-mill`, `l'hôtel* 1,000,`,
+		`"united mills" or millst* -flour`, `-"`, `or or -or "or`, `*-* "a* b*"* --x`, "“東京 タワー”，C++ .NET* is_a* ÿ\u200b*", `-mill`, `l'hôtel* 1,000,`,
 	} {
 		f.Add(uint8(i), query, "United Mills: a millstone, 東京タワー, C++ in ASP.NET is_a l'hôtel for 1,000")
 	}

@@ -84,7 +84,9 @@ func round(ctx context.Context, g *omnigraph.Graph, n int, parts []int, optimize
 
 func smallMerges(ctx context.Context, r *harness.Run) error { return mergeRounds(ctx, r, 15, false) }
 
-func mergesAfterOptimize(ctx context.Context, r *harness.Run) error { return mergeRounds(ctx, r, 5, true) }
+func mergesAfterOptimize(ctx context.Context, r *harness.Run) error {
+	return mergeRounds(ctx, r, 5, true)
+}
 
 func mergeRounds(ctx context.Context, r *harness.Run, rounds int, optimize bool) error {
 	sizes := [2]int{harness.Pick(r, 200_000, 1_000_000, 1_000_000), 10_000}
