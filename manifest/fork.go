@@ -49,6 +49,10 @@ func (s *Snapshot) Writable(ctx context.Context, key string) (*dataset.Dataset, 
 			if _, err = pinned.LinkBranch(ctx, s.Branch(), opts); err == nil {
 				fork, err = pinned.Fork(ctx, s.Branch(), opts)
 			}
+			// Whoever removes the files of the name's last life may have taken the ref just now.
+			if err == nil && s.lineage.base > 0 {
+				_, err = pinned.LinkBranch(ctx, s.Branch(), opts)
+			}
 		}
 		if errors.Is(err, dataset.ErrExist) {
 			continue

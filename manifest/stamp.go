@@ -8,6 +8,7 @@ import (
 
 	"github.com/omnigraph-go/omnigraph/internal/fault"
 	"github.com/omnigraph-go/omnigraph/internal/lance/dataset"
+	"github.com/omnigraph-go/omnigraph/lanceformat"
 )
 
 // Stamp is the version of the manifest's format that this package writes, unless a
@@ -92,7 +93,7 @@ func (m *Manifest) MendStamp(ctx context.Context) error {
 	for i := 1; i < len(heads) && err == nil; i++ {
 		err = m.stampIfApart(ctx, heads[i])
 	}
-	if errors.Is(err, fault.Damaged) {
+	if errors.Is(err, fault.Damaged) || errors.Is(err, lanceformat.ErrCorrupt) {
 		return nil // that branch has a repair of its own to come
 	}
 	return err

@@ -205,7 +205,7 @@ func (r *salvager) mend(ctx context.Context) (changed bool, _ error) {
 				err = located.RecordGaps(ctx)
 			}
 		case d.role == tableRef:
-			err = r.relinkTable(ctx, d.lineage)
+			err = relinkTable(ctx, r.m, d.lineage)
 		case d.role == branchRef && r.opts.Discard && d.lineage.branch == r.opts.Branch:
 			err = r.relinkBranch(ctx, d)
 		case d.role == sideFile && r.opts.Discard && d.Key != recovery.Dir:
@@ -252,32 +252,6 @@ func (r *salvager) dropSideFile(ctx context.Context, key string) error {
 		}
 	}
 	return nil
-}
-
-// relinkTable writes the ref of a table's branch, naming what its graph branch started from.
-func (r *salvager) relinkTable(ctx context.Context, l lineage) error {
-	located, err := lineage{manifest.Dir, ""}.locate(r.m)
-	if err != nil {
-		return err
-	}
-	ref, err := located.LookupBranch(ctx, l.branch)
-	if err != nil {
-		return err
-	}
-	start, err := r.m.Checkout(ctx, ref.Parent, ref.ParentVersion)
-	if err != nil {
-		return err
-	}
-	for _, pin := range start.Pins() {
-		if pin.Path == l.path {
-			parent, err := start.Table(ctx, pin.Key)
-			if err == nil {
-				_, err = parent.LinkBranch(ctx, l.branch, &dataset.BranchOptions{Replace: true})
-			}
-			return err
-		}
-	}
-	return fmt.Errorf("%s has no table in %s", start, l.path)
 }
 
 func (r *salvager) relinkBranch(ctx context.Context, d *damage) error {

@@ -403,7 +403,7 @@ func (d *damage) remedy() string {
 	case d.heads == nil && d.tags != nil:
 		return fetch + ", or `omnigraph tag delete " + d.tags[0] + "` gives the commit up"
 	case d.heads == nil:
-		return fetch + ", or `omnigraph cleanup --keep N` lets go of the commits that need it"
+		return fetch + ", or `omnigraph cleanup --keep N` lets go of the commits that need it, once no branch starts from one and no tag names one"
 	case d.role == holdsIndex && d.table == manifest.Dir:
 		return "the next write makes it again, as does `omnigraph repair --confirm" + on + "`"
 	case d.role == holdsIndex:

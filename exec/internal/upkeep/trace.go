@@ -158,6 +158,9 @@ func remove(ctx context.Context, m *manifest.Manifest, objects []object, living 
 	if err := deleteAll(ctx, m.Store(), first); err != nil {
 		return err
 	}
+	if err := relinkRemade(ctx, m, objects); err != nil {
+		return err
+	}
 	err := removeVersions(ctx, m, gaps)
 	if isDiskFull(err) {
 		// Recording a gap takes a little room, and only these files can give it.

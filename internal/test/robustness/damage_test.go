@@ -62,6 +62,9 @@ func harbour(t *testing.T, store objstore.Store) map[string]string {
 	return commits
 }
 
+// forkPoint is the version of the harbour's manifest that its branch starts from, the third.
+const forkPoint = "__manifest/_versions/18446744073709551612.manifest"
+
 // harbourReads runs every kind of read, each on a handle of its own, and returns an answer or an error for each.
 func harbourReads(ctx context.Context, store objstore.Store, commits []string) map[string]any {
 	results := map[string]any{}
@@ -296,6 +299,11 @@ func (c injured) checkDiscard() {
 		storetest.Must(c, mutate(ctx, g, branch, `insert Port { name: "new", depth: 2, story: "", place: [0, 0] }  insert Route { from: "new", to: "first", miles: 1 }`))
 	}
 	g := mustOpen(c, store)
+	// A cleanup cannot tell what the version that a branch starts from needs, if that is unreadable.
+	if c.key == forkPoint && !c.removed {
+		wantError(c.T, drop(g.Cleanup(ctx, keepOne)), omnigraph.ErrDamaged, c.key)
+		storetest.Must(c, deleteSide(ctx, g))
+	}
 	before := exportedHeads(c.T, store)
 	storetest.Must(c, drop(g.Cleanup(ctx, keepOne)))
 	want(c.T, "the graph after the repair and a cleanup", exportedHeads(c.T, store), before)

@@ -282,8 +282,10 @@ func TestMigrationOvertakenAtEveryOperation(t *testing.T) {
 		store := storetest.Clone(start)
 		var count atomic.Int64
 		var rivalErr error
+		done := make(chan struct{})
 		_, err := open(ctx, storetest.Wrap(store, storetest.Hooks{Before: func(context.Context, storetest.Op) error {
 			if count.Add(1) == at {
+				defer close(done)
 				var rival *omnigraph.Graph
 				if rival, rivalErr = open(ctx, store); rivalErr == nil {
 					rivalErr = rival.CreateBranch(ctx, "__run__2", omnigraph.At{Commit: "SEED"})
@@ -294,6 +296,7 @@ func TestMigrationOvertakenAtEveryOperation(t *testing.T) {
 		if count.Load() < at {
 			return
 		}
+		<-done // the migration does not wait for a slow hint
 		if err = errors.Join(err, rivalErr, isMigrated(ctx, store, want)); err != nil {
 			t.Fatalf("overtaken at operation %d: %v", at, err)
 		}

@@ -103,8 +103,10 @@ func dieBeforePublishing(t *testing.T, store objstore.Store) {
 func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, at int64) (reached bool, _ error) {
 	var count atomic.Int64
 	var rivalErr error
+	done := make(chan struct{})
 	g, err := open(ctx, storetest.Wrap(store, storetest.Hooks{Before: func(context.Context, storetest.Op) error {
 		if count.Add(1) == at {
+			defer close(done)
 			var other *omnigraph.Graph
 			if other, rivalErr = open(ctx, store); rivalErr == nil {
 				rivalErr = act(ctx, other, r.during)
@@ -118,6 +120,7 @@ func (s stalled) overtaken(ctx context.Context, store objstore.Store, r rival, a
 	if count.Load() < at {
 		return false, err
 	}
+	<-done // the work does not wait for a slow hint, and so not for a rival that runs before one
 	deletes := r.during[0] == "delete"
 	if deletes && s.adds && errors.Is(err, omnigraph.ErrNotFound) {
 		err = nil
