@@ -32,6 +32,9 @@ a version made here is a change from outside.`,
 		next, err := d.DropIndex(ctx, args[1])
 		return next, notFound(err)
 	})
+	list.Example = "  omnigraph lance index list parts.lance"
+	update.Example = "  omnigraph lance index update parts.lance"
+	drop.Example = "  omnigraph lance index drop parts.lance sku_idx"
 	cmd.AddCommand(list, newIndexCreate(open), update, drop)
 	return cmd
 }

@@ -35,16 +35,19 @@ func withWrittenSide(t *testing.T) objstore.Store {
 // overtake runs all of fast just before one of slow's operations, if there are so many.
 func overtake(t *testing.T, store objstore.Store, at int64, slow, fast step) (reached bool, slowErr, fastErr error) {
 	var count atomic.Int64
-	other := mustOpen(t, store)
+	other, told := mustOpen(t, store), make(chan error, 1)
 	g, err := open(t.Context(), storetest.Wrap(store, storetest.Hooks{Before: func(context.Context, storetest.Op) error {
 		if count.Add(1) == at {
-			fastErr = fast(t.Context(), other)
+			told <- fast(t.Context(), other)
 		}
 		return nil
 	}}))
 	storetest.Must(t, err)
 	slowErr = slow(t.Context(), g)
-	return count.Load() >= at, slowErr, fastErr
+	if reached = count.Load() >= at; reached {
+		fastErr = <-told // a write does not wait for a slow hint, so fast may end after it
+	}
+	return reached, slowErr, fastErr
 }
 
 // fateOfLate checks that the item "late" is kept if and only if its writer was told so.
