@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/omnigraph-go/omnigraph/internal/cli"
+	"github.com/omnigraph-go/omnigraph/internal/test/storetest"
 	"github.com/omnigraph-go/omnigraph/internal/test/storetest/s3test"
 )
 
