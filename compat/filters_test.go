@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -107,7 +108,7 @@ var (
 		"day": {"date '2020-01-01'", "date '2019-12-31'"}, "ts": filterMoments, "tz": filterMoments[:2],
 	}
 	filterColumns = []string{"k", "i8", "i64", "u16", "u64", "f32", "f64", "dec", "s", "`Long text`", "p.tag", "P.x", "bin", "b", "day", "ts", "tz"}
-	btreeColumns  = []string{"k", "i8", "i64", "u16", "u64", "f32", "f64", "dec", "s", "Long text", "p.x", "bin", "b", "day", "ts", "tz"}
+	btreeColumns  = []string{"k", "i8", "i64", "u16", "u64", "f32", "f64", "w", "dec", "s", "Long text", "p.x", "bin", "b", "day", "ts", "tz"}
 )
 
 func randomFilter(r *rand.Rand, depth int) string {
@@ -117,7 +118,7 @@ func randomFilter(r *rand.Rand, depth int) string {
 	}
 	column, not, operator := pick(filterColumns...), pick("", "NOT "), pick("=", "=", "<>", "!=", "<", "<=", ">", ">=")
 	literal := func() string { return pick(filterLiterals[column]...) }
-	switch r.IntN(10) {
+	switch r.IntN(12) {
 	case 0:
 		return column + " IS " + not + "NULL"
 	case 1, 2:
@@ -128,18 +129,56 @@ func randomFilter(r *rand.Rand, depth int) string {
 		return pick("s ", "p.tag ") + not + pick("LIKE ", "LIKE ", "ILIKE ") + pick("'a%'", "'%b'", "'_'", `'a\_b'`, "'a_%'", `'%\%'`, "'%'", "'%o_'", "'ab'", "'z%'")
 	case 5:
 		return pick("b", "NOT b", "b IS TRUE", "b IS NOT FALSE", "i8 "+operator+" p.x", "k % 7 "+operator+" u16 + 1", "f32 "+operator+" f64",
-			"i8 < 1.5", "i8 < 300", "u64 > -1", "length(s) = 2", "lower(s) "+operator+" p.tag", "i8 IS DISTINCT FROM 1", "dec * 2 "+operator+" i8")
+			"i8 < 1.5", "i8 < 300", "u64 > -1", "length(s) = 2", "lower(s) "+operator+" p.tag", "(i8 IS DISTINCT FROM 1)", "dec * 2 "+operator+" i8")
+	case 7, 8:
+		return randomArithmetic(r, operator)
 	case 6:
 		return literal() + " " + operator + " " + column
 	}
 	return column + " " + operator + " " + literal()
 }
 
+// randomArithmetic mixes floats of both widths with integers and literals. The values of w are
+// tenths, so that the width of each step decides many of the comparisons.
+func randomArithmetic(r *rand.Rand, operator string) string {
+	pick := func(among ...string) string { return among[r.IntN(len(among))] }
+	number := func() string { return pick("1", "2", "3", "7", "10", "10.0", "0.1", "0.2", "0.3", "0.7", "16777217") }
+	operand := func() string {
+		return pick(number(), number(), "w", "f32", "f64", "i8", "i64", "u16", "CAST(0.1 AS float)")
+	}
+	float := pick("w", "w", "w", "-w", "f32", "f64", "CAST(f64 AS float)", "coalesce(w, "+number()+")")
+	for range r.IntN(3) {
+		sign := pick("+", "-", "*", "*", "/")
+		float = pick("("+float+" "+sign+" "+operand()+")", "("+operand()+" * "+float+")", "("+float+" * 10)")
+	}
+	literals := pick("0.1 + 0.2", "1 / 10", "7 * 0.1", "CAST(0.1 AS double)", "CAST(0.3 AS float)", "w * 0.1 * 10")
+	return pick(float+" "+operator+" "+operand(), float+" "+operator+" "+number(), operand()+" "+operator+" "+float,
+		float+" IN ("+number()+", "+number()+")", float+" BETWEEN "+number()+" AND "+number(),
+		pick("w "+operator+" "+literals, literals+" "+operator+" w", "w BETWEEN "+literals+" AND 1", "w IN (1, "+literals+")"))
+}
+
 func randomFilters(seed uint64, n int) (filters []string) {
 	for r := rand.New(rand.NewPCG(seed, 1)); len(filters) < n; {
-		filters = append(filters, randomFilter(r, r.IntN(3)))
+		if filter := randomFilter(r, r.IntN(3)); !foldsNull(filter) {
+			filters = append(filters, filter)
+		}
 	}
 	return filters
+}
+
+var inList = regexp.MustCompile(`([^ (]+) (?:NOT )?IN \(([^)]*)\)`)
+
+// foldsNull reports whether a column is tested against two lists, of which one has a NULL. pylance
+// may fold those to false where SQL gives null, so that NOT (x IN (1) AND x NOT IN (1, NULL)) keeps a null x.
+func foldsNull(filter string) bool {
+	seen := map[string]string{}
+	for _, m := range inList.FindAllStringSubmatch(filter, -1) {
+		if earlier := seen[m[1]]; earlier != "" && strings.Contains(earlier+m[2], "NULL") {
+			return true
+		}
+		seen[m[1]] += m[2]
+	}
+	return false
 }
 
 // filterDatasets has each format, and row IDs of both kinds.
@@ -209,7 +248,7 @@ func TestChangesGivePylancesRows(t *testing.T) {
 	sources := []string{p.create("2.1", false, 70, 30), p.create("2.1", false, 40, 90), p.create("2.1", false, 120, 30)}
 	p.run()
 
-	update := map[string]string{"i64": "k * 2 + 1", "s": "'x' || s", "f32": "0.1", "day": "date '2021-02-03'", "b": "NOT b", "u16": "NULL", "v": "[3.0, 4.0]"}
+	update := map[string]string{"i64": "k * 2 + 1", "s": "'x' || s", "f32": "0.1", "f64": "w * 0.1", "w": "w * 0.1 * 3", "dec": "dec / 8", "day": "date '2021-02-03'", "b": "NOT b", "u16": "NULL", "v": "[3.0, 4.0]"}
 	merges := []struct {
 		source               int
 		key, columns         []string

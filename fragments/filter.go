@@ -23,7 +23,8 @@ type Expr struct{ text *filter.Text }
 //
 // Each ?, or $1, $2 and so on, stands for one of args: nil, a boolean, a number, a
 // string, a []byte, a [time.Time], a [time.Duration], a [*math/big.Rat], or a pointer to
-// one. A slice of those is a list, and in IN (?) it is the values to look for.
+// one. A slice of those is a list, and in IN (?) it is the values to look for. Beside a
+// date, a time is read in its own zone, so its midnight stands for its calendar date.
 func SQL(text string, args ...any) Expr {
 	return Expr{&filter.Text{SQL: text, Args: slices.Clone(args)}}
 }
@@ -41,7 +42,12 @@ func (d *Dataset) DeleteWhere(ctx context.Context, where Expr) (*Dataset, int64,
 
 // Update is like [Dataset.DeleteWhere], but gives the rows new values in some columns.
 // Each is a Go value that [SQL] takes, or an [Expr], which sees the row as it was. So a
-// string is a value, and never an expression. One that its column cannot hold is an error.
+// string is a value, and never an expression. The keys name whole columns, not fields.
+//
+// A value that its column cannot hold is an error. That includes a Go value or a literal with
+// more digits than a decimal column has, or finer than a time column's unit. A computed value
+// is rounded to those, as in Lance, and a float column takes the nearest float.
+//
 // Where row IDs are stable, a row keeps its ID and [CreatedAt].
 func (d *Dataset) Update(ctx context.Context, where Expr, set map[string]any) (*Dataset, int64, error) {
 	values := make(map[string]filter.Text, len(set))

@@ -47,6 +47,7 @@ def rows(first: int, count: int) -> Any:
             "ts": column(moments, pa.timestamp("ms")),
             "tz": column(moments, pa.timestamp("us", "-05:00")),
             "p": pa.array([{"x": r.choice([None, 1, 2, 3]), "tag": r.choice(WORDS)} for _ in keys], POINT),
+            "w": column([0.1, 0.2, 0.3, 0.7, 1.0, 16777216.0], pa.float32()),
             "note": [f"part w{k % 7} only{k}" for k in keys],
             "v": pa.array([[float(k), 1.0] for k in keys], pa.list_(pa.float32(), 2)),
         }
@@ -54,7 +55,10 @@ def rows(first: int, count: int) -> Any:
 
 
 def keys(ds: Any, condition: str, use_index: bool) -> list[int]:
-    table = ds.to_table(columns=["k"], filter=condition, use_scalar_index=use_index)
+    try:
+        table = ds.to_table(columns=["k"], filter=condition, use_scalar_index=use_index)
+    except ValueError as error:
+        raise ValueError(f"{condition}: {error}") from error
     return sorted(table["k"].to_pylist())
 
 

@@ -29,6 +29,7 @@ type expr struct {
 	kind kind
 	// typ is set if the values are those of a column, and constants beside them are read by it.
 	typ      arrow.DataType
+	bits     int // of a float; see floatBits
 	field    int // of an opColumn
 	constant bool
 	value    value // of a constant
@@ -40,6 +41,7 @@ type binder struct {
 	columns []arrow.Field
 	args    []value
 	fields  []Field
+	root    *node
 }
 
 func bind(text Text, columns []arrow.Field) (*expr, *binder, error) {
@@ -58,6 +60,7 @@ func bind(text Text, columns []arrow.Field) (*expr, *binder, error) {
 		}
 		b.args = append(b.args, v)
 	}
+	b.root = n
 	e, err := b.bind(n)
 	return e, b, err
 }
@@ -66,24 +69,31 @@ func constant(n *node, v value) *expr {
 	return &expr{node: n, kind: v.kind, constant: true, value: v, eval: func([]cell, int) (value, error) { return v, nil }}
 }
 
-func (b *binder) bind(n *node) (*expr, error) {
+func (b *binder) bind(n *node) (*expr, error) { return b.bindAs(n, nil) }
+
+// bindAs gives a float type, unless it is nil, to a literal or to those in arithmetic.
+func (b *binder) bindAs(n *node, literals arrow.DataType) (*expr, error) {
 	switch n.op {
 	case opLiteral:
-		return constant(n, n.value), nil
+		return literal(n, n.value, literals), nil
 	case opParameter:
-		return constant(n, b.args[n.index]), nil
+		return literal(n, b.args[n.index], literals), nil
 	case opColumn:
 		return b.column(n)
 	}
 	e := &expr{node: n, kind: kindBool}
 	for i, arg := range n.args {
-		bound, err := b.bind(arg)
+		t := literals
+		if t == nil || n.op != opArithmetic {
+			t = b.literalType(n, i)
+		}
+		bound, err := b.bindAs(arg, t)
 		switch {
 		case err != nil:
 			return nil, err
 		case n.op == opIn && i > 0 && arg.op == opParameter && bound.kind == kindList:
 			for _, item := range *bound.value.list {
-				e.args = append(e.args, constant(arg, item))
+				e.args = append(e.args, literal(arg, item, t))
 			}
 		default:
 			e.args = append(e.args, bound)
@@ -96,7 +106,9 @@ func (b *binder) bind(n *node) (*expr, error) {
 		return e, nil
 	}
 	v, err := e.eval(nil, 0)
-	return constant(n, v), err
+	folded := constant(n, v)
+	folded.bits = e.bits
+	return folded, err
 }
 
 func (b *binder) column(n *node) (*expr, error) {
@@ -125,7 +137,11 @@ func (b *binder) column(n *node) (*expr, error) {
 		field, b.fields = len(b.fields), append(b.fields, found)
 	}
 	eval := func(row []cell, i int) (value, error) { return row[field](i), nil }
-	return &expr{node: n, kind: kindOf(found.Type), typ: found.Type, field: field, eval: eval}, nil
+	e := &expr{node: n, kind: kindOf(found.Type), typ: found.Type, field: field, eval: eval}
+	if e.kind == kindFloat {
+		e.bits = bitsOf(plain(e.typ))
+	}
+	return e, nil
 }
 
 // find returns the position of a name. One without quotes may differ in case, if only one field then has it.
@@ -168,7 +184,9 @@ func (b *binder) operation(e *expr) error {
 		if from := e.args[0].kind; !e.target.takes(from) {
 			return b.errorAt(e.at, "%s cannot be cast to %s", from, e.target.kind)
 		}
-		e.kind = e.target.kind
+		if e.kind = e.target.kind; e.kind == kindFloat {
+			e.bits = e.target.bits
+		}
 		b.strict(e, func(v, _ value) (value, error) { return e.target.cast(v) })
 		return nil
 	}
@@ -252,8 +270,13 @@ func (b *binder) align(at int, x, y **expr) error {
 	for _, pair := range [2][2]**expr{{x, y}, {y, x}} {
 		e, other := *pair[0], *pair[1]
 		t := other.typ
-		if t == nil && other.kind == kindInstant {
-			t = arrow.FixedWidthTypes.Date64
+		switch {
+		case other.op == opCast && other.target.date:
+			t = arrow.FixedWidthTypes.Date32
+		case t == nil && other.kind == kindInstant:
+			t = &arrow.TimestampType{}
+		case other.kind == kindFloat && e.floatBits() > 0:
+			continue // it has a width of its own
 		}
 		if e.constant && t != nil {
 			v, err := adapt(e.value, t)
@@ -261,6 +284,7 @@ func (b *binder) align(at int, x, y **expr) error {
 				return b.errorAt(e.at, "%v", err)
 			}
 			*pair[0] = constant(e.node, v)
+			(*pair[0]).bits = other.bits
 		}
 	}
 	if !comparableKinds((*x).kind, (*y).kind) {
@@ -281,19 +305,39 @@ func holds(operator string, order int) bool {
 }
 
 func (b *binder) comparison(e *expr) error {
+	if err := b.checkDays(e); err != nil {
+		return err
+	}
 	if e.op == opIn || e.op == opBetween {
 		return b.expand(e)
 	}
 	if err := b.align(e.at, &e.args[0], &e.args[1]); err != nil {
 		return err
 	}
+	bits := widest(e.args...)
 	if e.op == opCompare {
-		b.strict(e, func(x, y value) (value, error) { return boolValue(holds(e.name, compare(x, y))), nil })
+		b.strict(e, func(x, y value) (value, error) { return boolValue(holds(e.name, compareAt(bits, x, y))), nil })
 		return nil
 	}
 	b.total(e, func(x, y value) (value, error) {
-		return boolValue(x.null() != y.null() || !x.null() && compare(x, y) != 0), nil
+		return boolValue(x.null() != y.null() || !x.null() && compareAt(bits, x, y) != 0), nil
 	})
+	return nil
+}
+
+// checkDays refuses to ask whether a date equals a Go time that is not a midnight, as none does.
+func (b *binder) checkDays(e *expr) error {
+	isDates := func(arg *expr) bool { return arg.typ != nil && isDate(arg.typ) || arg.op == opCast && arg.target.date }
+	if e.op == opBetween || e.op == opCompare && e.name != "=" && e.name != "<>" || !slices.ContainsFunc(e.args, isDates) {
+		return nil
+	}
+	for _, arg := range e.args {
+		if arg.value.zoned {
+			if err := checkMidnight(arg.value); err != nil {
+				return b.errorAt(arg.at, "%v", err)
+			}
+		}
+	}
 	return nil
 }
 
@@ -309,6 +353,11 @@ func (b *binder) expand(e *expr) error {
 		}
 	}
 	decides := e.op == opIn
+	// An IN has one width, and each end of a BETWEEN has its own.
+	bits := slices.Repeat([]int{widest(e.args...)}, len(rights))
+	if !decides {
+		bits = []int{widest(left, rights[0]), widest(left, rights[1])}
+	}
 	e.eval = func(row []cell, i int) (value, error) {
 		x, err := left.eval(row, i)
 		result := boolValue(!decides)
@@ -319,7 +368,7 @@ func (b *binder) expand(e *expr) error {
 			var y value
 			if y, err = rights[k].eval(row, i); x.null() || y.null() {
 				result = value{}
-			} else if holds(e.operator(k), compare(x, y)) == decides {
+			} else if holds(e.operator(k), compareAt(bits[k], x, y)) == decides {
 				return boolValue(decides), err
 			}
 		}
@@ -362,6 +411,13 @@ func (b *binder) arithmetic(e *expr) error {
 			e.args[k] = constant(arg.node, floatValue(arg.value.float()))
 		}
 		e.kind = max(e.kind, e.args[k].kind)
+	}
+	if e.kind == kindFloat {
+		e.bits = cmp.Or(widest(e.args...), 64)
+		b.strict(e, func(x, y value) (value, error) {
+			return asFloat(floatValue(floatArithmetic(operator[0], asFloat(x, e.bits).f, asFloat(y, e.bits).f)), e.bits), nil
+		})
+		return nil
 	}
 	b.strict(e, func(x, y value) (value, error) { return arithmetic(operator[0], x, y) })
 	return nil

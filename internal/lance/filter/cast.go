@@ -68,11 +68,10 @@ func (t target) cast(v value) (_ value, err error) {
 		return textValue(v.s), nil
 	case t.kind == kindText:
 		return textValue(v.String()), nil
-	case t.kind == kindFloat && t.bits == 32:
-		return floatValue(float64(float32(v.float()))), nil
 	case t.kind == kindFloat:
-		return floatValue(v.float()), nil
+		return asFloat(v, t.bits), nil
 	case t.date:
+		v = v.onItsClock()
 		return value{kind: kindInstant, i: v.i - (v.i%secondsPerDay+secondsPerDay)%secondsPerDay}, nil
 	case t.kind.temporal():
 		v.nanos -= v.nanos % int32(math.Pow10(9-t.scale))

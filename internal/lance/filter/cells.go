@@ -71,6 +71,10 @@ func unitsOf(t arrow.DataType) *big.Rat {
 	return big.NewRat(1, 1)
 }
 
+func isDate(t arrow.DataType) bool {
+	return plain(t).ID() == arrow.DATE32 || plain(t).ID() == arrow.DATE64
+}
+
 func bitsOf(t arrow.DataType) int { return t.(arrow.FixedWidthDataType).BitWidth() }
 
 // A cell reads one value of an array.
@@ -170,26 +174,6 @@ func widen[T arrow.IntType | arrow.UintType](a arrow.Array) func(int) int64 {
 	return func(i int) int64 { return int64(values[i]) }
 }
 
-// roundFloat returns the float of a type's width that is nearest to f, or f if that is out of range.
-func roundFloat(f float64, t arrow.DataType) float64 {
-	rounded := f
-	switch t.ID() {
-	case arrow.FLOAT32:
-		rounded = float64(float32(f))
-	case arrow.FLOAT16:
-		// It has 11 significant bits, and none below 2^-24.
-		_, exponent := math.Frexp(f)
-		step := math.Ldexp(1, max(exponent-11, -24))
-		if rounded = math.RoundToEven(f/step) * step; math.Abs(rounded) > 65504 {
-			return f
-		}
-	}
-	if math.IsInf(rounded, 0) {
-		return f
-	}
-	return rounded
-}
-
 // store appends a value to the builder of a column, or fails if the column cannot hold
 // it. Only floats, decimals and fractions of a second are rounded.
 func store(b array.Builder, v value) (err error) {
@@ -235,6 +219,35 @@ func store(b array.Builder, v value) (err error) {
 		return storeDigits(b, v)
 	}
 	return err
+}
+
+// checkExact fails if store would round a value, other than a fraction to a float.
+func checkExact(given value, t arrow.DataType) error {
+	t = plain(t)
+	v, err := adapt(given, t)
+	switch k := kindOf(t); {
+	case err != nil || v.null() || !storable(v.kind, k):
+		return err
+	case k == kindList:
+		for i := 0; i < len(*v.list) && err == nil; i++ {
+			err = checkExact((*v.list)[i], t.(arrow.ListLikeType).Elem())
+		}
+		return err
+	case k == kindFloat && given.kind == kindInt:
+		if stored, finite := exactly(v, kindInt); finite && compare(stored, given) != 0 {
+			return fmt.Errorf("the integer %s would be rounded to %s as %s: to allow that, give it as a float", given, stored, t)
+		}
+	case isDate(t) && given.zoned:
+		return checkMidnight(given)
+	case isDate(t):
+		return checkMidnight(v)
+	case v.kind == kindFloat || k != kindExact && !k.temporal() || new(big.Rat).Mul(v.rat(), unitsOf(t)).IsInt():
+	case k == kindExact:
+		return fmt.Errorf("%s has more digits after the point than %s holds: round it first, or CAST it to that type", v, t)
+	default:
+		return fmt.Errorf("%s is finer than the unit of %s: round or truncate it first", given, t)
+	}
+	return nil
 }
 
 // storable reports whether a column of one kind takes some values of another.
@@ -285,6 +298,8 @@ func storeDigits(b array.Builder, v value) error {
 	if decimal, ok := t.(arrow.DecimalType); ok && n.CmpAbs(power10(int(decimal.GetPrecision())).Num()) >= 0 ||
 		!fits(n, bitsOf(t), arrow.IsUnsignedInteger(t.ID())) {
 		return fmt.Errorf("%s is out of the range of %s", v, t)
+	} else if isDate(t) && !units.IsInt() {
+		return checkMidnight(v)
 	} else if !ok && !units.IsInt() {
 		return fmt.Errorf("%s would lose its fraction as %s: use CAST to drop it", v, t)
 	}
@@ -317,8 +332,8 @@ func appendAs[T arrow.IntType | arrow.UintType](b array.Builder, i int64) bool {
 }
 
 // adapt returns a value as it is meant beside a column of a type. A string is read as a
-// date, a time or bytes, a number is rounded to the width of a float, and a timestamp
-// with no zone is in the column's.
+// date, a time or bytes, a number is rounded to the width of a float, a timestamp with
+// no zone is in the column's, and a Go time beside a date is read on its own clock.
 func adapt(v value, t arrow.DataType) (_ value, err error) {
 	t = plain(t)
 	k := kindOf(t)
@@ -329,9 +344,11 @@ func adapt(v value, t arrow.DataType) (_ value, err error) {
 	}
 	switch timestamp, isTimestamp := t.(*arrow.TimestampType); {
 	case k == kindFloat && v.kind.numeric():
-		return floatValue(roundFloat(v.float(), t)), nil
+		return floatValue(roundFloat(v, t)), nil
 	case k == kindInt || k == kindExact:
 		v, _ = exactly(v, k)
+	case v.zoned && isDate(t):
+		return v.onItsClock(), nil
 	case v.local && isTimestamp && timestamp.TimeZone != "":
 		zone, err := timestamp.GetZone()
 		if err != nil {

@@ -2,6 +2,7 @@ package filter
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -66,12 +67,20 @@ func CompileValue(text Text, columns []arrow.Field, into arrow.Field) (*Value, e
 	switch k := kindOf(into.Type); {
 	case v.copies:
 	case e.constant:
-		_, err = v.Array(nil, 1)
+		if !computes(e.node) {
+			err = fault.Mark(fault.Invalid, checkExact(e.value, into.Type))
+		}
+		if err == nil {
+			_, err = v.Array(nil, 1)
+		}
 	case e.kind == kindList && e.op != opList, !storable(e.kind, k):
 		err = b.errorAt(0, "the column is %s, and this is %s", into.Type, e.kind)
 	}
 	return v, err
 }
+
+// computes reports whether n has arithmetic. As in Lance, its result is rounded to fit a column.
+func computes(n *node) bool { return n.op == opArithmetic || slices.ContainsFunc(n.args, computes) }
 
 // Array returns the values of n rows, given an array for each of v's fields.
 func (v *Value) Array(arrays []arrow.Array, n int) (arrow.Array, error) {

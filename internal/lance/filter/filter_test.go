@@ -24,6 +24,8 @@ import (
 
 // compat/filters_test.go compares random filters with pylance. These tests have what it lacks or refuses.
 
+var east, west = time.FixedZone("", 2*3600), time.FixedZone("", -5*3600)
+
 func sample(t *testing.T) arrow.RecordBatch {
 	p := arrow.PrimitiveTypes
 	fields := []arrow.Field{
@@ -77,6 +79,16 @@ func TestAnswers(t *testing.T) {
 		{"n NOT IN (?)", []any{[]int{}}, "[0 1 2 3]"},
 		{"s = ?", []any{"a' OR 'a' = 'a"}, "[]"},
 		{"f = ?", []any{0.1}, "[0]"},
+		{"f * 10 = 1 AND f * 10.0 > 1 AND f * 2 <> 0.2 AND f = 1 / 10", nil, "[0]"},
+		{"f * ? = 1 AND f IN (?)", []any{10, []float64{0.1}}, "[0]"},
+		{"f = CAST(0.1 AS double) OR coalesce(f, 0) = 0.1", nil, "[]"},
+		{"coalesce(f, 7) * 10 IN (1, 70)", nil, "[0 2]"},
+		{"f + 16777216 = n + 16777217", nil, "[0]"},
+		{"date = ?", []any{time.Date(2020, 1, 1, 0, 0, 0, 0, east)}, "[1]"},
+		{"date IN (?)", []any{[]time.Time{time.Date(1969, 12, 31, 0, 0, 0, 0, west)}}, "[0]"},
+		{"date BETWEEN $1 AND $1 AND at = $1 AND CAST(at AS timestamp) = $1", []any{time.Date(2020, 1, 1, 0, 0, 0, 0, east)}, "[1]"},
+		{"date < $1 AND date = CAST($1 AS date)", []any{time.Date(2020, 1, 1, 0, 30, 0, 0, east)}, "[1]"},
+		{"date = ?", []any{time.Date(2020, 1, 1, 2, 0, 0, 0, east)}, "2020-01-01T02:00:00+02:00 has a time of day"},
 		{"f = ? AND f > 1e38", []any{math.NaN()}, "[1]"},
 		{"n < ? AND n > ?", []any{math.NaN(), math.Inf(-1)}, "[0 1 3]"},
 		{"price = ? OR price = ?", []any{1.1, big.NewRat(-2, 1)}, "[0 1]"},
@@ -181,6 +193,49 @@ func TestLikeAgreesWithRegularExpressions(t *testing.T) {
 			if want := regexp.MustCompile(flags + "^" + expression + "$").MatchString(text); compilePattern(like, foldCase).matches(text) != want {
 				t.Fatalf("%q LIKE %q, folding case %v: want %v", text, like, foldCase, want)
 			}
+		}
+	}
+}
+
+func TestGivenValuesAreNotRounded(t *testing.T) {
+	cents, w := &arrow.Decimal128Type{Precision: 8, Scale: 2}, arrow.FixedWidthTypes
+	for _, c := range []struct {
+		sql  string
+		arg  any
+		into arrow.DataType
+		want string
+	}{
+		{"?", 1.234, cents, "1.234 has more digits after the point than decimal(8, 2)"},
+		{"?", big.NewRat(1, 3), cents, "more digits"},
+		{"1.234", nil, cents, "more digits"},
+		{"decimal(9,3) '1.234'", nil, cents, "more digits"},
+		{"?", []float64{1, 1.234}, arrow.ListOf(cents), "more digits"},
+		{"?", 1.1, cents, "[1.1]"},
+		{"1.230", nil, cents, "[1.23]"},
+		{"CAST(? AS decimal(8,2))", 1.235, cents, "[1.24]"},
+		{"2 / 3.0", nil, cents, "[0.67]"},
+		{"?", 16777217, arrow.PrimitiveTypes.Float32, "would be rounded to 16777216"},
+		{"?", 0.1, arrow.PrimitiveTypes.Float32, "[0.1]"},
+		{"?", time.Unix(1, 5), w.Timestamp_ms, "finer than the unit"},
+		{"?", time.Millisecond, w.Duration_s, "finer than the unit"},
+		{"?", time.Date(2020, 1, 1, 0, 0, 0, 0, east), w.Date32, "[2020-01-01]"},
+		{"?", time.Date(2020, 1, 1, 0, 0, 0, 0, west), w.Date64, "[2020-01-01]"},
+		{"?", time.Date(2020, 1, 1, 19, 0, 0, 0, west), w.Date32, "19:00:00-05:00 has a time of day"},
+		{"'2020-01-01 12:00'", nil, w.Date64, "has a time of day"},
+	} {
+		text := Text{SQL: c.sql}
+		if c.arg != nil {
+			text.Args = []any{c.arg}
+		}
+		v, err := CompileValue(text, nil, arrow.Field{Type: c.into})
+		got := fmt.Sprint(err)
+		if err == nil {
+			a, err := v.Array(nil, 1)
+			storetest.Must(t, err)
+			got = "[" + a.ValueStr(0) + "]"
+		}
+		if !strings.Contains(got, c.want) || errors.Is(err, fault.Invalid) == strings.HasPrefix(c.want, "[") {
+			t.Errorf("%s with %v as %s: got %s, want %s", c.sql, c.arg, c.into, got, c.want)
 		}
 	}
 }

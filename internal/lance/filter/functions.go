@@ -68,6 +68,9 @@ func (b *binder) coalesce(e *expr) error {
 			e.typ = nil
 		}
 	}
+	if e.kind == kindFloat {
+		e.typ, e.bits = nil, widest(e.args...)
+	}
 	e.eval = func(row []cell, i int) (v value, err error) {
 		for k := 0; k < len(e.args) && v.null() && err == nil; k++ {
 			v, err = e.args[k].eval(row, i)
@@ -75,7 +78,7 @@ func (b *binder) coalesce(e *expr) error {
 		// The value takes the kind of the whole, which decides how it divides.
 		switch {
 		case !v.null() && e.kind == kindFloat:
-			v = floatValue(v.float())
+			v = asFloat(v, e.bits)
 		case !v.null() && e.kind == kindExact:
 			v = value{kind: kindExact, r: v.rat()}
 		}

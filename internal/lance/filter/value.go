@@ -48,12 +48,15 @@ type value struct {
 	kind kind
 	// local marks a timestamp that was written with no zone, and is read in that of a column.
 	local bool
-	nanos int32
-	i     int64
-	f     float64
-	s     string
-	r     *big.Rat
-	list  *[]value
+	// zoned marks a Go time, whose clock is offset seconds ahead of UTC.
+	zoned  bool
+	offset int32
+	nanos  int32
+	i      int64
+	f      float64
+	s      string
+	r      *big.Rat
+	list   *[]value
 }
 
 func boolValue(b bool) value {
@@ -87,6 +90,21 @@ func ticksValue(k kind, ticks, perSecond int64) value {
 		seconds, rest = seconds-1, rest+perSecond
 	}
 	return value{kind: k, i: seconds, nanos: int32(rest * (1e9 / perSecond))}
+}
+
+// onItsClock returns the instant at which UTC shows what a Go time's own clock does. Dates
+// have no zone, so that is what a time means beside one.
+func (v value) onItsClock() value {
+	v.i, v.offset, v.zoned = v.i+int64(v.offset), 0, false
+	return v
+}
+
+// checkMidnight fails unless an instant stands for a date.
+func checkMidnight(v value) error {
+	if v.onItsClock().i%secondsPerDay != 0 || v.nanos != 0 {
+		return fmt.Errorf("%s has a time of day, and a date has none: give a midnight, or drop the time with CAST(... AS date)", v)
+	}
+	return nil
 }
 
 func (v value) null() bool { return v.kind == kindNull }
@@ -132,7 +150,7 @@ func (v value) String() string {
 	case kindText:
 		return v.s
 	case kindInstant:
-		return time.Unix(v.i, int64(v.nanos)).UTC().Format(time.RFC3339Nano)
+		return time.Unix(v.i, int64(v.nanos)).In(time.FixedZone("", int(v.offset))).Format(time.RFC3339Nano)
 	}
 	return v.kind.String()
 }
@@ -188,7 +206,10 @@ func valueOf(arg any, depth int) (value, error) {
 	case nil:
 		return value{}, nil
 	case time.Time:
-		return timeValue(arg), nil
+		v := timeValue(arg)
+		_, offset := arg.Zone()
+		v.zoned, v.offset = true, int32(offset)
+		return v, nil
 	case time.Duration:
 		return ticksValue(kindDuration, int64(arg), 1e9), nil
 	case arrow.Date32:
