@@ -27,7 +27,7 @@ func Rows(batches ...arrow.RecordBatch) Batches { return dataset.Rows(batches...
 // ReadOptions says what to read. The zero value is every stored column.
 type ReadOptions struct {
 	// Columns names the columns, in the order wanted. Nil means all that are
-	// stored; an empty slice means none.
+	// stored; an empty slice means none. A field inside a struct cannot be named alone.
 	Columns []string
 	// WithRowID adds [RowID] after them.
 	WithRowID bool
@@ -72,6 +72,9 @@ func (d *Dataset) Take(ctx context.Context, rowIDs []uint64, opts *ReadOptions) 
 	o := orZero(opts)
 	if o.rows() != (query.Rows{}) {
 		return nil, errors.New("the IDs given to Take choose its rows: leave out Where, Offset and Limit, or use Scan")
+	}
+	if err := d.q.CheckColumns(o.inner()); err != nil {
+		return nil, err
 	}
 	return d.d.Take(ctx, rowIDs, o.inner())
 }

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -102,7 +103,7 @@ func (v *Version) field(name string) (arrow.Field, error) {
 	if found := schema.FieldIndices(name); len(found) > 0 {
 		return schema.Field(found[0]), nil
 	}
-	return arrow.Field{}, v.noColumn(name)
+	return arrow.Field{}, cmp.Or(v.checkWhole(name), v.noColumn(name))
 }
 
 func (v *Version) noColumn(name string) error {

@@ -234,7 +234,7 @@ func (v *Version) UpdateIndexes(ctx context.Context) (*dataset.Dataset, error) {
 			all = append(all, ix.Index)
 		}
 		if err := p.Inspect(ctx, all); err != nil {
-			return false, err
+			return false, advised(err)
 		}
 		for _, ix := range indexes {
 			catchUp(p, ix)
@@ -276,7 +276,7 @@ func (v *Version) build(ctx context.Context, tx *dataset.Tx, p *segments.Plan, i
 	}
 	if err != nil {
 		p.Discard(ctx)
-		return fmt.Errorf("indexing %s: %w", v.ds.URI(), err)
+		return fmt.Errorf("indexing %s: %w", v.ds.URI(), advised(err))
 	}
 	return nil
 }

@@ -32,7 +32,7 @@ type Version struct {
 
 // Of returns the queries of a version. It does no I/O.
 func Of(ds *dataset.Dataset) *Version {
-	return &Version{ds: ds, set: segments.NewSet(ds, ds.Cache(), segments.Owner{Name: ds.URI(), Repair: "omnigraph lance index create"})}
+	return &Version{ds: ds, set: segments.NewSet(ds, ds.Cache(), segments.Owner{Name: ds.URI(), Repair: datasetRepair})}
 }
 
 // Rows chooses among the live rows. The zero value is all of them.
@@ -52,6 +52,9 @@ type chosen = iter.Seq2[dataset.Chosen, error]
 
 // Scan streams some rows, in order.
 func (v *Version) Scan(ctx context.Context, rows Rows, opts *dataset.ReadOptions) dataset.Batches {
+	if err := v.CheckColumns(opts); err != nil {
+		return func(yield func(arrow.RecordBatch, error) bool) { yield(nil, err) }
+	}
 	if rows == (Rows{}) {
 		return v.ds.Scan(ctx, opts)
 	}
@@ -137,7 +140,7 @@ func (v *Version) choose(ctx context.Context, f *filter.Filter, frags []*dataset
 	return func(yield func(dataset.Chosen, error) bool) {
 		candidates, err := v.candidates(ctx, f)
 		if err != nil {
-			yield(dataset.Chosen{}, err)
+			yield(dataset.Chosen{}, advised(err))
 			return
 		}
 		names := appendColumns(nil, f.Fields)

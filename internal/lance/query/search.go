@@ -59,7 +59,7 @@ type ranking struct {
 
 // Search returns the best rows among those that pass a filter, best first.
 func (v *Version) Search(ctx context.Context, s Search, rows Rows, opts *dataset.ReadOptions) (_ arrow.RecordBatch, err error) {
-	if err := cmp.Or(rows.check(), s.check(), v.set.Intact()); err != nil {
+	if err := cmp.Or(rows.check(), s.check(), v.CheckColumns(opts), advised(v.set.Intact())); err != nil {
 		return nil, err
 	}
 	var f *filter.Filter
@@ -76,7 +76,7 @@ func (v *Version) Search(ctx context.Context, s Search, rows Rows, opts *dataset
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, advised(err)
 	}
 	best := rankings[len(rankings)-1].hits
 	return v.present(ctx, best[min(skip, len(best)):min(k, len(best))], rankings, opts)
