@@ -117,7 +117,8 @@ func (m *merger) chooseSchema(c migrate.Conflict) migrate.Side {
 //
 // In a revert or a cherry-pick a value in a new row counts too. In a merge, somebody has
 // dropped the property on purpose. Here it may be missing only because one commit is
-// replayed without the others.
+// replayed without the others. It also counts if the side has given an edge type a key,
+// since an edge that it has edited then looks like a new one.
 func (m *merger) written(ctx context.Context, a *migrate.Alignment, side migrate.Side, e *catalog.Entity, p *catalog.Property) (bool, error) {
 	kept := a.Type(e)
 	was, _ := m.Base.Pin(e.Key())
@@ -134,9 +135,10 @@ func (m *merger) written(ctx context.Context, a *migrate.Alignment, side migrate
 		from = from.As(access.Shape{Entity: narrow, Sources: narrow.Columns})
 		to = to.As(access.Shape{Entity: narrow, Sources: []*catalog.Property{id, a.Property(e, p)}})
 	}
+	newCount := !m.merging || migrate.Between(a).Table(kept).Rekey
 	wrote := func(c diff.Change) bool {
 		const property = 1 // its column in the narrow shape
-		return c.After.Exists() && (c.Before.Exists() || !m.merging && !c.After.Batch.Column(property).IsNull(c.After.Index))
+		return c.After.Exists() && (c.Before.Exists() || newCount && !c.After.Batch.Column(property).IsNull(c.After.Index))
 	}
 	for changes, err := range diff.Changes(ctx, from, to) {
 		if err != nil || p == nil || slices.ContainsFunc(changes, wrote) {
