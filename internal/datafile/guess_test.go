@@ -82,6 +82,7 @@ func TestDialectsAndHeaders(t *testing.T) {
 		{name: "a column that is an edge", content: "code,stored_in\na,07\nb,\n", rows: list(`Part id="a" code="a"`, `Part id="b" code="b"`, `StoredIn id="a" src="a" dst="7"`)},
 		{name: "NaN", file: "Probe.jsonl", content: `{"drift":NaN,"small":1}`, opts: Options{Null: list("NaN")}, rows: list("Probe small=1")},
 		{name: "a date in digits", file: "Probe.jsonl", content: `{"built":19850304}`, faults: list("Probe.jsonl:1: Probe.built: 19850304 counts days")},
+		{name: "early in 1970, in our own format", file: "a.jsonl", content: `{"type":"Probe","data":{"seen":86400000}}`, rows: list(`Probe seen="1970-01-02T00:00:00.000Z"`)},
 		{name: "seconds", file: "Probe.jsonl", content: `{"times":[1700000000]}`, faults: list("Probe.jsonl:1: Probe.times: 1700000000 counts milliseconds ... January 1970")},
 	}
 	for i := range cases {

@@ -129,7 +129,9 @@ type jsonParser struct {
 	style  spelling.Style
 	target *catalog.Entity // of flat records; may be nil
 
-	exported bool // the pending record has the shape that an export gives it
+	// enveloped says that the pending record is in our own format, where a count has always meant
+	// milliseconds, and exported that it also has its ID, as in an export.
+	enveloped, exported bool
 
 	flat         *jsonTable
 	nodes, edges map[string]*jsonTable // by the names that records use
@@ -150,7 +152,7 @@ func (j *jsonParser) record(r *jsonscan.Record, line int64) {
 		if j.flat == nil {
 			j.flat = j.newTable(j.target)
 		}
-		j.exported = false
+		j.enveloped, j.exported = false, false
 		j.row(j.flat, r.Members, line)
 		return
 	}
@@ -176,7 +178,8 @@ func (j *jsonParser) record(r *jsonscan.Record, line int64) {
 			return
 		}
 	}
-	j.exported = len(r.Data) > 0 && string(r.Data[0].Key) == "id" || e.ids[catalog.IDColumn] != nil
+	j.enveloped = true
+	j.exported = e.ids[catalog.IDColumn] != nil || slices.ContainsFunc(r.Data, func(m jsonscan.Member) bool { return string(m.Key) == "id" })
 	j.row(t, r.Data, line)
 }
 
@@ -270,7 +273,7 @@ func (j *jsonParser) add(t *jsonTable, col int, v jsonscan.Value) error {
 		if err := b.addJSON(v, j.style); err != nil || j.exported {
 			return err
 		}
-		return b.checkCounts(v)
+		return b.checkCounts(v, j.enveloped)
 	}
 }
 
@@ -282,14 +285,14 @@ const (
 )
 
 // checkCounts refuses a number that was just added as a count of days or milliseconds,
-// and gives a time that nobody means.
-func (b *builder) checkCounts(v jsonscan.Value) error {
+// and gives a time that nobody means. With early, the first weeks of 1970 are believed.
+func (b *builder) checkCounts(v jsonscan.Value, early bool) error {
 	kind := b.typ.Kind
 	switch {
 	case kind != catalog.Date && kind != catalog.DateTime:
 		return nil
 	case v.Kind == jsonscan.Array:
-		return b.scanner.Items(v.Text, b.items.checkCounts)
+		return b.scanner.Items(v.Text, func(item jsonscan.Value) error { return b.items.checkCounts(item, early) })
 	case v.Kind != jsonscan.Number:
 		return nil
 	}
@@ -298,7 +301,7 @@ func (b *builder) checkCounts(v jsonscan.Value) error {
 	if kind == catalog.DateTime {
 		days, unit = count/spelling.DayMillis, "milliseconds"
 	}
-	if days >= firstDay && days < lastDay+1 && (kind == catalog.Date || count < firstMistaken || count > lastMistaken) {
+	if days >= firstDay && days < lastDay+1 && (kind == catalog.Date || early || count < firstMistaken || count > lastMistaken) {
 		return nil
 	}
 	when := time.Unix(int64(days*spelling.DayMillis/1000), 0).UTC().Format("2 January 2006")
