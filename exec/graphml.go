@@ -5,7 +5,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/omnigraph-go/omnigraph/exec/internal/access"
 	"github.com/omnigraph-go/omnigraph/internal/datafile"
 	"github.com/omnigraph-go/omnigraph/internal/lang/catalog"
 	"github.com/omnigraph-go/omnigraph/internal/table"
@@ -23,16 +22,7 @@ func exportGraphML(ctx context.Context, view *table.View, w io.Writer, entities 
 		return err
 	}
 	for _, e := range entities {
-		out := graph.Rows(e)
-		for batch, err := range access.ByID(ctx, view, e) {
-			if err == nil {
-				err = out.Write(batch)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		if err := out.Close(); err != nil {
+		if err := exportRows(ctx, view, e, graph.Rows(e)); err != nil {
 			return err
 		}
 	}

@@ -89,19 +89,24 @@ func (e *Engine) Export(ctx context.Context, s *manifest.Snapshot, w io.Writer, 
 		if err != nil {
 			return fault.Mark(fault.Invalid, err)
 		}
-		for batch, err := range access.ByID(ctx, view, kind) {
-			if err == nil {
-				err = out.Write(batch)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		if err := out.Close(); err != nil {
+		if err := exportRows(ctx, view, kind, out); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// exportRows writes a type's rows in order of ID, and closes the writer.
+func exportRows(ctx context.Context, view *table.View, e *catalog.Entity, out datafile.Writer) error {
+	for batch, err := range access.ByID(ctx, view, e) {
+		if err == nil {
+			err = out.Write(batch)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return out.Close()
 }
 
 // Indexes calls visit with the state of each table's indexes.
